@@ -1,0 +1,45 @@
+"""Rot Tools: convert and repair rotation animation in Blender without changing how it moves."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .tools.animated import animated
+    from .tools.convert import convert
+    from .tools.fix_gimbal import fix_gimbal
+    from .tools.rebake import rebake
+    from .tools.reduce import reduce
+    from .tools.report import Report
+    from .tools.scan import scan
+    from .tools.unflip import unflip
+
+__all__ = ["Report", "animated", "convert", "fix_gimbal", "rebake", "reduce", "scan", "unflip"]
+
+
+def __getattr__(name: str) -> Any:
+    # On first use, so that the maths and --help work without Blender.
+    if name in __all__:
+        return getattr(import_module(f".tools.{name.lower()}", __name__), name)
+    if name == "rotation":
+        return import_module(".rotation", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+def register() -> None:
+    from . import cli, ui
+
+    ui.register()
+    cli.register()
+
+
+def unregister() -> None:
+    from . import cli, ui
+
+    cli.unregister()
+    ui.unregister()

@@ -1,0 +1,56 @@
+"""What an NLA stack makes of its tracks. Blender blends channel values, not rotations."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..rotation import multiply, power
+from ..rotation.arrays import Array
+from .modes import QUATERNION, rest_values, rotations_from_values
+from .motion import KeyedMotion
+from .track import Track
+
+
+@dataclass(frozen=True, slots=True)
+class Layer:
+    """One strip, at each of a common series of scene frames."""
+
+    blend: str
+    frames: Array  # in the action's own time
+    influence: Array
+
+
+def blended(layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[float]) -> Array:
+    """What these layers play, from the bottom up. Channels that none keys keep the pose."""
+    mode = tracks[0].mode
+    base = np.array(rest_values(mode))[:, None]
+    # Which channels each layer sets. A quaternion's four always go together.
+    keyed = np.array([[len(c.keys) > 0 or c.opaque for c in track.channels] for track in tracks])
+    keyed |= mode == QUATERNION
+    untouched = np.array(pose)[:, None]
+    values = np.where(keyed.any(axis=0)[:, None], base, untouched) * np.ones(len(layers[0].frames))
+    motion = KeyedMotion([replace(track, switches=()) for track in tracks])
+    for index, layer in enumerate(layers):
+        active = np.flatnonzero(layer.influence > 0)
+        own = motion.values(np.full(len(active), index), layer.frames[active], len(base))
+        lower = values[:, active]
+        mixed = _mixed(mode, layer.blend, lower, own, layer.influence[active])
+        values[:, active] = np.where(keyed[index, :, None], mixed, lower)
+    return rotations_from_values(mode, values)
+
+
+def _mixed(mode: str, blend: str, lower: Array, own: Array, influence: Array) -> Array:
+    if blend == "COMBINE" and mode == QUATERNION:
+        lower, own = (rotations_from_values(mode, values).T for values in (lower, own))
+        return multiply(lower, power(own, influence)).T
+    change = {
+        "REPLACE": own - lower,
+        "COMBINE": own - np.array(rest_values(mode))[:, None],
+        "ADD": own,
+        "SUBTRACT": -own,
+        "MULTIPLY": lower * (own - 1),
+    }[blend]
+    return lower + change * influence

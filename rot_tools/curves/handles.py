@@ -1,0 +1,169 @@
+"""Fit Bezier handles to spans of a sampled motion.
+
+Where the motion is smooth, a handle lies along its true slope, so that both handles of a key are
+aligned, and its length is fitted. At a corner its length is fixed and its height is fitted.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..rotation.arrays import Array
+from .keys import storable
+from .modes import angles_apart, lengths, rotations_from_values
+from .ragged import chunks, opens_run, spread, starts_of
+from .sampling import Grid
+from .segments import bezier, bezier_parameter
+
+_THIRD = 1 / 3
+_SHORTEST, _LONGEST = 0.02, 0.98
+_ROUNDS = 3
+_SAMPLES_AT_ONCE = 8192
+
+
+@dataclass(slots=True)
+class _Side:
+    """How the motion leaves each sample, or arrives at it."""
+
+    slope: Array
+    along: Array  # the handle follows the slope
+    upright: Array  # the speed has no bound, as at the end of a circular easing
+
+
+@dataclass(slots=True)
+class Handles:
+    """For each span, (channels, n): handle lengths as shares of the span, and heights."""
+
+    lead: Array
+    trail: Array
+    rise: Array
+    fall: Array
+    error: Array  # (n,): the largest at any sample
+
+
+class HandleFitter:
+    def __init__(
+        self, mode: str, grid: Grid, values: Array, wanted: Array, tolerance: float
+    ) -> None:
+        """`wanted` lists the samples that spans may start or end on."""
+        self.mode, self.grid, self.values, self._tolerance = mode, grid, values, tolerance
+        self.smooth = np.zeros(len(grid), dtype=bool)
+        self._leaving, self._arriving = (
+            _Side(np.zeros(values.shape), self.smooth.copy(), self.smooth.copy()) for _ in range(2)
+        )
+        self._find_slopes(wanted)
+
+    def _find_slopes(self, index: Array) -> None:
+        grid = self.grid
+        # Entry i is the step that arrives at sample i.
+        blocked = np.append(opens_run(grid.job), True)
+        blocked[1:] |= grid.jump
+        corner = (grid.corner >= 0) | blocked[:-1] | blocked[1:]
+        sides = []
+        for direction, closed in ((-1, blocked[index]), (1, blocked[index + 1])):
+            near = np.where(closed, index, index + direction)
+            far = np.where(closed | corner[near], near, near + direction)
+            sides.append((*self._one_sided(index, near, far), closed, far != near))
+        (before, back_chord, back_gap, *_), (after, on_chord, on_gap, *_) = sides
+        central = (back_chord * on_gap + on_chord * back_gap) / np.maximum(back_gap + on_gap, 1e-30)
+        kink = lengths(after - before)
+        aligned = kink <= 0.02 * np.maximum(lengths(before), lengths(after)) + 1e-9
+        smooth = ~corner[index] | (aligned & ~blocked[index] & ~blocked[index + 1])
+        shared = np.where(corner[index], (before + after) / 2, central)
+        self.smooth[index] = smooth
+        for side, found, other in zip((self._arriving, self._leaving), sides, sides[::-1]):
+            slope, chord, _, _, curved = found
+            upright = curved & ~smooth & (lengths(slope) > 1.15 * lengths(chord))
+            side.slope[:, index] = np.where(smooth, shared, slope)
+            side.upright[index] = upright
+            # An ease from rest stays flat, and the ends of a curve keep their slope for cycles.
+            side.along[index] = smooth | (curved & ~upright & (other[3] | (lengths(slope) == 0)))
+
+    def _one_sided(self, index: Array, near: Array, far: Array) -> tuple[Array, Array, Array]:
+        """The slope of the parabola through three samples, of the first chord, and its length."""
+        frames, values = self.grid.frames, self.values
+        gap, reach = frames[near] - frames[index], frames[far] - frames[index]
+        here = values.take(index, axis=1)
+        chord = (values.take(near, axis=1) - here) / np.where(gap != 0, gap, 1)
+        long_chord = (values.take(far, axis=1) - here) / np.where(reach != 0, reach, 1)
+        slope = chord + (chord - long_chord) * (gap / np.where(far != near, reach - gap, 1))
+        at_rest = (np.abs(slope) < 0.1 * np.abs(long_chord)) | (np.abs(slope) < 1e-9)
+        # An ease of a higher power than two makes the parabola overshoot zero.
+        at_rest |= slope * long_chord < 0
+        return np.where(at_rest, 0, slope), chord, np.abs(gap)
+
+    def fit(self, start: Array, end: Array) -> Handles:
+        width = len(self.values)
+        found = Handles(*np.empty((4, width, len(start))), np.empty(len(start)))
+        for part in chunks(end - start + 1, _SAMPLES_AT_ONCE):
+            fitted = self._fit(start[part], end[part])
+            for name in Handles.__slots__:
+                getattr(found, name)[..., part] = getattr(fitted, name)
+        return found
+
+    def _fit(self, start: Array, end: Array) -> Handles:
+        grid, counts = self.grid, end - start
+        span, position = spread(counts)
+        sample, firsts = start[span] + position, starts_of(counts)
+        duration = grid.frames[end] - grid.frames[start]
+        share = (grid.frames[sample] - grid.frames[start][span]) / duration[span]
+        base = self.values.take(start, axis=1)
+        change = self.values.take(end, axis=1) - base
+        base, full = base.take(span, axis=1), change.take(span, axis=1)
+        wanted = self.values.take(sample, axis=1) - base
+
+        ends = ((self._leaving, start), (self._arriving, end))
+        along = np.array([side.along[index] for side, index in ends])[:, None]
+        upright = np.array([side.upright[index] for side, index in ends])[:, None]
+        slopes = np.array([side.slope.take(index, axis=1) for side, index in ends]) * duration
+        reach = np.where(upright, 0, np.full(slopes.shape, _THIRD))
+        height = np.where(along | ~upright, slopes, change) * _THIRD
+        # Damping keeps a handle at a third unless moving it gains a real part of the tolerance.
+        damping = np.where(along, counts * (0.1 * self._tolerance) ** 2, 1e-9)
+        bends = along.any()
+
+        parameter = np.broadcast_to(share, wanted.shape)
+        for attempt in range(_ROUNDS if bends else 1):
+            (lead, trail), (rise, fall) = reach.take(span, axis=2), height.take(span, axis=2)
+            if attempt or upright.any():
+                parameter = bezier_parameter(lead, trail, share, parameter)
+            rest = 1 - parameter
+            pull = 3 * parameter * rest * np.array([rest, -parameter])
+            if bends:
+                speed = _rate(rise, fall, full, parameter) / np.maximum(
+                    _rate(lead, trail, 1.0, parameter), 1e-9
+                )
+                pull *= np.where(along.take(span, axis=2), slopes.take(span, axis=2) - speed, 1)
+            step = _least_squares(
+                pull, wanted - bezier(rise, fall, full, parameter), firsts, damping
+            )
+            longer = np.clip(reach + np.clip(step, -0.25, 0.25), _SHORTEST, _LONGEST)
+            reach = np.where(along, longer, reach)
+            height = np.where(along, slopes * reach, height + step)
+
+        anchors = np.array([grid.frames[start], -grid.frames[end]])[:, None]
+        reach = (storable(anchors + reach * duration) - anchors) / duration
+        height = np.where(along, slopes * reach, height)
+        (lead, trail), (rise, fall) = reach.take(span, axis=2), height.take(span, axis=2)
+        parameter = bezier_parameter(lead, trail, share, parameter)
+        played = rotations_from_values(self.mode, base + bezier(rise, fall, full, parameter))
+        error = angles_apart(played, grid.rotations.take(sample, axis=1))
+        return Handles(reach[0], reach[1], height[0], height[1], np.maximum.reduceat(error, firsts))
+
+
+def _rate(rise: Array, fall: Array, change: Array | float, parameter: Array) -> Array:
+    """A third of the derivative of `bezier`."""
+    rest = 1 - parameter
+    return rest * (rest * rise + 2 * parameter * (change - rise - fall)) + parameter**2 * fall
+
+
+def _least_squares(pull: Array, miss: Array, firsts: Array, damping: Array) -> Array:
+    """For each span and channel, the two amounts of `pull` that best make up `miss`."""
+    first, second = np.add.reduceat(pull * pull, firsts, axis=2) + damping
+    both = np.add.reduceat(pull[0] * pull[1], firsts, axis=1)
+    gains = np.add.reduceat(pull * miss, firsts, axis=2)
+    determinant = np.maximum(first * second - both * both, 1e-12 * first * second)
+    steps = [second * gains[0] - both * gains[1], first * gains[1] - both * gains[0]]
+    return np.array(steps) / determinant

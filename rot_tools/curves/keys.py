@@ -1,0 +1,100 @@
+"""One curve's keyframes as arrays, in Blender's own precision and codes."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..rotation.arrays import Array
+
+CONSTANT, LINEAR, BEZIER, BACK, BOUNCE, CIRC, CUBIC, ELASTIC, EXPO, QUAD, QUART, QUINT, SINE = (
+    range(13)
+)
+EASE_AUTO, EASE_IN, EASE_OUT, EASE_IN_OUT = range(4)
+FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = range(5)
+KEYFRAME, GENERATED = 0, 5
+
+# The rows of Keys.points and Keys.flags.
+KEY, LEFT, RIGHT = range(3)
+INTERPOLATION, EASING, LEFT_TYPE, RIGHT_TYPE, KEY_TYPE, SELECTED = range(6)
+HANDLE_TYPES = slice(LEFT_TYPE, RIGHT_TYPE + 1)
+MARKS = slice(KEY_TYPE, None)  # the key's type, and the selection of the key and both handles
+
+DEFAULT_DYNAMICS = np.array([[1.70158], [0.8], [4.1]], dtype=np.float32)
+ADDED_KEY_MARKS = np.array([[GENERATED], [0], [0], [0]], dtype=np.uint8)
+
+# FCurve.update() merges keys that are within 0.01 frames of each other.
+MERGE_DISTANCE = 0.0105
+
+
+@dataclass(slots=True)
+class Keys:
+    """Keys in rising order. A handle that is NaN is an automatic one, left for Blender to place."""
+
+    points: Array  # float32 (3, n, 2): frame and value of the key and its handles
+    flags: Array  # uint8 (8, n)
+    dynamics: Array  # float32 (3, n): back, amplitude and period
+
+    @classmethod
+    def plain(cls, frames: Array, values: Array) -> Keys:
+        """Linear, generated keys."""
+        count = len(frames)
+        points = np.full((3, count, 2), np.nan, dtype=np.float32)
+        points[KEY, :, 0], points[KEY, :, 1] = frames, values
+        flags = np.zeros((8, count), dtype=np.uint8)
+        flags[INTERPOLATION], flags[HANDLE_TYPES] = LINEAR, AUTO_CLAMPED
+        flags[MARKS] = ADDED_KEY_MARKS
+        return cls(points, flags, np.repeat(DEFAULT_DYNAMICS, count, axis=1))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Keys]) -> Keys:
+        return cls(
+            np.concatenate([part.points for part in parts], axis=1),
+            np.concatenate([part.flags for part in parts], axis=1),
+            np.concatenate([part.dynamics for part in parts], axis=1),
+        )
+
+    def __len__(self) -> int:
+        return self.flags.shape[1]
+
+    def __getitem__(self, index: slice | Array) -> Keys:
+        return Keys(self.points[:, index], self.flags[:, index], self.dynamics[:, index])
+
+    def copy(self) -> Keys:
+        return Keys(self.points.copy(), self.flags.copy(), self.dynamics.copy())
+
+    @property
+    def frames(self) -> Array:
+        return self.points[KEY, :, 0]
+
+    @property
+    def values(self) -> Array:
+        return self.points[KEY, :, 1]
+
+    @property
+    def interpolation(self) -> Array:
+        return self.flags[INTERPOLATION]
+
+    @property
+    def automatic(self) -> Array:
+        """(2, n): whether Blender recomputes the left and the right handle after an edit."""
+        types = self.flags[HANDLE_TYPES]
+        return (types != FREE) & (types != ALIGNED)
+
+
+NO_KEYS = Keys.plain(np.empty(0), np.empty(0))
+
+
+def storable(frames: Array) -> Array:
+    """The nearest frames that a key can sit on."""
+    return frames.astype(np.float32).astype(np.float64)
+
+
+def count_frames(curves: Sequence[Keys]) -> int:
+    """Keys as a dope sheet shows them: one for each frame that any of the curves has a key on."""
+    distinct = {keys.frames.tobytes(): keys.frames for keys in curves}
+    if len(distinct) < 2:
+        return sum(map(len, distinct.values()))
+    return len(np.unique(np.round(np.concatenate([*distinct.values()], dtype=np.float64), 3)))

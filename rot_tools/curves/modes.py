@@ -1,0 +1,128 @@
+"""Blender's eight rotation modes: what their channels mean, and which values mean the same."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..rotation import EULER_ORDERS, quaternion_from_axis_angle, quaternion_from_euler
+from ..rotation.arrays import Array
+from ..rotation.euler import wrapped
+from ..rotation.quaternion import unit_angle_between
+
+QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
+MODES = (QUATERNION, *EULER_ORDERS, AXIS_ANGLE)
+TURN = 2 * np.pi
+
+_TIE = 1e-5  # above single precision, so that rounding never decides between equals
+
+
+def rest_values(mode: str) -> tuple[float, ...]:
+    if mode == QUATERNION:
+        return (1.0, 0.0, 0.0, 0.0)
+    return (0.0, 0.0, 1.0, 0.0) if mode == AXIS_ANGLE else (0.0, 0.0, 0.0)
+
+
+def channel_count(mode: str) -> int:
+    return len(rest_values(mode))
+
+
+def angle_channels(mode: str) -> slice:
+    """The channels that are angles, to which a full turn can be added."""
+    return slice(0, {QUATERNION: 0, AXIS_ANGLE: 1}.get(mode, 3))
+
+
+def lengths(vectors: Array) -> Array:
+    return np.sqrt(dots(vectors, vectors))
+
+
+def dots(first: Array, second: Array) -> Array:
+    return np.einsum("i...,i...->...", first, second)
+
+
+def rotations_from_values(mode: str, values: Array) -> Array:
+    if mode == AXIS_ANGLE:
+        return quaternion_from_axis_angle(values[1:].T, values[0]).T
+    if mode != QUATERNION:
+        return quaternion_from_euler(values.T, mode).T
+    size = lengths(values)
+    rotations = values / np.where(size > 0, size, 1)
+    rotations[1, size == 0] = 1  # Blender plays all zeros as half a turn about X
+    return rotations
+
+
+def angles_apart(first: Array, second: Array) -> Array:
+    return unit_angle_between(first.T, second.T)
+
+
+class Equivalence(NamedTuple):
+    """A change of channel values that keeps every rotation. Both are (channels, n)."""
+
+    scale: Array
+    offset: Array
+
+    def apply(self, values: Array) -> Array:
+        return values * self.scale + self.offset
+
+    def take(self, index: Array) -> Equivalence:
+        return Equivalence(self.scale.take(index, axis=1), self.offset.take(index, axis=1))
+
+    def changes(self) -> Array:
+        return np.any((self.scale != 1) | (self.offset != 0), axis=0)
+
+    def accumulated(self) -> Equivalence:
+        """None, then the first, then the first two and so on, each applied within the last."""
+        width = len(self.scale)
+        scale = np.cumprod(np.hstack([np.ones((width, 1)), self.scale]), axis=1)
+        gained = np.hstack([np.zeros((width, 1)), scale[:, :-1] * self.offset])
+        return Equivalence(scale, np.cumsum(gained, axis=1))
+
+
+def nearest_equivalence(mode: str, values: Array, reference: Array) -> Equivalence:
+    """What brings each column of values as near as it can be to the reference."""
+    sign, shift = np.ones((len(values), 1)), np.zeros((len(values), 1))
+    if mode in EULER_ORDERS:
+        sign["XYZ".index(mode[1])], shift[:] = -1, np.pi
+    else:
+        sign[:] = -1
+    options = []
+    for scale, offset in ((np.abs(sign), np.zeros_like(shift)), (sign, shift)):
+        turns = whole_turns(mode, values * scale + offset - reference)
+        options.append(Equivalence(np.broadcast_to(scale, values.shape), offset - turns))
+    same, mirrored = (distance(mode, option.apply(values), reference) for option in options)
+    mirror = mirrored < same - _TIE
+    return Equivalence(*(np.where(mirror, b, a) for a, b in zip(*options)))
+
+
+def whole_turns(mode: str, change: Array) -> Array:
+    """The full turns to take off a change of values to leave it within half a turn."""
+    turns, angles = np.zeros(change.shape), angle_channels(mode)
+    needless = np.abs(change[angles]) > np.pi + _TIE
+    turns[angles] = np.where(needless, change[angles] - wrapped(change[angles]), 0)
+    return turns
+
+
+def distance(mode: str, first: Array, second: Array) -> Array:
+    """How far the curves must travel from one set of values to the other."""
+    if mode != AXIS_ANGLE:
+        return lengths(first - second)
+    sizes = lengths(first[1:]) * lengths(second[1:])
+    cosine = dots(first[1:], second[1:]) / np.where(sizes > 0, sizes, 1)
+    leverage = np.abs(np.sin(first[0] / 2)) + np.abs(np.sin(second[0] / 2))
+    return np.hypot(first[0] - second[0], np.arccos(np.clip(cosine, -1, 1)) * leverage)
+
+
+def is_spin(change: Array, duration: Array) -> Array:
+    """A full turn or more of one angle, between keys over a frame apart, is meant."""
+    return (np.abs(change) > TURN - 10 * _TIE) & (duration > 1 + 1e-3)
+
+
+def unflipping(mode: str, before: Array, after: Array, spins: Array) -> Equivalence:
+    """What makes each step from `before` to `after` short, leaving the channels that spin."""
+    nearest = nearest_equivalence(mode, after, before)
+    spinning = spins.any(axis=0)
+    turns = np.where(spins, 0, whole_turns(mode, after - before))
+    return Equivalence(
+        np.where(spinning, 1, nearest.scale), np.where(spinning, -turns, nearest.offset)
+    )

@@ -1,0 +1,64 @@
+"""Index arithmetic for runs of different lengths that are laid end to end."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..rotation.arrays import Array
+
+
+def starts_of(counts: Array) -> Array:
+    return np.cumsum(counts) - counts
+
+
+def spread(counts: Array) -> tuple[Array, Array]:
+    """For each element, its run and its position within that run."""
+    run = np.repeat(np.arange(len(counts)), counts)
+    return run, np.arange(len(run)) - starts_of(counts)[run]
+
+
+def opens_run(labels: Array) -> Array:
+    """Whether each label differs from the one before."""
+    opens = np.ones(len(labels), dtype=bool)
+    opens[1:] = labels[1:] != labels[:-1]
+    return opens
+
+
+def true_runs(mask: Array) -> tuple[Array, Array]:
+    """Where each run of True starts, and the index after its end."""
+    edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
+    return edges[::2], edges[1::2]
+
+
+def latest(mask: Array) -> Array:
+    """For each index, the last True at or before it, or -1."""
+    return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))
+
+
+def earliest(mask: Array) -> Array:
+    """For each index, the first True at or after it, or the length."""
+    return len(mask) - 1 - latest(mask[::-1])[::-1]
+
+
+def chunks(sizes: Array, capacity: int) -> Iterator[slice]:
+    """Consecutive runs that add up to about `capacity`, so that temporaries stay small."""
+    edges = [*np.flatnonzero(opens_run(starts_of(sizes) // capacity)), len(sizes)]
+    return map(slice, edges[:-1], edges[1:])
+
+
+class Timeline:
+    """Finds frames in many sorted series with one search. Every series has at least one frame."""
+
+    def __init__(self, frames: Array, counts: Array) -> None:
+        self.first = starts_of(counts)
+        self.last = self.first + counts - 1
+        self.start, self.end = frames[self.first], frames[self.last]
+        self._shift = starts_of(np.ceil(self.end - self.start) + 2) - np.floor(self.start)
+        self._line = frames + np.repeat(self._shift, counts)
+
+    def locate(self, series: Array, frames: Array) -> tuple[Array, Array]:
+        """The frames held within their series' range, and the entry at or before each."""
+        inside = np.minimum(np.maximum(frames, self.start[series]), self.end[series])
+        return inside, np.searchsorted(self._line, inside + self._shift[series], side="right") - 1

@@ -1,0 +1,92 @@
+"""A track: the curves that rotate one object or bone in one action."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..rotation.arrays import Array
+from .keys import CONSTANT, ELASTIC, KEY, LEFT, LINEAR, NO_KEYS, RIGHT, Keys
+
+NO_CYCLE, REPEAT, REPEAT_OFFSET, MIRROR = CYCLE_MODES = (
+    "NONE",
+    "REPEAT",
+    "REPEAT_OFFSET",
+    "MIRROR",
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Cycle:
+    """A Cycles modifier. A count of 0 repeats for ever."""
+
+    before: str = REPEAT
+    after: str = REPEAT
+    count_before: int = 0
+    count_after: int = 0
+
+
+@dataclass(slots=True)
+class Channel:
+    keys: Keys
+    rest: float = 0.0  # the value where there are no keys
+    extrapolates: bool = False
+    cycle: Cycle | None = None
+    playback: Callable[[float], float] | None = None  # Blender's own evaluation, which is slow
+    detail: float | None = None  # set where only `playback` will do: frames between samples
+
+    @classmethod
+    def still(cls, value: float) -> Channel:
+        return cls(NO_KEYS, value)
+
+    @property
+    def opaque(self) -> bool:
+        return self.detail is not None
+
+    def slopes(self) -> tuple[float, float]:
+        """The slopes of the extrapolation before the first key and after the last."""
+        if not self.extrapolates or not len(self.keys):
+            return 0.0, 0.0
+        return self._slope(0, 1, LEFT), self._slope(-1, -2, RIGHT)
+
+    def _slope(self, end: int, neighbour: int, side: int) -> float:
+        kind, points = self.keys.interpolation[end], self.keys.points
+        if kind == CONSTANT or (kind == LINEAR and len(self.keys) == 1):
+            return 0.0
+        other = points[KEY, neighbour] if kind == LINEAR else points[side, end]
+        run, rise = other.astype(np.float64) - points[KEY, end]
+        return float(rise / run) if run else 0.0
+
+    def moves(self) -> bool:
+        if self.opaque or any(self.slopes()):
+            return True
+        if len(self.keys) < 2:
+            return False
+        heights: Array = self.keys.points[..., 1]
+        spread = np.nanmax(heights) - np.nanmin(heights)
+        return bool(spread > 1e-7 or np.any(self.keys.interpolation[:-1] == ELASTIC))
+
+
+@dataclass(slots=True)
+class Track:
+    mode: str
+    channels: tuple[Channel, ...]
+    # A keyed rotation mode: from each of these frames on, that track plays instead.
+    switches: tuple[tuple[float, Track], ...] = ()
+
+    def all_channels(self) -> tuple[Channel, ...]:
+        return sum((track.channels for _, track in self.switches), self.channels)
+
+    def key_range(self) -> tuple[float, float] | None:
+        keyed = [channel.keys.frames for channel in self.all_channels() if len(channel.keys)]
+        if not keyed:
+            return None
+        return float(min(frames[0] for frames in keyed)), float(max(frames[-1] for frames in keyed))
+
+    def bare(self) -> Track:
+        """The keys alone, without the modifiers that only Blender can evaluate."""
+        return Track(
+            self.mode, tuple(replace(c, playback=None, detail=None) for c in self.channels)
+        )

@@ -1,0 +1,36 @@
+"""Axis-angle pairs and rotation vectors."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .arrays import Array, checked, components, joined, length
+from .quaternion import log, normalize, shortest
+
+
+def quaternion_from_axis_angle(axis: ArrayLike, angle: ArrayLike) -> Array:
+    """As in Blender, the axis may have any length, and a zero axis gives no rotation."""
+    direction = checked(axis, (3,), "axis")
+    size = length(direction)
+    half = np.where(size > 0, np.asarray(angle, dtype=np.float64) / 2, 0)
+    scale = np.sin(half) / np.where(size > 0, size, 1)
+    return joined(np.cos(half), *(scale * part for part in components(direction, 3, "axis")))
+
+
+def axis_angle_from_quaternion(quaternion: ArrayLike) -> tuple[Array, Array]:
+    """A unit axis and an angle from 0 to pi. At rest the axis is Blender's default, Y."""
+    vector = rotation_vector_from_quaternion(quaternion)
+    angle = length(vector)
+    turns = angle[..., None] > 0
+    return np.where(turns, vector / np.where(turns, angle[..., None], 1), (0.0, 1.0, 0.0)), angle
+
+
+def quaternion_from_rotation_vector(vector: ArrayLike) -> Array:
+    turn = checked(vector, (3,), "vector")
+    return quaternion_from_axis_angle(turn, length(turn))
+
+
+def rotation_vector_from_quaternion(quaternion: ArrayLike) -> Array:
+    """The axis times the angle, at most pi long."""
+    return 2 * log(shortest(normalize(quaternion)))[..., 1:]

@@ -1,0 +1,84 @@
+"""F-Curve modifiers as plain data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from ..curves.track import Cycle
+
+_FOR_SHOW = ("name", "show_expanded", "active")
+_COARSEST_DETAIL = 0.25  # frames
+
+
+@dataclass(slots=True)
+class Modifier:
+    kind: str
+    settings: dict[str, Any]
+    valid: bool = True
+    envelope: tuple[tuple[float, float, float], ...] = ()
+
+    @classmethod
+    def read(cls, modifier: Any) -> Modifier:
+        settings = {}
+        for prop in modifier.bl_rna.properties:
+            if not prop.is_readonly:
+                value = getattr(modifier, prop.identifier)
+                settings[prop.identifier] = value[:] if getattr(prop, "is_array", False) else value
+        points = modifier.control_points if modifier.type == "ENVELOPE" else ()
+        envelope = tuple((point.frame, point.min, point.max) for point in points)
+        return cls(modifier.type, settings, modifier.is_valid, envelope)
+
+    @classmethod
+    def cycling(cls, cycle: Cycle) -> Modifier:
+        settings = {
+            "mode_before": cycle.before,
+            "mode_after": cycle.after,
+            "cycles_before": cycle.count_before,
+            "cycles_after": cycle.count_after,
+        }
+        return cls("CYCLES", settings)
+
+    def add_to(self, curve: Any) -> None:
+        modifier = curve.modifiers.new(self.kind)
+        # Twice, since ranges clamp each other; arrays last, since other settings size them.
+        ordered = sorted(self.settings.items(), key=lambda item: isinstance(item[1], tuple))
+        for name, value in ordered * 2:
+            if name != "active" and getattr(modifier, name) != value:
+                setattr(modifier, name, value)
+        for frame, low, high in self.envelope:
+            point = modifier.control_points.add(frame)
+            point.min, point.max = low, high
+
+    @property
+    def active(self) -> bool:
+        return self.valid and not self.settings.get("mute")
+
+    @property
+    def effect(self) -> tuple[object, ...]:
+        """Equal for modifiers that do the same."""
+        return self.kind, *(item for item in self.settings.items() if item[0] not in _FOR_SHOW)
+
+    @property
+    def cycle(self) -> Cycle | None:
+        """What it does, if it is a Cycles modifier at full strength on all frames."""
+        settings = self.settings
+        partial = settings.get("use_influence") and settings["influence"] != 1
+        if self.kind != "CYCLES" or not self.active or partial:
+            return None
+        if settings.get("use_restricted_range"):
+            return None
+        names = ("mode_before", "mode_after", "cycles_before", "cycles_after")
+        return Cycle(*(settings[name] for name in names))
+
+    @property
+    def detail(self) -> float:
+        """The frames between samples that cannot miss what it does."""
+        settings, size = self.settings, _COARSEST_DETAIL
+        if self.kind == "NOISE":
+            size = abs(settings["scale"]) / 4
+        elif self.kind == "FNGENERATOR" and settings["phase_multiplier"]:
+            size = 0.7 / abs(settings["phase_multiplier"])
+        elif self.kind == "STEPPED":
+            size = abs(settings["frame_step"]) / 2
+        return min(size, _COARSEST_DETAIL) or _COARSEST_DETAIL

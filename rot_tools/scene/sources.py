@@ -1,0 +1,207 @@
+"""Sources: a target's curves in one take, read as a track."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..curves.keys import KEY, Keys
+from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
+from ..curves.modes import MODES, QUATERNION, rest_values
+from ..curves.track import Channel, Track
+from . import nla
+from .catalog import Catalog
+from .fcurves import CurveState, read_curve
+from .modifiers import Modifier
+from .takes import Take, is_muted
+from .targets import MODE_PROPERTY, Target, rotation_property
+
+# Blender's numbers for the modes run from 0, with axis-angle at -1.
+MODE_NUMBERS = {mode: number for number, mode in enumerate(MODES[:-1])} | {MODES[-1]: -1}
+
+
+class Curve(NamedTuple):
+    fcurve: Any
+    index: int
+    state: CurveState
+    muted: bool
+    empty: bool
+
+
+@dataclass(eq=False, slots=True)
+class Source:
+    target: Target
+    take: Take
+    prefix: str
+    modes: list[tuple[float, str]]  # from which frame on the curves are read as which mode
+    curves: dict[str, list[Curve]] = field(default_factory=dict)  # by property, as read so far
+    track: Track | None = None  # None where nothing is keyed for these modes
+    muted: bool = False  # the track is made of muted curves, there being no others
+    carried: tuple[Modifier, ...] = ()  # modifiers that do the same in any mode
+
+    @property
+    def mode(self) -> str:
+        return self.modes[0][1]
+
+    @property
+    def identity(self) -> tuple[Take, str | None, str]:
+        """The same for all targets that play these very curves."""
+        return self.take, self.target.bone, self.prefix
+
+    def curves_of(self, name: str) -> list[Curve]:
+        if name not in self.curves:
+            self.curves[name] = [
+                Curve(each, each.array_index, read_curve(each), is_muted(each), each.is_empty)
+                for each in self.take.curves(self.target.bone, name)
+            ]
+        return self.curves[name]
+
+    def played_curves(self) -> list[Curve]:
+        """The curves of the modes that are read, muted or not."""
+        names = dict.fromkeys(rotation_property(mode, self.prefix) for _, mode in self.modes)
+        return [curve for name in names for curve in self.curves_of(name)]
+
+
+def read_source(
+    catalog: Catalog, target: Target, take: Take, prefix: str, from_mode: str | None = None
+) -> Source:
+    """Raises CurveError where the keys make no motion."""
+    if from_mode and take.playing(target.bone, rotation_property(from_mode, prefix)):
+        modes = [(-np.inf, from_mode)]
+    else:
+        modes = keyed_modes(target, take)
+    source = Source(target, take, prefix, modes)
+    curves = [curve for curve in source.played_curves() if not curve.empty]
+    if not curves and (len(modes) == 1 and source.mode == target.mode):
+        return source
+    if not curves and prefix and not any(n.startswith(prefix) for n in take.rotations[target.bone]):
+        return source
+    source.muted = bool(curves) and all(curve.muted for curve in curves)
+    heard = [curve for curve in curves if source.muted or not curve.muted]
+    _check(heard)
+    source.carried = _shared_stepping(heard)
+    tracks = [(frame, _track(catalog, source, mode)) for frame, mode in modes]
+    source.track = tracks[0][1]
+    source.track.switches = tuple(tracks[1:])
+    return source
+
+
+def keyed_modes(target: Target, take: Take) -> list[tuple[float, str]]:
+    modes: list[tuple[float, str]] = []
+    for curve in take.playing(target.bone, MODE_PROPERTY)[-1:]:
+        for key in curve.keyframe_points:
+            number = key.co.y
+            mode = MODES[int(number)] if -1 <= number < len(MODES) - 1 else target.mode
+            if not modes or mode != modes[-1][1]:
+                modes.append((key.co.x if modes else -np.inf, mode))
+    return modes or [(-np.inf, target.mode)]
+
+
+def unkeyed_values(
+    catalog: Catalog, target: Target, take: Take, mode: str, prefix: str
+) -> list[tuple[float, ...]]:
+    """What unkeyed channels hold, for each way that the take is played on the target."""
+    pose, defaults = target.pose(mode, prefix), rest_values(mode)
+    found = []
+    for use in catalog.uses.get(take, ()):
+        if not use.plays(target):
+            continue
+        if not use.placement:
+            found.append(defaults)  # an Action constraint starts from rest
+        elif not nla.has_strips(target.owner.animation_data):
+            found.append(pose)
+        else:
+            # The NLA resets every channel that any of its actions keys, and quaternions whole.
+            name = rotation_property(mode, prefix)
+            others = (other for other, _ in catalog.stack(target.owner))
+            keyed = {c.array_index for other in others for c in other.playing(target.bone, name)}
+            reset = [mode == QUATERNION or index in keyed for index in range(len(pose))]
+            found.append(tuple(np.where(reset, defaults, pose).tolist()))
+    return found or [pose]
+
+
+def _track(catalog: Catalog, source: Source, mode: str) -> Track:
+    by_index = {
+        curve.index: curve
+        for curve in source.curves_of(rotation_property(mode, source.prefix))
+        if not curve.empty and (source.muted or not curve.muted)
+    }
+    rest = rest_values(mode)
+    if any(index not in by_index for index in range(len(rest))):
+        rest = unkeyed_values(catalog, source.target, source.take, mode, source.prefix)[0]
+        if not all(np.isfinite(value) for i, value in enumerate(rest) if i not in by_index):
+            raise CurveError("an unkeyed rotation channel is not a number; type a value into it")
+    return Track(
+        mode,
+        tuple(
+            _channel(by_index[index], bool(source.carried))
+            if index in by_index
+            else Channel.still(value)
+            for index, value in enumerate(rest)
+        ),
+    )
+
+
+def _channel(curve: Curve, stepping_is_carried: bool) -> Channel:
+    state = curve.state
+    extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
+    channel = Channel(state.keys, 0.0, extrapolates, None, curve.fcurve.evaluate)
+    if state.modifiers:
+        channel.cycle = state.modifiers[0].cycle
+        others = _other_modifiers(state)
+        if stepping_is_carried:
+            channel.playback = None
+        elif others:
+            channel.detail = min(modifier.detail for modifier in others)
+    if state.sampled and state.keys.frames[0] < 0 and channel.playback:
+        channel.detail = channel.detail or 0.25  # Blender misreads samples on negative frames
+    return channel
+
+
+def _other_modifiers(state: CurveState) -> list[Modifier]:
+    """The modifiers in effect, but for a plain cycle."""
+    skip = 1 if state.modifiers and state.modifiers[0].cycle else 0
+    return [modifier for modifier in state.modifiers[skip:] if modifier.active]
+
+
+def _shared_stepping(curves: list[Curve]) -> tuple[Modifier, ...]:
+    """Stepped modifiers only bend time, so if all channels have the same, they can stay."""
+    if not any(curve.state.modifiers for curve in curves):
+        return ()
+    stacks = [_other_modifiers(curve.state) for curve in curves]
+    alike = len({tuple(modifier.effect for modifier in stack) for stack in stacks}) == 1
+    return tuple(stacks[0]) if alike and all(m.kind == "STEPPED" for m in stacks[0]) else ()
+
+
+def _check(curves: list[Curve]) -> None:
+    for curve in curves:
+        keys = curve.state.keys
+        frames = keys.frames
+        # One pass tells for nearly every curve, and NaN fails it.
+        if np.abs(keys.points).max(initial=0) < 1e6 and (frames[1:] - frames[:-1] > 1e-3).all():
+            continue
+        _check_closely(keys, f"{curve.fcurve.data_path.rpartition('.')[2]}[{curve.index}]")
+
+
+def _check_closely(keys: Keys, name: str) -> None:
+    frames = keys.frames
+    unread = np.isnan(keys.points[KEY + 1 :]).all() and keys.interpolation.max() <= 1
+    sound = np.isfinite(keys.points[: 1 if unread else 3]).all(axis=(0, 2))
+    if not sound.all():
+        raise CurveError(
+            f"key {np.argmin(sound) + 1} of {name} is infinite or not a number (NaN); "
+            "delete that key, or type values into it"
+        )
+    if np.abs(frames).max() > LAST_FRAME:
+        raise CurveError(f"{name} has a key past frame {LAST_FRAME:,}, our limit; delete that key")
+    if np.abs(keys.values).max() > 1e9:
+        raise CurveError(f"{name} has a key too large to be a rotation; delete that key")
+    gaps = np.diff(frames)
+    if (gaps < 0).any():
+        raise CurveError(f"the keys of {name} are out of order; call FCurve.update() to sort them")
+    if (clash := (gaps < FINEST_STEP / 2) & (np.diff(keys.values) != 0)).any():
+        raise CurveError(
+            f"{name} has two different keys on frame {frames[np.argmax(clash)]:g}; delete one"
+        )

@@ -1,0 +1,134 @@
+"""What a tool did, left alone and found. Importable without Blender."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+Entry = dict[str, Any]
+
+GIMBAL, EULER_FLIP, QUATERNION_FLIP, MODE_MISMATCH = (
+    "GIMBAL",
+    "EULER_FLIP",
+    "QUATERNION_FLIP",
+    "MODE_MISMATCH",
+)
+KIND_LABELS = {
+    GIMBAL: "Gimbal lock",
+    EULER_FLIP: "Euler flip",
+    QUATERNION_FLIP: "Sign flip",
+    MODE_MISMATCH: "Wrong mode",
+}
+
+
+class Named(Protocol):
+    @property
+    def owner(self) -> Any: ...
+
+    @property
+    def bone(self) -> str | None: ...
+
+
+@dataclass
+class Report:
+    """Five lists of plain dictionaries; docs/scripting.md gives their fields."""
+
+    changed: list[Entry] = field(default_factory=list)
+    skipped: list[Entry] = field(default_factory=list)
+    warnings: list[Entry] = field(default_factory=list)
+    findings: list[Entry] = field(default_factory=list)
+    orders: list[Entry] = field(default_factory=list)
+
+    def to_dict(self) -> dict[str, list[Entry]]:
+        return {
+            name: [
+                {k: dict(v) if isinstance(v, dict) else v for k, v in e.items()} for e in entries
+            ]
+            for name, entries in vars(self).items()
+        }
+
+    def __str__(self) -> str:
+        lines = [summary(self)]
+        lines += [f"{who(entry)}: {describe_finding(entry)}" for entry in self.findings]
+        lines += [f"Skipped {who(entry)}: {entry['reason']}" for entry in self.skipped]
+        lines += [
+            f"Warning for {names}: {text}" for names, text in grouped(self.warnings, "message")
+        ]
+        return "\n".join(lines)
+
+
+def entry(target: Named, **fields: Any) -> Entry:
+    return {"object": target.owner.name, "bone": target.bone, **fields}
+
+
+def add_once(entries: list[Entry], new: Iterable[Entry]) -> None:
+    distinct = {tuple(each.values()): each for each in (*entries, *new)}
+    entries[:] = distinct.values()
+
+
+def error_in_degrees(radians: float) -> float:
+    """Rounded up, so that the report never claims better than was measured."""
+    return math.ceil(round(math.degrees(radians) * 1e5, 3)) / 1e5
+
+
+def who(item: Entry) -> str:
+    return item["object"] if item["bone"] is None else f"{item['object']} / {item['bone']}"
+
+
+def grouped(entries: list[Entry], field_name: str) -> list[tuple[str, str]]:
+    """Each distinct text once, with whom it is about."""
+    names: dict[str, list[str]] = {}
+    for item in entries:
+        names.setdefault(item[field_name], []).append(who(item))
+    return [
+        (first + (f" and {len(rest)} more" if rest else ""), text)
+        for text, (first, *rest) in names.items()
+    ]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def count_targets(entries: list[Entry]) -> str:
+    targets = {(item["object"], item["bone"]) for item in entries}
+    bones = sum(bone is not None for _, bone in targets)
+    counts = ((bones, "bone"), (len(targets) - bones, "object"))
+    return " and ".join(counted(count, noun) for count, noun in counts if count)
+
+
+def summary(report: Report) -> str:
+    parts = []
+    if changed := report.changed:
+        before, after = (
+            sum(item[name] for item in changed) for name in ("keys_before", "keys_after")
+        )
+        error = math.ceil(max(item["max_error_deg"] for item in changed) * 1000) / 1000
+        parts.append(f"{count_targets(changed)}, {before:,} to {after:,} keys, within {error:g}°")
+    if report.findings:
+        parts.append(
+            f"{counted(len(report.findings), 'finding')} on {count_targets(report.findings)}"
+        )
+    elif report.orders and not changed:
+        parts.append(f"No problems on {count_targets(report.orders)}")
+    if report.skipped:
+        parts.append(f"{count_targets(report.skipped)} skipped")
+    return "; ".join(parts) or "Nothing to change"
+
+
+def frame_range(start: float, end: float) -> str:
+    first, last = (f"{round(frame, 1) + 0:.10g}" for frame in (start, end))
+    return f"frame {first}" if first == last else f"frames {first} to {last}"
+
+
+def describe_finding(finding: Entry) -> str:
+    kind = finding["kind"]
+    where = f'in "{finding["action"]}", {frame_range(finding["start"], finding["end"])}'
+    if kind == MODE_MISMATCH:
+        return f"curves for another rotation mode, which do not play, {where}"
+    if kind == GIMBAL:
+        worst = frame_range(finding["worst_frame"], finding["worst_frame"])
+        return f"gimbal lock {where}, within {finding['degrees']:.1f}° at {worst}"
+    return f"{'Euler' if kind == EULER_FLIP else 'sign'} flip {where}"
