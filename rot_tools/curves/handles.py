@@ -15,7 +15,7 @@ from .keys import storable
 from .modes import angles_apart, lengths, rotations_from_values
 from .ragged import chunks, opens_run, spread, starts_of
 from .sampling import Grid
-from .segments import bezier, bezier_parameter
+from .segments import bezier, bezier_parameter, bezier_rate
 
 _THIRD = 1 / 3
 _SHORTEST, _LONGEST = 0.02, 0.98
@@ -132,8 +132,8 @@ class HandleFitter:
             rest = 1 - parameter
             pull = 3 * parameter * rest * np.array([rest, -parameter])
             if bends:
-                speed = _rate(rise, fall, full, parameter) / np.maximum(
-                    _rate(lead, trail, 1.0, parameter), 1e-9
+                speed = bezier_rate(rise, fall, full, parameter) / np.maximum(
+                    bezier_rate(lead, trail, 1.0, parameter), 1e-9
                 )
                 pull *= np.where(along.take(span, axis=2), slopes.take(span, axis=2) - speed, 1)
             step = _least_squares(
@@ -151,12 +151,6 @@ class HandleFitter:
         played = rotations_from_values(self.mode, base + bezier(rise, fall, full, parameter))
         error = angles_apart(played, grid.rotations.take(sample, axis=1))
         return Handles(reach[0], reach[1], height[0], height[1], np.maximum.reduceat(error, firsts))
-
-
-def _rate(rise: Array, fall: Array, change: Array | float, parameter: Array) -> Array:
-    """A third of the derivative of `bezier`."""
-    rest = 1 - parameter
-    return rest * (rest * rise + 2 * parameter * (change - rise - fall)) + parameter**2 * fall
 
 
 def _least_squares(pull: Array, miss: Array, firsts: Array, damping: Array) -> Array:

@@ -67,6 +67,12 @@ def bezier(rise: Array, fall: Array, change: Array | float, parameter: Array) ->
     return parameter * (inner + parameter * parameter * change)
 
 
+def bezier_rate(rise: Array, fall: Array, change: Array | float, parameter: Array) -> Array:
+    """A third of the derivative of `bezier`."""
+    rest = 1 - parameter
+    return rest * (rest * rise + 2 * parameter * (change - rise - fall)) + parameter**2 * fall
+
+
 def bezier_parameter(lead: Array, trail: Array, share: Array, guess: Array) -> Array:
     """Where a Bezier segment with these handle lengths has used this share of its time."""
     linear = 3 * lead

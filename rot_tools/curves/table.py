@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ..rotation.arrays import Array
 from .keys import BEZIER, CONSTANT, ELASTIC, LINEAR, Keys
 from .ragged import Timeline, opens_run
 from .segments import Segments
-from .track import CYCLE_MODES, MIRROR, NO_CYCLE, REPEAT_OFFSET, Channel
+from .track import CYCLE_MODES, MIRROR, NO_CYCLE, REPEAT_OFFSET, Channel, Track
 
 _MIRROR, _NO_CYCLE, _OFFSET = map(CYCLE_MODES.index, (MIRROR, NO_CYCLE, REPEAT_OFFSET))
 _PLACEHOLDER = Keys.plain(np.zeros(1), np.zeros(1))
@@ -55,7 +56,7 @@ class CurveTable:
         edges = [*np.flatnonzero(opens_run(channel)), len(channel)]
         for run in map(slice, edges[:-1], edges[1:]):
             if playback := self.channels[channel[run.start]].playback:
-                values[run] = [*map(playback, frames[run].tolist())]
+                values[run] = playback(frames[run])
         return values
 
     def describe(self, channel: Array, frames: Array) -> tuple[Array, Array, Array]:
@@ -95,3 +96,23 @@ class CurveTable:
         return np.where(active, np.clip(local, start, end), frames), number * gain * (
             mode == _OFFSET
         )
+
+
+def with_modifiers(keyed: Track, modified: Track) -> Track:
+    """The first track, plus whatever the second's modifiers add to its own keys."""
+    channels = [
+        replace(new, playback=_lifted_playback(new, old), detail=old.detail) if old.opaque else new
+        for new, old in zip(keyed.channels, modified.channels)
+    ]
+    return Track(keyed.mode, tuple(channels))
+
+
+def _lifted_playback(new: Channel, old: Channel) -> Callable[[Array], Array]:
+    table = CurveTable([replace(channel, detail=None) for channel in (new, old)])
+
+    def playback(frames: Array) -> Array:
+        assert old.playback
+        first = np.zeros(len(frames), dtype=int)
+        return old.playback(frames) + table.values(first, frames) - table.values(first + 1, frames)
+
+    return playback

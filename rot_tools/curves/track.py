@@ -34,7 +34,7 @@ class Channel:
     rest: float = 0.0  # the value where there are no keys
     extrapolates: bool = False
     cycle: Cycle | None = None
-    playback: Callable[[float], float] | None = None  # Blender's own evaluation, which is slow
+    playback: Callable[[Array], Array] | None = None  # Blender's own evaluation, which is slow
     detail: float | None = None  # set where only `playback` will do: frames between samples
 
     @classmethod

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..curves.keys import BEZIER, KEY, LEFT, LINEAR, RIGHT, SELECTED, Keys
+from ..rotation.arrays import Array
 from .modifiers import Modifier
 
 _POINTS = ("co", "handle_left", "handle_right")
@@ -43,6 +44,10 @@ class CurveState:
     color: tuple[float, ...] | None = None
     modifiers: tuple[Modifier, ...] = ()
     sampled: bool = False
+
+
+def evaluate(curve: Any, frames: Array) -> Array:
+    return np.array([*map(curve.evaluate, frames.tolist())])
 
 
 def read_curve(curve: Any) -> CurveState:
@@ -141,6 +146,6 @@ def _write_handles(keyframes: Any, keys: Keys) -> None:
 _FLAT_HANDLES = np.array([[[-1 / 3, 0]], [[1 / 3, 0]]], dtype=np.float32)
 
 
-def _shapes_a_segment(keys: Keys, handles: Any) -> bool:
+def _shapes_a_segment(keys: Keys, handles: Array) -> bool:
     """Whether any of these handles, (2, n), is part of a Bezier segment."""
     return bool(np.any((handles[1, :-1] | handles[0, 1:]) & (keys.interpolation[:-1] == BEZIER)))

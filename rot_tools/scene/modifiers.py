@@ -55,6 +55,12 @@ class Modifier:
         return self.valid and not self.settings.get("mute")
 
     @property
+    def only_adds(self) -> bool:
+        """Whether it does the same to a curve that has gained a full turn."""
+        adds = self.kind == "NOISE" and self.settings["blend_type"] != "MULTIPLY"
+        return adds or self.kind in ("CYCLES", "STEPPED") or not self.active
+
+    @property
     def effect(self) -> tuple[object, ...]:
         """Equal for modifiers that do the same."""
         return self.kind, *(item for item in self.settings.items() if item[0] not in _FOR_SHOW)

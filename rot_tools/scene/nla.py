@@ -11,6 +11,7 @@ import numpy as np
 from ..curves.blending import Layer
 from ..rotation.arrays import Array
 from . import compat
+from .fcurves import evaluate
 
 
 @dataclass(frozen=True, slots=True)
@@ -161,5 +162,5 @@ def _influence(strip: Any, frames: Array) -> Array:
 
 def _controlled(strip: Any, name: str, frames: Array) -> Array:
     if curve := _control_curve(strip, name):
-        return np.array([*map(curve.evaluate, frames.tolist())])
+        return evaluate(curve, frames)
     return np.full(len(frames), getattr(strip, name))

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..curves.keys import KEY, Keys
-from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
+from ..curves.limits import CurveError
 from ..curves.modes import MODES, QUATERNION, rest_values
 from ..curves.track import Channel, Track
 from . import nla
 from .catalog import Catalog
-from .fcurves import CurveState, read_curve
+from .fcurves import CurveState, evaluate, read_curve
 from .modifiers import Modifier
 from .takes import Take, is_muted
 from .targets import MODE_PROPERTY, Target, rotation_property
+from .vetting import vetted
 
 # Blender's numbers for the modes run from 0, with axis-angle at -1.
 MODE_NUMBERS = {mode: number for number, mode in enumerate(MODES[:-1])} | {MODES[-1]: -1}
@@ -80,7 +81,6 @@ def read_source(
         return source
     source.muted = bool(curves) and all(curve.muted for curve in curves)
     heard = [curve for curve in curves if source.muted or not curve.muted]
-    _check(heard)
     source.carried = _shared_stepping(heard)
     tracks = [(frame, _track(catalog, source, mode)) for frame, mode in modes]
     source.track = tracks[0][1]
@@ -147,7 +147,7 @@ def _track(catalog: Catalog, source: Source, mode: str) -> Track:
 def _channel(curve: Curve, stepping_is_carried: bool) -> Channel:
     state = curve.state
     extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
-    channel = Channel(state.keys, 0.0, extrapolates, None, curve.fcurve.evaluate)
+    channel = Channel(vetted(state.keys, curve.fcurve), 0.0, extrapolates, None, partial(evaluate, curve.fcurve))
     if state.modifiers:
         channel.cycle = state.modifiers[0].cycle
         others = _other_modifiers(state)
@@ -173,35 +173,3 @@ def _shared_stepping(curves: list[Curve]) -> tuple[Modifier, ...]:
     stacks = [_other_modifiers(curve.state) for curve in curves]
     alike = len({tuple(modifier.effect for modifier in stack) for stack in stacks}) == 1
     return tuple(stacks[0]) if alike and all(m.kind == "STEPPED" for m in stacks[0]) else ()
-
-
-def _check(curves: list[Curve]) -> None:
-    for curve in curves:
-        keys = curve.state.keys
-        frames = keys.frames
-        # One pass tells for nearly every curve, and NaN fails it.
-        if np.abs(keys.points).max(initial=0) < 1e6 and (frames[1:] - frames[:-1] > 1e-3).all():
-            continue
-        _check_closely(keys, f"{curve.fcurve.data_path.rpartition('.')[2]}[{curve.index}]")
-
-
-def _check_closely(keys: Keys, name: str) -> None:
-    frames = keys.frames
-    unread = np.isnan(keys.points[KEY + 1 :]).all() and keys.interpolation.max() <= 1
-    sound = np.isfinite(keys.points[: 1 if unread else 3]).all(axis=(0, 2))
-    if not sound.all():
-        raise CurveError(
-            f"key {np.argmin(sound) + 1} of {name} is infinite or not a number (NaN); "
-            "delete that key, or type values into it"
-        )
-    if np.abs(frames).max() > LAST_FRAME:
-        raise CurveError(f"{name} has a key past frame {LAST_FRAME:,}, our limit; delete that key")
-    if np.abs(keys.values).max() > 1e9:
-        raise CurveError(f"{name} has a key too large to be a rotation; delete that key")
-    gaps = np.diff(frames)
-    if (gaps < 0).any():
-        raise CurveError(f"the keys of {name} are out of order; call FCurve.update() to sort them")
-    if (clash := (gaps < FINEST_STEP / 2) & (np.diff(keys.values) != 0)).any():
-        raise CurveError(
-            f"{name} has two different keys on frame {frames[np.argmax(clash)]:g}; delete one"
-        )

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ..curves.keys import Keys
-from ..rotation import EULER_ORDERS
 from ..curves.track import Channel, Track
+from ..rotation import EULER_ORDERS
 from .edit import Edit
 from .fcurves import CurveState, Settings
 from .modifiers import Modifier

@@ -10,7 +10,7 @@ from ..curves.extents import extents
 from ..curves.gimbal import Survey, Watch, clearances, survey
 from ..curves.limits import CurveError
 from ..curves.modes import rotations_from_values
-from ..curves.motion import Motion
+from ..curves.motion import KeyedMotion
 from ..curves.outline import key_outline, motion_outline
 from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
@@ -18,19 +18,23 @@ from ..scene.catalog import Catalog
 from ..scene.sources import Source
 from ..scene.targets import Target
 from .arguments import ALL_FRAMES, Frames
+from .families import Family
+from .subjects import Reader
 
 
 def survey_sources(
     catalog: Catalog,
-    motion: Motion,
-    sources: Sequence[tuple[int, Source]],
+    sources: Sequence[Source],
     threshold: float | None = None,
     frames: Frames = ALL_FRAMES,
 ) -> dict[Source, Survey | CurveError]:
-    """`sources` come with their index in the motion. Without a threshold, no ranges are sought."""
+    """Without a threshold, no ranges are sought."""
+    if not sources:
+        return {}
+    motion = KeyedMotion([source.track for source in sources if source.track])
     watches: list[tuple[Source, Watch]] = []
     results: dict[Source, Survey | CurveError] = {}
-    for index, source in sources:
+    for index, source in enumerate(sources):
         try:
             watched = _watches(catalog, index, source, threshold is not None, frames)
             watches += [(source, watch) for watch in watched]
@@ -66,9 +70,9 @@ def _watches(
     return watches
 
 
-def pose_clearances(target: Target, mode: str | None = None) -> Array:
+def pose_clearances(target: Target) -> Array:
     """For each Euler order, how far the present pose is from its lock."""
-    mode = mode or target.mode
+    mode = target.mode
     values = np.nan_to_num(np.array(target.pose(mode)), posinf=0, neginf=0)
     return clearances(rotations_from_values(mode, values[:, None]))[:, 0]
 
@@ -76,3 +80,12 @@ def pose_clearances(target: Target, mode: str | None = None) -> Array:
 def least_clearances(target: Target, surveys: Sequence[Survey | CurveError | None]) -> Array:
     found = [each.clearances for each in surveys if isinstance(each, Survey)]
     return np.min(found, axis=0) if found else pose_clearances(target)
+
+
+def family_clearances(reader: Reader, groups: Sequence[Family]) -> list[Array]:
+    heard = [[s for s in family.distinct_sources() if s.track and not s.muted] for family in groups]
+    surveys = survey_sources(reader.catalog, [source for sources in heard for source in sources])
+    return [
+        least_clearances(family.members[0].target, [surveys.get(source) for source in sources])
+        for family, sources in zip(groups, heard)
+    ]

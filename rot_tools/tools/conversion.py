@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,8 +12,7 @@ from ..curves.fitting import FIT
 from ..curves.lifting import values_from_poses
 from ..curves.limits import CurveError
 from ..curves.modes import AXIS_ANGLE, angles_apart, rotations_from_values
-from ..curves.motion import Motion
-from ..curves.outline import Outline
+from ..curves.motion import KeyedMotion
 from ..curves.refit import Refit, Request, refit
 from ..rotation.arrays import Array
 from ..scene.edit import Edit
@@ -36,27 +35,15 @@ class Options:
     force: bool = False
 
 
-@dataclass(frozen=True, slots=True)
-class Wanted:
-    """The motion that the new curves are to follow."""
-
-    motion: Motion
-    index: Mapping[object, int]  # by the source's identity
-    keys: Mapping[object, Outline]  # the keys to keep, where not all of the source's
-
-
 class Conversion:
-    def __init__(
-        self, reader: Reader, families: Sequence[Family], wanted: Wanted | None, options: Options
-    ) -> None:
+    def __init__(self, reader: Reader, families: Sequence[Family], options: Options) -> None:
         self.reader, self.options = reader, options
         self.families = [family for family in families if self._has_work(family)]
         self._refits: dict[object, Refit] = {}
         self._stack_errors: dict[Target, float] = {}
         for family in self.families:
             self._check_before(family)
-        if wanted:
-            self._fit(wanted)
+        self._fit()
         for family in self.accepted:
             self._check_after(family)
 
@@ -114,7 +101,7 @@ class Conversion:
         keys_mode = bool(source.take.curves(source.target.bone, MODE_PROPERTY))
         return keys_mode or self._refits_track(source, mode) or bool(self._woken(source, mode))
 
-    def _fit(self, wanted: Wanted) -> None:
+    def _fit(self) -> None:
         catalog, requests, owners = self.reader.catalog, [], []
         for family in self.accepted:
             sources = [s for s in family.distinct_sources() if self._refits_track(s, family.mode)]
@@ -123,10 +110,14 @@ class Conversion:
             for source in sources:
                 assert source.track
                 played = catalog.played_frames(source.take, source.target.owner)
-                index, keys = wanted.index[source.identity], wanted.keys.get(source.identity)
-                requests.append(Request(index, source.track, family.mode, tolerance, played, keys))
+                requests.append(
+                    Request(len(requests), source.track, family.mode, tolerance, played)
+                )
                 owners.append((family, source))
-        results = refit(wanted.motion, requests, self.options.placement)
+        if not requests:
+            return
+        motion = KeyedMotion([request.track for request in requests])
+        results = refit(motion, requests, self.options.placement)
         for (family, source), request, result in zip(owners, requests, results):
             if isinstance(result, CurveError):
                 family.refusals.append((source.target, in_action(source.take, result)))
@@ -149,7 +140,7 @@ class Conversion:
             for source in member.heard:
                 if source.identity in tracks:
                     found += obstacles.unkeyed_obstacles(
-                        self.reader, source, planned[source.identity]
+                        self.reader, target, planned[source.identity]
                     )
             for prefix in target.prefixes:
                 error, cause = obstacles.nla_error(self.reader, member, prefix, tracks)

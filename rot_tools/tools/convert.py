@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
 from ..curves.fitting import KEY_PLACEMENTS
 from ..curves.gimbal import best_order
 from ..curves.modes import MODES
-from ..curves.motion import KeyedMotion
-from ..rotation.arrays import Array
 from ..scene.edit import Edit
 from . import arguments
-from .clearance import least_clearances, survey_sources
-from .conversion import Conversion, Options, Wanted
-from .families import Family, families
+from .clearance import family_clearances
+from .conversion import Conversion, Options
+from .families import families
 from .report import Report
 from .subjects import Reader, report_warnings
 
@@ -50,40 +48,15 @@ def convert(
     reader = Reader(arguments.target_list(targets, report), from_mode=from_mode)
 
     groups = families(reader, reader.subjects())
-    wanted = _played_motion(groups)
     if mode == BEST_EULER:
-        for family, least in zip(groups, family_clearances(reader, groups, wanted)):
+        for family, least in zip(groups, family_clearances(reader, groups)):
             family.mode = best_order(least, family.members[0].target.mode)
     else:
         for family in groups:
             family.mode = mode
-    conversion = Conversion(reader, groups, wanted, options)
+    conversion = Conversion(reader, groups, options)
     conversion.report_to(report)
     report_warnings(report, (member for family in conversion.accepted for member in family.members))
     if not dry_run:
         Edit().run(conversion.write)
     return report
-
-
-def _played_motion(groups: Sequence[Family]) -> Wanted | None:
-    tracks = {
-        s.identity: s.track for family in groups for s in family.distinct_sources() if s.track
-    }
-    if not tracks:
-        return None
-    return Wanted(KeyedMotion([*tracks.values()]), {key: i for i, key in enumerate(tracks)}, {})
-
-
-def family_clearances(
-    reader: Reader, groups: Sequence[Family], wanted: Wanted | None
-) -> list[Array]:
-    """For each family, how near the wanted motion comes to each order's lock."""
-    heard = [[s for s in family.distinct_sources() if s.track and not s.muted] for family in groups]
-    surveys = {}
-    if wanted:
-        indexed = [(wanted.index[s.identity], s) for sources in heard for s in sources]
-        surveys = survey_sources(reader.catalog, wanted.motion, indexed)
-    return [
-        least_clearances(family.members[0].target, [surveys.get(source) for source in sources])
-        for family, sources in zip(groups, heard)
-    ]

@@ -15,7 +15,7 @@ from ..rotation import EULER_ORDERS, euler_solutions
 from ..scene import nla
 from ..scene.dependents import Pin, constraint_pins
 from ..scene.sources import Source, unkeyed_values
-from ..scene.targets import MODE_PROPERTY, is_editable, is_local, rotation_property
+from ..scene.targets import MODE_PROPERTY, Target, is_editable, is_local, rotation_property
 from .subjects import Reader, Subject
 
 
@@ -99,7 +99,7 @@ def _winds(subject: Subject, axis: int) -> bool:
     return bool(np.any(np.abs(pinned - raw[axis]) > np.pi + 1e-3))
 
 
-def unkeyed_obstacles(reader: Reader, source: Source, planned: Source) -> Iterator[str]:
+def unkeyed_obstacles(reader: Reader, target: Target, planned: Source) -> Iterator[str]:
     """New curves key every channel, so all who play them must agree on the unkeyed ones."""
     assert planned.track
     channels = planned.track.channels
@@ -109,11 +109,11 @@ def unkeyed_obstacles(reader: Reader, source: Source, planned: Source) -> Iterat
     if not unkeyed:
         return
     for values in unkeyed_values(
-        reader.catalog, source.target, source.take, planned.mode, source.prefix
+        reader.catalog, target, planned.take, planned.mode, planned.prefix
     ):
         if any(abs(values[index] - channels[index].rest) > 1e-5 for index in unkeyed):
             yield (
-                f'"{source.take.name}" leaves some rotation channels unkeyed, and they differ '
+                f'"{planned.take.name}" leaves some rotation channels unkeyed, and they differ '
                 "between the places where it plays; key all of its channels"
             )
             return

@@ -1,0 +1,150 @@
+"""Neighbouring keys that take the long way between their poses, and how to mend them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..rotation.arrays import Array
+from .keys import BEZIER, CONSTANT, LEFT, RIGHT
+from .modes import (
+    AXIS_ANGLE,
+    QUATERNION,
+    TURN,
+    Equivalence,
+    angle_channels,
+    angles_apart,
+    distance,
+    is_spin,
+    rotations_from_values,
+    unflipping,
+    whole_turns,
+)
+from .motion import KeyedMotion
+from .outline import Outline, key_outline
+from .splitting import anchored, common_cycle, freeze, transform, with_closed_cycle
+from .track import Channel, Track
+
+
+@dataclass(slots=True)
+class Steps:
+    """From each frame that any channel has a key on, to the next."""
+
+    track: Track
+    outline: Outline
+    values: Array
+    spins: Array  # (channels, steps): part of a deliberate turn
+    held: Array
+    mend: Equivalence  # of each step's second key
+    flipped: Array
+    # Channels that wrap round between their own keys, while another's key holds a pose midway.
+    pinned: list[tuple[float, float, float]]
+
+    def visible(self) -> list[tuple[float, float, float]]:
+        """The flips that play: their first and last frame, and the angle that they sweep."""
+        mode, frames = self.track.mode, self.outline.frames
+        step = np.flatnonzero(self.flipped & ~self.held)
+        before, after = self.values[:, step], self.values[:, step + 1]
+        if mode == QUATERNION:
+            sweep = TURN - angles_apart(*(rotations_from_values(mode, v) for v in (before, after)))
+        elif mode == AXIS_ANGLE:
+            # An axis may swing widely between honest keys; only a clear detour is a flip.
+            sweep = distance(mode, after, before)
+            clear = distance(mode, self.mend.take(step).apply(after), before) < sweep / 2
+            clear |= np.abs(after[0] - before[0]) > np.pi + 1e-4
+            step, sweep = step[clear], sweep[clear]
+        else:
+            sweep = np.abs(after - before).max(axis=0, initial=0)
+        found = zip(frames[step].tolist(), frames[step + 1].tolist(), sweep.tolist())
+        return sorted([*found, *self.pinned])
+
+
+def key_steps(track: Track, *, keep_spins: bool, frames: tuple[float, float]) -> Steps:
+    """Only steps wholly within `frames` count as flipped."""
+    outline, mode = key_outline(track), track.mode
+    at = outline.frames
+    values = values_at(track, at)
+    spins = np.zeros((len(values), max(len(at) - 1, 0)), dtype=bool)
+    held = np.ones(spins.shape[1], dtype=bool)
+    wraps = []
+    is_angle = range(len(values))[angle_channels(mode)]
+    for index, channel in enumerate(track.channels):
+        keys = channel.keys
+        if len(keys) < 2:
+            continue
+        own = np.searchsorted(keys.frames, (at[:-1] + at[1:]) / 2) - 1
+        within = (own >= 0) & (own < len(keys) - 1)
+        own = np.clip(own, 0, len(keys) - 2)
+        change = np.diff(keys.values.astype(np.float64))
+        holds = keys.interpolation[:-1] == CONSTANT
+        heights = (keys.points[RIGHT, :-1, 1], keys.points[LEFT, 1:, 1])
+        bulges = (np.abs(heights - keys.values[:-1]) > 1e-7).any(axis=0)
+        flat = (change == 0) & ~(bulges & (keys.interpolation[:-1] == BEZIER))
+        held &= ~within | (holds | flat)[own]
+        if index in is_angle:
+            spinning = is_spin(change, np.diff(keys.frames)) & keep_spins & ~holds
+            spins[index] = within & spinning[own]
+            if len(keys) < len(at):
+                long = (whole_turns("XYZ", change[None])[0] != 0) & ~spinning & ~holds
+                wraps += [
+                    (*keys.frames[k : k + 2].tolist(), abs(change[k])) for k in np.flatnonzero(long)
+                ]
+    scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins)
+    chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
+    mend = Equivalence(np.where(chosen, scale, 1), np.where(chosen, offset, 0))
+    flipped = mend.changes()
+    pinned = [
+        (start, end, float(sweep))
+        for start, end, sweep in wraps
+        if frames[0] <= start
+        and end <= frames[1]
+        and not flipped[np.searchsorted(at, start) : np.searchsorted(at, end)].any()
+    ]
+    return Steps(track, outline, values, spins & chosen, held, mend, flipped, pinned)
+
+
+def values_at(track: Track, frames: Array) -> Array:
+    keys = [channel.keys for channel in track.channels]
+    if all(np.array_equal(each.frames, frames) for each in keys):
+        return np.array([each.values for each in keys], dtype=np.float64)
+    return KeyedMotion([track]).values(np.zeros(len(frames), dtype=int), frames, len(keys))
+
+
+def unflipped(steps: Steps, resmooth: tuple[float, float] | None) -> tuple[Track, float]:
+    """Each key on its nearest equivalent, and how far that moved any pose.
+
+    Automatic handles within `resmooth` are placed anew. All others keep their shape.
+    """
+    track, at = steps.track, steps.outline.frames
+    total = steps.mend.accumulated()
+    mended = total.apply(steps.values)
+    channels: list[Channel] = []
+    for index, channel in enumerate(track.channels):
+        scale, offset = total.scale[index], total.offset[index]
+        turns = np.flatnonzero((np.diff(scale) != 0) | (np.abs(np.diff(offset)) > 1e-9))
+        if not len(turns) or (
+            not channel.moves() and np.allclose(mended[index], steps.values[index])
+        ):
+            channels.append(channel)
+            continue
+        needed = at[np.union1d(turns, turns + 1)]
+        alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
+        cycle = None if alone else common_cycle(track, steps.outline)
+        channels.append(channel := anchored(channel, needed, steps.outline, cycle))
+        keys = channel.keys
+        step = np.minimum(np.searchsorted(at, keys.frames - 1e-3), len(at) - 1)
+        transform(keys, scale[step], offset[step])
+        free = np.zeros(len(keys), dtype=bool)
+        # New handles would move any pose that this channel has no key for.
+        if resmooth and len(keys) == len(at):
+            before, after = (
+                np.append(keys.frames[0], keys.frames[:-1]),
+                np.append(keys.frames[1:], keys.frames[-1]),
+            )
+            free = (before >= resmooth[0]) & (after <= resmooth[1])
+        freeze(keys, np.flatnonzero(~free))
+        keys.points[LEFT:][keys.automatic & free] = np.nan
+    result = with_closed_cycle(track, channels)
+    poses = (rotations_from_values(track.mode, v) for v in (steps.values, values_at(result, at)))
+    return result, float(angles_apart(*poses).max())

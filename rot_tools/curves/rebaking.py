@@ -1,0 +1,174 @@
+"""Decide which intervals between poses need a new path, and fit it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..rotation.arrays import Array
+from .fitting import EVERY_FRAME, SAME
+from .flips import key_steps
+from .keys import LINEAR
+from .limits import MOST_SAMPLES, CurveError
+from .modes import angles_apart
+from .motion import KeyedMotion
+from .outline import Outline
+from .patching import Patch, patched
+from .ragged import chunks, spread
+from .refit import Refit
+from .slerp import AS_PLAYED, EVEN, Arcs, SlerpMotion, make_spline, pose_arcs
+from .track import Track
+
+_EVERYWHERE = (-np.inf, np.inf)
+
+
+@dataclass(frozen=True, slots=True)
+class Style:
+    placement: str
+    tolerance: float
+    smooth: bool = False
+    even: bool = False
+    keep_spins: bool = True
+
+
+@dataclass(frozen=True, slots=True)
+class Rebake:
+    track: Track
+    played: tuple[float, float]
+    within: tuple[float, float] = _EVERYWHERE  # intervals must lie inside this
+    touching: Sequence[tuple[float, float]] = (_EVERYWHERE,)  # and overlap one of these
+
+
+@dataclass(slots=True)
+class Rebaked:
+    result: Refit | CurveError | None = None  # None where it already follows the path
+    spins: Sequence[tuple[float, float]] = ()
+
+
+def rebaked(requests: Sequence[Rebake], style: Style) -> list[Rebaked]:
+    outcomes = [Rebaked() for _ in requests]
+    if not requests:
+        return outcomes
+    keyed = KeyedMotion([request.track for request in requests])
+    outlines, parts = {}, []
+    for index, request in enumerate(requests):
+        steps = key_steps(request.track, keep_spins=style.keep_spins, frames=_EVERYWHERE)
+        if arcs := pose_arcs(index, steps, keep_spins=style.keep_spins):
+            if style.smooth:
+                make_spline(arcs, keyed, keep_timing=not style.even)
+            elif style.even:
+                arcs.timing[:] = EVEN
+            chosen = _in_scope(arcs, request) & (
+                ~arcs.held | style.even | (style.placement == EVERY_FRAME)
+            )
+            spins = chosen & arcs.spin
+            outcomes[index].spins = [*zip(arcs.start[spins].tolist(), arcs.end[spins].tolist())]
+            outlines[index] = steps.outline
+            parts.append(arcs.take(np.flatnonzero(chosen & ~arcs.spin)))
+    if not parts:
+        return outcomes
+
+    arcs = Arcs.joined(parts)
+    strays = _strays(keyed, arcs, outlines, style)
+    patches = {}
+    for index, outline in outlines.items():
+        own = slice(*np.searchsorted(arcs.track, (index, index + 1)))
+        windows = _windows(
+            arcs.start[own], arcs.end[own], strays[own], outline, outcomes[index], style
+        )
+        if windows:
+            request = requests[index]
+            if style.placement == SAME:
+                outline = replace(outline, keep=np.ones(len(outline.keep), dtype=bool))
+            patches[index] = Patch(
+                index, request.track, outline, windows, request.played, style.smooth
+            )
+    moving = arcs.take(np.flatnonzero(~arcs.held | style.even))
+    motion = SlerpMotion(keyed, moving) if len(moving.start) else keyed
+    for index, result in zip(
+        patches, patched(motion, [*patches.values()], style.placement, style.tolerance)
+    ):
+        outcomes[index].result = result
+    return outcomes
+
+
+def _in_scope(arcs: Arcs, request: Rebake) -> Array:
+    touched = np.zeros(len(arcs.start), dtype=bool)
+    for first, last in request.touching:
+        touched[
+            np.searchsorted(arcs.end, first, side="right") : np.searchsorted(arcs.start, last)
+        ] = True
+    return touched & (arcs.start >= request.within[0]) & (arcs.end <= request.within[1])
+
+
+def _strays(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline], style: Style) -> Array:
+    """Which arcs the curves do not follow yet."""
+    strays = arcs.flipped | (_deviations(keyed, arcs, outlines) > style.tolerance)
+    strays &= ~arcs.held | style.even
+    if not style.smooth and not style.even:
+        # An ease that was shaped along the shortest path is the one to keep. That is what an
+        # earlier re-bake leaves, so a second one finds nothing to do.
+        doubtful = np.flatnonzero(strays & arcs.shaped & ~arcs.flipped)
+        as_played = arcs.take(doubtful)
+        as_played.timing[:] = AS_PLAYED
+        kept = doubtful[_deviations(keyed, as_played, outlines) <= style.tolerance]
+        strays[kept], arcs.timing[kept] = False, AS_PLAYED
+    return strays
+
+
+def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) -> Array:
+    """The most that the curves stray from each arc."""
+    worst = np.zeros(len(arcs.start))
+    if not len(worst):
+        return worst
+    motion = SlerpMotion(keyed, arcs)
+    arc_parts, start_parts, end_parts = [], [], []
+    for index in np.unique(arcs.track).tolist():
+        first, stop = np.searchsorted(arcs.track, (index, index + 1))
+        frames = outlines[index].frames
+        arc = first + np.searchsorted(arcs.start[first:stop], frames[:-1], side="right") - 1
+        inside = (arc >= first) & (frames[:-1] < arcs.end[arc])
+        arc_parts.append(arc[inside])
+        start_parts.append(frames[:-1][inside])
+        end_parts.append(frames[1:][inside])
+    arc, start, end = map(np.concatenate, (arc_parts, start_parts, end_parts))
+    pieces = keyed.pieces(arcs.track[arc], start, end)
+    plain = (pieces.interpolation == LINEAR) & (pieces.travel < 0.1)
+    counts = np.where(plain, 3, np.minimum(24 + 4 * pieces.steps, MOST_SAMPLES // 100)).astype(int)
+    for part in chunks(counts, 50_000):
+        piece, position = spread(counts[part])
+        share = (position + 1) / (counts[part][piece] + 1)
+        frames, own = start[part][piece] + (end - start)[part][piece] * share, arc[part][piece]
+        track = arcs.track[own]
+        np.maximum.at(
+            worst,
+            own,
+            angles_apart(motion.rotations(track, frames), keyed.rotations(track, frames)),
+        )
+    return worst
+
+
+def _windows(
+    start: Array, end: Array, strays: Array, outline: Outline, outcome: Rebaked, style: Style
+) -> list[tuple[float, float]]:
+    """Runs of arcs to fit anew."""
+    if style.smooth:
+        strays = np.full(len(start), strays.any())  # all or none, or corners would be left
+    if style.placement == EVERY_FRAME:
+        # Spins keep their path, but get their keys too.
+        spins = np.array(outcome.spins).reshape(-1, 2)
+        order = np.argsort(np.append(start, spins[:, 0]))
+        start, end = np.append(start, spins[:, 0])[order], np.append(end, spins[:, 1])[order]
+        whole = outline.frames[outline.frames == np.round(outline.frames)]
+        keyed = np.searchsorted(whole, end, side="right") - np.searchsorted(whole, start)
+        strays = np.append(strays, np.zeros(len(spins), dtype=bool))[order]
+        strays |= keyed < np.floor(end) - np.ceil(start) + 1
+    start, end = start[strays], end[strays]
+    apart = start[1:] != end[:-1]
+    return (
+        [*zip(start[np.append(True, apart)].tolist(), end[np.append(apart, True)].tolist())]
+        if len(start)
+        else []
+    )

@@ -1,0 +1,57 @@
+"""Keys that make no motion are refused; keys that share a frame are read as Blender plays them."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from ..curves.keys import CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, LEFT, LINEAR, Keys
+from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
+from ..curves.ragged import true_runs
+
+
+def vetted(keys: Keys, curve: Any) -> Keys:
+    """The keys in strictly rising order. Raises CurveError."""
+    frames = keys.frames
+    # One look tells for nearly every curve, and NaN fails it.
+    if not len(frames) or (
+        np.abs(keys.points).max() < 1e6 and (frames[1:] - frames[:-1] > 1e-3).all()
+    ):
+        return keys
+    name = f"{curve.data_path.rpartition('.')[2]}[{curve.array_index}]"
+    handles_unread = np.isnan(keys.points[LEFT:]).all() and keys.interpolation.max() <= LINEAR
+    sound = np.isfinite(keys.points[: 1 if handles_unread else 3]).all(axis=(0, 2))
+    if not sound.all():
+        # A key that is not a number spoils its neighbours' automatic handles too.
+        culprit = np.argmin(2 * np.isfinite(keys.points[0]).all(axis=1) + sound)
+        raise CurveError(
+            f"key {culprit + 1} of {name} is infinite or not a number (NaN); "
+            "delete that key, or type values into it"
+        )
+    if np.abs(frames).max() > LAST_FRAME:
+        raise CurveError(f"{name} has a key past frame {LAST_FRAME:,}, our limit; delete that key")
+    if np.abs(keys.values).max() > 1e9:
+        raise CurveError(f"{name} has a key too large to be a rotation; delete that key")
+    if (np.diff(frames) < 0).any():
+        raise CurveError(f"the keys of {name} are out of order; call FCurve.update() to sort them")
+    keys = _spread(keys, curve)
+    if (crowded := np.diff(keys.frames) <= 0).any():
+        frame = keys.frames[np.argmax(crowded)]
+        raise CurveError(f"{name} has several keys on frame {frame:g}; delete all but one")
+    return keys
+
+
+def _spread(keys: Keys, curve: Any) -> Keys:
+    """Of keys on one frame, the one that Blender shows stays. The others step just aside."""
+    runs = [*zip(*true_runs(np.diff(keys.frames) < FINEST_STEP))]
+    keys = keys.copy() if runs else keys
+    for first, last in runs:
+        group = np.arange(first, last + 1)
+        frame = keys.frames[first]
+        shown = group[np.argmin(np.abs(keys.values[group] - curve.evaluate(float(frame))))]
+        step = max(2 * FINEST_STEP, abs(np.spacing(frame)))
+        keys.points[:, group, 0] += (group - shown) * step
+        keys.flags[INTERPOLATION, group[:-1]] = CONSTANT
+        keys.flags[KEY_TYPE, group[group != shown]] = GENERATED
+    return keys

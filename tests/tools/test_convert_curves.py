@@ -1,0 +1,337 @@
+"""convert keeps the motion of any curves, and the animator's keys."""
+
+import itertools
+import json
+import math
+
+import bpy
+import numpy as np
+import pytest
+
+import rot_tools
+
+from ..curves.test_evaluation import KINDS
+from ..support.playback import FRAMES, degrees_apart, play, same_motion, untouched
+from ..support.scenes import (
+    MODES,
+    NOD,
+    ORDERS,
+    WAVE,
+    add_modifier,
+    all_keys,
+    curves,
+    degrees_of,
+    key,
+    key_frames,
+    key_values,
+    new_bone,
+    new_object,
+    set_interpolation,
+)
+
+FAR = np.arange(-300, 700, 1.37)
+SCENE = np.arange(1, 250, 0.37)
+
+
+def convert(target, mode, frames=FRAMES, **options):
+    with same_motion(target, frames, options.get("tolerance_deg", 0.1)):
+        report = rot_tools.convert([target], mode, **options)
+    assert not report.skipped
+    assert target.rotation_mode == mode
+    return report
+
+
+def warnings(report):
+    return " ".join(entry["message"] for entry in report.warnings)
+
+
+@pytest.mark.parametrize(("old", "new"), itertools.permutations(MODES, 2))
+def test_every_mode_to_every_other_keeps_the_motion_and_the_key_frames(old, new):
+    bone = key(new_bone(old), WAVE)
+    before = play(bone)
+    (change,) = rot_tools.convert([bone], new).changed
+    drift = degrees_apart(before, play(bone)).max()
+    assert drift - 0.003 <= change["max_error_deg"] <= min(0.1, drift + 0.02)
+    assert {point.co.x for point in all_keys(bone) if point.type != "GENERATED"} == set(WAVE)
+    assert (change["keys_before"], change["keys_after"]) == (4, len(key_frames(bone)))
+    assert not rot_tools.scan([bone], threshold_deg=0).findings
+
+
+@pytest.mark.parametrize("easing", ["EASE_IN", "EASE_OUT", "EASE_IN_OUT"])
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_interpolation_is_followed(kind, easing):
+    convert(set_interpolation(key(new_object(), NOD), kind, easing), "QUATERNION")
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_hinge_keeps_its_two_keys_and_its_interpolation(kind):
+    door = key(new_object(), {1: (0, 0, 0), 20: (0, 0, 70)}, kind)
+    convert(door, "ZXY")
+    assert key_frames(door) == [1, 20]
+    assert curves(door)[2].keyframe_points[0].interpolation == kind
+
+
+def test_added_keys_are_few_generated_unselected_and_on_whole_frames():
+    bone = key(new_bone(), WAVE)
+    convert(bone, "QUATERNION")
+    added = [point for point in all_keys(bone) if point.co.x not in WAVE]
+    assert 0 < len(added) <= 4 * 4
+    assert {(p.type, p.co.x % 1, p.select_control_point) for p in added} == {("GENERATED", 0, False)}
+    values = np.array([[p.co.y for p in curve.keyframe_points] for curve in curves(bone)])
+    np.testing.assert_allclose(np.linalg.norm(values, axis=0), 1, atol=1e-6)
+
+
+def test_handles_are_aligned_and_survive_blenders_own_update():
+    bone = key(new_bone("QUATERNION"), WAVE)
+    convert(bone, "YZX")
+    assert {(p.handle_left_type, p.handle_right_type) for p in all_keys(bone)} == {("ALIGNED",) * 2}
+    with same_motion(bone, within=0.002):
+        for curve in curves(bone):
+            curve.update()
+
+
+def test_key_types_selection_groups_and_locks_stay():
+    bone = key(new_bone(), WAVE)
+    for point in all_keys(bone):
+        point.type = "EXTREME" if point.co.x == 9 else "KEYFRAME"
+        point.select_control_point = point.co.x == 21
+    curves(bone)[0].lock = True
+    curves(bone)[0].group.name = "Arms"
+    convert(bone, "QUATERNION")
+    assert {p.co.x for p in all_keys(bone) if p.type == "EXTREME"} == {9}
+    assert {p.co.x for p in all_keys(bone) if p.select_control_point} == {21}
+    assert [(c.group.name, c.lock) for c in curves(bone)] == [("Arms", i == 1) for i in range(4)]
+
+
+def test_holds_stay_holds():
+    bone = key(new_bone(), WAVE, "CONSTANT")
+    convert(bone, "QUATERNION")
+    assert key_frames(bone) == list(WAVE)
+    assert {point.interpolation for point in all_keys(bone)} == {"CONSTANT"}
+
+
+def test_one_channel_may_jump_while_the_others_move():
+    bone = key(new_bone(), WAVE)
+    for point in curves(bone)[1].keyframe_points:
+        point.interpolation = "CONSTANT"
+    convert(bone, "QUATERNION")
+    assert np.diff(key_frames(bone)).min() > 0.01
+
+
+@pytest.mark.parametrize("mode", ["QUATERNION", "AXIS_ANGLE", "ZYX", "XZY"])
+def test_full_turns_survive(mode):
+    convert(key(new_bone(), {1: (15, 0, 0), 40: (15, 0, 1080)}), mode)
+
+
+@pytest.mark.parametrize("end", [(-0.9, 0.1, 0.4, 0), (-1, 0.01, 0, 0), (-1, 0, 0, 0)])
+@pytest.mark.parametrize("kind", ["LINEAR", "BEZIER"])
+def test_a_quaternion_pair_still_goes_the_long_way(kind, end):
+    convert(key_values(new_bone("QUATERNION"), {1: (1, 0, 0, 0), 21: end}, kind), "XYZ")
+
+
+@pytest.mark.parametrize("order", ORDERS)
+@pytest.mark.parametrize("kind", ["LINEAR", "BEZIER"])
+def test_right_angle_poses_that_sit_on_the_new_lock(order, kind):
+    poses = {1: (0, 0, 0), 9: (90, 0, 0), 17: (90, 90, 0), 25: (0, 90, 0), 33: (0, 0, 90)}
+    bone = key(new_bone("QUATERNION"), {**poses, 41: (40, 0, 90)}, kind)
+    convert(bone, order)
+    assert max(abs(degrees_of(curve)[0]) for curve in curves(bone)) < 1e-3
+
+
+def test_going_there_and_back_does_not_pile_up_keys():
+    bone = key(new_bone(), WAVE)
+    for _ in range(3):
+        for mode in ("QUATERNION", "ZYX", "XYZ"):
+            convert(bone, mode)
+    assert len(key_frames(bone)) <= 9
+
+
+def test_same_adds_no_key_and_reports_the_error():
+    bone = key(new_bone(), WAVE)
+    before = play(bone)
+    report = rot_tools.convert([bone], "ZXY", keys="SAME")
+    assert key_frames(bone) == list(WAVE)
+    drift = degrees_apart(before, play(bone)).max()
+    assert report.changed[0]["max_error_deg"] == pytest.approx(drift, rel=0.02)
+    assert "error reached" in warnings(report)
+
+
+def test_every_frame_keys_each_whole_frame():
+    bone = key(new_bone(), WAVE)
+    convert(bone, "QUATERNION", keys="EVERY_FRAME")
+    assert key_frames(bone) == list(range(1, 34))
+
+
+@pytest.mark.parametrize("tolerance", [0.005, 2])
+def test_other_tolerances_hold(tolerance):
+    convert(key(new_bone(), WAVE), "QUATERNION", tolerance_deg=tolerance)
+
+
+def test_channels_on_their_own_negative_and_fractional_frames():
+    bone = key(new_bone(), {-3.5: (0, 0, 25), 30: (100, 0, 25)}, index=0)
+    convert(key(bone, {2.25: (0, -40, 25), 17: (0, 50, 25)}, index=1), "AXIS_ANGLE")
+
+
+@pytest.mark.parametrize("start", [1, -3])
+def test_sampled_curves(start):
+    bone = key(new_bone(), {start: (0, 0, 0), **NOD})
+    for curve in curves(bone):
+        curve.convert_to_samples(start, 28)
+    convert(bone, "QUATERNION")
+
+
+def test_muted_stale_and_empty_curves_are_dropped_with_a_warning():
+    bone = key(new_bone("QUATERNION"), NOD)
+    bone.rotation_mode = "XYZ"
+    x, y, *_ = curves(key(bone, WAVE))
+    x.mute = True
+    y.keyframe_points.clear()
+    report = convert(bone, "QUATERNION")
+    assert "1 muted curve" in warnings(report)
+    assert "4 stale" in warnings(report)
+    assert len(curves(bone)) == 4
+
+
+def test_wholly_muted_curves_are_converted_and_stay_muted():
+    bone = key(new_bone(), WAVE)
+    with same_motion(bone):
+        for curve in curves(bone):
+            curve.mute = True
+        rot_tools.convert([bone], "QUATERNION")
+        assert [curve.mute for curve in curves(bone)] == [True] * 4
+        for curve in curves(bone):
+            curve.mute = False
+
+
+def test_curves_that_would_start_to_play_are_muted_not_lost():
+    bone = key(new_bone(), WAVE)
+    bone.rotation_mode = "QUATERNION"
+    assert "muted" in warnings(convert(bone, "XYZ"))
+    assert key_frames(bone) == list(WAVE)
+
+
+@pytest.mark.parametrize("mode", ["QUATERNION", "ZXY", "XYZ"])
+def test_from_mode_rescues_curves_after_a_switch(mode):
+    bone = key(new_bone("ZXY"), WAVE)
+    with same_motion(bone):
+        bone.rotation_mode = "QUATERNION"
+        rot_tools.convert([bone], mode, from_mode="ZXY")
+    assert bone.rotation_mode == mode
+
+
+def test_a_keyed_rotation_mode_follows():
+    bone = key(new_bone(), WAVE)
+    for frame, mode in ((1, "XYZ"), (15, "YZX")):
+        bone.rotation_mode = mode
+        bone.keyframe_insert("rotation_mode", frame=frame)
+    convert(bone, "QUATERNION")
+
+
+@pytest.mark.parametrize("mode", ["QUATERNION", "YXZ"])
+def test_keyed_rotation_and_delta_share_the_tolerance(mode):
+    convert(key(key(new_object(), WAVE), NOD, prefix="delta_"), mode)
+
+
+def test_a_delta_cannot_go_to_axis_angle():
+    thing = key(new_object(), WAVE)
+    thing.delta_rotation_euler.x = 1
+    with untouched():
+        assert "delta" in rot_tools.convert([thing], "AXIS_ANGLE").skipped[0]["reason"]
+
+
+def test_the_hidden_axis_angle_delta_is_kept():
+    thing = key(new_object("AXIS_ANGLE"), {1: (20, 30, 40)})
+    thing.select_set(True)
+    bpy.ops.object.transforms_to_deltas(mode="ROT")
+    convert(key(thing, NOD), "XYZ")
+
+
+@pytest.mark.parametrize("mode", ["REPEAT", "MIRROR"])
+@pytest.mark.parametrize("new", ["QUATERNION", "ZYX"])
+def test_a_cycle_stays_a_cycle(new, mode):
+    bone = add_modifier(key(new_bone(), NOD), "CYCLES", mode_before=mode, mode_after=mode)
+    assert not convert(bone, new, FAR).warnings
+    assert key_frames(bone)[-1] == 27
+
+
+@pytest.mark.parametrize("new", ["QUATERNION", "ZYX", "AXIS_ANGLE"])
+def test_a_cycle_with_offset_stays_a_cycle(new):
+    wheel = key(new_object(), {1: (0, 20, 0), 7: (72, 20, 0)}, "LINEAR")
+    add_modifier(wheel, "CYCLES", mode_before="REPEAT_OFFSET", mode_after="REPEAT_OFFSET")
+    assert not convert(wheel, new, FAR).warnings
+
+
+def test_channels_that_cycle_apart_get_one_common_cycle():
+    bone = key(new_bone(), {1: (0, 0, 0), 4: (30, 0, 0), 7: (0, 0, 0)}, index=0)
+    key(bone, {2: (0, 0, 0), 6: (0, 40, 0), 10: (0, 0, 0)}, index=1)
+    assert not convert(add_modifier(bone, "CYCLES"), "QUATERNION", FAR).warnings
+
+
+def test_linear_extrapolation_stays_where_it_can_and_is_baked_where_not():
+    fan = key(new_object(), {1: (0, 0, 0), 11: (0, 0, 40)}, "LINEAR")
+    for curve in curves(fan):
+        curve.extrapolation = "LINEAR"
+    assert not convert(fan, "YXZ", FAR).warnings
+    assert "frames 1 to 250" in warnings(convert(fan, "QUATERNION", SCENE))
+
+
+def test_stepping_on_every_channel_is_carried_over():
+    bone = add_modifier(key(new_bone(), WAVE), "STEPPED", frame_step=3)
+    convert(bone, "QUATERNION")
+    assert [curve.modifiers[0].frame_step for curve in curves(bone)] == [3] * 4
+
+
+@pytest.mark.parametrize(
+    ("kind", "settings"),
+    [
+        ("NOISE", {"scale": 3, "strength": 0.3, "depth": 1}),
+        ("STEPPED", {"frame_step": 2.5}),
+        ("LIMITS", {"use_max_y": True, "max_y": 0.4}),
+        ("FNGENERATOR", {"use_additive": True, "amplitude": 0.2}),
+        ("GENERATOR", {"coefficients": (0, 0.05)}),
+        ("NOISE", {"scale": 5, "use_restricted_range": True, "frame_end": 20, "frame_start": 8}),
+    ],
+)
+def test_other_modifiers_are_baked_over_the_scene(kind, settings):
+    bpy.context.scene.frame_end = 60
+    bone = add_modifier(key(new_bone(), WAVE), kind, slice(1), **settings)
+    assert "frames 1 to 60" in warnings(convert(bone, "QUATERNION", np.arange(1, 60, 0.131)))
+
+
+@pytest.mark.parametrize("name", ['a "b" ].c\\', "腕.L", "rotation_euler"])
+def test_any_bone_name(name):
+    report = convert(key(new_bone(name=name), NOD), "QUATERNION")
+    assert json.loads(json.dumps(report.to_dict()))["changed"][0]["bone"] == name
+
+
+@pytest.mark.parametrize("mode", MODES[:1] + MODES[2:])
+def test_an_unkeyed_pose_stays(mode):
+    bone = new_bone()
+    bone.rotation_euler = (0.3, math.pi / 2, -2)
+    assert convert(bone, mode, [1]).changed[0]["action"] is None
+
+
+def test_the_result_shows_at_once_and_survives_reopening(tmp_path):
+    thing = key(new_object(), WAVE)
+    before = play(thing, [*FRAMES, 15], world=True)
+    rot_tools.convert([thing], "ZYX")
+    bpy.context.view_layer.update()
+    assert bpy.context.scene.frame_current == 15
+    assert degrees_apart(before[-1], np.array(thing.matrix_world)[:3, :3]) < 0.1
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "saved.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "saved.blend"))
+    assert degrees_apart(before[:-1], play(bpy.data.objects["Prop"])).max() < 0.1
+
+
+def test_a_target_already_in_the_mode_is_left_alone():
+    bone = key(new_bone(), WAVE)
+    with untouched():
+        assert not rot_tools.convert([bone], "XYZ").changed
+
+
+def test_a_dense_linear_clip_with_a_wrap_keeps_its_motion():
+    poses = {n: (n * 0.4, 30 * math.sin(n / 40), (n + 180) % 360 - 180) for n in range(1, 400)}
+    bone = key(new_bone(), poses, "LINEAR")
+    convert(bone, "QUATERNION", np.arange(170, 190, 0.07))
+    assert len(key_frames(bone)) < 405
+    assert sum(p.select_control_point for p in curves(bone)[0].keyframe_points) == 399
