@@ -27,7 +27,7 @@ from .modes import (
 )
 from .motion import Motion
 from .outline import Outline
-from .ragged import chunks, opens_run, spread, starts_of
+from .ragged import chunks, latest, opens_run, spread, starts_of
 from .sampling import Grid, Sampler
 from .segments import Segments
 
@@ -125,17 +125,17 @@ class _Batch:
         )
         values = lift(self.mode, series)
         values = settle(self.mode, values, grid.job, np.flatnonzero(grid.jump), self.references)
-        holds = hold_starts(grid, self.aim)
-        if self.adds_keys:
-            landings = np.flatnonzero(grid.jump) + 1
-            grid.cut[landings] = grid.cut[holds[landings]] = True
-
         start, end = _spans(grid)
         kind = np.full(len(grid), BEZIER, dtype=np.uint8)
         error = np.zeros(len(grid))
         proven = (end == start + 1) & ~np.isnan(grid.proven[start])
         self._keep_style(grid, values, start, end, proven, kind, error)
-        held = (holds[end] <= start) & grid.jump[end - 1]
+        holds, around_jumps = hold_starts(grid, self.aim)
+        if self.adds_keys and len(around_jumps):
+            open_span = kind[latest(grid.keep | grid.cut)[around_jumps]] == BEZIER
+            grid.cut[around_jumps[open_span]] = True
+            start, end = _spans(grid)
+        held = (kind[start] == BEZIER) & (holds[end] <= start) & grid.jump[end - 1]
         kind[start[held]] = CONSTANT
 
         start, end = start[kind[start] == BEZIER], end[kind[start] == BEZIER]
@@ -196,7 +196,8 @@ class _Batch:
         error[start] = np.maximum.reduceat(miss, starts_of(end - start))
         flipped = (self.mode == QUATERNION) & (dots(values[:, start], values[:, end]) < 0)
         # A span with one sample shows nothing yet, and a Bezier is at least as good.
-        kind[start[(error[start] > self.aim) | flipped | (end == start + 1)]] = BEZIER
+        failed = start[(error[start] > self.aim) | flipped | (end == start + 1)]
+        kind[failed], error[failed] = BEZIER, 0
 
     def _template(self, grid: Grid, knots: Array, kind: Array) -> Keys:
         """Keys on these samples, with all but their values and handles."""

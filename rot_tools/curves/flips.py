@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rotation.arrays import Array
-from .keys import BEZIER, CONSTANT, LEFT, RIGHT
+from .keys import BEZIER, CONSTANT, LEFT, RIGHT, Keys
 from .modes import (
     AXIS_ANGLE,
     QUATERNION,
@@ -23,8 +23,10 @@ from .modes import (
 )
 from .motion import KeyedMotion
 from .outline import Outline, key_outline
-from .splitting import anchored, common_cycle, freeze, transform, with_closed_cycle
+from .splitting import InexactError, anchored, common_cycle, freeze, transform, with_closed_cycle
 from .track import Channel, Track
+
+_POSE_LIMIT = np.radians(0.001)
 
 
 @dataclass(slots=True)
@@ -129,22 +131,35 @@ def unflipped(steps: Steps, resmooth: tuple[float, float] | None) -> tuple[Track
             channels.append(channel)
             continue
         needed = at[np.union1d(turns, turns + 1)]
+        if any(channel.slopes()):
+            needed = np.append(needed, at[[0, -1]])  # a new slope must not reach other poses
         alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
-        cycle = None if alone else common_cycle(track, steps.outline)
-        channels.append(channel := anchored(channel, needed, steps.outline, cycle))
-        keys = channel.keys
+        cycle = None if alone and _spans(channel, at) else common_cycle(track, steps.outline)
+        channels.append(anchored(channel, needed, steps.outline, cycle))
+        keys = channels[-1].keys
         step = np.minimum(np.searchsorted(at, keys.frames - 1e-3), len(at) - 1)
         transform(keys, scale[step], offset[step])
-        free = np.zeros(len(keys), dtype=bool)
-        # New handles would move any pose that this channel has no key for.
-        if resmooth and len(keys) == len(at):
-            before, after = (
-                np.append(keys.frames[0], keys.frames[:-1]),
-                np.append(keys.frames[1:], keys.frames[-1]),
-            )
-            free = (before >= resmooth[0]) & (after <= resmooth[1])
-        freeze(keys, np.flatnonzero(~free))
-        keys.points[LEFT:][keys.automatic & free] = np.nan
     result = with_closed_cycle(track, channels)
     poses = (rotations_from_values(track.mode, v) for v in (steps.values, values_at(result, at)))
-    return result, float(angles_apart(*poses).max())
+    error = float(angles_apart(*poses).max())
+    if not error < _POSE_LIMIT:
+        raise InexactError("unflipping would move a pose; key all rotation channels on all poses")
+    for old, new in zip(track.channels, result.channels):
+        if new.keys is not old.keys:
+            # New handles would move any pose that this channel has no key for.
+            _release_handles(new.keys, resmooth if len(new.keys) == len(at) else None)
+    return result, error
+
+
+def _spans(channel: Channel, frames: Array) -> bool:
+    """Whether no pose lies in a repeat of the channel."""
+    return not channel.cycle or np.array_equal(channel.keys.frames[[0, -1]], frames[[0, -1]])
+
+
+def _release_handles(keys: Keys, within: tuple[float, float] | None) -> None:
+    free = np.zeros(len(keys), dtype=bool)
+    if within:
+        padded = np.pad(keys.frames, 1, mode="edge")
+        free = (padded[:-2] >= within[0]) & (padded[2:] <= within[1])
+    freeze(keys, np.flatnonzero(~free))
+    keys.points[LEFT:][keys.automatic & free] = np.nan

@@ -11,12 +11,12 @@ from .ragged import latest, opens_run
 from .sampling import SAME_POSE, Grid
 
 
-def hold_starts(grid: Grid, tolerance: float) -> Array:
-    """For each sample that a jump lands on, where the hold before it starts; elsewhere itself."""
+def hold_starts(grid: Grid, tolerance: float) -> tuple[Array, Array]:
+    """For each sample that a jump lands on, where its hold starts; and all samples to key."""
     starts = np.arange(len(grid))
     jumps = np.flatnonzero(grid.jump)
     if not len(jumps):
-        return starts
+        return starts, jumps
     barrier = opens_run(grid.job) | grid.keep
     barrier[jumps + 1] = True
     moved = np.append(True, angles_apart(grid.rotations[:, :-1], grid.rotations[:, 1:]) > SAME_POSE)
@@ -27,4 +27,5 @@ def hold_starts(grid: Grid, tolerance: float) -> Array:
         early -= crowded
     harmless = angles_apart(grid.rotations[:, early], grid.rotations[:, jumps]) <= tolerance
     starts[jumps + 1] = np.where(harmless, early, start)
-    return starts
+    # Too fast for that, the early key still confines the harm of a merge to a moment.
+    return starts, np.concatenate([early, starts[jumps + 1], jumps + 1])

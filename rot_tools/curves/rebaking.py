@@ -11,7 +11,7 @@ from ..rotation.arrays import Array
 from .fitting import EVERY_FRAME, SAME
 from .flips import key_steps
 from .keys import LINEAR
-from .limits import MOST_SAMPLES, CurveError
+from .limits import FINEST_STEP, MOST_SAMPLES, CurveError
 from .modes import angles_apart
 from .motion import KeyedMotion
 from .outline import Outline
@@ -134,6 +134,9 @@ def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) ->
         start_parts.append(frames[:-1][inside])
         end_parts.append(frames[1:][inside])
     arc, start, end = map(np.concatenate, (arc_parts, start_parts, end_parts))
+    # Blender cannot resolve the moment next to a key, and neither does the fitter.
+    margin = np.minimum(2 * FINEST_STEP, end - start)
+    start, end = np.where(end - start > 2 * margin, (start + margin, end - margin), start)
     pieces = keyed.pieces(arcs.track[arc], start, end)
     plain = (pieces.interpolation == LINEAR) & (pieces.travel < 0.1)
     counts = np.where(plain, 3, np.minimum(24 + 4 * pieces.steps, MOST_SAMPLES // 100)).astype(int)

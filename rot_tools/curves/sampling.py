@@ -147,6 +147,10 @@ class Sampler:
         """Settle holds, and short straight steps: nearly all of a dense clip."""
         travel, turn = self.pieces.travel[index], angles_apart(steps.first, steps.second)
         still = travel == 0
+        # A mirrored hold, or the seam of a cycle, jumps at the start of its step instead.
+        held = steps.take(np.flatnonzero(still))
+        halfway = self.rotations(held.job, (held.start + held.end) / 2)
+        still[still] = angles_apart(held.first, halfway) <= SAME_POSE
         grid.proven[index[still]] = 0
         grid.jump[index[still & (turn > SAME_POSE)]] = True
         # On a short step the error is one hump, and a cubic term that is 0 in the middle.

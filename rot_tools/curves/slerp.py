@@ -12,7 +12,7 @@ from ..rotation.arrays import Array
 from ..rotation.interpolation import curved_turn, pose_velocities, turn_between
 from .flips import Steps
 from .keys import BEZIER, GENERATED, LINEAR
-from .modes import TURN, angles_apart, dots, lengths, rotations_from_values
+from .modes import TURN, angle_channels, angles_apart, dots, is_spin, lengths, rotations_from_values
 from .motion import KeyedMotion, Pieces
 from .ragged import Timeline
 
@@ -67,8 +67,12 @@ def pose_arcs(index: int, steps: Steps, *, keep_spins: bool) -> Arcs | None:
     spin = total(steps.spins.any(axis=0)) > 0
     generated = end - start > 1
     if keep_spins and generated.any():
-        wound = lengths(total(turn_between(rotations[:, :-1].T, rotations[:, 1:].T).T))
-        spin |= generated & (wound > 0.99 * TURN) & (frames[end] - frames[start] > 1)
+        turns = turn_between(rotations[:, :-1].T, rotations[:, 1:].T).T
+        # A shake travels far too, but gets nowhere.
+        wound = (total(lengths(turns)) > 0.99 * TURN) & (lengths(total(turns)) > TURN / 2)
+        duration, angles = frames[end] - frames[start], steps.values[angle_channels(track.mode)]
+        wound |= is_spin(angles[:, end] - angles[:, start], duration).any(axis=0)
+        spin |= generated & wound & (duration > 1)
     shaped = generated.copy()
     for keys in (channel.keys for channel in track.channels if len(channel.keys)):
         by_hand = ~(keys.automatic[1, :-1] & keys.automatic[0, 1:]) & (

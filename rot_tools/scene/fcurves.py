@@ -98,7 +98,7 @@ def write_curve(curve: Any, state: CurveState) -> None:
             curve.modifiers.remove(modifier)
     if state.sampled:
         _write_keys(curve.keyframe_points, state.keys)
-        curve.convert_to_samples(int(state.keys.frames[0]), int(state.keys.frames[-1]))
+        curve.convert_to_samples(int(state.keys.frames[0]), int(state.keys.frames[-1]) + 1)
     # Before the keys, since adding a cycle moves automatic handles.
     for modifier in state.modifiers:
         modifier.add_to(curve)

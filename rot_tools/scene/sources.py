@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, NamedTuple
@@ -58,6 +59,12 @@ class Source:
                 for each in self.take.curves(self.target.bone, name)
             ]
         return self.curves[name]
+
+    def played_frames(self, catalog: Catalog) -> tuple[float, float]:
+        start, end = catalog.played_frames(self.take, self.target.owner)
+        # A step can show a frame from just outside.
+        margin = sum(abs(modifier.settings["frame_step"]) for modifier in self.carried)
+        return start - math.ceil(margin), end + math.ceil(margin)
 
     def played_curves(self) -> list[Curve]:
         """The curves of the modes that are read, muted or not."""
@@ -147,7 +154,9 @@ def _track(catalog: Catalog, source: Source, mode: str) -> Track:
 def _channel(curve: Curve, stepping_is_carried: bool) -> Channel:
     state = curve.state
     extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
-    channel = Channel(vetted(state.keys, curve.fcurve), 0.0, extrapolates, None, partial(evaluate, curve.fcurve))
+    channel = Channel(
+        vetted(state.keys, curve.fcurve), 0.0, extrapolates, None, partial(evaluate, curve.fcurve)
+    )
     if state.modifiers:
         channel.cycle = state.modifiers[0].cycle
         others = _other_modifiers(state)

@@ -56,7 +56,7 @@ def _watches(
     """One for each keyed mode, over one cycle or else over all that is played."""
     track = source.track
     assert track
-    played = catalog.played_frames(source.take, source.target.owner)
+    played = source.played_frames(catalog)
     extent = extents(track, track.key_range(), played)[-1]
     first, last = max(extent.start, frames[0]), min(extent.end, frames[1])
     if first > last and frames != ALL_FRAMES and extent.cycle:

@@ -109,7 +109,7 @@ class Conversion:
             tolerance = self.options.tolerance / len({source.prefix for source in sources} or {""})
             for source in sources:
                 assert source.track
-                played = catalog.played_frames(source.take, source.target.owner)
+                played = source.played_frames(catalog)
                 requests.append(
                     Request(len(requests), source.track, family.mode, tolerance, played)
                 )

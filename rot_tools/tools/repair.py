@@ -57,7 +57,7 @@ class Repair:
         return cls(reader, reader.subjects(), report)
 
     def played(self, source: Source) -> tuple[float, float]:
-        return self.reader.catalog.played_frames(source.take, source.target.owner)
+        return source.played_frames(self.reader.catalog)
 
     def note(self, source: Source, text: str) -> None:
         self._notes.setdefault(source.identity, []).append(in_action(source.take, text))

@@ -7,7 +7,15 @@ from rot_tools.curves.table import CurveTable
 from rot_tools.curves.track import Channel
 from rot_tools.scene.fcurves import read_curve
 
-from ..support.scenes import WAVE, add_modifier, all_keys, curves, key, new_object, set_interpolation
+from ..support.scenes import (
+    WAVE,
+    add_modifier,
+    all_keys,
+    curves,
+    key,
+    new_object,
+    set_interpolation,
+)
 
 KINDS = "CONSTANT LINEAR BEZIER SINE QUAD CUBIC QUART QUINT EXPO CIRC BACK BOUNCE ELASTIC".split()
 FRAMES = np.union1d(np.arange(-70, 110, 0.25), np.arange(-70, 110, 0.317)).astype(np.float32)

@@ -68,7 +68,7 @@ def test_algebra_matches_mathutils():
 
 def test_exp_and_log_match_mathutils_and_undo_each_other():
     for b, vector in zip(SECOND, VECTORS):
-        assert_allclose(rot.exp([0, *vector / 2]), Quaternion(vector), atol=SINGLE)
+        assert_same_rotation(rot.exp([0, *vector / 2]), Quaternion(vector), SINGLE)
         assert_allclose(2 * rot.log(b)[1:], Quaternion(b).to_exponential_map(), atol=1e-4)
     assert_allclose(rot.exp(rot.log(FIRST * 3)), FIRST * 3, atol=1e-14)
 
@@ -76,7 +76,9 @@ def test_exp_and_log_match_mathutils_and_undo_each_other():
 def test_powers_multiply_the_angle():
     assert_allclose(rot.power(FIRST * 2, 2), 4 * rot.multiply(FIRST, FIRST), atol=1e-14)
     short = FIRST[FIRST[:, 0] > 0]
-    assert_same_rotation(rot.power(short, 0.3), Rotation.from_rotvec(scipy(short).as_rotvec() * 0.3))
+    assert_same_rotation(
+        rot.power(short, 0.3), Rotation.from_rotvec(scipy(short).as_rotvec() * 0.3)
+    )
 
 
 def test_tiny_angles_keep_their_precision():
@@ -96,7 +98,9 @@ def test_matrices_round_trip_at_every_angle():
     matrices = scipy(FIRST).as_matrix()
     assert_same_rotation(rot.quaternion_from_matrix(matrices), scipy(FIRST))
     for matrix in matrices:
-        assert_same_rotation(rot.quaternion_from_matrix(matrix), Matrix(matrix).to_quaternion(), 1e-5)
+        assert_same_rotation(
+            rot.quaternion_from_matrix(matrix), Matrix(matrix).to_quaternion(), 1e-5
+        )
 
 
 def test_a_drifted_matrix_gives_the_nearest_rotation():
@@ -112,7 +116,9 @@ def test_axis_angle_and_rotation_vectors_round_trip():
     assert_same_rotation(FIRST, [Quaternion(*each) for each in zip(axes, angles)], 1e-5)
     assert_same_rotation(rot.quaternion_from_axis_angle(axes * 3, angles), FIRST)
     assert_same_rotation(FIRST, Rotation.from_rotvec(rot.rotation_vector_from_quaternion(FIRST)))
-    assert_same_rotation(rot.quaternion_from_rotation_vector(VECTORS), Rotation.from_rotvec(VECTORS))
+    assert_same_rotation(
+        rot.quaternion_from_rotation_vector(VECTORS), Rotation.from_rotvec(VECTORS)
+    )
 
 
 @pytest.mark.parametrize("order", rot.EULER_ORDERS)

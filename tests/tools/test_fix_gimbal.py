@@ -1,0 +1,96 @@
+import numpy as np
+import pytest
+
+import rot_tools
+
+from ..support.playback import same_motion, untouched
+from ..support.scenes import (
+    ORDERS,
+    add_driver,
+    add_modifier,
+    key,
+    key_frames,
+    key_values,
+    new_bone,
+    new_object,
+)
+from .test_rebake import off_slerp
+from .test_scan import CALM
+
+
+def wobble(order="XYZ"):
+    """Calm until frame 11 and from frame 31, with a detour past lock between."""
+    turns = {1: (0, 0, 0), 11: (10, 50, 5), 21: (100, 85, 90), 31: (20, 55, -10), 41: (0, 20, 0)}
+    poses = {f: [angles[order.index(axis)] for axis in "XYZ"] for f, angles in turns.items()}
+    return key(new_bone(order), poses, "LINEAR")
+
+
+def fix(target):
+    with same_motion(target, key_frames(target), within=0.001):
+        return rot_tools.fix_gimbal([target])
+
+
+@pytest.mark.parametrize("order", ORDERS)
+def test_flagged_intervals_get_slerp_and_the_rest_moves_as_before(order):
+    bone = wobble(order)
+    with same_motion(bone, np.r_[0:11:0.2, 31:44:0.2]):
+        report = fix(bone)
+    assert (report.findings, report.skipped) == ([], [])
+    assert report.changed[0]["max_error_deg"] <= 0.1
+    assert report.changed[0]["keys_before"] == 5
+    assert bone.rotation_mode in set(ORDERS) - {order}
+    assert not rot_tools.scan([bone]).findings
+    assert max(off_slerp(bone, 11, 21), off_slerp(bone, 21, 31)) <= 0.1
+    assert len(key_frames(bone)) <= 12
+
+
+def test_where_no_order_stays_clear_it_goes_to_quaternion():
+    poses = [(0, 90, 0), (90, 0, 0), (0, 0, 90), (90, 90, 0), (90, 0, 90), (0, 90, 90)]
+    bone = key(new_bone(), {1 + 8 * n: pose for n, pose in enumerate(poses)})
+    fix(bone)
+    assert bone.rotation_mode == "QUATERNION"
+
+
+def test_a_flip_alone_does_not_change_the_mode():
+    bone = key_values(new_bone("QUATERNION"), {1: (1, 0, 0, 0), 11: (-0.9, 0.4, 0, 0)}, "LINEAR")
+    fix(bone)
+    assert bone.rotation_mode == "QUATERNION"
+    assert off_slerp(bone, 1, 11) <= 0.1
+
+
+def test_a_spin_through_lock_stays_a_spin():
+    bone = key(new_bone(), {1: (0, 0, 0), 41: (0, 720, 0)})
+    with same_motion(bone):
+        fix(bone)
+    assert not rot_tools.scan([bone]).findings
+
+
+def test_a_cycle_is_mended_in_every_round():
+    bone = add_modifier(wobble(), "CYCLES")
+    fix(bone)
+    assert off_slerp(bone, 411, 421) <= 0.1
+
+
+def test_noise_is_kept_at_the_poses():
+    bone = add_modifier(wobble(), "NOISE", slice(1), scale=9, strength=0.1)
+    fix(bone)
+    assert bone.rotation_mode != "XYZ"
+
+
+def test_a_target_that_cannot_be_converted_still_gets_its_repairs():
+    bone = wobble()
+    add_driver(
+        new_object(), "location", bone, raw=bone.path_from_id("rotation_euler") + "[0]", index=0
+    )
+    with same_motion(bone, np.r_[0:11:0.2, 31:44:0.2], within=0.001):
+        report = fix(bone)
+    assert bone.rotation_mode == "XYZ"
+    assert off_slerp(bone, 11, 21) <= 0.1
+    assert "raw" in report.skipped[0]["reason"]
+    assert report.findings == rot_tools.scan([bone]).findings != []
+
+
+def test_clean_animation_is_left_alone():
+    bone = key(new_bone(), CALM)
+    with untouched():
+        assert not rot_tools.fix_gimbal([bone]).changed

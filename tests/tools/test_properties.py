@@ -1,0 +1,144 @@
+"""Random curves, modes and modifiers. HYPOTHESIS_PROFILE=long runs many more."""
+
+import bpy
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+import rot_tools
+
+from ..curves.test_evaluation import KINDS
+from ..support.playback import degrees_apart, play, same_motion, untouched
+from ..support.scenes import MODES, all_keys, curves, key, key_frames, new_object
+
+LAST = 36
+FRAMES = np.union1d(np.arange(1, LAST), np.arange(1.013, LAST, 0.0917))
+# What Blender's single precision and the gaps between our probes can add to a reported error.
+SLACK = 0.005
+
+modes = st.sampled_from(MODES)
+degrees = st.one_of(st.integers(-200, 200), st.sampled_from([0, 90, -90, 180, 360]))
+frames = st.one_of(st.integers(-3, 30), st.integers(0, 120).map(lambda n: n / 4))
+poses = st.dictionaries(frames, st.tuples(degrees, degrees, degrees), min_size=1, max_size=5)
+cycle_modes = st.sampled_from(["NONE", "REPEAT", "REPEAT_OFFSET", "MIRROR"])
+modifiers = st.one_of(
+    st.tuples(
+        st.just("CYCLES"),
+        st.fixed_dictionaries(
+            {
+                "mode_before": cycle_modes,
+                "mode_after": cycle_modes,
+                "cycles_after": st.integers(0, 2),
+            }
+        ),
+    ),
+    st.tuples(
+        st.just("NOISE"),
+        st.fixed_dictionaries({"scale": st.integers(2, 9), "strength": st.just(0.2)}),
+    ),
+    st.tuples(st.just("STEPPED"), st.fixed_dictionaries({"frame_step": st.integers(1, 4)})),
+    st.just(("LIMITS", {"use_min_y": True, "min_y": -0.3})),
+)
+
+
+@st.composite
+def animations(draw, with_modifiers=True):
+    """What `build` makes a target from."""
+    kinds = st.one_of(st.sampled_from(KINDS[:3]), st.sampled_from(KINDS))
+    easings = st.sampled_from(["AUTO", "EASE_IN", "EASE_OUT", "EASE_IN_OUT"])
+    return {
+        "mode": draw(modes),
+        "keys": [
+            (-1, draw(poses)),
+            *draw(st.lists(st.tuples(st.integers(0, 2), poses), max_size=1)),
+        ],
+        "styles": draw(st.lists(st.tuples(kinds, easings), min_size=1, max_size=3)),
+        "pull": draw(st.none() | st.tuples(st.integers(1, 9), st.integers(-3, 3))),
+        "extrapolate": draw(st.booleans()),
+        "modifier": draw(st.none() | st.tuples(st.integers(1, 4), modifiers))
+        if with_modifiers
+        else None,
+    }
+
+
+def build(animation):
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    bpy.context.scene.frame_end = LAST
+    target = new_object(animation["mode"])
+    for index, keyed in animation["keys"]:
+        key(target, keyed, index=index)
+    styles = animation["styles"]
+    for number, curve in enumerate(curves(target)):
+        curve.extrapolation = "LINEAR" if animation["extrapolate"] else "CONSTANT"
+        for index, point in enumerate(curve.keyframe_points):
+            point.interpolation, point.easing = styles[index % len(styles)]
+            if pull := animation["pull"]:
+                point.handle_left_type = point.handle_right_type = "FREE"
+                point.handle_right = (point.co.x + pull[0], point.co.y + pull[1] / 10)
+        if animation["modifier"] and number < animation["modifier"][0]:
+            kind, settings = animation["modifier"][1]
+            modifier = curve.modifiers.new(kind)
+            for name, value in settings.items():
+                setattr(modifier, name, value)
+        curve.update()
+    return target
+
+
+@given(animations(), modes)
+def test_playback_stays_within_the_tolerance_and_the_reported_error(animation, mode):
+    target = build(animation)
+    before = play(target, FRAMES)
+    with untouched():
+        dry = rot_tools.convert([target], mode, dry_run=True)
+    report = rot_tools.convert([target], mode)
+    assert report.to_dict() == dry.to_dict()
+    assert not report.skipped, report.skipped[0]["reason"]
+    reported = max((change["max_error_deg"] for change in report.changed), default=0)
+    drift = degrees_apart(before, play(target, FRAMES))
+    assert drift.max() <= min(reported + SLACK, 0.1), (
+        drift.max(),
+        reported,
+        FRAMES[drift.argmax()],
+    )
+    assert np.isfinite([(*p.co, *p.handle_left, *p.handle_right) for p in all_keys(target)]).all()
+
+
+@given(animations(with_modifiers=False), st.sampled_from(["unflip", "rebake", "fix_gimbal"]))
+def test_repairs_never_move_a_key_pose(animation, tool):
+    target = build(animation)
+    with untouched():
+        dry = getattr(rot_tools, tool)([target], dry_run=True)
+    with same_motion(target, key_frames(target), within=0.001):
+        report = getattr(rot_tools, tool)([target])
+    assert report.to_dict() == dry.to_dict()
+    if tool == "fix_gimbal" and not report.skipped:
+        assert "GIMBAL" not in {finding["kind"] for finding in rot_tools.scan([target]).findings}
+    elif not report.skipped:
+        assert not getattr(rot_tools, tool)([target]).changed
+
+
+@given(animations())
+def test_reduce_stays_within_its_tolerance(animation):
+    target = build(animation)
+    if animation["modifier"] and animation["modifier"][1][0] != "CYCLES":
+        target = build({**animation, "modifier": None})
+    with same_motion(target, FRAMES, within=2):
+        rot_tools.reduce([target], tolerance_deg=2)
+
+
+gentle = st.tuples(*[st.integers(-70, 70)] * 3)
+
+
+@given(
+    st.dictionaries(st.integers(0, 5).map(lambda n: 1 + 7 * n), gentle, min_size=2),
+    st.permutations(MODES),
+)
+def test_a_trip_through_all_modes_does_not_pile_up_keys(keyed, trip):
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    target = key(new_object(trip[0]), keyed)
+    counts = []
+    for mode in [*trip[1:], trip[0]] * 2:
+        assert not rot_tools.convert([target], mode).skipped
+        counts.append(len(key_frames(target)))
+    assert counts[7] <= 3 * len(keyed) + 2
+    assert counts[15] <= counts[7] + len(keyed) + 2
