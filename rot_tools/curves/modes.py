@@ -13,6 +13,7 @@ from ..rotation.quaternion import unit_angle_between
 
 QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 MODES = (QUATERNION, *EULER_ORDERS, AXIS_ANGLE)
+BEST_EULER = "BEST_EULER"  # not a mode, but a way to choose one
 TURN = 2 * np.pi
 
 _TIE = 1e-5  # above single precision, so that rounding never decides between equals

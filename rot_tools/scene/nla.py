@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -97,11 +98,42 @@ def played_frames(strip: Any) -> tuple[float, float]:
     return min(frames), max(frames)
 
 
-def scene_frame(strip: Any, frame: float) -> float:
-    """When the strip first shows this frame of its action."""
-    if strip.use_reverse:
-        return strip.frame_start + (strip.action_frame_end - frame) * strip.scale
-    return strip.frame_start + (frame - strip.action_frame_start) * strip.scale
+def scene_ranges(
+    owner: Any, action: Any, ranges: Sequence[tuple[float, float, float]]
+) -> Iterator[tuple[int, float, float, float]]:
+    """When the scene shows ranges of an action, each a start, a frame within and an end.
+
+    Yields the range's index with them, once for every strip and repeat that plays it.
+    """
+    stack = placements(owner.animation_data) if owner.animation_data else []
+    tweaked = (
+        stack and owner.animation_data.use_tweak_mode and owner.animation_data.action == action
+    )
+    for placed in reversed(stack):
+        if placed.action != action or not (
+            placed.playing or (tweaked and placed.strip and placed.strip.active)
+        ):
+            continue
+        for index, frames in enumerate(ranges):
+            for shown in _strip_ranges(placed.strip, frames) if placed.strip else [frames]:
+                yield index, *shown
+
+
+def _strip_ranges(
+    strip: Any, frames: tuple[float, float, float]
+) -> Iterator[tuple[float, float, float]]:
+    first, last = strip.action_frame_start, strip.action_frame_end
+    if frames[2] < first or frames[0] > last:
+        return
+    clipped = [min(max(frame, first), last) for frame in frames]
+    elapsed = (
+        [last - f for f in clipped[::-1]] if strip.use_reverse else [f - first for f in clipped]
+    )
+    for repeat in range(math.ceil(strip.repeat)):
+        origin = strip.frame_start + repeat * (last - first) * strip.scale
+        start, within, end = (origin + each * strip.scale for each in elapsed)
+        if start <= strip.frame_end:
+            yield start, min(within, strip.frame_end), min(end, strip.frame_end)
 
 
 def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Array:

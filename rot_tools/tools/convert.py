@@ -7,7 +7,7 @@ from typing import Any
 
 from ..curves.fitting import KEY_PLACEMENTS
 from ..curves.gimbal import best_order
-from ..curves.modes import MODES
+from ..curves.modes import BEST_EULER, MODES
 from ..scene.edit import Edit
 from . import arguments
 from .clearance import family_clearances
@@ -15,8 +15,6 @@ from .conversion import Conversion, Options
 from .families import families
 from .report import Report
 from .subjects import Reader, report_warnings
-
-BEST_EULER = "BEST_EULER"
 
 
 def convert(

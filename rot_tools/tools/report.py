@@ -74,6 +74,8 @@ def error_in_degrees(radians: float) -> float:
 
 
 def who(item: Entry) -> str:
+    if item["object"] is None:
+        return "this file"
     return item["object"] if item["bone"] is None else f"{item['object']} / {item['bone']}"
 
 

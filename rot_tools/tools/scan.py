@@ -12,7 +12,7 @@ from ..curves.limits import CurveError
 from ..curves.track import Track
 from ..rotation import EULER_ORDERS
 from ..scene.sources import Source
-from ..scene.targets import rotation_property
+from ..scene.targets import Target, rotation_property
 from . import arguments
 from .arguments import Frames
 from .clearance import least_clearances, survey_sources
@@ -114,7 +114,7 @@ def _flips(track: Track, frames: Frames) -> Sequence[Finding]:
     return found
 
 
-def idle_modes(source: Source) -> dict[str, list[Any]]:
+def _idle_modes(source: Source) -> dict[str, list[Any]]:
     """The curves that would play in another mode. All Euler orders share theirs, given as XYZ."""
     in_use = {rotation_property(mode, source.prefix) for _, mode in source.modes}
     names = {
@@ -127,8 +127,23 @@ def idle_modes(source: Source) -> dict[str, list[Any]]:
 
 
 def _mismatches(source: Source, span: Frames) -> Iterator[Finding]:
-    for curves in idle_modes(source).values():
+    for curves in _idle_modes(source).values():
         ends = [frame for curve in curves for frame in curve.range() if math.isfinite(frame)]
         start, end = max(min(ends, default=0), span[0]), min(max(ends, default=0), span[1])
         if start <= end:
             yield Finding(start, end, MODE_MISMATCH, start, None)
+
+
+def rescue_modes(targets: Sequence[Target]) -> dict[Target, tuple[str, str]]:
+    """For targets with curves that do not play: what to convert from and to, so that they do.
+
+    Where an action has curves for the present mode as well, it goes back instead and loses none.
+    """
+    found = {}
+    for subject in Reader(targets).subjects() if targets else ():
+        idle = [(mode, source) for source in subject.sources for mode in _idle_modes(source)]
+        if idle:
+            old = idle[0][0]
+            both = any(source.track for _, source in idle)
+            found[subject.target] = old, old if both else subject.target.mode
+    return found

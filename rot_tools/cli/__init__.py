@@ -1,0 +1,83 @@
+"""The command line: `rot-tools`, `python -m rot_tools` and `blender --command rot_tools`."""
+
+from __future__ import annotations
+
+import json
+import signal
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from typing import Any
+
+from . import display
+from .batch import run_batch
+from .inputs import Item, demo_item, plan_items
+from .parser import build_parser, request_of
+
+CLEAN, FINDINGS, WRONG_USAGE, FILE_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
+
+_NO_BLENDER = """\
+rot-tools: Blender's Python module, bpy, is not installed for this Python ({version}). Either
+  - install it with `pip install bpy`, on Python 3.11 (Blender 4.2 to 5.0) or 3.13 (5.1 on); or
+  - install the Rot Tools extension in Blender, and run `blender --command rot_tools ...`."""
+
+_commands: list[Any] = []
+
+
+def main(argv: Sequence[str] | None = None, prog: str = "rot-tools") -> int:
+    display.tolerate_any_text()
+    try:
+        arguments = build_parser(prog).parse_args(argv)
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+    if not (sys.modules.get("bpy") or find_spec("bpy")):
+        print(_NO_BLENDER.format(version=sys.version.split()[0]), file=sys.stderr)
+        return WRONG_USAGE
+    is_demo = arguments.command == "demo"
+    items = [demo_item(arguments.output)] if is_demo else plan_items(arguments)
+    finished = _run(items, arguments)
+    if arguments.json:
+        print(json.dumps({"files": [item.to_dict() for item in items]}, indent=2))
+    else:
+        print(display.story(items[0]) if is_demo else display.table(items, arguments.dry_run))
+    sys.stdout.flush()
+    if not finished:
+        return INTERRUPTED
+    if any(item.error for item in items):
+        return FILE_FAILED
+    flagged = any(item.report and (item.report.findings or item.report.skipped) for item in items)
+    return FINDINGS if flagged else CLEAN
+
+
+def _run(items: list[Item], arguments: Any) -> bool:
+    """False if it was interrupted."""
+    stops = (signal.SIGINT, signal.SIGTERM)
+    earlier = [signal.signal(number, signal.default_int_handler) for number in stops]
+    try:
+        with display.Progress(items, shown=not arguments.verbose) as progress:
+            run_batch(items, request_of(arguments), arguments, progress.update)
+    except KeyboardInterrupt:
+        for item in items:
+            if not item.done:
+                item.error = "interrupted before it was done; the file is as it was"
+        return False
+    finally:
+        for number, handler in zip(stops, earlier):
+            signal.signal(number, handler or signal.SIG_DFL)
+    return True
+
+
+def register() -> None:
+    import bpy
+
+    def execute(argv: list[str]) -> int:
+        return main(argv, prog="blender --command rot_tools")
+
+    _commands.append(bpy.utils.register_cli_command("rot_tools", execute))
+
+
+def unregister() -> None:
+    import bpy
+
+    while _commands:
+        bpy.utils.unregister_cli_command(_commands.pop())

@@ -1,0 +1,104 @@
+"""Open and save .blend files, keeping all that is in them."""
+
+from __future__ import annotations
+
+import gzip
+import re
+from importlib import import_module
+from pathlib import Path
+
+import bpy
+
+from .worker import FileError, last_line
+
+_GZIP, _ZSTANDARD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
+_HEADER = re.compile(rb"BLENDER(?:[-_][vV](\d{3})|\d\d-\d\dv(\d{4}))")
+
+
+def load(path: Path) -> list[str]:
+    """Returns warnings."""
+    header = _header(path)
+    if match := _HEADER.match(header or b""):
+        _refuse_newer(divmod(int(match[1] or match[2]), 100))
+    elif header and header.startswith(b"version https://git-lfs"):
+        raise FileError("this is a Git LFS pointer, not the file; run `git lfs pull`")
+    elif header is not None and not header.startswith(b"BLENDER"):
+        raise FileError("this is not a .blend file, or its start is damaged; check its extension")
+    bpy.context.preferences.filepaths.use_scripts_auto_execute = False
+    try:
+        bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
+    except RuntimeError as error:
+        # Blender raises for a missing library or a repaired fault too, with the file open.
+        if not bpy.data.filepath or not path.samefile(bpy.data.filepath):
+            raise FileError(
+                f"it is cut off or damaged; restore it from a backup (Blender: {last_line(error)})"
+            ) from None
+    _refuse_newer(bpy.data.version[:2])
+    return [
+        f"the library {library.filepath} is missing, so what is linked from it was not seen"
+        for library in bpy.data.libraries
+        if library.is_missing
+    ]
+
+
+def _refuse_newer(version: tuple[int, ...]) -> None:
+    if version > bpy.app.version[:2]:
+        raise FileError(
+            f"it was saved by Blender {_dotted(version)}, newer than this {_dotted(bpy.app.version)}"
+            ", which would lose data; use that version or a later one"
+        )
+
+
+def _dotted(version: tuple[int, ...]) -> str:
+    return f"{version[0]}.{version[1]}"
+
+
+def _start(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            return file.read(32)
+    except OSError as error:
+        raise FileError(f"cannot read it: {error.strerror}") from None
+
+
+def is_compressed(path: Path) -> bool:
+    return _start(path).startswith((_GZIP, _ZSTANDARD))
+
+
+def _header(path: Path) -> bytes | None:
+    """None where only Blender can tell."""
+    start = _start(path)
+    if not start.startswith((_GZIP, _ZSTANDARD)):
+        return start
+    try:
+        opener = gzip.open if start.startswith(_GZIP) else import_module("zstandard").open
+        with opener(path, "rb") as file:
+            return file.read(32)
+    except Exception:  # not every Blender has zstandard, and each format has its own errors
+        return None
+
+
+def version_notes() -> list[str]:
+    old, new = bpy.data.version[:2], bpy.app.version[:2]
+    if old >= new:
+        return []
+    return [
+        f"saving moved the file from Blender {_dotted(old)} to the newer {_dotted(new)}; "
+        "older versions may not open it"
+    ]
+
+
+def save(path: str, *, compress: bool, moved: bool) -> None:
+    """`moved`: relative paths must be rewritten for another folder."""
+    # Blender leaves out whatever has no user.
+    for prop in bpy.data.bl_rna.properties:
+        if prop.type == "COLLECTION" and prop.identifier not in ("all_ids", "libraries"):
+            for block in getattr(bpy.data, prop.identifier):
+                if not block.users and not block.library:
+                    block.use_fake_user = True
+    try:
+        bpy.ops.wm.save_as_mainfile(
+            filepath=path, compress=compress, relative_remap=moved, copy=True
+        )
+    except RuntimeError as error:
+        raise FileError(f"saving failed: {last_line(error)}") from None

@@ -1,0 +1,86 @@
+"""The demo: an arm that wobbles through gimbal lock is scanned, converted and fixed."""
+
+from __future__ import annotations
+
+import math
+from itertools import pairwise
+from textwrap import indent
+from typing import Any
+
+import bpy
+import numpy as np
+
+from ..rotation import angle_between
+from ..rotation.arrays import Array
+from ..tools.convert import convert
+from ..tools.fix_gimbal import fix_gimbal
+from ..tools.scan import scan
+
+_JOINTS = ((0, 0, 1.4), (0.55, 0.05, 1.4), (1.05, 0, 1.4), (1.3, 0, 1.4))
+_FRAMES = (1, 16, 32, 48, 60)
+# XYZ degrees on those frames. The upper arm twists up to lock; the hand's last key has wrapped.
+_POSES = {
+    "upper_arm": ((0, 0, -50), (15, 45, -20), (120, 82, 115), (20, 50, 35), (0, 10, -30)),
+    "forearm": ((0, 0, 10), (10, 0, 45), (25, 10, 70), (5, 5, 40), (0, 0, 15)),
+    "hand": ((0, 0, 0), (10, 5, 15), (20, 0, 30), (5, -5, 10), (0, 0, 345)),
+}
+
+
+def build_arm(name: str, offset: float = 0) -> Any:
+    rig = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+    rig.location.x, rig.show_name = offset, True
+    bpy.context.scene.collection.objects.link(rig)
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    parent = None
+    for bone_name, (head, tail) in zip(_POSES, pairwise(_JOINTS)):
+        bone = rig.data.edit_bones.new(bone_name)
+        bone.head, bone.tail, bone.parent, bone.use_connect = head, tail, parent, bool(parent)
+        parent = bone
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for bone in rig.pose.bones:
+        bone.rotation_mode = "XYZ"
+        for frame, pose in zip(_FRAMES, _POSES[bone.name]):
+            bone.rotation_euler = [math.radians(angle) for angle in pose]
+            bone.keyframe_insert("rotation_euler", frame=frame)
+    bpy.context.scene.frame_end = _FRAMES[-1]
+    return rig
+
+
+def tell() -> str:
+    """Builds the scene, and returns what happened."""
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    converted, fixed = build_arm("Converted Arm"), build_arm("Fixed Arm", 2)
+    wobbly = build_arm("Wobbly Arm", -2)
+    all_times = np.arange(_FRAMES[0], _FRAMES[-1], 0.125)
+    steps = {"Scan the wobbling arm": str(scan(wobbly.pose.bones))}
+
+    report = convert(converted.pose.bones, "QUATERNION")
+    steps["Convert a copy to quaternions, which keeps the motion, wobble and all"] = (
+        f"{report}\nIn Blender's playback, at every eighth of a frame, it is at most "
+        f"{_degrees_apart(wobbly, converted, all_times):.3f}° from the original"
+    )
+    report = fix_gimbal(fixed.pose.bones)
+    modes = ", ".join(f"{bone.name} {bone.rotation_mode}" for bone in fixed.pose.bones)
+    steps["Fix another copy"] = (
+        f"{report}\nModes now: {modes}\n"
+        f"The key poses moved by {_degrees_apart(wobbly, fixed, np.array(_FRAMES)):.3f}°, "
+        f"the path between them by up to {_degrees_apart(wobbly, fixed, all_times):.0f}°"
+    )
+    steps["Scan the fixed arm"] = str(scan(fixed.pose.bones))
+    wobbly.select_set(True)
+    bpy.context.scene.frame_set(_FRAMES[0])
+    return "\n\n".join(
+        f"{number}. {title}\n{indent(text, '   ')}"
+        for number, (title, text) in enumerate(steps.items(), 1)
+    )
+
+
+def _degrees_apart(first: Any, second: Any, frames: Array) -> float:
+    poses = []
+    for frame in frames.tolist():
+        bpy.context.scene.frame_set(int(frame), subframe=frame % 1)
+        poses.append(
+            [[b.matrix_basis.to_quaternion() for b in r.pose.bones] for r in (first, second)]
+        )
+    return math.degrees(angle_between(*np.swapaxes(poses, 0, 1)).max())

@@ -1,0 +1,139 @@
+"""From the names on the command line to files, each with an output of its own."""
+
+from __future__ import annotations
+
+import glob
+import os
+import unicodedata
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..tools.report import Report
+
+BLEND = ".blend"
+FORMATS = (BLEND, ".bvh", ".glb", ".gltf", ".fbx")
+
+
+@dataclass(eq=False)
+class Item:
+    path: Path
+    subfolder: Path = Path()  # below the folder that was named
+    destination: Path | None = None
+    notes: list[str] = field(default_factory=list)
+    done: bool = False
+    written: bool = False
+    error: str | None = None
+    report: Report | None = None
+    story: str = ""  # the demo's
+
+    def fail(self, error: str) -> Item:
+        self.done, self.error, self.report = True, error, None
+        return self
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "path": str(self.path),
+            "output": str(self.destination) if self.written else None,
+            "error": self.error,
+            "report": self.report.to_dict() if self.report else None,
+        }
+
+
+def demo_item(folder: Path) -> Item:
+    return Item(Path("demo"), destination=folder / "rot-tools-demo.blend")
+
+
+def plan_items(arguments: Namespace) -> list[Item]:
+    found: dict[str, Item] = {}
+    for name in arguments.files:
+        for item in _expanded(name, arguments.output):
+            found.setdefault(_identity(item.path), item)
+    items = list(found.values())
+    for item in items:
+        if not item.done and (problem := _problem(item.path, arguments.in_place)):
+            item.fail(problem)
+    sound = [item for item in items if not item.done]
+    if arguments.in_place:
+        for item in sound:
+            item.destination = (
+                Path(os.path.realpath(item.path)) if item.path.is_symlink() else item.path
+            )
+    elif arguments.output:
+        _assign_outputs(sound, arguments.output, set(found))
+    return items
+
+
+def _identity(path: Path) -> str:
+    return os.path.normcase(os.path.realpath(path))
+
+
+def _expanded(name: str, output: Path | None) -> list[Item]:
+    if os.path.lexists(name) or not glob.has_magic(name):
+        matches = [Path(name)]
+    else:
+        # Windows shells expand nothing. A pattern passes over backups and other formats.
+        matches = [Path(match) for match in sorted(glob.glob(name, recursive=True))]
+        matches = [m for m in matches if m.suffix.lower() in FORMATS or os.path.isdir(m)]
+    items: list[Item] = []
+    for match in matches:
+        items += _in_folder(match, output) if os.path.isdir(match) else [Item(match)]
+    where = "is in this folder" if os.path.isdir(name) else "matches this name"
+    return items or [Item(Path(name)).fail(f"no {', '.join(FORMATS)} file {where}")]
+
+
+def _in_folder(folder: Path, output: Path | None) -> Iterator[Item]:
+    unreadable: list[OSError] = []
+    for parent, folders, names in os.walk(folder, onerror=unreadable.append):
+        # Hidden folders and the results of an earlier run are no input.
+        folders[:] = sorted(
+            name
+            for name in folders
+            if name[0] != "."
+            and not (output and _identity(Path(parent, name)) == _identity(output))
+        )
+        for name in sorted(names):
+            if name[0] != "." and Path(name).suffix.lower() in FORMATS:
+                yield Item(Path(parent, name), Path(parent).relative_to(folder))
+    for error in unreadable:
+        yield Item(Path(error.filename)).fail(f"cannot list this folder: {error.strerror}")
+
+
+def _problem(path: Path, in_place: bool) -> str | None:
+    try:
+        status = path.stat()
+    except FileNotFoundError:
+        return "no such file; check the path"
+    except OSError as error:
+        return f"cannot read it: {error.strerror}"
+    if path.suffix.lower() not in FORMATS:
+        return f"not a format that we read; those are {', '.join(FORMATS)}"
+    if not status.st_size and path.is_file():
+        return "the file is empty; restore it from a backup"
+    if in_place and path.suffix.lower() != BLEND:
+        return "only .blend files can be changed in place; use -o DIR"
+    if in_place and not status.st_mode & 0o222:
+        return "the file is read-only; make it writable, or use -o DIR"
+    return None
+
+
+def _assign_outputs(items: list[Item], folder: Path, inputs: set[str]) -> None:
+    def loosely(path: Path) -> str:
+        # As the most forgiving file system compares names.
+        return unicodedata.normalize("NFC", str(path)).casefold()
+
+    plain = {item: folder / item.subfolder / (item.path.stem + BLEND) for item in items}
+    reserved, taken = set(map(loosely, plain.values())), set()
+    for item in sorted(items, key=lambda each: each.path.suffix.lower() != BLEND):
+        path, number = plain[item], 1
+        while loosely(path) in taken or (number > 1 and loosely(path) in reserved):
+            number += 1
+            path = plain[item].with_stem(f"{item.path.stem}-{number}")
+        taken.add(loosely(path))
+        item.destination = path
+        if number > 1:
+            item.notes.append(f"another input has the same name, so this one is {path.name}")
+        if _identity(path) in inputs:
+            item.fail(f"the output {path} is an input; choose another folder, or use --in-place")

@@ -1,0 +1,30 @@
+"""Operators, the sidebar, menus and timeline bands."""
+
+from __future__ import annotations
+
+import bpy
+
+from . import bands, finding_operators, menus, panels, results, settings, tool_operators
+
+_CLASSES = (
+    *settings.CLASSES,
+    *tool_operators.CLASSES,
+    *finding_operators.CLASSES,
+    *menus.CLASSES,
+    *panels.CLASSES,
+)
+_HOOKS = (settings, results, menus, bands)
+
+
+def register() -> None:
+    for each in _CLASSES:
+        bpy.utils.register_class(each)
+    for module in _HOOKS:
+        module.attach()
+
+
+def unregister() -> None:
+    for module in reversed(_HOOKS):
+        module.detach()
+    for each in reversed(_CLASSES):
+        bpy.utils.unregister_class(each)

@@ -1,0 +1,193 @@
+"""Operators on the findings of the last scan."""
+
+from __future__ import annotations
+
+import math
+from typing import Any, ClassVar
+
+import bpy
+from bpy.props import BoolProperty, IntProperty
+
+from ..scene import compat
+from ..scene.targets import Target, is_editable
+from ..tools.report import KIND_LABELS, counted, describe_finding, who
+from . import results
+from .settings import settings_of
+
+_OUR_MARKER = "rot_tools"
+
+
+class _OnFindings:
+    bl_options: ClassVar = {"REGISTER", "UNDO"}
+
+    @classmethod
+    def poll(cls: Any, context: Any) -> bool:
+        if not _findings():
+            cls.poll_message_set("Select objects or bones, and scan them first")
+        elif context.mode not in ("OBJECT", "POSE"):
+            cls.poll_message_set("Switch to Object or Pose mode")
+        else:
+            return True
+        return False
+
+
+def _findings() -> list[results.Finding]:
+    return results.state.scan.findings if results.state.scan else []
+
+
+class ROT_TOOLS_OT_show_finding(_OnFindings, bpy.types.Operator):
+    """Select what a finding is about, and jump to its worst frame"""
+
+    bl_idname = "rot_tools.show_finding"
+    bl_label = "Show Rotation Finding"
+    __annotations__ = {
+        "index": IntProperty(name="Finding", description="Its place in the list", min=0)
+    }
+
+    @classmethod
+    def description(cls, _context: Any, properties: Any) -> str:
+        for finding in _findings()[properties.index :][:1]:
+            return f"{who(finding.entry)}: {describe_finding(finding.entry)}.\nClick to go there"
+        return ""
+
+    def execute(self: Any, context: Any) -> set[str]:
+        return _show(self, context, min(self.index, len(_findings()) - 1))
+
+
+class ROT_TOOLS_OT_step_finding(_OnFindings, bpy.types.Operator):
+    """Go to the next finding, or the previous one"""
+
+    bl_idname = "rot_tools.step_finding"
+    bl_label = "Next Rotation Finding"
+    __annotations__ = {
+        "backwards": BoolProperty(
+            name="Previous", description="Go back instead", options={"SKIP_SAVE"}
+        )
+    }
+
+    def execute(self: Any, context: Any) -> set[str]:
+        row = settings_of(context).row
+        index = max(row, 0) - 1 if self.backwards else row + 1
+        return _show(self, context, index % len(_findings()))
+
+
+def _show(operator: Any, context: Any, index: int) -> set[str]:
+    finding = _findings()[index]
+    settings_of(context).row = index
+    action = results.by_uid(bpy.data.actions).get(finding.action_uid)
+    targets = results.resolve([finding.address])
+    if not targets or not action:
+        operator.report({"WARNING"}, f"{who(finding.entry)} was renamed or deleted. Scan again")
+        return {"CANCELLED"}
+    target = targets[0]
+    if not _select(context, target):
+        operator.report({"WARNING"}, f'"{target.owner.name}" is hidden, so it was not selected')
+    if not results.shown_ranges([finding]):
+        if _make_active(target.owner, action):
+            operator.report({"INFO"}, f'"{action.name}" is now the active action')
+        else:
+            operator.report(
+                {"WARNING"}, f'"{action.name}" does not play here; assign it to see this'
+            )
+    shown = results.shown_ranges([finding])
+    _, start, worst, end = shown[0] if shown else (None, *[finding.entry["worst_frame"]] * 3)
+    # A whole frame, unless the trouble lies wholly between two.
+    frame = round(worst) if start <= round(worst) <= end and end - start > 1 else worst
+    context.scene.frame_set(math.floor(frame), subframe=frame % 1)
+    results.redraw(context)
+    return {"FINISHED"}
+
+
+def _select(context: Any, target: Target) -> bool:
+    owner, layer = target.owner, context.view_layer
+    if layer.objects.get(owner.name) != owner or not owner.visible_get():
+        return False
+    # A bone's selection shows only in Pose mode, an object's only in Object mode.
+    if context.mode == "POSE" and not (target.bone and owner.mode == "POSE"):
+        bpy.ops.object.mode_set(mode="OBJECT")
+    if context.mode == "OBJECT":
+        for other in context.selected_objects:
+            other.select_set(False)
+    owner.select_set(True)
+    layer.objects.active = owner
+    if target.bone:
+        if owner.mode != "POSE" and bpy.ops.object.mode_set.poll() and is_editable(owner):
+            bpy.ops.object.mode_set(mode="POSE")
+        for rig in {owner, *(context.objects_in_mode or ())}:
+            for bone in rig.pose.bones:
+                compat.select_bone(bone, bone == target.struct)
+        owner.data.bones.active = target.struct.bone
+    return True
+
+
+def _make_active(owner: Any, action: Any) -> bool:
+    animation = owner.animation_data
+    if not is_editable(owner) or (animation and animation.use_tweak_mode):
+        return False
+    if animation and animation.action and animation.action.users == 1:
+        animation.action.use_fake_user = True  # or it would be lost on saving
+    compat.assign_action(owner, action)
+    if found := results.state.scan:
+        stale = found.stale
+        bpy.context.view_layer.update()
+        found.stale = stale  # no curve has changed
+    return True
+
+
+class ROT_TOOLS_OT_add_markers(_OnFindings, bpy.types.Operator):
+    """Put a timeline marker on the worst frame of each finding that plays"""
+
+    bl_idname = "rot_tools.add_markers"
+    bl_label = "Mark Rotation Findings"
+
+    def execute(self: Any, context: Any) -> set[str]:
+        count = _place_markers(context.scene)
+        self.report({"INFO"}, f"Added {counted(count, 'marker')} for the actions that play")
+        results.redraw(context)
+        return {"FINISHED"}
+
+
+class ROT_TOOLS_OT_clear_markers(bpy.types.Operator):
+    """Remove the markers that Rot Tools added, and no others"""
+
+    bl_idname = "rot_tools.clear_markers"
+    bl_label = "Clear Rotation Markers"
+    bl_options: ClassVar = {"REGISTER", "UNDO"}
+
+    @classmethod
+    def poll(cls, context: Any) -> bool:
+        cls.poll_message_set("There are no markers of ours; scan a selection and add them first")
+        return bool(_our_markers(context.scene))
+
+    def execute(self, context: Any) -> set[str]:
+        _clear_markers(context.scene)
+        results.redraw(context)
+        return {"FINISHED"}
+
+
+def _our_markers(scene: Any) -> list[Any]:
+    return [marker for marker in scene.timeline_markers if marker.get(_OUR_MARKER)]
+
+
+def _clear_markers(scene: Any) -> None:
+    for marker in _our_markers(scene):
+        scene.timeline_markers.remove(marker)
+
+
+def _place_markers(scene: Any) -> int:
+    _clear_markers(scene)
+    shown = results.shown_ranges(_findings())
+    for finding, _, worst, _ in shown:
+        entry = finding.entry
+        name = f"{KIND_LABELS[entry['kind']]}: {entry['bone'] or entry['object']}"
+        marker = scene.timeline_markers.new(name, frame=round(worst))
+        marker[_OUR_MARKER], marker.select = True, False
+    return len(shown)
+
+
+CLASSES = (
+    ROT_TOOLS_OT_show_finding,
+    ROT_TOOLS_OT_step_finding,
+    ROT_TOOLS_OT_add_markers,
+    ROT_TOOLS_OT_clear_markers,
+)

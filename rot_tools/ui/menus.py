@@ -1,0 +1,47 @@
+"""Our entry in the Object and Pose menus, which is also how F3 finds the operators."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import bpy
+
+_HOSTS = ("VIEW3D_MT_object", "VIEW3D_MT_pose")
+
+
+class ROT_TOOLS_MT_tools(bpy.types.Menu):
+    bl_label = "Rot Tools"
+
+    def draw(self: Any, _context: Any) -> None:
+        layout = self.layout
+        layout.operator_context = "INVOKE_DEFAULT"
+        layout.operator("rot_tools.scan")
+        layout.operator("rot_tools.fix_gimbal")
+        layout.operator_menu_enum("rot_tools.convert", "mode")
+        layout.separator()
+        layout.operator("rot_tools.unflip")
+        layout.operator("rot_tools.rebake")
+        layout.operator("rot_tools.reduce")
+        layout.separator()
+        layout.operator("rot_tools.step_finding")
+        layout.operator("rot_tools.step_finding", text="Previous Rotation Finding").backwards = True
+        layout.operator("rot_tools.add_markers")
+        layout.operator("rot_tools.clear_markers")
+
+
+CLASSES = (ROT_TOOLS_MT_tools,)
+
+
+def _draw_entry(self: Any, _context: Any) -> None:
+    self.layout.separator()
+    self.layout.menu(ROT_TOOLS_MT_tools.__name__)
+
+
+def attach() -> None:
+    for name in _HOSTS:
+        getattr(bpy.types, name).append(_draw_entry)
+
+
+def detach() -> None:
+    for name in _HOSTS:
+        getattr(bpy.types, name).remove(_draw_entry)

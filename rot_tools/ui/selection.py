@@ -1,0 +1,97 @@
+"""From the selection and the scope options to the API's targets, actions and frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+from ..scene.catalog import Catalog
+from ..scene.targets import Target
+from .settings import settings_of
+
+
+class ScopeError(Exception):
+    """The scope holds nothing. The message says what to do."""
+
+
+def why_nothing_is_selected(context: Any) -> str | None:
+    if context.mode == "POSE":
+        if settings_of(context).scope == "RIG" or context.selected_pose_bones:
+            return None
+        return "Select bones, or set the scope to Whole Rig"
+    if context.mode != "OBJECT":
+        return "Switch to Object or Pose mode, and select objects or bones"
+    return None if context.selected_objects else "Select an object or a rig"
+
+
+def active_target(context: Any) -> Target | None:
+    """In Object mode a rig stands for its active bone, if it has one."""
+    thing = context.active_object
+    if (
+        thing
+        and thing.pose
+        and context.mode in ("POSE", "OBJECT")
+        and (bone := thing.data.bones.active)
+    ):
+        return Target.find(thing, bone.name)
+    return Target.of(thing) if thing and context.mode != "POSE" else None
+
+
+def targets(context: Any, scope: str) -> list[Any]:
+    if context.mode != "POSE":
+        things = context.selected_objects
+        return [*things, *(bone for thing in things if thing.pose for bone in thing.pose.bones)]
+    if scope == "RIG":
+        return [bone for rig in context.objects_in_mode for bone in rig.pose.bones]
+    if not context.selected_pose_bones:
+        raise ScopeError("Select bones, or set the scope to Whole Rig")
+    return list(context.selected_pose_bones)
+
+
+def actions(chosen: Sequence[Any], scope: str) -> list[Any] | None:
+    if scope == "ALL":
+        return None
+    animations = {target.id_data.animation_data for target in chosen}
+    active = [animation.action for animation in animations if animation and animation.action]
+    if not active:
+        raise ScopeError("There is no active action. Assign one, or set Actions to All")
+    return active
+
+
+def frames(
+    context: Any, chosen: Sequence[Any], within: Sequence[Any] | None, scope: str
+) -> tuple[float, float] | None:
+    """In the actions' own time."""
+    if scope == "ALL":
+        return None
+    if scope == "PREVIEW":
+        return _preview_range(context.scene, chosen)
+    catalog = Catalog()
+    selected = [
+        key.co.x
+        for target in map(Target.of, chosen)
+        for take in catalog.takes(target)
+        if within is None or take.action in within
+        for curves in take.rotations[target.bone].values()
+        for curve in curves
+        for key in curve.keyframe_points
+        if key.select_control_point
+    ]
+    if len(set(selected)) < 2:
+        raise ScopeError("Select rotation keys on two frames or more, or set Frames to All")
+    return min(selected), max(selected)
+
+
+def _preview_range(scene: Any, chosen: Sequence[Any]) -> tuple[float, float]:
+    if not scene.use_preview_range:
+        raise ScopeError("There is no preview range. Set one with P, or set Frames to All")
+    ends = (scene.frame_preview_start, scene.frame_preview_end)
+    ranges = {
+        tuple(sorted(animation.nla_tweak_strip_time_to_scene(end, invert=True) for end in ends))
+        for animation in {target.id_data.animation_data for target in chosen}
+        if animation
+    }
+    if len(ranges) > 1:
+        raise ScopeError("The tweaked strips are timed differently. Repair one object at a time")
+    first, last = ranges.pop() if ranges else ends
+    return first, last

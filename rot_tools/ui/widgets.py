@@ -1,0 +1,168 @@
+"""Pieces of the sidebar that show results. They read the cache, never a curve."""
+
+from __future__ import annotations
+
+import json
+import math
+from typing import Any
+
+import blf
+import bpy
+
+from ..rotation import EULER_ORDERS
+from ..scene.targets import Target
+from ..tools.clearance import pose_clearances
+from ..tools.report import (
+    GIMBAL,
+    KIND_LABELS,
+    MODE_MISMATCH,
+    Report,
+    count_targets,
+    counted,
+    frame_range,
+    grouped,
+    summary,
+)
+from . import results
+from .settings import CURRENT, MODE_LABELS, settings_of
+
+_MOST_NOTES = 8
+_ICONS = {GIMBAL: "ORIENTATION_GIMBAL", MODE_MISMATCH: "UNLINKED"}
+
+
+def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
+    """A label does not wrap, so break the text where the sidebar would cut it off."""
+    scale = context.preferences.system.ui_scale or 1
+    room = context.region.width - (70 if icon == "NONE" else 92) * scale
+    blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
+    lines = [""]
+    for word in text.split():
+        longer = f"{lines[-1]} {word}".strip()
+        if lines[-1] and blf.dimensions(0, longer)[0] > room:
+            lines.append(word)
+        else:
+            lines[-1] = longer
+    column = layout.column(align=True)
+    column.scale_y = 0.8
+    for number, line in enumerate(lines):
+        column.label(
+            text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False
+        )
+
+
+def active_target(layout: Any, context: Any, target: Target) -> None:
+    column = layout.column(align=True)
+    row = column.row()
+    icon = "BONE_DATA" if target.bone else "OBJECT_DATA"
+    row.label(text=target.bone or target.owner.name, icon=icon, translate=False)
+    mode = row.row()
+    mode.alignment = "RIGHT"
+    mode.label(text=MODE_LABELS[target.mode])
+    if target.mode in EULER_ORDERS:
+        clearance = pose_clearances(target)[EULER_ORDERS.index(target.mode)]
+        row = column.row()
+        row.alert = near = clearance <= settings_of(context).threshold
+        text = f"{math.degrees(clearance):.0f}° from lock on this frame"
+        row.label(text=text, icon="ERROR" if near else "BLANK1")
+
+
+def order_bars(layout: Any, target: Target, scan: results.Scan) -> None:
+    address = results.Address.of(target)
+    if not (orders := scan.orders.get(address)):
+        return
+    column = layout.column(align=True)
+    column.active = not scan.stale
+    column.label(text="Nearest to lock, all frames:")
+    for order, degrees in orders["clearance_deg"].items():
+        row = column.split(factor=0.36, align=True)
+        best = order == orders["best"]
+        button = row.operator(
+            "rot_tools.convert",
+            text=order,
+            icon="SOLO_ON" if best else "ERROR" if degrees <= scan.threshold_deg else "BLANK1",
+            depress=order == target.mode,
+        )
+        button.mode, button.from_mode, button.addresses = order, CURRENT, json.dumps([address])
+        row.progress(factor=degrees / 90, text=f"{degrees:.0f}°" + ("  best" if best else ""))
+
+
+class ROT_TOOLS_UL_findings(bpy.types.UIList):
+    def draw_item(self, *arguments: Any) -> None:
+        layout, index = arguments[1], arguments[7]
+        scan = results.state.scan
+        if not scan or index >= len(scan.findings):
+            return
+        entry = scan.findings[index].entry
+        split = layout.split(factor=0.56, align=True)
+        frames = "-".join(dict.fromkeys(f"{round(entry[end])}" for end in ("start", "end")))
+        nearness = f"  {entry['degrees']:.0f}°" if entry["kind"] == GIMBAL else ""
+        name, icon = entry["bone"] or entry["object"], _ICONS.get(entry["kind"], "FILE_REFRESH")
+        for text, side, shown in ((name, "LEFT", icon), (frames + nearness, "RIGHT", "NONE")):
+            cell = split.row()
+            cell.alignment = side
+            button = cell.operator(
+                "rot_tools.show_finding", text=text, icon=shown, emboss=False, translate=False
+            )
+            button.index = index
+
+
+def findings(layout: Any, context: Any, scan: results.Scan) -> None:
+    if scan.stale:
+        paragraph(layout, context, "Changed since this scan. Scan again", "FILE_REFRESH")
+    if not scan.findings:
+        if not scan.stale:
+            paragraph(layout, context, summary(scan.report), "CHECKMARK")
+        return
+    settings = settings_of(context)
+    column = layout.column(align=True)
+    column.active = not scan.stale
+    rows = min(max(len(scan.findings), 2), 5)
+    column.template_list("ROT_TOOLS_UL_findings", "", settings, "rows", settings, "row", rows=rows)
+    row = column.row(align=True)
+    row.operator("rot_tools.step_finding", text="Previous", icon="TRIA_LEFT").backwards = True
+    row.operator("rot_tools.step_finding", text="Next", icon="TRIA_RIGHT")
+    if 0 <= settings.row < len(scan.findings):
+        _details(layout, context, scan.findings[settings.row])
+    else:
+        paragraph(
+            layout, context, f"{counted(len(scan.findings), 'finding')}. Click one to go there"
+        )
+    _rescue(layout, context, scan)
+
+
+def _details(layout: Any, context: Any, finding: results.Finding) -> None:
+    entry = finding.entry
+    text = f"{KIND_LABELS[entry['kind']]}, {frame_range(entry['start'], entry['end'])}"
+    text += f", {entry['degrees']:.0f}° away at worst" if entry["kind"] == GIMBAL else ""
+    paragraph(layout, context, f"{text}, in {entry['action']}")
+
+
+def _rescue(layout: Any, context: Any, scan: results.Scan) -> None:
+    groups: dict[tuple[str, str], list[results.Finding]] = {}
+    for finding in scan.findings:
+        if finding.rescue:
+            groups.setdefault(finding.rescue, []).append(finding)
+    for (old, new), group in groups.items():
+        box = layout.box()
+        keyed = "Euler" if old in EULER_ORDERS else MODE_LABELS[old]
+        text = f"{keyed} curves do not play on {count_targets([each.entry for each in group])}"
+        paragraph(box, context, text, "UNLINKED")
+        button = box.operator("rot_tools.convert", text=f"Rescue from {MODE_LABELS[old]}")
+        button.from_mode, button.mode = old, new
+        button.addresses = json.dumps([each.address for each in group])
+
+
+def last_result(layout: Any, context: Any, label: str, report: Report) -> None:
+    box = layout.box()
+    box.label(text=label, icon="ERROR" if report.skipped else "CHECKMARK")
+    paragraph(box, context, summary(report))
+    reasons: dict[str, list[str]] = {}
+    for entry in report.skipped:
+        reasons.setdefault(entry["reason"], []).append(entry["bone"] or entry["object"])
+    for reason, names in reasons.items():
+        paragraph(box, context, f"Skipped {', '.join(names)}: {reason}", "CANCEL")
+    warnings = grouped(report.warnings, "message")
+    for names, text in warnings[:_MOST_NOTES]:
+        paragraph(box, context, f"{names}: {text}", "INFO")
+    if len(warnings) > _MOST_NOTES:
+        box.label(text=f"and {counted(len(warnings) - _MOST_NOTES, 'more warning')}")
