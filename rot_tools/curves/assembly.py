@@ -6,7 +6,7 @@ import numpy as np
 
 from ..rotation.arrays import Array
 from .handles import Handles
-from .keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, Keys
+from .keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, SHORTEST_HANDLE, Keys
 
 
 def assemble(
@@ -30,6 +30,7 @@ def assemble(
     right[:, lone_left], left[:, lone_right] = -left[:, lone_left], -right[:, lone_right]
     centre = points[:, KEY, touched].astype(np.float64)
     points[:, LEFT, touched], points[:, RIGHT, touched] = centre + left, centre + right
-    aligned = (smooth[touched] | lone_left | lone_right) & np.all(right[..., 0] > 0, axis=0)
+    long_enough = (np.minimum(right[..., 0], -left[..., 0]) > SHORTEST_HANDLE).all(axis=0)
+    aligned = (smooth[touched] | lone_left | lone_right) & long_enough
     template.flags[HANDLE_TYPES, touched] = np.where(aligned, ALIGNED, FREE)
     return [Keys(channel, template.flags, template.dynamics) for channel in points]

@@ -12,7 +12,7 @@ from .modes import TURN, angle_channels
 from .track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle, Track
 
 _MOST_REPEATS = 360
-_MOST_UNROLLED_KEYS = 5000
+_MOST_UNROLLED_KEYS = 1000
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,7 +52,7 @@ def extents(
         if certain:
             return options
     if len(cyclic) == len(moving) and (unrolled := _unrolled(track, cyclic, start, end)):
-        options.append(unrolled)
+        options.append(replace(unrolled, extrapolates=sloped))
     return [*options, baked]
 
 

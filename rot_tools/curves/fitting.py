@@ -137,6 +137,7 @@ class _Batch:
             start, end = _spans(grid)
         held = (kind[start] == BEZIER) & (holds[end] <= start) & grid.jump[end - 1]
         kind[start[held]] = CONSTANT
+        error[start[held]] = angles_apart(*(grid.rotations[:, i[held]] for i in (start, end - 1)))
 
         start, end = start[kind[start] == BEZIER], end[kind[start] == BEZIER]
         span, position = spread(end - start + 1)

@@ -10,6 +10,7 @@ import numpy as np
 from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
 from ..rotation.euler import euler_sequence
+from . import progress
 from .keys import CONSTANT, LINEAR
 from .limits import MOST_SAMPLES, TOO_MUCH_WORK, CurveError
 from .modes import dots
@@ -71,6 +72,7 @@ def survey(motion: Motion, watches: Sequence[Watch], threshold: float) -> list[S
     results: list[Survey | CurveError] = []
     for part in chunks(np.array([len(w.frames) for w in watches], dtype=int), _FRAMES_AT_ONCE):
         results += _Samples(motion, watches[part]).surveys(threshold)
+        progress.report(len(results) / len(watches))
     return results
 
 

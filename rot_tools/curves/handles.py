@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rotation.arrays import Array
-from .keys import storable
+from .keys import SHORTEST_HANDLE, storable
 from .modes import angles_apart, lengths, rotations_from_values
 from .ragged import chunks, opens_run, spread, starts_of
 from .sampling import Grid
@@ -123,6 +123,7 @@ class HandleFitter:
         # Damping keeps a handle at a third unless moving it gains a real part of the tolerance.
         damping = np.where(along, counts * (0.1 * self._tolerance) ** 2, 1e-9)
         bends = along.any()
+        shortest = np.clip(1.1 * SHORTEST_HANDLE / duration, _SHORTEST, _THIRD)
 
         parameter = np.broadcast_to(share, wanted.shape)
         for attempt in range(_ROUNDS if bends else 1):
@@ -139,7 +140,7 @@ class HandleFitter:
             step = _least_squares(
                 pull, wanted - bezier(rise, fall, full, parameter), firsts, damping
             )
-            longer = np.clip(reach + np.clip(step, -0.25, 0.25), _SHORTEST, _LONGEST)
+            longer = np.clip(reach + np.clip(step, -0.25, 0.25), shortest, _LONGEST)
             reach = np.where(along, longer, reach)
             height = np.where(along, slopes * reach, height + step)
 

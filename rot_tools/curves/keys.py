@@ -27,6 +27,8 @@ ADDED_KEY_MARKS = np.array([[GENERATED], [0], [0], [0]], dtype=np.uint8)
 
 # FCurve.update() merges keys that are within 0.01 frames of each other.
 MERGE_DISTANCE = 0.0105
+# Recomputing handles stretches each to 0.001 frames, and so turns one that is aligned with it.
+SHORTEST_HANDLE = 0.00105
 
 
 @dataclass(slots=True)
@@ -76,6 +78,11 @@ class Keys:
     @property
     def interpolation(self) -> Array:
         return self.flags[INTERPOLATION]
+
+    @property
+    def stubby(self) -> Array:
+        """Which keys have a handle that Blender would stretch."""
+        return (np.abs(self.points[LEFT:, :, 0] - self.frames) < SHORTEST_HANDLE).any(axis=0)
 
     @property
     def automatic(self) -> Array:

@@ -141,6 +141,8 @@ def _write_handles(keyframes: Any, keys: Keys) -> None:
             keyframes.foreach_set(_POINTS[side], handles[side - LEFT].ravel())
     if any_missing and not _shapes_a_segment(keys, keys.automatic & ~missing):
         keyframes.handles_recalc()
+        for index in np.flatnonzero(keys.stubby).tolist():
+            keyframes[index].handle_left, keyframes[index].handle_right = handles[:, index]
 
 
 _FLAT_HANDLES = np.array([[[-1 / 3, 0]], [[1 / 3, 0]]], dtype=np.float32)

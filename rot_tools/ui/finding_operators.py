@@ -12,9 +12,10 @@ from ..scene import compat
 from ..scene.targets import Target, is_editable
 from ..tools.report import KIND_LABELS, counted, describe_finding, who
 from . import results
+from .guard import guarded
 from .settings import settings_of
 
-_OUR_MARKER = "rot_tools"
+_OUR_MARKER = "[Rot] "  # a marker can hold nothing but its name; renamed, it is the user's
 
 
 class _OnFindings:
@@ -35,6 +36,22 @@ def _findings() -> list[results.Finding]:
     return results.state.scan.findings if results.state.scan else []
 
 
+class ROT_TOOLS_OT_rescan(bpy.types.Operator):
+    """Scan the same objects and bones again, whatever is selected now"""
+
+    bl_idname = "rot_tools.rescan"
+    bl_label = "Repeat Rotation Scan"
+    bl_options: ClassVar = {"REGISTER", "UNDO"}
+
+    @classmethod
+    def poll(cls, _context: Any) -> bool:
+        cls.poll_message_set("Select objects or bones, and scan them first")
+        return results.state.scan is not None
+
+    def execute(self: Any, context: Any) -> set[str]:
+        return guarded(self, context, lambda: results.rescan(context))
+
+
 class ROT_TOOLS_OT_show_finding(_OnFindings, bpy.types.Operator):
     """Select what a finding is about, and jump to its worst frame"""
 
@@ -51,7 +68,8 @@ class ROT_TOOLS_OT_show_finding(_OnFindings, bpy.types.Operator):
         return ""
 
     def execute(self: Any, context: Any) -> set[str]:
-        return _show(self, context, min(self.index, len(_findings()) - 1))
+        index = min(self.index, len(_findings()) - 1)
+        return guarded(self, context, lambda: _show(self, context, index))
 
 
 class ROT_TOOLS_OT_step_finding(_OnFindings, bpy.types.Operator):
@@ -68,17 +86,18 @@ class ROT_TOOLS_OT_step_finding(_OnFindings, bpy.types.Operator):
     def execute(self: Any, context: Any) -> set[str]:
         row = settings_of(context).row
         index = max(row, 0) - 1 if self.backwards else row + 1
-        return _show(self, context, index % len(_findings()))
+        return guarded(self, context, lambda: _show(self, context, index % len(_findings())))
 
 
-def _show(operator: Any, context: Any, index: int) -> set[str]:
+def _show(operator: Any, context: Any, index: int) -> None:
     finding = _findings()[index]
     settings_of(context).row = index
     action = results.by_uid(bpy.data.actions).get(finding.action_uid)
     targets = results.resolve([finding.address])
     if not targets or not action:
+        results.mark_stale()
         operator.report({"WARNING"}, f"{who(finding.entry)} was renamed or deleted. Scan again")
-        return {"CANCELLED"}
+        return
     target = targets[0]
     if not _select(context, target):
         operator.report({"WARNING"}, f'"{target.owner.name}" is hidden, so it was not selected')
@@ -94,8 +113,6 @@ def _show(operator: Any, context: Any, index: int) -> set[str]:
     # A whole frame, unless the trouble lies wholly between two.
     frame = round(worst) if start <= round(worst) <= end and end - start > 1 else worst
     context.scene.frame_set(math.floor(frame), subframe=frame % 1)
-    results.redraw(context)
-    return {"FINISHED"}
 
 
 def _select(context: Any, target: Target) -> bool:
@@ -166,7 +183,7 @@ class ROT_TOOLS_OT_clear_markers(bpy.types.Operator):
 
 
 def _our_markers(scene: Any) -> list[Any]:
-    return [marker for marker in scene.timeline_markers if marker.get(_OUR_MARKER)]
+    return [marker for marker in scene.timeline_markers if marker.name.startswith(_OUR_MARKER)]
 
 
 def _clear_markers(scene: Any) -> None:
@@ -180,12 +197,12 @@ def _place_markers(scene: Any) -> int:
     for finding, _, worst, _ in shown:
         entry = finding.entry
         name = f"{KIND_LABELS[entry['kind']]}: {entry['bone'] or entry['object']}"
-        marker = scene.timeline_markers.new(name, frame=round(worst))
-        marker[_OUR_MARKER], marker.select = True, False
+        scene.timeline_markers.new(_OUR_MARKER + name, frame=round(worst)).select = False
     return len(shown)
 
 
 CLASSES = (
+    ROT_TOOLS_OT_rescan,
     ROT_TOOLS_OT_show_finding,
     ROT_TOOLS_OT_step_finding,
     ROT_TOOLS_OT_add_markers,

@@ -23,6 +23,7 @@ class ROT_TOOLS_MT_tools(bpy.types.Menu):
         layout.operator("rot_tools.rebake")
         layout.operator("rot_tools.reduce")
         layout.separator()
+        layout.operator("rot_tools.rescan")
         layout.operator("rot_tools.step_finding")
         layout.operator("rot_tools.step_finding", text="Previous Rotation Finding").backwards = True
         layout.operator("rot_tools.add_markers")

@@ -102,6 +102,11 @@ def rescan(context: Any) -> None:
         run_scan(context, structs, state.scan.threshold_deg)
 
 
+def mark_stale() -> None:
+    if state.scan:
+        state.scan.stale = True
+
+
 def shown_ranges(findings: Iterable[Finding]) -> list[tuple[Finding, float, float, float]]:
     """In scene time, for the actions that play: each finding's start, worst frame and end."""
     owners, actions = by_uid(bpy.data.objects), by_uid(bpy.data.actions)
@@ -140,8 +145,7 @@ def _after_update(_scene: Any, depsgraph: Any) -> None:
 @bpy.app.handlers.persistent
 def _after_undo(*_: Any) -> None:
     state.last = None
-    if state.scan:
-        state.scan.stale = True
+    mark_stale()
 
 
 @bpy.app.handlers.persistent

@@ -37,9 +37,13 @@ def active_target(context: Any) -> Target | None:
     return Target.of(thing) if thing and context.mode != "POSE" else None
 
 
-def targets(context: Any, scope: str) -> list[Any]:
+def targets(context: Any, scope: str, *, rigs_of_skins: bool = True) -> list[Any]:
     if context.mode != "POSE":
-        things = context.selected_objects
+        things = list(context.selected_objects)
+        if rigs_of_skins:
+            # A click on a character selects its skin, and the animation is in its rig.
+            rigs = (thing.find_armature() for thing in things if not thing.animation_data)
+            things = list(dict.fromkeys([*things, *filter(None, rigs)]))
         return [*things, *(bone for thing in things if thing.pose for bone in thing.pose.bones)]
     if scope == "RIG":
         return [bone for rig in context.objects_in_mode for bone in rig.pose.bones]

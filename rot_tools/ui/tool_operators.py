@@ -9,7 +9,6 @@ from typing import Any, ClassVar
 import bpy
 from bpy.props import StringProperty
 
-from ..curves import progress
 from ..tools.convert import convert
 from ..tools.fix_gimbal import fix_gimbal
 from ..tools.rebake import rebake
@@ -17,6 +16,7 @@ from ..tools.reduce import reduce
 from ..tools.report import Report, summary, who
 from ..tools.unflip import unflip
 from . import results, selection
+from .guard import guarded
 from .settings import CURRENT, OPTIONS, settings_of
 
 _REPAIR_SCOPE = ("scope", "actions", "frames")
@@ -48,26 +48,14 @@ class _Tool:
         return self.execute(context)
 
     def execute(self: Any, context: Any) -> set[str]:
-        manager = context.window_manager
-        manager.progress_begin(0, 100)
-        try:
-            manager.progress_update(0)
-            with progress.listening(lambda share: manager.progress_update(100 * share)):
-                report = self.run(context, self.chosen(context))
-                self.remember(context, report)
-        except selection.ScopeError as error:
-            self.report({"ERROR"}, str(error))
-            return {"CANCELLED"}
-        except Exception as error:
-            self.report({"ERROR"}, f"{self.bl_label} failed: {str(error) or type(error).__name__}")
-            return {"CANCELLED"}
-        finally:
-            manager.progress_end()
+        return guarded(self, context, lambda: self.run_and_report(context))
+
+    def run_and_report(self: Any, context: Any) -> None:
+        report = self.run(context, self.chosen(context))
+        self.remember(context, report)
         for skipped in report.skipped[:3]:
             self.report({"WARNING"}, f"Skipped {who(skipped)}: {skipped['reason']}")
         self.report({"WARNING" if report.skipped else "INFO"}, summary(report))
-        results.redraw(context)
-        return {"FINISHED"}
 
     def chosen(self: Any, context: Any) -> list[Any]:
         return selection.targets(context, self.scope)
@@ -127,7 +115,7 @@ class ROT_TOOLS_OT_convert(_Tool, bpy.types.Operator):
     def chosen(self: Any, context: Any) -> list[Any]:
         if self.addresses:
             return [target.struct for target in results.resolve(json.loads(self.addresses))]
-        return selection.targets(context, self.scope)
+        return selection.targets(context, self.scope, rigs_of_skins=False)
 
     def run(self: Any, _context: Any, chosen: list[Any]) -> Report:
         return convert(

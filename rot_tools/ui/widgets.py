@@ -72,7 +72,7 @@ def order_bars(layout: Any, target: Target, scan: results.Scan) -> None:
         return
     column = layout.column(align=True)
     column.active = not scan.stale
-    column.label(text="Nearest to lock, all frames:")
+    column.label(text="Least distance from lock:")
     for order, degrees in orders["clearance_deg"].items():
         row = column.split(factor=0.36, align=True)
         best = order == orders["best"]
@@ -87,17 +87,28 @@ def order_bars(layout: Any, target: Target, scan: results.Scan) -> None:
 
 
 class ROT_TOOLS_UL_findings(bpy.types.UIList):
-    def draw_item(self, *arguments: Any) -> None:
-        layout, index = arguments[1], arguments[7]
+    def draw_item(
+        self,
+        _context: Any,
+        layout: Any,
+        _data: Any,
+        _item: Any,
+        _icon: Any,
+        _active_data: Any,
+        _active_property: Any,
+        index: Any = 0,
+        _filter_flag: Any = 0,
+    ) -> None:
         scan = results.state.scan
         if not scan or index >= len(scan.findings):
             return
         entry = scan.findings[index].entry
-        split = layout.split(factor=0.56, align=True)
+        split = layout.split(factor=0.48, align=True)
         frames = "-".join(dict.fromkeys(f"{round(entry[end])}" for end in ("start", "end")))
-        nearness = f"  {entry['degrees']:.0f}°" if entry["kind"] == GIMBAL else ""
-        name, icon = entry["bone"] or entry["object"], _ICONS.get(entry["kind"], "FILE_REFRESH")
-        for text, side, shown in ((name, "LEFT", icon), (frames + nearness, "RIGHT", "NONE")):
+        what = {MODE_MISMATCH: "Mode"}.get(entry["kind"], "Flip")
+        what = f"Lock {entry['degrees']:.0f}°" if entry["kind"] == GIMBAL else what
+        name, icon = entry["bone"] or entry["object"], _ICONS.get(entry["kind"], "CON_ROTLIMIT")
+        for text, side, shown in ((name, "LEFT", icon), (f"{what}, {frames}", "RIGHT", "NONE")):
             cell = split.row()
             cell.alignment = side
             button = cell.operator(
@@ -108,7 +119,7 @@ class ROT_TOOLS_UL_findings(bpy.types.UIList):
 
 def findings(layout: Any, context: Any, scan: results.Scan) -> None:
     if scan.stale:
-        paragraph(layout, context, "Changed since this scan. Scan again", "FILE_REFRESH")
+        layout.operator("rot_tools.rescan", text="Out of Date: Scan Again", icon="FILE_REFRESH")
     if not scan.findings:
         if not scan.stale:
             paragraph(layout, context, summary(scan.report), "CHECKMARK")

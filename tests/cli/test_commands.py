@@ -1,0 +1,106 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import bpy
+import pytest
+
+import rot_tools
+
+from ..support.playback import degrees_apart, play
+from ..tools.test_fix_gimbal import wobble
+from .conftest import BVH, ENVIRONMENT, ROOT, listing, open_file, run, run_json, save, save_rig
+
+
+def test_convert_writes_a_file_that_moves_the_same():
+    source = save_rig("it's a \"шот\" 1.BLEND" if sys.platform != "win32" else "it's a шот 1.BLEND")
+    before = play(bpy.data.objects["Puppet"].pose.bones[0])
+    expected = rot_tools.convert(rot_tools.animated(), "ZYX", tolerance_deg=0.05).to_dict()
+    status, (file,) = run_json("convert", source, "--to", "zyx", "--tolerance-deg", 0.05, "-o", "out")
+    output = Path("out", f"{source.stem}.blend")
+    assert status == 0
+    assert file == {"path": str(source), "output": str(output), "error": None, "report": expected}
+    assert set(open_file(output).values()) == {"ZYX"}
+    assert degrees_apart(before, play(bpy.data.objects["Puppet"].pose.bones[0])).max() <= 0.05
+
+
+def test_scan_gates_an_export_until_the_file_is_fixed():
+    wobble()
+    save("shot.blend")
+    done = run("scan", "shot.blend")
+    assert (done.returncode, done.stderr) == (1, "")
+    assert "gimbal lock" in done.stdout
+    assert run("fix-gimbal", "shot.blend", "--in-place").returncode == 0
+    assert run("scan", "shot.blend").returncode == 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "options"),
+    [
+        ("unflip --no-keep-spins", {"keep_spins": False}),
+        ("rebake --path smooth --keys every-frame", {"path": "SMOOTH", "keys": "EVERY_FRAME"}),
+        ("reduce --tolerance 90 --frames -5 25 --actions Pup*", {"tolerance_deg": 90, "frames": (-5, 25)}),
+    ],
+)
+def test_keywords_are_flags_and_a_dry_run_writes_nothing(arguments, options):
+    command, *flags = arguments.split()
+    save_rig("rig.blend")
+    _, (file,) = run_json(command, "rig.blend", *flags, "--dry-run")
+    assert file["report"] == getattr(rot_tools, command)(rot_tools.animated(), **options).to_dict()
+    assert (file["output"], listing()) == (None, ["rig.blend"])
+
+
+def test_filters():
+    save_rig("rig.blend")
+    run("convert", "rig.blend", "--to", "ZYX", "--objects", "P*", "--bones", "foot[L]", "-o", "out")
+    assert open_file("out/rig.blend") == {"hand": "XYZ", "foot[L]": "ZYX"}
+    status, (file,) = run_json("scan", "rig.blend", "--bones", "tail")
+    assert status == 3
+    assert "foot[L], hand" in file["error"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        "",
+        "convert a.blend --to XYZ",
+        "convert a.blend --to XYZW -o out",
+        "unflip a.blend -o out --in-place",
+        "scan a.blend --jobs 0",
+        "scan a.blend --frames 9 1",
+        "reduce a.blend --tolerance nan --dry-run",
+    ],
+)
+def test_wrong_usage(arguments):
+    done = run(*arguments.split())
+    assert (done.returncode, done.stdout, listing()) == (2, "", [])
+
+
+def test_without_bpy_help_works_and_the_rest_says_how_to_get_it():
+    def without_bpy(*arguments):
+        code = "import sys; sys.modules['bpy'] = None; from rot_tools.cli import main; exit(main())"
+        command = [sys.executable, "-c", code, *arguments]
+        return subprocess.run(command, env=ENVIRONMENT, capture_output=True, text=True)
+
+    assert "examples:" in without_bpy("--help").stdout
+    assert "pip install bpy" in without_bpy("scan", "a.blend").stderr
+
+
+def test_the_demo_tells_its_story_and_saves_a_file():
+    done = run("demo")
+    assert done.returncode == 0
+    assert done.stdout.index("gimbal lock") < done.stdout.index("No problems")
+    open_file("rot-tools-demo.blend")
+    assert rot_tools.scan(bpy.data.objects["Wobbly Arm"].pose.bones).findings
+    assert not rot_tools.scan(bpy.data.objects["Fixed Arm"].pose.bones).findings
+
+
+def test_installed_elsewhere_it_converts_a_clip():
+    shutil.copytree(ROOT, "source", ignore=shutil.ignore_patterns(".*", "dist", "build", "docs"))
+    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index"]
+    subprocess.run([*pip, "--target", "site", "./source"], check=True)
+    Path("clip.bvh").write_text(BVH, encoding="utf-8")
+    command = [next(Path("site").glob("*/rot-tools*")), "convert", "clip.bvh", "--to", "XZY", "-o", "out"]
+    subprocess.run(command, env={**ENVIRONMENT, "PYTHONPATH": str(Path("site").absolute())}, check=True)
+    assert set(open_file("out/clip.blend").values()) == {"XZY"}

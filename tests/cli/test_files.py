@@ -1,0 +1,187 @@
+"""Files as people save them, and nothing lost on saving."""
+
+import os
+import shutil
+from pathlib import Path
+
+import bpy
+import pytest
+
+from ..support.playback import file_state
+from ..support.scenes import NOD, WAVE, key, link_back, new_bone, new_object, unassign
+from .conftest import BVH, listing, open_file, run, run_json, save, save_rig
+
+SAME_BVH = {
+    "bom": BVH.encode("utf-8-sig"),
+    "utf16": BVH.encode("utf-16"),
+    "utf16be": BVH.encode("utf-16-be"),
+    "legacy": BVH.encode("cp1252"),
+    "crlf": BVH.replace("\n", "\r\n").encode(),
+    "cr": BVH.replace("\n", "\r").encode(),
+    "blank": ("\n" + BVH.replace("\n", " \n\n") + "\x1a").encode(),
+    "commas": BVH.replace(".", ",").encode(),
+    "braces": BVH.replace("\n{", " {").replace("\n  {", " {").replace(": ", ":").encode(),
+}
+BAD_BVH = {
+    "cut off in frame 3": BVH[:-8],
+    "3 of its 9 frames": BVH.replace("Frames: 3", "Frames: 9"),
+    'line 20 has "abc"': BVH.replace("10 20 30", "10 abc 30"),
+    "no HIERARCHY": "hello",
+    "MOTION": BVH[:100],
+}
+
+
+def test_a_bvh_reads_the_same_however_it_was_saved():
+    for name, data in {"clean": BVH.encode(), **SAME_BVH}.items():
+        Path("in", name).mkdir(parents=True)
+        Path("in", name, "clip.BVH").write_bytes(data)
+    assert run("convert", "in", "--to", "quaternion", "-o", "out").returncode == 0
+    assert open_file("out/clean/clip.blend") == {"Hüfte": "QUATERNION", "Épaule": "QUATERNION"}
+    scene, clean = bpy.context.scene, file_state()
+    assert (scene.render.fps, scene.frame_start, scene.frame_end) == (50, 1, 3)
+    for name in SAME_BVH:
+        open_file(f"out/{name}/clip.blend")
+        assert file_state() == clean, name
+
+
+def test_a_code_page_can_be_named():
+    Path("clip.bvh").write_bytes(BVH.replace("Hüfte", "腰").replace("Épaule", "肩").encode("shift_jis"))
+    _, (file,) = run_json("scan", "clip.bvh", "--encoding", "shift_jis")
+    assert [orders["bone"] for orders in file["report"]["orders"]] == ["腰", "肩"]
+
+
+def test_a_damaged_bvh_names_the_cause():
+    for number, text in enumerate(BAD_BVH.values()):
+        Path(f"{number}.bvh").write_text(text, encoding="utf-8")
+    _, files = run_json("scan", "*.bvh")
+    assert [cause in file["error"] for cause, file in zip(BAD_BVH, files)] == [True] * len(BAD_BVH)
+
+
+@pytest.mark.parametrize("suffix", [".glb", ".gltf", ".fbx"])
+def test_imported_clips_keep_their_rate_their_length_and_all_takes(suffix):
+    bone = new_bone("QUATERNION")
+    unassign(key(bone, NOD))
+    key(bone, {**WAVE, 300: (0, 0, 0)})
+    bpy.context.scene.render.fps = 30
+    path = str(Path(f"clip{suffix}").absolute())
+    if suffix == ".fbx":
+        bpy.ops.export_scene.fbx(filepath=path, add_leaf_bones=False)
+    else:
+        bpy.ops.export_scene.gltf(filepath=path, export_format="GLB" if suffix == ".glb" else "GLTF_SEPARATE")
+    assert run("convert", path, "--to", "XZY", "-o", "out").returncode == 0
+    assert open_file("out/clip.blend") == {"hand": "XZY"}
+    scene = bpy.context.scene
+    assert (scene.render.fps, scene.frame_end - scene.frame_start) == (30, 299)
+    assert len(bpy.data.actions) == 2
+    assert not any("quaternion" in str(name) for name in file_state())
+
+
+def test_in_place_keeps_a_backup_and_leaves_an_unchanged_file_alone():
+    path = save_rig("rig.blend")
+    original = path.read_bytes()
+    _, (file,) = run_json("convert", path, "--to", "XYZ", "--in-place")
+    assert (file["output"], listing(), path.read_bytes()) == (None, ["rig.blend"], original)
+    path.chmod(0o640)
+    mode = path.stat().st_mode
+    run("convert", path, "--to", "ZYX", "--in-place")
+    assert listing() == ["rig.blend", "rig.blend1"]
+    assert (Path("rig.blend1").read_bytes(), path.stat().st_mode) == (original, mode)
+    assert set(open_file(path).values()) == {"ZYX"}
+
+
+def test_two_inputs_never_share_an_output_or_overwrite_an_input():
+    for name in ("a/rig.blend", "b/RIG.blend", "b/rig-2.blend"):
+        save_rig(name)
+    _, files = run_json("unflip", "a/rig.blend", "a/../a/rig.blend", "b", "-o", "out")
+    assert len(files) == len({file["output"].lower() for file in files}) == len(listing("out")) == 3
+    original = Path("a/rig.blend").read_bytes()
+    status, (file,) = run_json("convert", "a/rig.blend", "--to", "ZYX", "-o", "a")
+    assert (status, Path("a/rig.blend").read_bytes()) == (3, original)
+    assert "--in-place" in file["error"]
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_compression_stays_as_it_was(compress):
+    source = save_rig("rig.blend", compress=compress)
+    run("convert", source, "--to", "ZYX", "-o", "out")
+    assert Path("out/rig.blend").read_bytes()[:4] == source.read_bytes()[:4]
+
+
+def test_relative_paths_still_resolve(tmp_path):
+    prop = link_back(new_object(name="Linked"), "objects", tmp_path)
+    bpy.context.scene.collection.objects.link(prop)
+    save("shots/shot.blend")
+    image = bpy.data.images.new("Skin", 1, 1)
+    image.save(filepath=str(tmp_path / "skin.png"))
+    image.source, image.filepath, image.use_fake_user = "FILE", "//../skin.png", True
+    bpy.data.libraries[0].filepath = "//../library.blend"
+    key(new_bone(), WAVE)
+    run("convert", save("shots/shot.blend"), "--to", "ZYX", "-o", "far/away")
+    open_file("far/away/shot.blend")
+    for block in (bpy.data.images["Skin"], bpy.data.libraries[0]):
+        assert block.filepath.startswith("//")
+        assert os.path.exists(bpy.path.abspath(block.filepath))
+
+
+def test_an_action_whose_only_user_is_an_orphan_is_not_dropped():
+    key(new_bone(), WAVE)
+    orphan = key(new_object(name="Orphan"), NOD)
+    bpy.context.scene.collection.objects.unlink(orphan)
+    action = orphan.animation_data.action
+    bpy.data.libraries.write(str(Path("shot.blend").absolute()), {bpy.context.scene, action})
+    run("convert", "shot.blend", "--to", "ZYX", "-o", "out")
+    open_file("out/shot.blend")
+    assert "OrphanAction" in bpy.data.actions
+
+
+def test_embedded_scripts_never_run(tmp_path):
+    code = f"open({str(tmp_path / 'ran')!r}, 'w').close()"
+    text = bpy.data.texts.new("startup.py")
+    text.write(code)
+    text.use_module = True
+    key(new_bone(), WAVE)
+    save("shot.blend")
+    assert run("convert", "shot.blend", "--to", "ZYX", "-o", "out").returncode == 0
+    assert not Path("ran").exists()
+
+
+def with_version(source, target, version):
+    data, now = source.read_bytes(), b"%d%02d" % bpy.app.version[:2]
+    Path(target).write_bytes(data[:17].replace(now, version) + data[17:])
+
+
+def test_saving_in_a_newer_blender_is_warned_of():
+    with_version(save_rig("rig.blend"), "old.blend", b"%d%02d" % (bpy.app.version[0], bpy.app.version[1] - 1))
+    _, (file,) = run_json("convert", "old.blend", "--to", "ZYX", "-o", "out")
+    assert "newer" in file["report"]["warnings"][0]["message"]
+
+
+def test_one_bad_file_costs_one_file():
+    good = save_rig("good.blend")
+    Path("empty.blend").touch()
+    Path("cut.blend").write_bytes(good.read_bytes()[:30_000])
+    with_version(good, "future.blend", b"909")
+    for name in ("text.blend", "text.fbx", "text.glb", "notes.txt"):
+        Path(name).write_text("not what it says")
+    Path("blocked/sub").mkdir(parents=True)
+    shutil.copy(good, "blocked/sub/rig.blend")
+    Path("out").mkdir()
+    Path("out/sub").touch()
+    causes = {
+        "missing.blend": "no such file",
+        "*.bvh": "matches",
+        "empty.blend": "empty",
+        "cut.blend": "cut off",
+        "future.blend": "Blender 9.9",
+        "text.blend": "not a .blend",
+        "text.fbx": "importer",
+        "text.glb": "importer",
+        "notes.txt": "format",
+        "blocked": "cannot write",
+    }
+    status, files = run_json("convert", *causes, good, "--to", "ZYX", "-o", "out")
+    assert status == 3
+    for cause, file in zip(causes.values(), files):
+        assert cause in file["error"]
+        assert "\n" not in file["error"]
+    assert (files[-1]["error"], listing("out")) == (None, ["good.blend", "sub"])

@@ -1,0 +1,131 @@
+"""The cached scan: going to findings, marking them, and surviving what happens to the file."""
+
+import json
+
+import bpy
+import pytest
+
+from ..support.playback import same_motion
+from ..support.scenes import NOD, add_strip, curves, key, new_bone, new_object, new_rig, unassign
+from ..tools.test_fix_gimbal import wobble
+
+operators = bpy.ops.rot_tools
+LOCK_AT_10 = {1: (0, 0, 0), 10: (0, 88, 0), 20: (0, 0, 0)}
+
+
+@pytest.fixture
+def results(extension):
+    return extension.ui.results
+
+
+def scan_all():
+    bpy.ops.object.select_all(action="SELECT")
+    operators.scan()
+
+
+def test_a_click_selects_the_bone_and_jumps_and_next_goes_round(results):
+    hand, foot = new_rig(bones=("hand", "foot")).pose.bones
+    key(hand, LOCK_AT_10)
+    key(foot, {1: (0, 0, 0), 30: (0, -85, 0)})
+    thing = key(new_object(name="Turret"), {5: (0, 90, 0)})
+    scan_all()
+    assert len(results.state.scan.findings) == 3
+    operators.show_finding(index=2)
+    context = bpy.context
+    assert (context.selected_pose_bones, context.scene.frame_current) == ([foot], 30)
+    operators.step_finding()
+    assert (context.selected_objects, context.mode, context.scene.frame_current) == ([thing], "OBJECT", 5)
+    operators.step_finding(backwards=True)
+    assert context.active_pose_bone == foot
+    assert not results.state.scan.stale
+
+
+def test_findings_in_a_strip_are_shown_in_scene_time(results):
+    bone = key(new_bone(), LOCK_AT_10)
+    add_strip(bone, unassign(bone), 101, scale=2, repeat=2)
+    scan_all()
+    operators.show_finding()
+    assert bpy.context.scene.frame_current == 119
+    assert bone.rotation_euler.y == pytest.approx(1.536, abs=1e-3)
+    assert [shown[2] for shown in results.shown_ranges(results.state.scan.findings)] == [119, 157]
+
+
+def test_a_finding_in_an_idle_action_brings_it_up_and_keeps_the_other(results):
+    bone = new_bone()
+    idle = unassign(key(bone, LOCK_AT_10))
+    active = key(bone, NOD).id_data.animation_data.action
+    scan_all()
+    operators.show_finding()
+    assert bone.id_data.animation_data.action == idle
+    assert active.use_fake_user
+    assert not results.state.scan.stale
+
+
+def test_a_fix_refreshes_the_scan_and_an_edit_or_undo_makes_it_stale(results):
+    bone = wobble()
+    scan_all()
+    bpy.context.scene.frame_set(7)
+    assert not results.state.scan.stale
+    curves(bone)[0].keyframe_points[0].co.y = 0.1
+    bpy.context.view_layer.update()
+    assert results.state.scan.stale
+    bpy.ops.ed.undo_push()
+    operators.fix_gimbal("EXEC_DEFAULT", True)
+    bpy.context.view_layer.update()
+    assert (results.state.scan.findings, results.state.scan.stale) == ([], False)
+    bpy.ops.ed.undo()
+    assert results.state.scan.stale
+    operators.rescan()
+    assert results.state.scan.findings
+
+
+def test_renaming_deleting_and_loading_cause_no_error(results):
+    bone = wobble()
+    scan_all()
+    bone.id_data.name = "Renamed"
+    operators.show_finding()
+    assert bpy.context.selected_pose_bones == [bone]
+    bone.name = "paw"
+    bpy.context.scene.frame_set(1)
+    operators.show_finding()
+    assert results.state.scan.stale
+    assert bpy.context.scene.frame_current == 1
+    bpy.data.objects.remove(bone.id_data)
+    operators.step_finding()
+    operators.add_markers()
+    assert not bpy.context.scene.timeline_markers
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    assert results.state.scan is None
+
+
+def test_clearing_markers_removes_ours_only(results):
+    key(new_bone(), LOCK_AT_10)
+    markers = bpy.context.scene.timeline_markers
+    markers.new("Gimbal lock: hand", frame=3)
+    scan_all()
+    operators.add_markers()
+    operators.add_markers()
+    assert sorted(marker.frame for marker in markers) == [3, 10]
+    operators.clear_markers()
+    assert [marker.frame for marker in markers] == [3]
+
+
+def test_a_mode_mismatch_offers_the_rescue(results):
+    bone = key(new_bone(), NOD)
+    with same_motion(bone):
+        bone.rotation_mode = "QUATERNION"
+        scan_all()
+        (finding,) = results.state.scan.findings
+        old, new = finding.rescue
+        operators.convert(from_mode=old, mode=new, addresses=json.dumps([finding.address]))
+    assert bone.rotation_mode == "QUATERNION"
+    assert not results.state.scan.findings
+
+
+def test_a_selected_skin_stands_for_its_rig(results):
+    skin = new_object(name="Skin", data=bpy.data.meshes.new("Skin"))
+    skin.modifiers.new("Deform", "ARMATURE").object = wobble().id_data
+    bpy.ops.object.select_all(action="DESELECT")
+    skin.select_set(True)
+    operators.scan()
+    assert {finding.entry["bone"] for finding in results.state.scan.findings} == {"hand"}
