@@ -23,7 +23,9 @@ def install(scratch: Path) -> Any:
     preferences = bpy.context.preferences
     preferences.use_preferences_save = preferences.view.show_splash = False
     (scratch / "repo").mkdir()
-    preferences.extensions.repos.new(name="Shots", module="shots", custom_directory=str(scratch / "repo"))
+    preferences.extensions.repos.new(
+        name="Shots", module="shots", custom_directory=str(scratch / "repo")
+    )
     archive = str(next(scratch.glob("*.zip")))
     bpy.ops.extensions.package_install_files(filepath=archive, repo="shots", enable_on_install=True)
     return importlib.import_module("bl_ext.shots.rot_tools")
@@ -63,7 +65,9 @@ def _pixels(path: str) -> Any:
 
 def crop(pixels: Any, *areas: Any) -> Any:
     left, bottom = min(a.x for a in areas), min(a.y for a in areas)
-    return pixels[bottom : max(a.y + a.height for a in areas), left : max(a.x + a.width for a in areas)]
+    return pixels[
+        bottom : max(a.y + a.height for a in areas), left : max(a.x + a.width for a in areas)
+    ]
 
 
 def save(pixels: Any, path: Path) -> None:

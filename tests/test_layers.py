@@ -24,7 +24,9 @@ def imports(layer):
 def test_imports_point_down(layer):
     found = set(imports(layer))
     assert found
-    assert {name for level, name in found if level == 2 and DEPTH.get(name, -1) <= DEPTH[layer]} == set()
+    assert {
+        name for level, name in found if level == 2 and DEPTH.get(name, -1) <= DEPTH[layer]
+    } == set()
     # Installed as an extension, the package has another name.
     assert (0, "rot_tools") not in found
 

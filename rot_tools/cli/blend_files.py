@@ -44,8 +44,8 @@ def load(path: Path) -> list[str]:
 def _refuse_newer(version: tuple[int, ...]) -> None:
     if version > bpy.app.version[:2]:
         raise FileError(
-            f"it was saved by Blender {_dotted(version)}, newer than this {_dotted(bpy.app.version)}"
-            ", which would lose data; use that version or a later one"
+            f"it was saved by Blender {_dotted(version)}, newer than this one "
+            f"({_dotted(bpy.app.version)}), which would lose data; use that version or a later one"
         )
 
 

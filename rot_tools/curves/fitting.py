@@ -11,7 +11,7 @@ from ..rotation.arrays import Array
 from . import progress
 from .assembly import assemble
 from .cutting import Cutter
-from .handles import HandleFitter
+from .handles import HandleFitter, Handles
 from .holds import hold_starts
 from .keys import BEZIER, CONSTANT, EASING, INTERPOLATION, MARKS, Keys, storable
 from .lifting import Series, lift, settle, starting_reference
@@ -39,6 +39,7 @@ _AIM, _ACCEPT = 0.94, 0.97
 _PROBES = 24
 _ROUNDS = 10
 _KEYS_AT_ONCE = 16_000
+_KEYS_THINNED_AT_ONCE = 100_000  # the search for cuts has many small steps, best shared widely
 
 
 @dataclass(slots=True)
@@ -66,9 +67,10 @@ def fit(motion: Motion, jobs: Sequence[Job], placement: str) -> list[Fit | Curve
             groups.setdefault((job.mode, job.tolerance), []).append((index, job, outline))
         except CurveError as error:
             results[index] = error
+    capacity = _KEYS_THINNED_AT_ONCE if placement == FEWEST else _KEYS_AT_ONCE
     for (mode, tolerance), members in groups.items():
         tolerance = max(tolerance, np.radians(FINEST_TOLERANCE_DEG))
-        for part in chunks(np.array([len(each.frames) for *_, each in members]), _KEYS_AT_ONCE):
+        for part in chunks(np.array([len(each.frames) for *_, each in members]), capacity):
             indices, batch, outlines = zip(*members[part])
             sampler = Sampler(motion, np.array([j.track for j in batch]), outlines, mode, tolerance)
             results.update(zip(indices, _Batch(sampler, batch, outlines, placement).run()))
@@ -147,9 +149,13 @@ class _Batch:
             failed = (handles.error > self.aim) | self._flips(fitter, start, end)
             if failed.any():
                 grid.cut[self._cuts(fitter, start[failed], end[failed])] = True
+                sound, sound_start = handles.take(~failed), start[~failed]
                 start, end = _spans(grid)
                 start, end = start[kind[start] == BEZIER], end[kind[start] == BEZIER]
-                handles = fitter.fit(start, end)
+                new = ~np.isin(start, sound_start)
+                handles = Handles.empty(len(values), len(start))
+                handles.put(~new, sound)
+                handles.put(new, fitter.fit(start[new], end[new]))
         error[start] = handles.error
 
         knots = np.flatnonzero(grid.keep | grid.cut)
@@ -218,7 +224,9 @@ class _Batch:
 
     def _cuts(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
         def fits(first: Array, last: Array) -> Array:
-            return (fitter.fit(first, last).error <= self.aim) & ~self._flips(fitter, first, last)
+            return (fitter.optimise(first, last).error <= self.aim) & ~self._flips(
+                fitter, first, last
+            )
 
         return Cutter(fitter.grid, fits, on_source_keys=self.placement == FEWEST).cuts(start, end)
 
@@ -235,11 +243,14 @@ class _Batch:
     def _measure(
         self, grid: Grid, knots: Array, channels: list[Keys], errors: Array, probed: Array
     ) -> Grid:
-        """Play the keys between the samples, raising `errors`. Returns probes of spans that miss."""
+        """Play the keys between the samples, raising `errors`. Returns the misses' probes."""
         steps = knots[probed + 1] - knots[probed]
         span, position = spread(steps)
         step = knots[probed][span] + position
         counts = -(-_PROBES // steps)[span]
+        # Where many samples show half the tolerance to spare, a few probes confirm it.
+        easy = ((steps >= _PROBES // 2) & (errors[probed] < self.aim / 2))[span]
+        counts[easy] = position[easy] % 3 == 1
         counts[grid.jump[step] & np.isnan(grid.proven[step])] = 0
         which, position = spread(counts)
         step, span = step[which], span[which]

@@ -62,6 +62,17 @@ class Steps:
         return sorted([*found, *self.pinned])
 
 
+def may_flip(track: Track) -> bool:
+    """A quick look, which clears nearly every track."""
+    keys = [channel.keys for channel in track.channels]
+    if track.mode == AXIS_ANGLE or len({each.frames.tobytes() for each in keys}) > 1:
+        return True
+    values = np.array([each.values for each in keys])
+    if track.mode == QUATERNION:
+        return bool((values[:, :-1] * values[:, 1:]).sum(axis=0).min(initial=1) < 0)
+    return bool(np.abs(values[:, 1:] - values[:, :-1]).max(initial=0) > 1)
+
+
 def key_steps(track: Track, *, keep_spins: bool, frames: tuple[float, float]) -> Steps:
     """Only steps wholly within `frames` count as flipped."""
     outline, mode = key_outline(track), track.mode

@@ -42,6 +42,18 @@ class Handles:
     fall: Array
     error: Array  # (n,): the largest at any sample
 
+    @classmethod
+    def empty(cls, width: int, count: int) -> Handles:
+        lead, trail, rise, fall = np.empty((4, width, count))
+        return cls(lead, trail, rise, fall, np.empty(count))
+
+    def take(self, index: Array) -> Handles:
+        return Handles(*(getattr(self, name)[..., index] for name in self.__slots__))
+
+    def put(self, index: Array | slice, other: Handles) -> None:
+        for name in self.__slots__:
+            getattr(self, name)[..., index] = getattr(other, name)
+
 
 class HandleFitter:
     def __init__(
@@ -95,15 +107,23 @@ class HandleFitter:
         return np.where(at_rest, 0, slope), chord, np.abs(gap)
 
     def fit(self, start: Array, end: Array) -> Handles:
-        width = len(self.values)
-        found = Handles(*np.empty((4, width, len(start))), np.empty(len(start)))
-        for part in chunks(end - start + 1, _SAMPLES_AT_ONCE):
-            fitted = self._fit(start[part], end[part])
-            for name in Handles.__slots__:
-                getattr(found, name)[..., part] = getattr(fitted, name)
+        """With no more effort than each span needs: most keep their handles at a third."""
+        found, poor = self._fit_in_chunks(start, end, 0), np.arange(len(start))
+        for rounds, share in ((1, 0.5), (_ROUNDS, 0.75)):
+            poor = poor[found.error[poor] > share * self._tolerance]
+            found.put(poor, self._fit_in_chunks(start[poor], end[poor], rounds))
         return found
 
-    def _fit(self, start: Array, end: Array) -> Handles:
+    def optimise(self, start: Array, end: Array) -> Handles:
+        return self._fit_in_chunks(start, end, _ROUNDS)
+
+    def _fit_in_chunks(self, start: Array, end: Array, rounds: int) -> Handles:
+        found = Handles.empty(len(self.values), len(start))
+        for part in chunks(end - start + 1, _SAMPLES_AT_ONCE):
+            found.put(part, self._fit(start[part], end[part], rounds))
+        return found
+
+    def _fit(self, start: Array, end: Array, rounds: int) -> Handles:
         grid, counts = self.grid, end - start
         span, position = spread(counts)
         sample, firsts = start[span] + position, starts_of(counts)
@@ -126,10 +146,10 @@ class HandleFitter:
         shortest = np.clip(1.1 * SHORTEST_HANDLE / duration, _SHORTEST, _THIRD)
 
         parameter = np.broadcast_to(share, wanted.shape)
-        for attempt in range(_ROUNDS if bends else 1):
+        for attempt in range(rounds if bends else min(rounds, 1)):
             (lead, trail), (rise, fall) = reach.take(span, axis=2), height.take(span, axis=2)
             if attempt or upright.any():
-                parameter = bezier_parameter(lead, trail, share, parameter)
+                parameter = bezier_parameter(lead, trail, share, parameter, 1e-5)
             rest = 1 - parameter
             pull = 3 * parameter * rest * np.array([rest, -parameter])
             if bends:
@@ -148,7 +168,7 @@ class HandleFitter:
         reach = (storable(anchors + reach * duration) - anchors) / duration
         height = np.where(along, slopes * reach, height)
         (lead, trail), (rise, fall) = reach.take(span, axis=2), height.take(span, axis=2)
-        parameter = bezier_parameter(lead, trail, share, parameter)
+        parameter = bezier_parameter(lead, trail, share, parameter, 1e-6)
         played = rotations_from_values(self.mode, base + bezier(rise, fall, full, parameter))
         error = angles_apart(played, grid.rotations.take(sample, axis=1))
         return Handles(reach[0], reach[1], height[0], height[1], np.maximum.reduceat(error, firsts))

@@ -101,7 +101,7 @@ def storable(frames: Array) -> Array:
 
 def count_frames(curves: Sequence[Keys]) -> int:
     """Keys as a dope sheet shows them: one for each frame that any of the curves has a key on."""
-    distinct = {keys.frames.tobytes(): keys.frames for keys in curves}
+    distinct = {frames.tobytes(): frames for frames in [keys.frames for keys in curves]}
     if len(distinct) < 2:
         return sum(map(len, distinct.values()))
     return len(np.unique(np.round(np.concatenate([*distinct.values()], dtype=np.float64), 3)))

@@ -28,6 +28,7 @@ class Pieces:
     dynamics: Array
     travel: Array  # roughly how far it turns; exactly 0 where it holds still
     steps: Array  # the fewest samples that can show its shape
+    smooth: Array  # known to have no jump, at its ends either
 
 
 class Motion(Protocol):
@@ -111,7 +112,9 @@ class KeyedMotion:
             steps = np.maximum(steps, duration / detail)
             interpolation[opaque], travel[opaque] = BEZIER, np.maximum(travel[opaque], _STILL)
         easing = segments.keys.flags[EASING, leading_key]
-        return Pieces(interpolation, easing, dynamics, travel, steps)
+        jumps = self.table.may_jump[channel] | stepped | (kind > BEZIER)
+        smooth = ~jumps.any(axis=0) & (not self._switches)
+        return Pieces(interpolation, easing, dynamics, travel, steps, smooth)
 
     def _channels(self, phase: Array, width: int) -> Array:
         return (self.first_channel[phase] + np.arange(width)[:, None]).ravel()

@@ -57,8 +57,12 @@ class Timeline:
         self.start, self.end = frames[self.first], frames[self.last]
         self._shift = starts_of(np.ceil(self.end - self.start) + 2) - np.floor(self.start)
         self._line = frames + np.repeat(self._shift, counts)
+        self._index = np.arange(len(frames), dtype=np.float64)
 
     def locate(self, series: Array, frames: Array) -> tuple[Array, Array]:
         """The frames held within their series' range, and the entry at or before each."""
         inside = np.minimum(np.maximum(frames, self.start[series]), self.end[series])
-        return inside, np.searchsorted(self._line, inside + self._shift[series], side="right") - 1
+        # Unlike searchsorted, interp starts each search where the last one ended.
+        return inside, np.interp(inside + self._shift[series], self._line, self._index).astype(
+            np.intp
+        )

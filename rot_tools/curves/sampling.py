@@ -69,6 +69,7 @@ class _Steps:
     first: Array  # the rotations at both ends
     second: Array
     longest: Array
+    smooth: Array
 
     def take(self, index: Array) -> _Steps:
         return _Steps(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
@@ -82,6 +83,7 @@ class _Steps:
             _interleaved(self.first, rotations),
             _interleaved(rotations, self.second),
             np.repeat(self.longest, 2),
+            np.repeat(self.smooth, 2),
         )
 
 
@@ -134,6 +136,7 @@ class Sampler:
             grid.rotations.take(index, axis=1),
             grid.rotations.take(index + 1, axis=1),
             duration[index] / self.pieces.steps[index],
+            self.pieces.smooth[index],
         )
         self._prove(grid, index, steps)
         found, jumps = self._refine(steps.take(np.flatnonzero(np.isnan(grid.proven[index]))))
@@ -173,7 +176,8 @@ class Sampler:
             middle = np.where(divisible, middle, (steps.start + steps.end) / 2)
             rotations = self.rotations(steps.job, middle)
             error, stride = self._chord_error(steps, middle, rotations)
-            rough = error > self.tolerance / 2
+            # A jump shows as half its size, and must be tracked down even if small.
+            rough = error > self.tolerance * np.where(steps.smooth, 1.5, 0.5)
             stuck = rough & ~divisible
             jumps.append(_sort_key(steps.job[stuck], steps.start[stuck]))
             found.append(Grid.loose(steps.job, middle, rotations).take(np.flatnonzero(divisible)))

@@ -8,7 +8,7 @@ from ..rotation.arrays import Array
 from .easing import eased_change
 from .keys import BEZIER, CONSTANT, EASING, KEY, LEFT, RIGHT, Keys
 
-_SOLVED = 1e-10
+_SOLVED = 1e-8
 
 
 class Segments:
@@ -73,16 +73,18 @@ def bezier_rate(rise: Array, fall: Array, change: Array | float, parameter: Arra
     return rest * (rest * rise + 2 * parameter * (change - rise - fall)) + parameter**2 * fall
 
 
-def bezier_parameter(lead: Array, trail: Array, share: Array, guess: Array) -> Array:
+def bezier_parameter(
+    lead: Array, trail: Array, share: Array, guess: Array, precision: float = _SOLVED
+) -> Array:
     """Where a Bezier segment with these handle lengths has used this share of its time."""
     linear = 3 * lead
     cubic = linear + 3 * trail - 2
     square = 1 - linear - cubic
     parameter = guess
-    for attempt in range(6):
+    for attempt in range(9):
         miss = ((cubic * parameter + square) * parameter + linear) * parameter - share
-        unsolved = np.abs(miss) > _SOLVED
-        if attempt == 5 or not unsolved.any():
+        unsolved = np.abs(miss) > precision
+        if attempt == 8 or not unsolved.any():
             break
         slope = np.maximum((3 * cubic * parameter + 2 * square) * parameter + linear, 1e-3)
         parameter = np.minimum(np.maximum(parameter - miss / slope, 0), 1)

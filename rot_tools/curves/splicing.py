@@ -36,7 +36,7 @@ def spliced(track: Track, outline: Outline, patches: Sequence[list[Keys]]) -> Tr
     olds = [channel.keys for channel in channels]
     bounds = np.array([nearest_keys(keys, edges) for keys in olds])  # (channel, patch, end)
     for keys, index in zip(olds, bounds):
-        freeze(keys, np.clip(index.reshape(-1, 1) + (-1, 0, 1), 0, len(keys) - 1).ravel())
+        freeze(keys, np.clip(index.reshape(-1, 1) + np.arange(-1, 2), 0, len(keys) - 1).ravel())
 
     width = len(olds)
     running = Equivalence(np.ones((width, 1)), np.zeros((width, 1)))

@@ -37,6 +37,7 @@ class CurveTable:
                 self._cycle_modes[:, index] = [*map(CYCLE_MODES.index, (cycle.before, cycle.after))]
                 self._cycle_counts[:, index] = cycle.count_before, cycle.count_after
         self._any_slope, self._any_cycle = self._slopes.any(), self._cycle_modes.any()
+        self.may_jump = np.isfinite(self.detail) | self._cycle_modes.any(axis=0)
         self._any_opaque = np.isfinite(self.detail).any()
 
     def values(self, channel: Array, frames: Array) -> Array:

@@ -51,7 +51,7 @@ class Catalog:
                         self._stacks.setdefault(owner, []).append((take, use.placement))
 
     def takes(self, target: Target, together: Collection[Target] = ()) -> list[Take]:
-        """The takes that rotate the target. One that several could own counts if all go together."""
+        """Those that rotate the target. One that several could own counts if all go together."""
         spare = [
             take
             for take, owners in self._spare.get(target.owner, {}).items()

@@ -48,7 +48,12 @@ class Edit:
     def rewrite(self, take: Take, curve: Any, old: CurveState, new: CurveState) -> None:
         self.touch(take.action)
         self._undo.append(partial(write_curve, curve, old))
-        write_curve(curve, new)
+        write_curve(curve, new, old)
+
+    def move(self, curve: Any, path: str, index: int) -> None:
+        """Make a curve animate another channel."""
+        self._undo.append(partial(_aim, curve, curve.data_path, curve.array_index))
+        _aim(curve, path, index)
 
     def create(self, take: Take, path: str, index: int, state: CurveState) -> None:
         self.touch(take.action)
@@ -80,6 +85,10 @@ class Edit:
             except KeyboardInterrupt:
                 continue  # a second Ctrl-C must not leave the file half changed
         self._tag()
+
+
+def _aim(curve: Any, path: str, index: int) -> None:
+    curve.data_path, curve.array_index = path, index
 
 
 def _discard(take: Take, path: str, index: int) -> None:

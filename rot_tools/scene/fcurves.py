@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from operator import attrgetter
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from .modifiers import Modifier
 _POINTS = ("co", "handle_left", "handle_right")
 _ENUMS = ("interpolation", "easing", "handle_left_type", "handle_right_type", "type")
 _SELECTIONS = ("select_control_point", "select_left_handle", "select_right_handle")
+_FLAGS = _ENUMS + _SELECTIONS
 _DYNAMICS = ("back", "amplitude", "period")
 
 # Positions and selections cost some forty times what the rest does. On curves longer than this,
@@ -44,6 +46,7 @@ class CurveState:
     color: tuple[float, ...] | None = None
     modifiers: tuple[Modifier, ...] = ()
     sampled: bool = False
+    lean: bool = False  # the handles were not read
 
 
 def evaluate(curve: Any, frames: Array) -> Array:
@@ -51,97 +54,125 @@ def evaluate(curve: Any, frames: Array) -> Array:
 
 
 def read_curve(curve: Any) -> CurveState:
-    samples = curve.sampled_points
-    if sampled := len(samples) > 0:
-        points = np.empty(2 * len(samples), dtype=np.float32)
-        samples.foreach_get("co", points)
+    keys, lean = _read_keys(curve.keyframe_points)
+    if sampled := not keys.flags.size and len(curve.sampled_points) > 0:
+        points = np.empty(2 * len(curve.sampled_points), dtype=np.float32)
+        curve.sampled_points.foreach_get("co", points)
         keys = Keys.plain(points[::2], points[1::2])
-    else:
-        keys = _read_keys(curve.keyframe_points)
     settings, group = Settings._make(_read_settings(curve)), curve.group
     color = curve.color[:] if settings.color_mode == "CUSTOM" else None
     modifiers = tuple(map(Modifier.read, curve.modifiers)) if len(curve.modifiers) else ()
-    return CurveState(keys, settings, group.name if group else None, color, modifiers, sampled)
+    return CurveState(
+        keys, settings, group.name if group else None, color, modifiers, sampled, lean
+    )
 
 
-def _read_keys(keyframes: Any) -> Keys:
+def _read_keys(keyframes: Any) -> tuple[Keys, bool]:
     count, get = len(keyframes), keyframes.foreach_get
-    points = np.empty((3, 2 * count), dtype=np.float32)
-    flags = np.empty((8, count), dtype=np.uint8)
-    dynamics = np.empty((3, count), dtype=np.float32)
-    keys = Keys(points.reshape(3, count, 2), flags, dynamics)
-    for name, row in zip(_ENUMS, flags):
-        get(name, row)
-    for name, row in zip(_DYNAMICS, dynamics):
-        get(name, row)
-    selections = flags[SELECTED:].view(bool)
-    lean = count > _DENSE and keys.interpolation.max() <= LINEAR and keys.automatic.all()
-    for index in range(1 if lean else 3):
-        get(_POINTS[index], points[index])
-        get(_SELECTIONS[index], selections[index])
+    points = np.empty((3, 2 * count), np.float32)
+    flags, dynamics = np.empty((8, count), np.uint8), np.empty((3, count), np.float32)
+    keys, selections = Keys(points.reshape(3, count, 2), flags, dynamics), flags.view(bool)
+    for row, name in enumerate(_ENUMS):
+        get(name, flags[row])
+    for row, name in enumerate(_DYNAMICS):
+        get(name, dynamics[row])
+    lean = bool(count > _DENSE and keys.interpolation.max() <= LINEAR and keys.automatic.all())
+    for row in range(1 if lean else 3):
+        get(_POINTS[row], points[row])
+        get(_SELECTIONS[row], selections[SELECTED + row])
     if lean:
-        points[LEFT:], selections[1:] = np.nan, selections[0]
-    return keys
+        points[LEFT:], flags[SELECTED + 1 :] = np.nan, flags[SELECTED]
+    return keys, lean
 
 
-def write_curve(curve: Any, state: CurveState) -> None:
-    """Make the curve what `state` says, but for its path and its group."""
-    if len(curve.sampled_points):
-        curve.convert_to_keyframes(0, 1)
-    for name, old, new in zip(Settings._fields, _read_settings(curve), state.settings):
-        if old != new:
-            setattr(curve, name, new)
+def write_curve(curve: Any, state: CurveState, old: CurveState | None = None) -> None:
+    """Make the curve what `state` says, but for its path and its group.
+
+    Given the `old` state that it is known to be in, only what differs is written.
+    """
+    if old is None or old.sampled:
+        old = None
+        if len(curve.sampled_points):
+            curve.convert_to_keyframes(0, 1)
+    settings = old.settings if old else _read_settings(curve)
+    if settings != state.settings:
+        for name, was, value in zip(Settings._fields, settings, state.settings):
+            if was != value:
+                setattr(curve, name, value)
     if state.color:
         curve.color = state.color
-    if len(curve.modifiers):
+    if old.modifiers if old else len(curve.modifiers):
         for modifier in list(curve.modifiers):
             curve.modifiers.remove(modifier)
     if state.sampled:
-        _write_keys(curve.keyframe_points, state.keys)
+        _write_keys(curve.keyframe_points, state.keys, None)
         curve.convert_to_samples(int(state.keys.frames[0]), int(state.keys.frames[-1]) + 1)
     # Before the keys, since adding a cycle moves automatic handles.
     for modifier in state.modifiers:
         modifier.add_to(curve)
     if not state.sampled:
-        _write_keys(curve.keyframe_points, state.keys)
+        same_length = old and old.keys.flags.shape == state.keys.flags.shape
+        _write_keys(curve.keyframe_points, state.keys, old.keys if old and same_length else None)
 
 
-def _write_keys(keyframes: Any, keys: Keys) -> None:
+def _write_keys(keyframes: Any, keys: Keys, old: Keys | None) -> None:
     count, put = len(keys), keyframes.foreach_set
-    keyframes.clear()
+    if old is None:
+        keyframes.clear()
+        keyframes.add(count)
     if not count:
         return
-    keyframes.add(count)
-    for name, row in zip(_ENUMS, keys.flags):
-        put(name, row.ravel())
-    for name, row in zip(_DYNAMICS, keys.dynamics):
-        put(name, row.ravel())
-    put("co", keys.points[KEY].ravel())
-    for name, row in zip(_SELECTIONS, keys.flags[SELECTED:]):
-        # New keys come selected.
-        if count > _DENSE and len(unselected := np.flatnonzero(row == 0)) < count * _FEW:
-            for index in unselected.tolist():
-                setattr(keyframes[index], name, False)
+    flags = keys.flags.tobytes()
+    # New keys come selected. 255 is no value of any other flag.
+    old_flags = (
+        old.flags.tobytes()
+        if old is not None
+        else b"\xff" * (SELECTED * count) + b"\1" * (3 * count)
+    )
+    for row, name in enumerate(_FLAGS):
+        start, end = row * count, row * count + count
+        if flags[start:end] == old_flags[start:end]:
+            continue
+        values = keys.flags[row].ravel()
+        if row < SELECTED:
+            put(name, values)
         else:
-            put(name, row.ravel().view(bool))
-    _write_handles(keyframes, keys)
+            _write_selection(keyframes, name, values.view(bool), old_flags[start:end])
+    if old is None or keys.dynamics.tobytes() != old.dynamics.tobytes():
+        for row, name in enumerate(_DYNAMICS):
+            put(name, keys.dynamics[row].ravel())
+    points = np.ascontiguousarray(keys.points).reshape(3, -1)
+    put("co", points[KEY])
+    if math.isnan(np.vdot(points, points)):
+        _write_some_handles(keyframes, keys)
+    else:
+        put("handle_left", points[LEFT])
+        put("handle_right", points[RIGHT])
 
 
-def _write_handles(keyframes: Any, keys: Keys) -> None:
+def _write_selection(keyframes: Any, name: str, selected: Array, old: bytes) -> None:
+    changed = np.flatnonzero(selected != np.frombuffer(old, bool))
+    if len(changed) < len(selected) * _FEW:
+        for index in changed.tolist():
+            setattr(keyframes[index], name, bool(selected[index]))
+    else:
+        keyframes.foreach_set(name, selected)
+
+
+def _write_some_handles(keyframes: Any, keys: Keys) -> None:
+    """And have Blender place the others, unless that would move one that shapes the curve."""
     handles = keys.points[LEFT:]
-    missing = np.isnan(handles[..., 0])
-    any_missing = missing.any()
-    if any_missing and len(keys) > _DENSE and np.mean(~missing) < _FEW:
-        for side, index in np.argwhere(~missing).tolist():
+    given = ~np.isnan(handles[..., 0])
+    if len(keys) > _DENSE and given.mean() < _FEW:
+        for side, index in np.argwhere(given).tolist():
             setattr(keyframes[index], _POINTS[LEFT + side], handles[side, index])
     else:
-        if any_missing:
-            handles = np.where(missing[..., None], keys.points[KEY] + _FLAT_HANDLES, handles)
+        handles = np.where(given[..., None], handles, keys.points[KEY] + _FLAT_HANDLES)
         for side in (LEFT, RIGHT):
             keyframes.foreach_set(_POINTS[side], handles[side - LEFT].ravel())
-    if any_missing and not _shapes_a_segment(keys, keys.automatic & ~missing):
+    if not _shapes_a_segment(keys, keys.automatic & given):
         keyframes.handles_recalc()
-        for index in np.flatnonzero(keys.stubby).tolist():
+        for index in np.flatnonzero(keys.stubby).tolist() if given.any() else ():
             keyframes[index].handle_left, keyframes[index].handle_right = handles[:, index]
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from . import nla
 from .catalog import Catalog
 from .fcurves import CurveState, evaluate, read_curve
 from .modifiers import Modifier
-from .takes import Take, is_muted
+from .takes import Take
 from .targets import MODE_PROPERTY, Target, rotation_property
 from .vetting import vetted
 
@@ -32,7 +32,7 @@ class Curve(NamedTuple):
     empty: bool
 
 
-@dataclass(eq=False, slots=True)
+@dataclass(eq=False)
 class Source:
     target: Target
     take: Take
@@ -54,10 +54,7 @@ class Source:
 
     def curves_of(self, name: str) -> list[Curve]:
         if name not in self.curves:
-            self.curves[name] = [
-                Curve(each, each.array_index, read_curve(each), is_muted(each), each.is_empty)
-                for each in self.take.curves(self.target.bone, name)
-            ]
+            self.curves[name] = [*map(_read, self.take.curves(self.target.bone, name))]
         return self.curves[name]
 
     def played_frames(self, catalog: Catalog) -> tuple[float, float]:
@@ -66,10 +63,18 @@ class Source:
         margin = sum(abs(modifier.settings["frame_step"]) for modifier in self.carried)
         return start - math.ceil(margin), end + math.ceil(margin)
 
+    @cached_property
     def played_curves(self) -> list[Curve]:
         """The curves of the modes that are read, muted or not."""
-        names = dict.fromkeys(rotation_property(mode, self.prefix) for _, mode in self.modes)
+        names = {rotation_property(mode, self.prefix): None for _, mode in self.modes}
         return [curve for name in names for curve in self.curves_of(name)]
+
+
+def _read(fcurve: Any) -> Curve:
+    state = read_curve(fcurve)
+    empty = not state.keys.flags.size and fcurve.is_empty
+    muted = state.settings.mute or (state.group is not None and fcurve.group.mute)
+    return Curve(fcurve, fcurve.array_index, state, muted, empty)
 
 
 def read_source(
@@ -81,7 +86,7 @@ def read_source(
     else:
         modes = keyed_modes(target, take)
     source = Source(target, take, prefix, modes)
-    curves = [curve for curve in source.played_curves() if not curve.empty]
+    curves = [curve for curve in source.played_curves if not curve.empty]
     if not curves and (len(modes) == 1 and source.mode == target.mode):
         return source
     if not curves and prefix and not any(n.startswith(prefix) for n in take.rotations[target.bone]):
@@ -155,7 +160,7 @@ def _channel(curve: Curve, stepping_is_carried: bool) -> Channel:
     state = curve.state
     extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
     channel = Channel(
-        vetted(state.keys, curve.fcurve), 0.0, extrapolates, None, partial(evaluate, curve.fcurve)
+        vetted(state, curve.fcurve), 0.0, extrapolates, None, partial(evaluate, curve.fcurve)
     )
     if state.modifiers:
         channel.cycle = state.modifiers[0].cycle

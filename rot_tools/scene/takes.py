@@ -56,9 +56,5 @@ class Take:
         return start, end
 
 
-def is_muted(curve: Any) -> bool:
-    return curve.mute or bool((group := curve.group) and group.mute)
-
-
 def plays(curve: Any) -> bool:
-    return not curve.is_empty and not is_muted(curve)
+    return not (curve.is_empty or curve.mute or (curve.group and curve.group.mute))

@@ -2,26 +2,27 @@
 
 from __future__ import annotations
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from ..curves.keys import CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, LEFT, LINEAR, Keys
+from ..curves.keys import CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, Keys
 from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
 from ..curves.ragged import true_runs
+from ..rotation.arrays import Array
+from .fcurves import CurveState
 
 
-def vetted(keys: Keys, curve: Any) -> Keys:
+def vetted(state: CurveState, curve: Any) -> Keys:
     """The keys in strictly rising order. Raises CurveError."""
-    frames = keys.frames
+    keys, frames = state.keys, state.keys.frames
     # One look tells for nearly every curve, and NaN fails it.
-    if not len(frames) or (
-        np.abs(keys.points).max() < 1e6 and (frames[1:] - frames[:-1] > 1e-3).all()
-    ):
+    read = keys.points[:1] if state.sampled or state.lean else keys.points
+    if np.vdot(read, read) < 1e14 and _well_apart(frames):
         return keys
     name = f"{curve.data_path.rpartition('.')[2]}[{curve.array_index}]"
-    handles_unread = np.isnan(keys.points[LEFT:]).all() and keys.interpolation.max() <= LINEAR
-    sound = np.isfinite(keys.points[: 1 if handles_unread else 3]).all(axis=(0, 2))
+    sound = np.isfinite(read).all(axis=(0, 2))
     if not sound.all():
         # A key that is not a number spoils its neighbours' automatic handles too.
         culprit = np.argmin(2 * np.isfinite(keys.points[0]).all(axis=1) + sound)
@@ -40,6 +41,13 @@ def vetted(keys: Keys, curve: Any) -> Keys:
         frame = keys.frames[np.argmax(crowded)]
         raise CurveError(f"{name} has several keys on frame {frame:g}; delete all but one")
     return keys
+
+
+def _well_apart(frames: Array) -> bool:
+    if len(frames) > 16:
+        return bool(np.diff(frames).min() > 1e-3)
+    # Python is quicker than numpy on a handful.
+    return all(later - earlier > 1e-3 for earlier, later in pairwise(frames.tolist()))
 
 
 def _spread(keys: Keys, curve: Any) -> Keys:

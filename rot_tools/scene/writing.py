@@ -19,25 +19,31 @@ _AXIS_COLORS = ("AUTO_RGB", "AUTO_YRGB")
 def replace_track(edit: Edit, source: Source, track: Track) -> None:
     """All of the source's curves go, and so do any that were kept for the track's mode."""
     name = rotation_property(track.mode, source.prefix)
-    models = source.played_curves()
+    path, models = source.target.path(name), source.played_curves
     in_place = {curve.index: curve for curve in source.curves_of(name)}
+    leftovers = {id(each): each for each in (*models, *source.curves_of(name))}
     for index, channel in enumerate(track.channels):
-        state = _new_state(source, models, track.mode, index, channel, source.carried)
-        if old := in_place.get(index):
+        model = _same_axis(source, track.mode, index)
+        state = _new_state(source, model, track.mode, channel)
+        old = in_place.get(index)
+        # Reusing a curve is quickest. Where one must be added, all are new, to stay together.
+        if not old and model and len(models) >= len(track.channels) and len(source.modes) == 1:
+            old = model if model.state.group == state.group else None
+            if old:
+                edit.move(old.fcurve, path, index)
+        if old:
             edit.rewrite(source.take, old.fcurve, old.state, state)
+            del leftovers[id(old)]
         else:
-            edit.create(source.take, source.target.path(name), index, state)
-    reused = {id(in_place.get(index)) for index in range(len(track.channels))}
-    for curve in {id(each): each for each in (*models, *source.curves_of(name))}.values():
-        if id(curve) not in reused:
-            edit.remove(source.take, curve.fcurve, curve.state)
+            edit.create(source.take, path, index, state)
+    for curve in leftovers.values():
+        edit.remove(source.take, curve.fcurve, curve.state)
 
 
 def update_track(edit: Edit, source: Source, track: Track) -> None:
     """Write the channels whose keys have changed, leaving their modifiers on them."""
     assert source.track
-    models = source.played_curves()
-    in_place = {curve.index: curve for curve in models}
+    in_place = {curve.index: curve for curve in source.played_curves}
     for index, (old, new) in enumerate(zip(source.track.channels, track.channels)):
         if new.keys is old.keys:
             continue
@@ -51,7 +57,7 @@ def update_track(edit: Edit, source: Source, track: Track) -> None:
                 curve.state, keys=new.keys, settings=settings, modifiers=modifiers, sampled=False
             )
         else:
-            state = _new_state(source, models, track.mode, index, new, source.carried)
+            state = _new_state(source, curve, track.mode, new)
         if curve:
             edit.rewrite(source.take, curve.fcurve, curve.state, state)
         else:
@@ -81,40 +87,33 @@ def set_mode(edit: Edit, target: Target, mode: str, poses: dict[str, tuple[float
         edit.set(target.struct, rotation_property(mode, prefix), values)
 
 
-def _new_state(
-    source: Source,
-    models: list[Curve],
-    mode: str,
-    index: int,
-    channel: Channel,
-    modifiers: tuple[Modifier, ...],
-) -> CurveState:
-    """A curve that looks and locks like the old one for the same axis."""
-    if not models:
-        state = CurveState(channel.keys, Settings(), source.target.bone)
-    else:
-        same_axis = index - (mode not in EULER_ORDERS) + (source.mode not in EULER_ORDERS)
-        model = next((curve for curve in models if curve.index == same_axis), None)
-        like = (model or models[0]).state
-        settings = like.settings
-        if not model:
-            settings = settings._replace(lock=all(each.state.settings.lock for each in models))
-        heard = (each for each in models if source.muted or not each.muted)
-        group = like.group if model and not model.muted else next(heard, models[0]).state.group
-        state = CurveState(channel.keys, settings, group, like.color)
-    color_mode = state.settings.color_mode
+def _same_axis(source: Source, mode: str, index: int) -> Curve | None:
+    """The old curve for the same one of W, X, Y and Z."""
+    index += (source.mode not in EULER_ORDERS) - (mode not in EULER_ORDERS)
+    for curve in source.played_curves:
+        if curve.index == index:
+            return curve
+    return None
+
+
+def _new_state(source: Source, model: Curve | None, mode: str, channel: Channel) -> CurveState:
+    """A curve that looks and locks like its model, or else like the source's others."""
+    others = source.played_curves
+    like = CurveState(channel.keys, Settings(), source.target.bone)
+    if model or others:
+        like = (model or others[0]).state
+    _, _, lock, hide, select, color_mode, smoothing = like.settings
+    group = like.group
+    if not model and others:
+        lock = all(each.state.settings.lock for each in others)
+    if not source.muted and others and (model or others[0]).muted:
+        # Its group may be what mutes it.
+        group = next((each.state.group for each in others if not each.muted), None)
     if color_mode in _AXIS_COLORS:
         color_mode = _AXIS_COLORS[mode not in EULER_ORDERS]
-    mute = source.muted and any(curve.state.settings.mute for curve in models)
-    state.settings = Settings(
-        _extrapolation(channel),
-        mute,
-        *state.settings[2:5],
-        color_mode,
-        state.settings.auto_smoothing,
-    )
-    state.modifiers = _stack(channel, modifiers)
-    return state
+    mute = source.muted and any(each.state.settings.mute for each in others)
+    settings = Settings(_extrapolation(channel), mute, lock, hide, select, color_mode, smoothing)
+    return CurveState(channel.keys, settings, group, like.color, _stack(channel, source.carried))
 
 
 def _extrapolation(channel: Channel) -> str:

@@ -73,7 +73,8 @@ def target_list(targets: Any, report: Report) -> list[Target]:
     for item in listed:
         if not issubclass(type(item), bpy.types.Object | bpy.types.PoseBone):
             raise TypeError(
-                f"targets must hold objects and pose bones (rig.pose.bones), not {type(item).__name__}"
+                "targets must hold objects and pose bones (rig.pose.bones), "
+                f"not {type(item).__name__}"
             )
     # Touching a bone of a deleted rig can crash Blender, so only its address is looked at.
     rigs = (owner for owner in bpy.data.objects if owner.pose)

@@ -11,12 +11,14 @@ from ..curves.modes import BEST_EULER, MODES
 from ..scene.edit import Edit
 from . import arguments
 from .clearance import family_clearances
+from .collector import without_collector
 from .conversion import Conversion, Options
 from .families import families
 from .report import Report
 from .subjects import Reader, report_warnings
 
 
+@without_collector()
 def convert(
     targets: Iterable[Any],
     mode: str,

@@ -39,7 +39,7 @@ def fit_warnings(source: Source, found: Refit, placement: str, tolerance: float)
 
 
 def dropped_curve_warnings(source: Source, mode: str) -> list[str]:
-    played = [curve for curve in source.played_curves() if not curve.empty]
+    played = [curve for curve in source.played_curves if not curve.empty]
     name = rotation_property(mode, source.prefix)
     is_read = any(rotation_property(each, source.prefix) == name for _, each in source.modes)
     counts = {

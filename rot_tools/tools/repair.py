@@ -102,7 +102,7 @@ class Repair:
                 yield from obstacles.unkeyed_obstacles(self.reader, player, source)
         if name in self.reader.dependents.driven.get(target, ()) and not _only_shifted(old, new):
             yield f"its {name} is driven, so its poses are not known; remove or bake the driver"
-        for curve in source.played_curves():
+        for curve in source.played_curves:
             if curve.index < len(old.channels) and old.channels[curve.index].opaque:
                 adds = all(modifier.only_adds for modifier in curve.state.modifiers)
                 if not _same_values(old, new, curve.index, any_turn=adds):
@@ -166,7 +166,7 @@ class Repair:
             texts.append("the curves are blended in the NLA, so check the blended result")
         if any(channel.opaque for channel in old.channels):
             texts.append("modifiers stay on the curves, and the error is that of the keys beneath")
-        muted = {curve.index for curve in source.played_curves() if curve.muted}
+        muted = {curve.index for curve in source.played_curves if curve.muted}
         if any(
             new.channels[i].keys is not old.channels[i].keys for i in muted if i < len(new.channels)
         ):

@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ..curves.flips import key_steps
+from ..curves.flips import key_steps, may_flip
 from ..curves.gimbal import Survey, best_order
 from ..curves.limits import CurveError
 from ..curves.track import Track
@@ -16,6 +16,7 @@ from ..scene.targets import Target, rotation_property
 from . import arguments
 from .arguments import Frames
 from .clearance import least_clearances, survey_sources
+from .collector import without_collector
 from .report import EULER_FLIP, GIMBAL, MODE_MISMATCH, QUATERNION_FLIP, Entry, Report, entry
 from .subjects import Reader, Subject, in_action, report_warnings
 
@@ -28,6 +29,7 @@ class Finding(NamedTuple):
     angle: float | None
 
 
+@without_collector()
 def scan(
     targets: Iterable[Any],
     *,
@@ -96,16 +98,16 @@ def faults(source: Source, survey: Survey | CurveError | None, span: Frames) -> 
     found = [Finding(r.start, r.end, GIMBAL, r.worst_frame, r.clearance) for r in ranges]
     phases = [(-math.inf, source.track), *source.track.switches]
     for (start, track), end in zip(phases, [*(frame for frame, _ in phases[1:]), math.inf]):
-        found += [
-            f for f in _flips(track.bare(), (start, end)) if f.end > span[0] and f.start < span[1]
-        ]
+        found += [f for f in _flips(track, (start, end)) if f.end > span[0] and f.start < span[1]]
     return found
 
 
 def _flips(track: Track, frames: Frames) -> Sequence[Finding]:
+    if not may_flip(track):
+        return []
     kind = EULER_FLIP if track.mode in EULER_ORDERS else QUATERNION_FLIP
     found: list[Finding] = []
-    for start, end, sweep in key_steps(track, keep_spins=True, frames=frames).visible():
+    for start, end, sweep in key_steps(track.bare(), keep_spins=True, frames=frames).visible():
         # On a dense clip, a run of flips is one fault.
         if found and (start < found[-1].end or (start == found[-1].end and end - start <= 1)):
             found[-1] = found[-1]._replace(end=max(end, found[-1].end))

@@ -105,7 +105,7 @@ def change_entries(
         by_take.setdefault(result[0].take, []).append(result)
     entries = []
     for take, parts in by_take.items():
-        curves = [curve for source, _, _ in parts for curve in source.played_curves()]
+        curves = [curve for source, _, _ in parts for curve in source.played_curves]
         entries.append(
             entry(
                 target,

@@ -14,10 +14,12 @@ from .conftest import BVH, ENVIRONMENT, ROOT, listing, open_file, run, run_json,
 
 
 def test_convert_writes_a_file_that_moves_the_same():
-    source = save_rig("it's a \"шот\" 1.BLEND" if sys.platform != "win32" else "it's a шот 1.BLEND")
+    source = save_rig('it\'s a "шот" 1.BLEND' if sys.platform != "win32" else "it's a шот 1.BLEND")
     before = play(bpy.data.objects["Puppet"].pose.bones[0])
     expected = rot_tools.convert(rot_tools.animated(), "ZYX", tolerance_deg=0.05).to_dict()
-    status, (file,) = run_json("convert", source, "--to", "zyx", "--tolerance-deg", 0.05, "-o", "out")
+    status, (file,) = run_json(
+        "convert", source, "--to", "zyx", "--tolerance-deg", 0.05, "-o", "out"
+    )
     output = Path("out", f"{source.stem}.blend")
     assert status == 0
     assert file == {"path": str(source), "output": str(output), "error": None, "report": expected}
@@ -40,7 +42,10 @@ def test_scan_gates_an_export_until_the_file_is_fixed():
     [
         ("unflip --no-keep-spins", {"keep_spins": False}),
         ("rebake --path smooth --keys every-frame", {"path": "SMOOTH", "keys": "EVERY_FRAME"}),
-        ("reduce --tolerance 90 --frames -5 25 --actions Pup*", {"tolerance_deg": 90, "frames": (-5, 25)}),
+        (
+            "reduce --tolerance 90 --frames -5 25 --actions Pup*",
+            {"tolerance_deg": 90, "frames": (-5, 25)},
+        ),
     ],
 )
 def test_keywords_are_flags_and_a_dry_run_writes_nothing(arguments, options):
@@ -98,9 +103,27 @@ def test_the_demo_tells_its_story_and_saves_a_file():
 
 def test_installed_elsewhere_it_converts_a_clip():
     shutil.copytree(ROOT, "source", ignore=shutil.ignore_patterns(".*", "dist", "build", "docs"))
-    pip = [sys.executable, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--no-index"]
+    pip = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-build-isolation",
+        "--no-index",
+    ]
     subprocess.run([*pip, "--target", "site", "./source"], check=True)
     Path("clip.bvh").write_text(BVH, encoding="utf-8")
-    command = [next(Path("site").glob("*/rot-tools*")), "convert", "clip.bvh", "--to", "XZY", "-o", "out"]
-    subprocess.run(command, env={**ENVIRONMENT, "PYTHONPATH": str(Path("site").absolute())}, check=True)
+    command = [
+        next(Path("site").glob("*/rot-tools*")),
+        "convert",
+        "clip.bvh",
+        "--to",
+        "XZY",
+        "-o",
+        "out",
+    ]
+    subprocess.run(
+        command, env={**ENVIRONMENT, "PYTHONPATH": str(Path("site").absolute())}, check=True
+    )
     assert set(open_file("out/clip.blend").values()) == {"XZY"}

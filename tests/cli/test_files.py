@@ -45,7 +45,9 @@ def test_a_bvh_reads_the_same_however_it_was_saved():
 
 
 def test_a_code_page_can_be_named():
-    Path("clip.bvh").write_bytes(BVH.replace("Hüfte", "腰").replace("Épaule", "肩").encode("shift_jis"))
+    Path("clip.bvh").write_bytes(
+        BVH.replace("Hüfte", "腰").replace("Épaule", "肩").encode("shift_jis")
+    )
     _, (file,) = run_json("scan", "clip.bvh", "--encoding", "shift_jis")
     assert [orders["bone"] for orders in file["report"]["orders"]] == ["腰", "肩"]
 
@@ -67,7 +69,9 @@ def test_imported_clips_keep_their_rate_their_length_and_all_takes(suffix):
     if suffix == ".fbx":
         bpy.ops.export_scene.fbx(filepath=path, add_leaf_bones=False)
     else:
-        bpy.ops.export_scene.gltf(filepath=path, export_format="GLB" if suffix == ".glb" else "GLTF_SEPARATE")
+        bpy.ops.export_scene.gltf(
+            filepath=path, export_format="GLB" if suffix == ".glb" else "GLTF_SEPARATE"
+        )
     assert run("convert", path, "--to", "XZY", "-o", "out").returncode == 0
     assert open_file("out/clip.blend") == {"hand": "XZY"}
     scene = bpy.context.scene
@@ -151,7 +155,9 @@ def with_version(source, target, version):
 
 
 def test_saving_in_a_newer_blender_is_warned_of():
-    with_version(save_rig("rig.blend"), "old.blend", b"%d%02d" % (bpy.app.version[0], bpy.app.version[1] - 1))
+    with_version(
+        save_rig("rig.blend"), "old.blend", b"%d%02d" % (bpy.app.version[0], bpy.app.version[1] - 1)
+    )
     _, (file,) = run_json("convert", "old.blend", "--to", "ZYX", "-o", "out")
     assert "newer" in file["report"]["warnings"][0]["message"]
 

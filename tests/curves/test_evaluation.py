@@ -17,7 +17,8 @@ from ..support.scenes import (
     set_interpolation,
 )
 
-KINDS = "CONSTANT LINEAR BEZIER SINE QUAD CUBIC QUART QUINT EXPO CIRC BACK BOUNCE ELASTIC".split()
+KINDS = ["CONSTANT", "LINEAR", "BEZIER", "SINE", "QUAD", "CUBIC", "QUART", "QUINT", "EXPO", "CIRC"]
+KINDS += ["BACK", "BOUNCE", "ELASTIC"]
 FRAMES = np.union1d(np.arange(-70, 110, 0.25), np.arange(-70, 110, 0.317)).astype(np.float32)
 
 

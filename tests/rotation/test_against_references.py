@@ -152,7 +152,7 @@ def test_every_sequence_is_accurate_at_and_next_to_lock(sequence, moving):
 
 
 def test_rotation_between_matches_mathutils_and_handles_opposites():
-    for start, end in zip(VECTORS, VECTORS[1:]):
+    for start, end in itertools.pairwise(VECTORS):
         theirs = Vector(start).rotation_difference(end)
         assert_same_rotation(rot.rotation_between(start, end), theirs, 1e-5)
     for end in (VECTORS, -VECTORS, -VECTORS + 1e-9):

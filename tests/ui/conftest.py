@@ -19,8 +19,12 @@ def installed(tmp_path_factory):
     (folder / "repo").mkdir()
     preferences = bpy.context.preferences
     preferences.use_preferences_save = False
-    preferences.extensions.repos.new(name="Trial", module="trial", custom_directory=str(folder / "repo"))
-    bpy.ops.extensions.package_install_files(filepath=str(archive), repo="trial", enable_on_install=False)
+    preferences.extensions.repos.new(
+        name="Trial", module="trial", custom_directory=str(folder / "repo")
+    )
+    bpy.ops.extensions.package_install_files(
+        filepath=str(archive), repo="trial", enable_on_install=False
+    )
 
 
 @pytest.fixture

@@ -34,7 +34,11 @@ def test_a_click_selects_the_bone_and_jumps_and_next_goes_round(results):
     context = bpy.context
     assert (context.selected_pose_bones, context.scene.frame_current) == ([foot], 30)
     operators.step_finding()
-    assert (context.selected_objects, context.mode, context.scene.frame_current) == ([thing], "OBJECT", 5)
+    assert (context.selected_objects, context.mode, context.scene.frame_current) == (
+        [thing],
+        "OBJECT",
+        5,
+    )
     operators.step_finding(backwards=True)
     assert context.active_pose_bone == foot
     assert not results.state.scan.stale

@@ -41,7 +41,11 @@ def test_every_operator_has_a_tooltip_and_one_undo_step(extension):
 
 def test_every_icon_exists_in_this_blender():
     icons = bpy.types.UILayout.bl_rna.functions["label"].parameters["icon"].enum_items.keys()
-    lines = [line for path in (ROOT / "rot_tools/ui").glob("*.py") for line in path.read_text("utf-8").split("\n")]
+    lines = [
+        line
+        for path in (ROOT / "rot_tools/ui").glob("*.py")
+        for line in path.read_text("utf-8").split("\n")
+    ]
     used = {name for line in lines for name in re.findall(r'icon="(\w+)"', line)}
     assert len(used) > 5
     assert used <= set(icons)

@@ -1,0 +1,114 @@
+"""The clips for benchmark.py, and Blender's own playback of them."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+
+from rot_tools.cli import blend_files, importing
+from rot_tools.curves.keys import BEZIER, INTERPOLATION, KEY_TYPE, KEYFRAME, Keys, count_frames
+from rot_tools.rotation import quaternion_from_euler
+from rot_tools.scene.catalog import Catalog
+from rot_tools.scene.compat import assign_action, curve_holders, new_curve
+from rot_tools.scene.fcurves import CurveState, Settings, read_curve, write_curve
+from rot_tools.scene.targets import Target, rotation_property
+
+_TIMES = 2000
+
+
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Hide what Blender prints."""
+    sys.stdout.flush()
+    kept = os.dup(1)
+    with open(os.devnull, "w") as nowhere:
+        os.dup2(nowhere.fileno(), 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
+
+
+def load(path: Path) -> Any:
+    """The file's largest rig."""
+    with quiet():
+        blend_files.load(path) if path.suffix.lower() == ".blend" else importing.load(path, None)
+    for thing in bpy.data.objects:
+        thing.modifiers.clear()  # skinning only slows the playback
+    return max((o for o in bpy.data.objects if o.pose), key=lambda rig: len(rig.pose.bones))
+
+
+def generate(bones: int, keys: int, actions: int, *, dense: bool) -> Any:
+    """Linear Euler keys on every frame, or Bezier quaternion keys on every eighth."""
+    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    rig = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
+    bpy.context.scene.collection.objects.link(rig)
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    for number in range(bones):
+        rig.data.edit_bones.new(f"bone{number}").tail = (0, 1, 0)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    random, frames = np.random.default_rng(1), 1 + np.arange(keys) * (1 if dense else 8)
+    for _ in range(actions):
+        rig.animation_data_create().action = None
+        rig.keyframe_insert("location")
+        action = rig.animation_data.action
+        action.use_fake_user = True
+        ((*_, holder),) = curve_holders(action)
+        for bone in rig.pose.bones:
+            bone.rotation_mode = "ZYX" if dense else "QUATERNION"
+            size, speed, phase = random.uniform((0.1, 0.01, 0), (0.8, 0.08, 6), (3, 3)).T
+            angles = size * np.sin(frames[:, None] * speed + phase)
+            angles += random.normal(scale=0.001, size=angles.shape)
+            path = bone.path_from_id(rotation_property(bone.rotation_mode))
+            for index, values in enumerate((angles if dense else quaternion_from_euler(angles)).T):
+                curve = Keys.plain(frames, values)
+                curve.flags[KEY_TYPE] = KEYFRAME
+                if not dense:
+                    curve.flags[INTERPOLATION] = BEZIER
+                write_curve(
+                    new_curve(holder, path, index, bone.name), CurveState(curve, Settings())
+                )
+    return rig
+
+
+def key_count(rig: Any) -> int:
+    catalog = Catalog()
+    return sum(
+        count_frames([read_curve(c).keys for cs in take.rotations[bone.name].values() for c in cs])
+        for bone in rig.pose.bones
+        for take in catalog.takes(Target.of(bone))
+    )
+
+
+def sample_times(rig: Any) -> dict[str, Any]:
+    """Random times in each of the rig's actions."""
+    catalog, random = Catalog(), np.random.default_rng(2)
+    takes = {t.name: t for bone in rig.pose.bones for t in catalog.takes(Target.of(bone))}
+    count = max(_TIMES // len(takes), 20)
+    return {name: random.uniform(*take.frame_range, count) for name, take in sorted(takes.items())}
+
+
+def play(rig: Any, times: dict[str, Any]) -> Any:
+    """Each bone's own rotation, with each action alone on the rig."""
+    rig.animation_data_create().use_nla = False
+    bpy.context.scene.frame_set(bpy.context.scene.frame_current)
+    start = [(bone, bone.matrix_basis.copy()) for bone in rig.pose.bones]
+    poses = []
+    for name, frames in times.items():
+        for bone, matrix in start:
+            bone.matrix_basis = matrix
+        assign_action(rig, bpy.data.actions[name])
+        for frame in frames.tolist():
+            bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
+            poses.append([bone.matrix_basis.to_quaternion()[:] for bone in rig.pose.bones])
+    return np.array(poses)
