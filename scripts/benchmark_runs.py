@@ -18,7 +18,7 @@ import bpy
 import numpy as np
 
 from rot_tools import convert, reduce, scan
-from rot_tools.curves.modes import MODES
+from rot_tools.curves.choices import MODES
 from rot_tools.rotation import angle_between
 
 Open = Callable[[], Any]

@@ -57,14 +57,14 @@ def _import(importer: Any, path: Path, rate: int = _RATES[0], **options: Any) ->
 
 def _keyed_rate() -> int:
     """glTF holds seconds and no frame rate. This is the usual one that puts its keys on frames."""
-    frames = [np.empty(0)]
+    frames = [np.empty(0, dtype=np.float32)]
     for action in bpy.data.actions:
         for _, _, holder in curve_holders(action):
             for curve in holder.fcurves:
                 points = np.empty(2 * len(curve.keyframe_points), dtype=np.float32)
                 curve.keyframe_points.foreach_get("co", points)
                 frames.append(points[::2])
-    seconds = np.unique(np.concatenate(frames)) / _RATES[0]
+    seconds = np.unique(np.concatenate(frames)).astype(float) / _RATES[0]
     fitting = (
         r for r in _RATES if np.allclose(seconds * r, np.round(seconds * r), rtol=0, atol=0.01)
     )

@@ -10,8 +10,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-from ..curves.fitting import KEY_PLACEMENTS
-from ..curves.modes import BEST_EULER, MODES
+from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES, PATHS, TIMINGS
 
 _EPILOG = """\
 examples:
@@ -98,8 +97,8 @@ _KEYWORDS: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
         {**_choice(MODES, "read the curves as this mode"), "metavar": "MODE"},
     ),
     "keys": (("--keys",), {**_choice(KEY_PLACEMENTS, "where keys go"), "metavar": "KEYS"}),
-    "path": (("--path",), {**_choice(("SLERP", "SMOOTH"), "between poses"), "metavar": "PATH"}),
-    "timing": (("--timing",), {**_choice(("KEEP", "EVEN"), "along it"), "metavar": "TIMING"}),
+    "path": (("--path",), {**_choice(PATHS, "between poses"), "metavar": "PATH"}),
+    "timing": (("--timing",), {**_choice(TIMINGS, "along it"), "metavar": "TIMING"}),
     "tolerance_deg": (
         ("--tolerance-deg", "--tolerance"),
         {

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..rotation import multiply, power
 from ..rotation.arrays import Array
-from .modes import QUATERNION, rest_values, rotations_from_values
+from .choices import QUATERNION
+from .modes import rest_values, rotations_from_values
 from .motion import KeyedMotion
 from .track import Track
 

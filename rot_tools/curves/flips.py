@@ -7,10 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..rotation.arrays import Array
+from .choices import AXIS_ANGLE, QUATERNION
 from .keys import BEZIER, CONSTANT, LEFT, RIGHT, Keys
 from .modes import (
-    AXIS_ANGLE,
-    QUATERNION,
     TURN,
     Equivalence,
     angle_channels,

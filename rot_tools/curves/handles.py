@@ -18,7 +18,7 @@ from .sampling import Grid
 from .segments import bezier, bezier_parameter, bezier_rate
 
 _THIRD = 1 / 3
-_SHORTEST, _LONGEST = 0.02, 0.98
+_SHORTEST, _LONGEST = 0.1, 0.95
 _ROUNDS = 3
 _SAMPLES_AT_ONCE = 8192
 

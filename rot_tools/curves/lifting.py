@@ -9,15 +9,8 @@ import numpy as np
 from ..rotation import make_continuous
 from ..rotation.arrays import Array
 from ..rotation.euler import euler_sequence
-from .modes import (
-    AXIS_ANGLE,
-    QUATERNION,
-    TURN,
-    dots,
-    lengths,
-    nearest_equivalence,
-    rest_values,
-)
+from .choices import AXIS_ANGLE, QUATERNION
+from .modes import TURN, dots, lengths, nearest_equivalence, rest_values
 from .ragged import earliest, latest, opens_run
 
 # Within this angle of a singular pose, single precision says nothing about the free direction.

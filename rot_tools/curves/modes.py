@@ -10,10 +10,8 @@ from ..rotation import EULER_ORDERS, quaternion_from_axis_angle, quaternion_from
 from ..rotation.arrays import Array
 from ..rotation.euler import wrapped
 from ..rotation.quaternion import unit_angle_between
+from .choices import AXIS_ANGLE, QUATERNION
 
-QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
-MODES = (QUATERNION, *EULER_ORDERS, AXIS_ANGLE)
-BEST_EULER = "BEST_EULER"  # not a mode, but a way to choose one
 TURN = 2 * np.pi
 
 _TIE = 1e-5  # above single precision, so that rounding never decides between equals

@@ -9,8 +9,9 @@ from typing import Protocol
 import numpy as np
 
 from ..rotation.arrays import Array
+from .choices import MODES, QUATERNION
 from .keys import BEZIER, CONSTANT, EASING, ELASTIC, LINEAR
-from .modes import MODES, QUATERNION, channel_count, lengths, rotations_from_values
+from .modes import channel_count, lengths, rotations_from_values
 from .ragged import starts_of
 from .table import CurveTable
 from .track import Track

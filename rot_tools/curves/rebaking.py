@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..rotation.arrays import Array
-from .fitting import EVERY_FRAME, SAME
+from .choices import EVERY_FRAME, SAME
 from .flips import key_steps
 from .keys import LINEAR
 from .limits import FINEST_STEP, MOST_SAMPLES, CurveError

@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..rotation.arrays import Array
+from .choices import SAME
 from .extents import Extent, extents
-from .fitting import SAME, Fit, Job, fit
+from .fitting import Fit, Job, fit
 from .keys import BEZIER, FREE, HANDLE_TYPES, INTERPOLATION, KEY, LEFT, RIGHT, Keys, storable
 from .lifting import values_from_poses
 from .limits import CurveError

@@ -89,7 +89,8 @@ def pose_arcs(index: int, steps: Steps, *, keep_spins: bool) -> Arcs | None:
         np.full(len(start), EASED),
         origin,
         turn,
-        *np.zeros((2, *turn.shape)),
+        np.zeros(turn.shape),
+        np.zeros(turn.shape),
         values[:, start],
         chord / np.maximum(dots(chord, chord), 1e-12),
         spin,
@@ -163,8 +164,8 @@ class SlerpMotion:
         if (played := np.flatnonzero(arcs.timing == AS_PLAYED)).size:
             turn[:, played] = _along(arcs.take(played), rotations[:, inside[played]])
         if (curved := np.flatnonzero(arcs.timing == SPLINE)).size:
-            vectors = (each[:, curved].T for each in (arcs.turn, arcs.leaving, arcs.arriving))
-            turn[:, curved] = curved_turn(*vectors, share[curved]).T
+            on = arcs.take(curved)
+            turn[:, curved] = curved_turn(on.turn.T, on.leaving.T, on.arriving.T, share[curved]).T
         rotations[:, inside] = multiply(arcs.origin.T, quaternion_from_rotation_vector(turn.T)).T
         return rotations
 

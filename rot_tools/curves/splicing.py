@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..rotation.arrays import Array
+from .choices import AXIS_ANGLE, QUATERNION
 from .keys import ALIGNED, FREE, HANDLE_TYPES, INTERPOLATION, KEY, LEFT, RIGHT, Keys
-from .modes import AXIS_ANGLE, QUATERNION, Equivalence, lengths, nearest_equivalence
+from .modes import Equivalence, lengths, nearest_equivalence
 from .outline import Outline
 from .refit import with_end_slopes
 from .splitting import (

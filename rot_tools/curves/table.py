@@ -24,7 +24,7 @@ class CurveTable:
         keys = Keys.joined([c.keys if n else _PLACEHOLDER for c, n in zip(channels, counts)])
         self.timeline = Timeline(keys.frames.astype(np.float64), np.maximum(counts, 1))
         unkeyed = np.flatnonzero(counts == 0)
-        keys.values[self.timeline.first[unkeyed]] = [channels[index].rest for index in unkeyed]
+        keys.values[self.timeline.first[unkeyed]] = [channels[i].rest for i in unkeyed.tolist()]
         self.segments = Segments(keys, self.timeline.last)
         self.detail = np.array([channel.detail or np.inf for channel in channels])
         # Row 0 is before the first key, row 1 after the last.

@@ -41,6 +41,7 @@ class Catalog:
         self.uses: dict[Take, list[Use]] = {}
         self._stacks: dict[Any, list[tuple[Take, nla.Placement]]] = {}
         self._played: dict[Any, dict[Take, None]] = {}
+        self._shown: dict[Take, set[float]] = {}
         self._scene_frames: dict[Any, tuple[float, float]] = {}
         for owner in bpy.data.objects:
             for action, slot, use in _uses(owner):
@@ -82,7 +83,7 @@ class Catalog:
 
     def animated(self) -> list[Target]:
         found = []
-        for owner in bpy.data.objects:
+        for owner in _own_objects():
             takes = [(take, [owner]) for take in self._played.get(owner, ())]
             # Any rig that could own a take counts, but not every object in the file.
             keyed = {
@@ -112,8 +113,10 @@ class Catalog:
     def played_frames(self, take: Take, owner: Any) -> tuple[float, float]:
         """All the frames of the take that anything shows."""
         frames = [*self.scene_frames(owner), *take.frame_range]
-        for use in self.uses.get(take, ()):
-            frames += use.frames or self.scene_frames(use.owner)
+        if take not in self._shown:
+            shown = [use.frames or self.scene_frames(use.owner) for use in self.uses.get(take, ())]
+            self._shown[take] = {frame for pair in shown for frame in pair}
+        frames += self._shown[take]
         return min(frames), max(frames)
 
     @cached_property
@@ -133,9 +136,7 @@ class _Owners:
     """Guesses whose an unassigned take is, from its bones, its slot's name and its own."""
 
     def __init__(self) -> None:
-        everything = list(bpy.data.objects)
-        replaced = {o.override_library.reference for o in everything if o.override_library}
-        self._objects = [owner for owner in everything if owner not in replaced]
+        self._objects = _own_objects()
         self._bones = {o: set(o.pose.bones.keys()) for o in self._objects if o.pose}
 
     def of(self, take: Take) -> list[Any]:
@@ -159,6 +160,13 @@ class _Owners:
             and re.match(r"Action(\.\d+)?$|\|", take.name[len(name) :])
         ]
         return named or candidates
+
+
+def _own_objects() -> list[Any]:
+    """All but the linked originals that library overrides stand in for."""
+    overrides = (owner.override_library for owner in bpy.data.objects)
+    replaced = {override.reference for override in overrides if override}
+    return [owner for owner in bpy.data.objects if owner not in replaced]
 
 
 def _uses(owner: Any) -> Iterator[tuple[Any, int, Use]]:

@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from ..curves.choices import MODES, QUATERNION
 from ..curves.limits import CurveError
-from ..curves.modes import MODES, QUATERNION, rest_values
+from ..curves.modes import rest_values
 from ..curves.track import Channel, Track
 from . import nla
 from .catalog import Catalog
@@ -24,7 +25,11 @@ from .vetting import vetted
 MODE_NUMBERS = {mode: number for number, mode in enumerate(MODES[:-1])} | {MODES[-1]: -1}
 
 
-class Curve(NamedTuple):
+Identity = tuple[Take, str | None, str]
+
+
+@dataclass(eq=False, slots=True)
+class Curve:
     fcurve: Any
     index: int
     state: CurveState
@@ -48,7 +53,7 @@ class Source:
         return self.modes[0][1]
 
     @property
-    def identity(self) -> tuple[Take, str | None, str]:
+    def identity(self) -> Identity:
         """The same for all targets that play these very curves."""
         return self.take, self.target.bone, self.prefix
 

@@ -8,7 +8,7 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..curves.modes import AXIS_ANGLE, QUATERNION
+from ..curves.choices import AXIS_ANGLE, QUATERNION
 from ..rotation import conjugate, multiply, quaternion_from_axis_angle, quaternion_from_matrix
 from ..rotation.axis_angle import axis_angle_from_quaternion
 

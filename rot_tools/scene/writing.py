@@ -21,7 +21,7 @@ def replace_track(edit: Edit, source: Source, track: Track) -> None:
     name = rotation_property(track.mode, source.prefix)
     path, models = source.target.path(name), source.played_curves
     in_place = {curve.index: curve for curve in source.curves_of(name)}
-    leftovers = {id(each): each for each in (*models, *source.curves_of(name))}
+    leftovers = dict.fromkeys((*models, *source.curves_of(name)))
     for index, channel in enumerate(track.channels):
         model = _same_axis(source, track.mode, index)
         state = _new_state(source, model, track.mode, channel)
@@ -33,10 +33,10 @@ def replace_track(edit: Edit, source: Source, track: Track) -> None:
                 edit.move(old.fcurve, path, index)
         if old:
             edit.rewrite(source.take, old.fcurve, old.state, state)
-            del leftovers[id(old)]
+            del leftovers[old]
         else:
             edit.create(source.take, path, index, state)
-    for curve in leftovers.values():
+    for curve in leftovers:
         edit.remove(source.take, curve.fcurve, curve.state)
 
 

@@ -8,15 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..curves.fitting import FIT
+from ..curves.choices import AXIS_ANGLE, FIT
 from ..curves.lifting import values_from_poses
 from ..curves.limits import CurveError
-from ..curves.modes import AXIS_ANGLE, angles_apart, rotations_from_values
+from ..curves.modes import angles_apart, rotations_from_values
 from ..curves.motion import KeyedMotion
 from ..curves.refit import Refit, Request, refit
 from ..rotation.arrays import Array
 from ..scene.edit import Edit
-from ..scene.sources import Curve, Source
+from ..scene.sources import Curve, Identity, Source
 from ..scene.targets import DELTA, MODE_PROPERTY, Target, rotation_property
 from ..scene.writing import mute_curves, rekey_mode, replace_track, set_mode
 from . import obstacles
@@ -25,6 +25,7 @@ from .notices import dropped_curve_warnings, fit_warnings, missed_tolerance
 from .report import Report, add_once, entry, error_in_degrees
 from .subjects import Reader, Subject, change_entries, in_action, reason_not_editable
 
+_MOST_REASONS = 3
 _IDENTITY = np.array([[1.0], [0.0], [0.0], [0.0]])
 
 
@@ -39,7 +40,7 @@ class Conversion:
     def __init__(self, reader: Reader, families: Sequence[Family], options: Options) -> None:
         self.reader, self.options = reader, options
         self.families = [family for family in families if self._has_work(family)]
-        self._refits: dict[object, Refit] = {}
+        self._refits: dict[Identity, Refit] = {}
         self._stack_errors: dict[Target, float] = {}
         for family in self.families:
             self._check_before(family)
@@ -102,7 +103,9 @@ class Conversion:
         return keys_mode or self._refits_track(source, mode) or bool(self._woken(source, mode))
 
     def _fit(self) -> None:
-        catalog, requests, owners = self.reader.catalog, [], []
+        catalog = self.reader.catalog
+        requests: list[Request] = []
+        owners = []
         for family in self.accepted:
             sources = [s for s in family.distinct_sources() if self._refits_track(s, family.mode)]
             # A rotation and its delta share the tolerance, since their errors add up.
@@ -136,7 +139,8 @@ class Conversion:
         tracks = {key: self._refits[key].track for key in planned if key in self._refits}
         worst = max((self._refits[key].error for key in tracks), default=0.0)
         for member in family.members:
-            target, found = member.target, []
+            target = member.target
+            found: list[str] = []
             for source in member.heard:
                 if source.identity in tracks:
                     found += obstacles.unkeyed_obstacles(
@@ -248,7 +252,7 @@ def skip_reason(family: Family, member: Subject) -> str:
         why
         if target == member.target
         else f'it shares curves with "{target.owner.name}", and {why}'
-        for target, why in family.refusals or family.obstacles
+        for target, why in (family.refusals or family.obstacles)[:_MOST_REASONS]
     ]
     way_out = "" if family.refusals else " (force converts it anyway)"
-    return ". Also, ".join(list(dict.fromkeys(reasons))[:3]) + way_out
+    return ". Also, ".join(dict.fromkeys(reasons)) + way_out

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..curves.fitting import KEY_PLACEMENTS
+from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES
 from ..curves.gimbal import best_order
-from ..curves.modes import BEST_EULER, MODES
 from ..scene.edit import Edit
 from . import arguments
 from .clearance import family_clearances

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..scene.sources import Source, keyed_modes
+from ..scene.sources import Identity, Source, keyed_modes
 from ..scene.targets import Target, rotation_property
 from .subjects import Reader, Subject
 
@@ -20,7 +20,7 @@ class Family:
 
     def distinct_sources(self) -> list[Source]:
         """Of those that several members play, the first member's."""
-        found: dict[object, Source] = {}
+        found: dict[Identity, Source] = {}
         for member in self.members:
             for source in member.sources:
                 found.setdefault(source.identity, source)
@@ -30,13 +30,16 @@ class Family:
 def families(reader: Reader, subjects: Iterable[Subject]) -> list[Family]:
     found: list[Family] = []
     seen: set[Subject] = set()
+    asked: set[Identity] = set()  # a crowd that shares one action is gathered once
     for subject in subjects:
         if subject in seen:
             continue
         seen.add(subject)
         family = Family([subject])
+        asked.clear()
         for member in family.members:
-            for source in member.sources:
+            for source in (each for each in member.sources if each.identity not in asked):
+                asked.add(source.identity)
                 for other in _fellows(reader, source):
                     if (fellow := reader.subject(other)) not in seen:
                         seen.add(fellow)

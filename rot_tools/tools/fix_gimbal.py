@@ -8,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.fitting import FIT
+from ..curves.choices import FIT, QUATERNION
 from ..curves.flips import key_steps, unflipped
 from ..curves.gimbal import best_order
 from ..curves.limits import CurveError
-from ..curves.modes import QUATERNION
 from ..curves.rebaking import Rebake, Style, rebaked
 from ..curves.refit import Refit
 from ..curves.table import with_modifiers
@@ -20,6 +19,7 @@ from ..curves.track import Track
 from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
 from ..scene.edit import Edit
+from ..scene.sources import Identity
 from . import arguments
 from .arguments import ALL_FRAMES
 from .clearance import family_clearances, survey_sources
@@ -34,7 +34,7 @@ _TOLERANCE = math.radians(0.1)
 # A repair that is then converted is only a draft. It is fitted closely, as the two errors add up.
 _DRAFT_TOLERANCE = _TOLERANCE / 10
 
-Flags = Mapping[object, Sequence[Finding]]
+Flags = Mapping[Identity, Sequence[Finding]]
 
 
 def fix_gimbal(

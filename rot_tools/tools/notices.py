@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 
-from ..curves.fitting import EVERY_FRAME, SAME
+from ..curves.choices import EVERY_FRAME, SAME
 from ..curves.keys import MERGE_DISTANCE
 from ..curves.refit import Refit
 from ..scene.sources import Source

@@ -14,7 +14,7 @@ from ..curves.track import Track
 from ..rotation import EULER_ORDERS, euler_solutions
 from ..scene import nla
 from ..scene.dependents import Pin, constraint_pins
-from ..scene.sources import Source, unkeyed_values
+from ..scene.sources import Identity, Source, unkeyed_values
 from ..scene.targets import MODE_PROPERTY, Target, is_editable, is_local, rotation_property
 from .subjects import Reader, Subject
 
@@ -120,7 +120,7 @@ def unkeyed_obstacles(reader: Reader, target: Target, planned: Source) -> Iterat
 
 
 def nla_error(
-    reader: Reader, subject: Subject, prefix: str, new: Mapping[object, Track]
+    reader: Reader, subject: Subject, prefix: str, new: Mapping[Identity, Track]
 ) -> tuple[float | None, str]:
     """How far the NLA stack's result would move (None if unknown), and the strip to blame."""
     target = subject.target

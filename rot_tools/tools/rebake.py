@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..curves.fitting import KEY_PLACEMENTS
+from ..curves.choices import KEY_PLACEMENTS, PATHS, TIMINGS
 from ..curves.rebaking import Rebake, Style, rebaked
 from . import arguments
 from .repair import Repair, keys_beneath
@@ -30,8 +30,8 @@ def rebake(
     poses. With `frames`, only intervals that lie wholly within them change.
     """
     style = Style(
-        smooth=arguments.choice("path", path, ("SLERP", "SMOOTH")) == "SMOOTH",
-        even=arguments.choice("timing", timing, ("KEEP", "EVEN")) == "EVEN",
+        smooth=arguments.choice("path", path, PATHS) == "SMOOTH",
+        even=arguments.choice("timing", timing, TIMINGS) == "EVEN",
         placement=arguments.choice("keys", keys, KEY_PLACEMENTS),
         tolerance=arguments.angle("tolerance_deg", tolerance_deg),
         keep_spins=arguments.flag("keep_spins", keep_spins),

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.fitting import FEWEST
+from ..curves.choices import FEWEST
 from ..curves.keys import GENERATED, KEY_TYPE, KEYFRAME, count_frames
 from ..curves.motion import KeyedMotion
 from ..curves.outline import key_outline

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.fitting import FIT
+from ..curves.choices import FIT
 from ..curves.flips import values_at
 from ..curves.limits import CurveError
 from ..curves.modes import TURN
@@ -16,7 +16,7 @@ from ..curves.refit import Refit
 from ..curves.track import Track
 from ..rotation import EULER_ORDERS
 from ..scene.edit import Edit
-from ..scene.sources import Source, keyed_modes
+from ..scene.sources import Identity, Source, keyed_modes
 from ..scene.targets import rotation_property
 from ..scene.writing import update_track
 from . import arguments, obstacles
@@ -37,11 +37,11 @@ class Repair:
 
     def __init__(self, reader: Reader, subjects: Iterable[Subject], report: Report) -> None:
         self.reader, self.subjects, self.report = reader, list(subjects), report
-        self.results: dict[object, Refit] = {}
-        self._refusals: dict[object, str] = {}
-        self._notes: dict[object, list[str]] = {}
-        self._fit_warnings: dict[object, list[str]] = {}
-        distinct: dict[object, Source] = {}
+        self.results: dict[Identity, Refit] = {}
+        self._refusals: dict[Identity, str] = {}
+        self._notes: dict[Identity, list[str]] = {}
+        self._fit_warnings: dict[Identity, list[str]] = {}
+        distinct: dict[Identity, Source] = {}
         for source in (source for subject in self.subjects for source in subject.heard):
             assert source.track
             if source.track.switches:
@@ -84,7 +84,11 @@ class Repair:
             self._refusals[source.identity] = str(reason)
             return
         self.results[source.identity] = found
-        self._fit_warnings[source.identity] = fit_warnings(source, found, placement, tolerance)
+        self._fit_warnings[source.identity] = fit_warnings(source, found, placement, tolerance) + [
+            in_action(source.take, f'"{other.owner.name}" plays the same curves, and changed too')
+            for other in self.reader.catalog.sharers(source.take, source.target)
+            if other not in self.reader.targets and other.mode == source.target.mode
+        ]
 
     def _objections(self, source: Source, found: Refit) -> Iterator[str]:
         target, old, new = source.target, source.track, found.track
@@ -144,11 +148,7 @@ class Repair:
         target, old, catalog = source.target, source.track, self.reader.catalog
         assert old
         name = rotation_property(source.mode, source.prefix)
-        texts = [
-            f'"{other.owner.name}" plays the same curves, and changed too'
-            for other in catalog.sharers(source.take, target)
-            if other not in self.reader.targets and other.mode == target.mode
-        ]
+        texts = []
         readers = self.reader.dependents.readers.get(target, ())
         texts += [
             f"{label} reads the raw values, which changed"

@@ -109,7 +109,8 @@ def _show(operator: Any, context: Any, index: int) -> None:
                 {"WARNING"}, f'"{action.name}" does not play here; assign it to see this'
             )
     shown = results.shown_ranges([finding])
-    _, start, worst, end = shown[0] if shown else (None, *[finding.entry["worst_frame"]] * 3)
+    own = [finding.entry[name] for name in ("start", "worst_frame", "end")]
+    start, worst, end = shown[0][1:] if shown else own
     # A whole frame, unless the trouble lies wholly between two.
     frame = round(worst) if start <= round(worst) <= end and end - start > 1 else worst
     context.scene.frame_set(math.floor(frame), subframe=frame % 1)

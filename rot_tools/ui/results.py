@@ -117,8 +117,8 @@ def shown_ranges(findings: Iterable[Finding]) -> list[tuple[Finding, float, floa
     shown = []
     for (owner, action), group in groups.items():
         ranges = [(f.entry["start"], f.entry["worst_frame"], f.entry["end"]) for f in group]
-        for index, *frames in scene_ranges(owners[owner], actions[action], ranges):
-            shown.append((group[index], *frames))
+        for index, start, worst, end in scene_ranges(owners[owner], actions[action], ranges):
+            shown.append((group[index], start, worst, end))
     return shown
 
 

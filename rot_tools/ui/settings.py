@@ -15,7 +15,7 @@ from bpy.props import (
     PointerProperty,
 )
 
-from ..curves.modes import AXIS_ANGLE, BEST_EULER, QUATERNION
+from ..curves.choices import AXIS_ANGLE, BEST_EULER, QUATERNION
 from ..rotation import EULER_ORDERS
 
 CURRENT = "CURRENT"

@@ -173,7 +173,7 @@ def last_result(layout: Any, context: Any, label: str, report: Report) -> None:
     for reason, names in reasons.items():
         paragraph(box, context, f"Skipped {', '.join(names)}: {reason}", "CANCEL")
     warnings = grouped(report.warnings, "message")
-    for names, text in warnings[:_MOST_NOTES]:
-        paragraph(box, context, f"{names}: {text}", "INFO")
+    for whom, text in warnings[:_MOST_NOTES]:
+        paragraph(box, context, f"{whom}: {text}", "INFO")
     if len(warnings) > _MOST_NOTES:
         box.label(text=f"and {counted(len(warnings) - _MOST_NOTES, 'more warning')}")

@@ -45,7 +45,7 @@ def key_values(target, values, interpolation=None, *, index=-1, prefix=""):
     path = prefix + path_of(target.rotation_mode)
     for frame, value in values.items():
         setattr(target, path, value)
-        target.keyframe_insert(path, frame=frame, index=index)
+        target.keyframe_insert(path, frame=frame, index=index, group=target.name)
     if interpolation:
         set_interpolation(target, interpolation)
     return target

@@ -275,7 +275,7 @@ def test_linked_data_is_skipped_even_by_force(tmp_path):
 
 def test_other_curves_and_the_selection_stay():
     bone = key(new_bone(), WAVE)
-    bone.keyframe_insert("location", frame=3)
+    bone.keyframe_insert("location", frame=3, group=bone.name)
     bone.id_data.select_set(True)
     location = next(c for c in curves(bone)[0].group.channels if c.data_path.endswith("location"))
     before = curve_state(location)
