@@ -25,7 +25,8 @@ def test_python_examples(code):
 
 
 @pytest.mark.parametrize(
-    "line", [line for code in examples("sh") for line in code.split("\n") if line[:9] == "rot-tools"]
+    "line",
+    [line for code in examples("sh") for line in code.split("\n") if line[:9] == "rot-tools"],
 )
 def test_command_examples(line, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -12,24 +12,16 @@ import numpy as np
 
 from ..rotation.arrays import Array
 from .keys import SHORTEST_HANDLE, storable
-from .modes import angles_apart, lengths, rotations_from_values
-from .ragged import chunks, opens_run, spread, starts_of
+from .modes import angles_apart, rotations_from_values
+from .ragged import chunks, spread, starts_of
 from .sampling import Grid
 from .segments import bezier, bezier_parameter, bezier_rate
+from .slopes import Slopes
 
 _THIRD = 1 / 3
 _SHORTEST, _LONGEST = 0.1, 0.95
 _ROUNDS = 3
 _SAMPLES_AT_ONCE = 8192
-
-
-@dataclass(slots=True)
-class _Side:
-    """How the motion leaves each sample, or arrives at it."""
-
-    slope: Array
-    along: Array  # the handle follows the slope
-    upright: Array  # the speed has no bound, as at the end of a circular easing
 
 
 @dataclass(slots=True)
@@ -61,50 +53,7 @@ class HandleFitter:
     ) -> None:
         """`wanted` lists the samples that spans may start or end on."""
         self.mode, self.grid, self.values, self._tolerance = mode, grid, values, tolerance
-        self.smooth = np.zeros(len(grid), dtype=bool)
-        self._leaving, self._arriving = (
-            _Side(np.zeros(values.shape), self.smooth.copy(), self.smooth.copy()) for _ in range(2)
-        )
-        self._find_slopes(wanted)
-
-    def _find_slopes(self, index: Array) -> None:
-        grid = self.grid
-        # Entry i is the step that arrives at sample i.
-        blocked = np.append(opens_run(grid.job), True)
-        blocked[1:] |= grid.jump
-        corner = (grid.corner >= 0) | blocked[:-1] | blocked[1:]
-        sides = []
-        for direction, closed in ((-1, blocked[index]), (1, blocked[index + 1])):
-            near = np.where(closed, index, index + direction)
-            far = np.where(closed | corner[near], near, near + direction)
-            sides.append((*self._one_sided(index, near, far), closed, far != near))
-        (before, back_chord, back_gap, *_), (after, on_chord, on_gap, *_) = sides
-        central = (back_chord * on_gap + on_chord * back_gap) / np.maximum(back_gap + on_gap, 1e-30)
-        kink = lengths(after - before)
-        aligned = kink <= 0.02 * np.maximum(lengths(before), lengths(after)) + 1e-9
-        smooth = ~corner[index] | (aligned & ~blocked[index] & ~blocked[index + 1])
-        shared = np.where(corner[index], (before + after) / 2, central)
-        self.smooth[index] = smooth
-        for side, found, other in zip((self._arriving, self._leaving), sides, sides[::-1]):
-            slope, chord, _, _, curved = found
-            upright = curved & ~smooth & (lengths(slope) > 1.15 * lengths(chord))
-            side.slope[:, index] = np.where(smooth, shared, slope)
-            side.upright[index] = upright
-            # An ease from rest stays flat, and the ends of a curve keep their slope for cycles.
-            side.along[index] = smooth | (curved & ~upright & (other[3] | (lengths(slope) == 0)))
-
-    def _one_sided(self, index: Array, near: Array, far: Array) -> tuple[Array, Array, Array]:
-        """The slope of the parabola through three samples, of the first chord, and its length."""
-        frames, values = self.grid.frames, self.values
-        gap, reach = frames[near] - frames[index], frames[far] - frames[index]
-        here = values.take(index, axis=1)
-        chord = (values.take(near, axis=1) - here) / np.where(gap != 0, gap, 1)
-        long_chord = (values.take(far, axis=1) - here) / np.where(reach != 0, reach, 1)
-        slope = chord + (chord - long_chord) * (gap / np.where(far != near, reach - gap, 1))
-        at_rest = (np.abs(slope) < 0.1 * np.abs(long_chord)) | (np.abs(slope) < 1e-9)
-        # An ease of a higher power than two makes the parabola overshoot zero.
-        at_rest |= slope * long_chord < 0
-        return np.where(at_rest, 0, slope), chord, np.abs(gap)
+        self.slopes = Slopes(grid, values, wanted)
 
     def fit(self, start: Array, end: Array) -> Handles:
         """With no more effort than each span needs: most keep their handles at a third."""
@@ -134,7 +83,7 @@ class HandleFitter:
         base, full = base.take(span, axis=1), change.take(span, axis=1)
         wanted = self.values.take(sample, axis=1) - base
 
-        ends = ((self._leaving, start), (self._arriving, end))
+        ends = ((self.slopes.leaving, start), (self.slopes.arriving, end))
         along = np.array([side.along[index] for side, index in ends])[:, None]
         upright = np.array([side.upright[index] for side, index in ends])[:, None]
         slopes = np.array([side.slope.take(index, axis=1) for side, index in ends]) * duration

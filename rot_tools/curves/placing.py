@@ -82,7 +82,7 @@ class Placer:
         template = self._template(grid, knots, kind)
         curved = np.searchsorted(knots, start)
         values = values.take(knots, axis=1)
-        channels = assemble(template, values, curved, handles, fitter.smooth[knots])
+        channels = assemble(template, values, curved, handles, fitter.slopes.smooth[knots])
         single = (np.diff(knots) == 1) & ~np.isnan(grid.proven[knots[:-1]])
         single &= (kind[knots[:-1]] != BEZIER) | (grid.proven[knots[:-1]] == 0)
         probed = np.flatnonzero((grid.job[knots[1:]] == grid.job[knots[:-1]]) & ~single)
@@ -158,7 +158,9 @@ class Placer:
         spins, angles = np.zeros(before.shape, dtype=bool), angle_channels(self.mode)
         spins[angles] = is_spin((after - before)[angles], grid.frames[end] - grid.frames[start])
         animators_own = grid.keep[start] & grid.keep[end] & (self.placement != FEWEST)
-        return unflipping(self.mode, before, after, spins).changes() & ~animators_own
+        # Staying on whole frames matters more.
+        divisible = (grid.frames[end] - grid.frames[start] > 1) & ~animators_own
+        return unflipping(self.mode, before, after, spins).changes() & divisible
 
 
 def _spans(grid: Grid) -> tuple[Array, Array]:

@@ -35,6 +35,15 @@ def _draw_main(panel: Any, context: Any) -> None:
         widgets.last_result(layout, context, *results.state.last)
 
 
+def _draw_warnings(panel: Any, context: Any) -> None:
+    if results.state.last:
+        widgets.warnings(panel.layout, context, results.state.last[1])
+
+
+def _has_warnings(_panel: Any, _context: Any) -> bool:
+    return bool(results.state.last and results.state.last[1].warnings)
+
+
 def _draw_active(panel: Any, context: Any) -> None:
     if not (target := selection.active_target(context)):
         panel.layout.label(text="No active object or bone")
@@ -63,6 +72,7 @@ def _draw_scan_options(panel: Any, context: Any) -> None:
 
 _CLOSED = {"DEFAULT_CLOSED"}
 _SUB_PANELS: tuple[tuple[str, str, Draw, set[str]], ...] = (
+    ("warnings", "Warnings", _draw_warnings, _CLOSED),
     ("active", "Active", _draw_active, set()),
     ("scan", "Scan Options", _draw_scan_options, _CLOSED),
     (
@@ -88,6 +98,8 @@ def _panels(space: str) -> Iterator[type]:
     yield type(main, (bpy.types.Panel,), {**common, "bl_label": "Rot Tools", "draw": _draw_main})
     for name, label, draw, options in _SUB_PANELS:
         own = {"bl_label": label, "bl_parent_id": main, "bl_options": options, "draw": draw}
+        if draw is _draw_warnings:
+            own["poll"] = classmethod(_has_warnings)
         yield type(f"{main}_{name}", (bpy.types.Panel,), {**common, **own})
 
 

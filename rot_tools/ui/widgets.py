@@ -26,7 +26,7 @@ from ..tools.report import (
 from . import results
 from .settings import CURRENT, MODE_LABELS, settings_of
 
-_MOST_NOTES = 8
+_MOST_NOTES = 50
 _ICONS = {GIMBAL: "ORIENTATION_GIMBAL", MODE_MISMATCH: "UNLINKED"}
 
 
@@ -172,8 +172,13 @@ def last_result(layout: Any, context: Any, label: str, report: Report) -> None:
         reasons.setdefault(entry["reason"], []).append(entry["bone"] or entry["object"])
     for reason, names in reasons.items():
         paragraph(box, context, f"Skipped {', '.join(names)}: {reason}", "CANCEL")
-    warnings = grouped(report.warnings, "message")
-    for whom, text in warnings[:_MOST_NOTES]:
-        paragraph(box, context, f"{whom}: {text}", "INFO")
-    if len(warnings) > _MOST_NOTES:
-        box.label(text=f"and {counted(len(warnings) - _MOST_NOTES, 'more warning')}")
+    if report.warnings:
+        box.label(text="See the warnings below", icon="INFO")
+
+
+def warnings(layout: Any, context: Any, report: Report) -> None:
+    notes = grouped(report.warnings, "message")
+    for whom, text in notes[:_MOST_NOTES]:
+        paragraph(layout, context, f"{whom}: {text}")
+    if len(notes) > _MOST_NOTES:
+        layout.label(text=f"and {counted(len(notes) - _MOST_NOTES, 'more warning')}")

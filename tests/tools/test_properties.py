@@ -143,3 +143,22 @@ def test_a_trip_through_all_modes_does_not_pile_up_keys(keyed, trip):
         counts.append(len(key_frames(target)))
     assert counts[7] <= max(counts[:7]) + len(keyed)
     assert counts[15] <= counts[7] + len(keyed) + 1
+
+
+@given(
+    st.dictionaries(
+        st.integers(1, 60), st.tuples(*[st.integers(-120, 120)] * 3), min_size=2, max_size=4
+    ),
+    st.sampled_from(["BEZIER", "LINEAR", "SINE"]),
+    modes,
+    modes,
+)
+def test_added_keys_are_on_whole_frames_where_those_clearly_hold_the_tolerance(
+    keyed, kind, old, new
+):
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    target = key(new_object(old), keyed, kind)
+    on_every_frame = rot_tools.convert([target], new, keys="EVERY_FRAME", dry_run=True)
+    rot_tools.convert([target], new)
+    if all(change["max_error_deg"] < 0.05 for change in on_every_frame.changed):
+        assert not any(frame % 1 for frame in key_frames(target)), key_frames(target)
