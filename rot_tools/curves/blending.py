@@ -20,8 +20,10 @@ class Layer:
     """One strip, at each of a common series of scene frames."""
 
     blend: str
+    level: int  # its NLA track
     frames: Array  # in the action's own time
     influence: Array
+    share: Array  # of its level
 
 
 def blended(layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[float]) -> Array:
@@ -34,12 +36,15 @@ def blended(layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[flo
     untouched = np.array(pose)[:, None]
     values = np.where(keyed.any(axis=0)[:, None], base, untouched) * np.ones(len(layers[0].frames))
     motion = KeyedMotion([replace(track, switches=()) for track in tracks])
+    level, below = -1, values
     for index, layer in enumerate(layers):
-        active = np.flatnonzero(layer.influence > 0)
+        if layer.level != level:
+            level, below = layer.level, values.copy()
+        active = np.flatnonzero((layer.influence > 0) & (layer.share > 0))
         own = motion.values(np.full(len(active), index), layer.frames[active], len(base))
-        lower = values[:, active]
+        lower = below[:, active]
         mixed = _mixed(mode, layer.blend, lower, own, layer.influence[active])
-        values[:, active] = np.where(keyed[index, :, None], mixed, lower)
+        values[:, active] += (mixed - lower) * layer.share[active] * keyed[index, :, None]
     return rotations_from_values(mode, values)
 
 

@@ -50,11 +50,7 @@ class Steps:
         if mode == QUATERNION:
             sweep = TURN - angles_apart(*(rotations_from_values(mode, v) for v in (before, after)))
         elif mode == AXIS_ANGLE:
-            # An axis may swing widely between honest keys; only a clear detour is a flip.
             sweep = distance(mode, after, before)
-            clear = distance(mode, self.mend.take(step).apply(after), before) < sweep / 2
-            clear |= np.abs(after[0] - before[0]) > np.pi + 1e-4
-            step, sweep = step[clear], sweep[clear]
         else:
             sweep = np.abs(after - before).max(axis=0, initial=0)
         found = zip(frames[step].tolist(), frames[step + 1].tolist(), sweep.tolist())
@@ -72,8 +68,10 @@ def may_flip(track: Track) -> bool:
     return bool(np.abs(values[:, 1:] - values[:, :-1]).max(initial=0) > 1)
 
 
-def key_steps(track: Track, *, keep_spins: bool, frames: tuple[float, float]) -> Steps:
-    """Only steps wholly within `frames` count as flipped."""
+def key_steps(
+    track: Track, *, keep_spins: bool, frames: tuple[float, float], sure: bool = True
+) -> Steps:
+    """Only steps wholly within `frames` count as flipped, and with `sure` only clear cases."""
     outline, mode = key_outline(track), track.mode
     at = outline.frames
     values = values_at(track, at)
@@ -102,7 +100,7 @@ def key_steps(track: Track, *, keep_spins: bool, frames: tuple[float, float]) ->
                 wraps += [
                     (*keys.frames[k : k + 2].tolist(), abs(change[k])) for k in np.flatnonzero(long)
                 ]
-    scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins)
+    scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins, sure=sure)
     chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
     mend = Equivalence(np.where(chosen, scale, 1), np.where(chosen, offset, 0))
     flipped = mend.changes()
@@ -143,6 +141,8 @@ def unflipped(steps: Steps, resmooth: tuple[float, float] | None) -> tuple[Track
         needed = at[np.union1d(turns, turns + 1)]
         if any(channel.slopes()):
             needed = np.append(needed, at[[0, -1]])  # a new slope must not reach other poses
+            if resmooth and np.isfinite(resmooth).any() and not channel.cycle:
+                needed = np.append(needed, at[[0, -1]] + np.array([-1, 1]))  # nor other frames
         alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
         cycle = None if alone and _spans(channel, at) else common_cycle(track, steps.outline)
         channels.append(anchored(channel, needed, steps.outline, cycle))

@@ -78,8 +78,13 @@ class Equivalence(NamedTuple):
         return Equivalence(scale, np.cumsum(gained, axis=1))
 
 
-def nearest_equivalence(mode: str, values: Array, reference: Array) -> Equivalence:
-    """What brings each column of values as near as it can be to the reference."""
+def nearest_equivalence(
+    mode: str, values: Array, reference: Array, *, sure: bool = False
+) -> Equivalence:
+    """What brings each column of values as near as it can be to the reference.
+
+    With `sure`, the other solution is taken only where no animator can have meant this one.
+    """
     sign, shift = np.ones((len(values), 1)), np.zeros((len(values), 1))
     if mode in EULER_ORDERS:
         sign["XYZ".index(mode[1])], shift[:] = -1, np.pi
@@ -90,8 +95,16 @@ def nearest_equivalence(mode: str, values: Array, reference: Array) -> Equivalen
         turns = whole_turns(mode, values * scale + offset - reference)
         options.append(Equivalence(np.broadcast_to(scale, values.shape), offset - turns))
     same, mirrored = (distance(mode, option.apply(values), reference) for option in options)
-    mirror = mirrored < same - _TIE
+    mirror = mirrored < same * (_sure_gain(mode, values, reference) if sure else 1) - _TIE
     return Equivalence(*(np.where(mirror, b, a) for a, b in zip(*options)))
+
+
+def _sure_gain(mode: str, values: Array, reference: Array) -> Array | float:
+    """An axis may swing widely between honest keys, and so may the angles on one side of lock."""
+    if mode not in EULER_ORDERS:
+        return 0.5 if mode == AXIS_ANGLE else 1
+    middle = "XYZ".index(mode[1])
+    return np.where(np.cos(values[middle]) * np.cos(reference[middle]) > 0, 0.75, 1)
 
 
 def whole_turns(mode: str, change: Array) -> Array:
@@ -117,9 +130,11 @@ def is_spin(change: Array, duration: Array) -> Array:
     return (np.abs(change) > TURN - 10 * _TIE) & (duration > 1 + 1e-3)
 
 
-def unflipping(mode: str, before: Array, after: Array, spins: Array) -> Equivalence:
+def unflipping(
+    mode: str, before: Array, after: Array, spins: Array, *, sure: bool = False
+) -> Equivalence:
     """What makes each step from `before` to `after` short, leaving the channels that spin."""
-    nearest = nearest_equivalence(mode, after, before)
+    nearest = nearest_equivalence(mode, after, before, sure=sure)
     spinning = spins.any(axis=0)
     turns = np.where(spins, 0, whole_turns(mode, after - before))
     return Equivalence(

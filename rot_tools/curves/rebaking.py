@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..rotation.arrays import Array
-from .choices import EVERY_FRAME, SAME
+from .choices import EVERY_FRAME, FIT, SAME
 from .flips import key_steps
 from .keys import LINEAR
 from .limits import FINEST_STEP, MOST_SAMPLES, CurveError
@@ -71,26 +71,30 @@ def rebaked(requests: Sequence[Rebake], style: Style) -> list[Rebaked]:
         return outcomes
 
     arcs = Arcs.joined(parts)
-    strays = _strays(keyed, arcs, outlines, style)
-    patches = {}
+    gaps = _gaps(keyed, arcs, outlines, style)
+    patches, to_beat = {}, {}
     for index, outline in outlines.items():
-        own = slice(*np.searchsorted(arcs.track, (index, index + 1)))
-        windows = _windows(
-            arcs.start[own], arcs.end[own], strays[own], outline, outcomes[index], style
-        )
-        if windows:
-            request = requests[index]
-            if style.placement == SAME:
-                outline = replace(outline, keep=np.ones(len(outline.keep), dtype=bool))
+        own, request = slice(*np.searchsorted(arcs.track, (index, index + 1))), requests[index]
+        start, end, gap = arcs.start[own], arcs.end[own], gaps[own]
+        if style.smooth:
+            gap = np.full(len(gap), gap.max(initial=0))  # all or none, or corners would be left
+        if style.placement == EVERY_FRAME:
+            start, end, gap = _with_unkeyed_frames(start, end, gap, outline, outcomes[index].spins)
+        if style.placement == SAME:
+            outline = replace(outline, keep=np.ones(len(outline.keep), dtype=bool))
+        if (strays := gap > style.tolerance).any():
+            windows = _runs(start[strays], end[strays])
             patches[index] = Patch(
                 index, request.track, outline, windows, request.played, style.smooth
             )
+            # Where keys cannot be added, the curves may be as near to the path as they can get.
+            to_beat[index] = np.inf if style.placement == FIT else gap.max() / 2
     moving = arcs.take(np.flatnonzero(~arcs.held | style.even))
     motion = SlerpMotion(keyed, moving) if len(moving.start) else keyed
-    for index, result in zip(
-        patches, patched(motion, [*patches.values()], style.placement, style.tolerance)
-    ):
-        outcomes[index].result = result
+    results = patched(motion, [*patches.values()], style.placement, style.tolerance)
+    for index, result in zip(patches, results):
+        if isinstance(result, CurveError) or result.error <= max(to_beat[index], style.tolerance):
+            outcomes[index].result = result
     return outcomes
 
 
@@ -103,19 +107,20 @@ def _in_scope(arcs: Arcs, request: Rebake) -> Array:
     return touched & (arcs.start >= request.within[0]) & (arcs.end <= request.within[1])
 
 
-def _strays(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline], style: Style) -> Array:
-    """Which arcs the curves do not follow yet."""
-    strays = arcs.flipped | (_deviations(keyed, arcs, outlines) > style.tolerance)
-    strays &= ~arcs.held | style.even
+def _gaps(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline], style: Style) -> Array:
+    """How far the curves are from each arc. Infinite where they have never been put on it."""
+    gaps = np.where(arcs.flipped, np.inf, _deviations(keyed, arcs, outlines))
+    gaps[arcs.held & (not style.even)] = 0
+    gaps[(gaps > style.tolerance) & ~arcs.shaped] = np.inf
     if not style.smooth and not style.even:
         # An ease that was shaped along the shortest path is the one to keep. That is what an
         # earlier re-bake leaves, so a second one finds nothing to do.
-        doubtful = np.flatnonzero(strays & arcs.shaped & ~arcs.flipped)
+        doubtful = np.flatnonzero((gaps > style.tolerance) & np.isfinite(gaps))
         as_played = arcs.take(doubtful)
         as_played.timing[:] = AS_PLAYED
-        kept = doubtful[_deviations(keyed, as_played, outlines) <= style.tolerance]
-        strays[kept], arcs.timing[kept] = False, AS_PLAYED
-    return strays
+        gaps[doubtful] = _deviations(keyed, as_played, outlines)
+        arcs.timing[doubtful[gaps[doubtful] <= style.tolerance]] = AS_PLAYED
+    return gaps
 
 
 def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) -> Array:
@@ -153,25 +158,19 @@ def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) ->
     return worst
 
 
-def _windows(
-    start: Array, end: Array, strays: Array, outline: Outline, outcome: Rebaked, style: Style
-) -> list[tuple[float, float]]:
-    """Runs of arcs to fit anew."""
-    if style.smooth:
-        strays = np.full(len(start), strays.any())  # all or none, or corners would be left
-    if style.placement == EVERY_FRAME:
-        # Spins keep their path, but get their keys too.
-        spins = np.array(outcome.spins).reshape(-1, 2)
-        order = np.argsort(np.append(start, spins[:, 0]))
-        start, end = np.append(start, spins[:, 0])[order], np.append(end, spins[:, 1])[order]
-        whole = outline.frames[outline.frames == np.round(outline.frames)]
-        keyed = np.searchsorted(whole, end, side="right") - np.searchsorted(whole, start)
-        strays = np.append(strays, np.zeros(len(spins), dtype=bool))[order]
-        strays |= keyed < np.floor(end) - np.ceil(start) + 1
-    start, end = start[strays], end[strays]
+def _with_unkeyed_frames(
+    start: Array, end: Array, gap: Array, outline: Outline, spins: Sequence[tuple[float, float]]
+) -> tuple[Array, Array, Array]:
+    """Intervals that lack a key on some frame are far off too. Spins join them, for their keys."""
+    spin_start, spin_end = np.array(spins).reshape(-1, 2).T
+    order = np.argsort(np.append(start, spin_start))
+    start, end = np.append(start, spin_start)[order], np.append(end, spin_end)[order]
+    whole = outline.frames[outline.frames == np.round(outline.frames)]
+    keyed = np.searchsorted(whole, end, side="right") - np.searchsorted(whole, start)
+    lacking = keyed < np.floor(end) - np.ceil(start) + 1
+    return start, end, np.where(lacking, np.inf, np.append(gap, np.zeros(len(spins)))[order])
+
+
+def _runs(start: Array, end: Array) -> list[tuple[float, float]]:
     apart = start[1:] != end[:-1]
-    return (
-        [*zip(start[np.append(True, apart)].tolist(), end[np.append(apart, True)].tolist())]
-        if len(start)
-        else []
-    )
+    return [*zip(start[np.append(True, apart)].tolist(), end[np.append(apart, True)].tolist())]

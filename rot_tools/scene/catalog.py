@@ -117,7 +117,19 @@ class Catalog:
             shown = [use.frames or self.scene_frames(use.owner) for use in self.uses.get(take, ())]
             self._shown[take] = {frame for pair in shown for frame in pair}
         frames += self._shown[take]
-        return min(frames), max(frames)
+        start, end = min(frames), max(frames)
+        animation = owner.animation_data
+        on_top = any(take is each and not placed.strip for each, placed in self.stack(owner)[-1:])
+        if (
+            on_top
+            and animation.action_extrapolation != "HOLD"
+            and nla.has_strips(animation)
+            and not take.endless
+        ):
+            # It plays over its own range only, and more keys would make it cover the strips.
+            start = take.frame_range[0]
+            end = take.frame_range[1] if animation.action_extrapolation == "NOTHING" else end
+        return start, end
 
     @cached_property
     def _spare(self) -> dict[Any, dict[Take, list[Any]]]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import bpy
+from mathutils import Euler, Matrix
 
 from .takes import parse_path
 from .targets import Target
@@ -108,6 +109,28 @@ def constraint_pins(target: Target) -> list[Pin]:
         if getattr(constraint, name) == "AUTO"
         and (not mapping or getattr(constraint, mapping) == "ROTATION")
     ]
+
+
+def action_constraints(owner: Any) -> list[Any]:
+    """Those that play an action's object channels."""
+    bones = owner.pose.bones if owner.pose else ()
+    on_bones = [each for bone in bones for each in bone.constraints if each.type == "ACTION"]
+    found = [each for each in owner.constraints if each.type == "ACTION"]
+    found += [each for each in on_bones if each.use_bone_object_action]
+    return [each for each in found if each.action and not each.mute]
+
+
+def frame_of(target: Target, space: str) -> tuple[float, ...]:
+    """The quaternion that comes before an Euler target's own in this space, as things stand now."""
+    owner, outer = target.owner, Matrix()
+    if space == "WORLD_SPACE" and target.bone:
+        bone, parent = target.struct, target.struct.parent
+        moved = parent.matrix @ parent.bone.matrix_local.inverted_safe() if parent else outer
+        outer = owner.matrix_world @ moved @ bone.bone.matrix_local
+    elif space == "WORLD_SPACE" and owner.parent:
+        outer = owner.parent.matrix_world @ owner.matrix_parent_inverse
+    delta = Euler((0, 0, 0) if target.bone else owner.delta_rotation_euler[:], target.mode)
+    return (outer.to_quaternion() @ delta.to_quaternion())[:]
 
 
 def _animatable_blocks() -> Iterator[Any]:

@@ -50,7 +50,7 @@ class CurveState:
 
 
 def evaluate(curve: Any, frames: Array) -> Array:
-    return np.array([*map(curve.evaluate, frames.tolist())])
+    return np.nan_to_num([*map(curve.evaluate, frames.tolist())], posinf=1e30, neginf=-1e30)
 
 
 def read_curve(curve: Any) -> CurveState:

@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from ..curves.track import Cycle
 
 _FOR_SHOW = ("name", "show_expanded", "active")
@@ -53,6 +55,11 @@ class Modifier:
     @property
     def active(self) -> bool:
         return self.valid and not self.settings.get("mute")
+
+    @property
+    def finite(self) -> bool:
+        numbers = [v for v in self.settings.values() if isinstance(v, float | tuple)]
+        return all(np.isfinite(each).all() for each in (*numbers, *self.envelope))
 
     @property
     def only_adds(self) -> bool:

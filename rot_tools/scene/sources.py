@@ -94,7 +94,7 @@ def read_source(
     curves = [curve for curve in source.played_curves if not curve.empty]
     if not curves and (len(modes) == 1 and source.mode == target.mode):
         return source
-    if not curves and prefix and not any(n.startswith(prefix) for n in take.rotations[target.bone]):
+    if not curves and prefix and all(target.pose(m, prefix) == rest_values(m) for _, m in modes):
         return source
     source.muted = bool(curves) and all(curve.muted for curve in curves)
     heard = [curve for curve in curves if source.muted or not curve.muted]

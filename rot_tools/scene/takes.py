@@ -51,6 +51,11 @@ class Take:
         return [curve for curve in self.curves(bone, name) if plays(curve)]
 
     @cached_property
+    def endless(self) -> bool:
+        """Blender takes an action with modifiers to last for ever."""
+        return any(len(curve.modifiers) for curve in self.holder.fcurves)
+
+    @cached_property
     def frame_range(self) -> tuple[float, float]:
         start, end = self.action.frame_range
         return start, end

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.keys import CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, Keys
+from ..curves.keys import BEZIER, CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, Keys
 from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
 from ..curves.ragged import true_runs
 from ..rotation.arrays import Array
@@ -19,10 +19,17 @@ def vetted(state: CurveState, curve: Any) -> Keys:
     keys, frames = state.keys, state.keys.frames
     # One look tells for nearly every curve, and NaN fails it.
     read = keys.points[:1] if state.sampled or state.lean else keys.points
-    if np.vdot(read, read) < 1e14 and _well_apart(frames):
+    eased = max(keys.interpolation.tobytes(), default=0) > BEZIER
+    if not (eased or state.modifiers) and np.vdot(read, read) < 1e14 and _well_apart(frames):
         return keys
     name = f"{curve.data_path.rpartition('.')[2]}[{curve.array_index}]"
+    for modifier in state.modifiers:
+        if modifier.active and not modifier.finite:
+            raise CurveError(f"a modifier of {name} has a setting that is not a number; correct it")
+    if not len(frames):
+        return keys
     sound = np.isfinite(read).all(axis=(0, 2))
+    sound &= np.isfinite(keys.dynamics).all(axis=0) | (keys.interpolation <= BEZIER)
     if not sound.all():
         # A key that is not a number spoils its neighbours' automatic handles too.
         culprit = np.argmin(2 * np.isfinite(keys.points[0]).all(axis=1) + sound)

@@ -150,9 +150,13 @@ class Conversion:
                 error, cause = obstacles.nla_error(self.reader, member, prefix, tracks)
                 self._stack_errors[target] = max(self._stack_errors.get(target, 0), error or 0)
                 if error is None or error > max(self.options.tolerance, 1.03 * worst):
-                    amount = "" if error is None else f" by {math.degrees(error):.2f}°"
+                    amount = (
+                        "may change"
+                        if error is None
+                        else f"would move by {math.degrees(error):.2f}°"
+                    )
                     found.append(
-                        f"{cause}, and Blender mixes channel values, so the result would change"
+                        f"{cause}, and Blender mixes channel values, so the result "
                         f"{amount}; bake the NLA to one action, or mute the strip"
                     )
             family.obstacles += [(target, reason) for reason in found]

@@ -21,7 +21,7 @@ def missed_tolerance(error: float, placement: str) -> str:
 
 
 def fit_warnings(source: Source, found: Refit, placement: str, tolerance: float) -> list[str]:
-    texts = []
+    texts = ["the curves are muted, and stay so; unmute them to see them"] if source.muted else []
     if found.baked:
         texts.append(
             f"modifiers or extrapolation were baked over {frame_range(*found.baked)}, "

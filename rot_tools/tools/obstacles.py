@@ -7,13 +7,14 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ..curves.blending import blended
+from ..curves.choices import QUATERNION
 from ..curves.modes import angles_apart, rest_values, rotations_from_values
 from ..curves.motion import KeyedMotion
 from ..curves.outline import key_outline
 from ..curves.track import Track
-from ..rotation import EULER_ORDERS, euler_solutions
-from ..scene import nla
-from ..scene.dependents import Pin, constraint_pins
+from ..rotation import EULER_ORDERS, euler_solutions, multiply
+from ..scene import nla, nla_layers
+from ..scene.dependents import Pin, action_constraints, constraint_pins, frame_of
 from ..scene.sources import Identity, Source, unkeyed_values
 from ..scene.targets import MODE_PROPERTY, Target, is_editable, is_local, rotation_property
 from .subjects import Reader, Subject
@@ -28,15 +29,11 @@ def pins(reader: Reader, subject: Subject, mode: str) -> list[Pin]:
     """The settings to fix at the old order, so that their result stays."""
     target = subject.target
     found = []
-    if euler_order(mode) != _old_order(subject):
+    if euler_order(mode) != euler_order(target.mode):
         found += constraint_pins(target)
     if mode in EULER_ORDERS or target.mode in EULER_ORDERS:
         found += reader.dependents.driver_pins.get(target, [])
     return found
-
-
-def _old_order(subject: Subject) -> str:
-    return euler_order(subject.target.mode)
 
 
 def can_pin(pin: Pin) -> bool:
@@ -55,6 +52,12 @@ def dependent_obstacles(reader: Reader, subject: Subject, mode: str) -> Iterator
     for name, label in dependents.readers.get(target, ()):
         if name in names:
             yield f"{label} reads its raw {name}; use a Transform Channel variable there"
+    if target.bone is None and (target.mode == QUATERNION) != (mode == QUATERNION):
+        for constraint in action_constraints(target.owner):
+            yield (
+                f'Blender adds half a turn to the Action constraint "{constraint.name}" when an '
+                "object is in quaternion mode; choose another mode, or use a bone"
+            )
     orders = set(map(euler_order, old_modes))
     if orders != {euler_order(mode)}:
         for label in dependents.split_parents.get(target, ()):
@@ -65,38 +68,35 @@ def dependent_obstacles(reader: Reader, subject: Subject, mode: str) -> Iterator
     for pin in pins(reader, subject, mode):
         if not can_pin(pin):
             yield f"{pin.label} follows its rotation mode and is linked; set an Euler order there"
-        elif pin.axis is not None and _winds(subject, pin.axis):
+        elif pin.axis is not None and _winds(reader, subject, pin):
             yield (
                 f"{pin.label} counts its turns past 180°, which only this Euler order can give it; "
                 "drive it from a custom property"
             )
 
 
-def _winds(subject: Subject, axis: int) -> bool:
+def _winds(reader: Reader, subject: Subject, pin: Pin) -> bool:
     """Whether an AUTO driver, which stays near the raw angle, reads other than a pinned one."""
     target = subject.target
     if target.mode not in EULER_ORDERS:
         return False
     samples = [np.array(target.pose(target.mode))[:, None]]
     for source in subject.heard:
-        track = source.track
-        if track and source.mode == target.mode and not source.prefix:
-            ends = key_outline(track).frames
-            frames = (
-                np.interp(np.arange(0, len(ends), 1 / 16), np.arange(len(ends)), ends)
-                if len(ends)
-                else ends
+        if source.track and source.mode == target.mode and not source.prefix:
+            keyed = key_outline(source.track).frames
+            between = keyed[:-1, None] + np.diff(keyed)[:, None] * np.linspace(0, 1, 9)
+            frames = np.append(between, np.linspace(*source.played_frames(reader.catalog), 400))
+            samples.append(
+                KeyedMotion([source.track]).values(np.zeros(len(frames), int), frames, 3)
             )
-            if any(c.cycle or c.extrapolates or c.opaque for c in track.channels):
-                frames = np.append(frames, np.linspace(*source.take.frame_range, 200))
-                scene = target.owner.users_scene
-                frames = np.append(frames, [f for s in scene for f in (s.frame_start, s.frame_end)])
-            samples.append(KeyedMotion([track]).values(np.zeros(len(frames), int), frames, 3))
     raw = np.nan_to_num(np.hstack(samples))
-    first, second = euler_solutions(rotations_from_values(target.mode, raw).T, target.mode)
+    outer = frame_of(target, pin.struct.transform_space)
+    first, second = euler_solutions(
+        multiply(outer, rotations_from_values(target.mode, raw).T), target.mode
+    )
     smaller = np.abs(first).sum(axis=1) <= np.abs(second).sum(axis=1)
-    pinned = np.where(smaller, first[:, axis], second[:, axis])
-    return bool(np.any(np.abs(pinned - raw[axis]) > np.pi + 1e-3))
+    pinned = np.where(smaller, first[:, pin.axis], second[:, pin.axis])
+    return bool(np.any(np.abs(pinned - raw[pin.axis]) > np.pi + 1e-3))
 
 
 def unkeyed_obstacles(reader: Reader, target: Target, planned: Source) -> Iterator[str]:
@@ -138,16 +138,20 @@ def nla_error(
     suspect = suspects[-1]
     name = f'the NLA strip "{suspect.strip.name}"' if suspect.strip else f'"{suspect.action.name}"'
     cause = (
-        "keys only some rotation channels" if suspect.plain else "is blended or has part influence"
+        "keys only some rotation channels"
+        if suspect.plain
+        else "is blended, fades or has part influence"
     )
-    if obscure := next((p.obscure for p in suspects if p.obscure), None):
-        if all(map(_is_at_rest, old)) and obscure != "a strip modifier":
+    if obscure := next((p.obscure for _, p in stack if p.obscure), None):
+        if all(map(_is_at_rest, old)) and obscure != nla.MODIFIED:
             return 0.0, ""
         return None, f"{name} plays through {obscure}"
     if any(track.switches or track.mode != old[0].mode for track in old):
         return None, f"{name} {cause}, under a keyed rotation mode"
-    frames = nla.sample_frames([p for _, p in stack], reader.catalog.scene_frames(target.owner))
-    layers = [nla.layer(target.owner.animation_data, placed, frames) for _, placed in stack]
+    frames = nla_layers.sample_frames(
+        [p for _, p in stack], reader.catalog.scene_frames(target.owner)
+    )
+    layers = [nla_layers.layer(target.owner.animation_data, placed, frames) for _, placed in stack]
     # Channels that no layer keys keep the pose.
     pose = target.pose(old[0].mode, prefix)
     before = blended(layers, old, pose)

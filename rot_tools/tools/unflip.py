@@ -31,7 +31,7 @@ def unflip(
     span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
     repair = Repair.of(targets, actions)
     for source in repair.sources:
-        steps = key_steps(keys_beneath(source), keep_spins=keep_spins, frames=span)
+        steps = key_steps(keys_beneath(source), keep_spins=keep_spins, frames=span, sure=False)
         _note_what_stays(repair, source, steps)
         if steps.flipped.any():
             try:

@@ -223,12 +223,14 @@ def test_from_mode_rescues_curves_after_a_switch(mode):
     assert bone.rotation_mode == mode
 
 
-def test_a_keyed_rotation_mode_follows():
-    bone = key(new_bone(), WAVE)
+@pytest.mark.parametrize("delta", [(0, 0, 0), (0.3, 0.4, 0.5)])
+def test_a_keyed_rotation_mode_follows(delta):
+    thing = key(new_object(), WAVE)
+    thing.delta_rotation_euler = delta
     for frame, mode in ((1, "XYZ"), (15, "YZX")):
-        bone.rotation_mode = mode
-        bone.keyframe_insert("rotation_mode", frame=frame)
-    convert(bone, "QUATERNION")
+        thing.rotation_mode = mode
+        thing.keyframe_insert("rotation_mode", frame=frame)
+    convert(thing, "QUATERNION")
 
 
 @pytest.mark.parametrize("mode", ["QUATERNION", "YXZ"])

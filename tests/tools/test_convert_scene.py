@@ -132,6 +132,58 @@ def test_a_blend_that_can_be_kept_is_converted(settings):
     convert(stacked(*hinges, **settings)[0], "ZYX", LONG)
 
 
+def in_nla_editor(owner):
+    owner.select_set(True)
+    area = bpy.context.window.screen.areas[0]
+    area.type = "NLA_EDITOR"
+    return bpy.context.temp_override(area=area)
+
+
+@pytest.mark.parametrize("join", ["transition_add", "meta_add"])
+def test_transitions_and_meta_strips_are_measured(join):
+    for name, turn in (("Hinge", (60, 0, 0)), ("Tumble", (60, 50, 40))):
+        bone = new_bone(rig=name)
+        first = unassign(key(bone, {1: (0, 0, 0), 11: turn}))
+        second = unassign(key(bone, {1: (-30, 0, 0), 11: (20, 0, 0)}))
+        add_strip(bone, first, blend_out=4 * (join == "meta_add"))
+        bone.id_data.animation_data.nla_tracks[0].strips.new("Second", 25, second)
+        with in_nla_editor(bone.id_data):
+            assert getattr(bpy.ops.nla, join)() == {"FINISHED"}
+        if name == "Hinge":
+            convert(bone, "ZYX")
+            bpy.data.objects.remove(bone.id_data)
+    assert "would move by" in refused(bone, "ZYX")
+
+
+@pytest.mark.parametrize("extrapolation", ["NOTHING", "HOLD_FORWARD"])
+def test_a_bake_does_not_make_the_active_action_cover_the_strips(extrapolation):
+    bone = new_bone()
+    add_strip(bone, unassign(key(bone, WAVE)))
+    for curve in curves(key(bone, {15: (0, 0, 0), 25: (30, 20, 40)}, "LINEAR")):
+        curve.extrapolation = "LINEAR"
+    bone.id_data.animation_data.action_extrapolation = extrapolation
+    convert(bone, "QUATERNION")
+
+
+def test_an_action_constraint_on_an_object_cannot_go_to_quaternion():
+    thing = new_object()
+    constraint = thing.constraints.new("ACTION")
+    constraint.action, constraint.use_eval_time = unassign(key(thing, WAVE)), True
+    constraint.frame_end, constraint.eval_time = 33, 0.4
+    assert "half a turn" in refused(thing)
+    with same_motion(thing, [1], world=True):
+        assert rot_tools.convert([thing], "ZYX").changed
+
+
+def test_a_world_space_driver_that_passes_half_a_turn_is_an_obstacle():
+    child = key(new_object(), {1: (0, 0, 0), 30: (60, 0, 0)})
+    child.parent = new_object(name="Parent")
+    child.parent.rotation_euler.x = 2.8
+    add_driver(new_object(name="Dial"), "location", child, index=0).transform_space = "WORLD_SPACE"
+    bpy.context.view_layer.update()
+    assert "turns" in refused(child)
+
+
 def test_a_blended_strip_on_other_bones_is_no_obstacle():
     hand, foot = new_rig(bones=("hand", "foot")).pose.bones
     add_strip(hand, unassign(key(hand, WAVE)))

@@ -114,6 +114,16 @@ def test_keys_that_are_not_numbers_are_named(tool, part, value):
         assert "rotation_euler[1]" in TOOLS[tool]([bone]).skipped[0]["reason"]
 
 
+@pytest.mark.parametrize("tool", TOOLS)
+def test_settings_that_are_not_numbers_are_named(tool):
+    eased = key(new_object(), WAVE, "BACK")
+    curves(eased)[0].keyframe_points[0].back = math.nan
+    generated = add_modifier(key(new_object(), WAVE), "GENERATOR", coefficients=(math.nan, 1))
+    with untouched():
+        skipped = TOOLS[tool]([eased, generated]).skipped
+    assert ["not a number" in each["reason"] for each in skipped] == [True, True]
+
+
 @pytest.mark.parametrize("kind", ["LINEAR", "BEZIER", "CONSTANT"])
 @pytest.mark.parametrize("mode", ["QUATERNION", "AXIS_ANGLE"])
 def test_an_all_zero_quaternion_or_axis_plays_as_in_blender(mode, kind):

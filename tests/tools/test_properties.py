@@ -9,7 +9,16 @@ import rot_tools
 
 from ..curves.test_evaluation import KINDS
 from ..support.playback import degrees_apart, play, same_motion, untouched
-from ..support.scenes import MODES, all_keys, curves, key, key_frames, new_object
+from ..support.scenes import (
+    MODES,
+    add_strip,
+    all_keys,
+    curves,
+    key,
+    key_frames,
+    new_object,
+    unassign,
+)
 
 LAST = 36
 # Never within 0.001 frames of a key without being on it: Blender cannot resolve that.
@@ -162,3 +171,40 @@ def test_added_keys_are_on_whole_frames_where_those_clearly_hold_the_tolerance(
     rot_tools.convert([target], new)
     if all(change["max_error_deg"] < 0.05 for change in on_every_frame.changed):
         assert not any(frame % 1 for frame in key_frames(target)), key_frames(target)
+
+
+strips = st.tuples(
+    st.dictionaries(st.integers(1, 12), gentle, min_size=2, max_size=3),
+    st.sampled_from([-1, -1, 0]),
+    st.integers(1, 20),
+    st.fixed_dictionaries(
+        {},
+        optional={
+            "blend_type": st.sampled_from(["COMBINE", "ADD", "SUBTRACT", "MULTIPLY"]),
+            "extrapolation": st.sampled_from(["NOTHING", "HOLD_FORWARD"]),
+            "scale": st.just(1.5),
+            "repeat": st.sampled_from([1.5, 2]),
+            "use_reverse": st.just(True),
+            "blend_in": st.just(1),
+            "blend_out": st.just(2),
+            "mute": st.just(True),
+        },
+    ),
+)
+
+
+@given(st.lists(strips, min_size=1, max_size=3), modes, modes)
+def test_an_nla_stack_is_skipped_only_if_it_would_move(stack, old, new):
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    bpy.context.scene.frame_end = LAST
+    target = new_object(old)
+    for keyed, index, start, settings in stack:
+        add_strip(target, unassign(key(target, keyed, index=index)), start, **settings)
+    frames = FRAMES[FRAMES % 1 > 0]
+    before = play(target, frames)
+    would_skip = rot_tools.convert([target], new, dry_run=True).skipped
+    changed = rot_tools.convert([target], new, force=True).changed
+    drift = degrees_apart(before, play(target, frames)).max()
+    assert drift <= 0.11 or would_skip, drift
+    reported = max((change["max_error_deg"] for change in changed), default=0)
+    assert reported <= 0.1 or drift > 0.03, (drift, reported)

@@ -139,3 +139,10 @@ def test_a_cycle_and_an_extrapolation_carry_on():
         curve.extrapolation = "LINEAR"
     with same_motion(fan, np.r_[-40:1, 27:90], within=0.002):
         assert rebake(fan).changed
+
+
+@pytest.mark.parametrize("timing", ["KEEP", "EVEN"])
+@pytest.mark.parametrize("keys", ["SAME", "EVERY_FRAME"])
+def test_a_second_run_changes_nothing_where_the_keys_cannot_hold_the_tolerance(keys, timing):
+    bone = key(new_bone(), {1: (0, 0, 0), 21: (90, 60, 90), 24: (0, 0, 0)}, "BACK")
+    assert rebake(bone, keys=keys, timing=timing).changed

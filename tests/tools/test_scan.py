@@ -119,3 +119,10 @@ def test_orders_and_best_euler():
 def test_best_euler_keeps_the_present_order_on_a_near_tie():
     bone = key(new_bone("ZYX"), {1: (0, 0.5, 0), 30: (80, 0.5, 0)})
     assert not rot_tools.convert([bone], "BEST_EULER").changed
+
+
+def test_wide_swings_on_one_side_of_lock_are_no_flip_but_a_tumble_over_it_is():
+    assert found(key(new_object(), {1: (0, 60, 0), 13: (100, 60, 100)})) == []
+    assert found(key(new_object(), {1: (0, 60, 0), 13: (180, 60, 180)})) == [
+        ("EULER_FLIP", 1, 13, 7)
+    ]

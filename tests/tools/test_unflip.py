@@ -140,3 +140,10 @@ def test_a_driver_that_reads_the_raw_values_is_named():
     thing = key(new_object(), WRAP)
     add_driver(new_object(name="Dial"), "location", thing, raw="rotation_euler[2]", index=0)
     assert '"Dial"' in warnings(unflip(thing))
+
+
+def test_extrapolation_outside_the_frames_keeps_its_direction():
+    bone = key(new_bone(), {1: (0, 0, 0), 25: (0, 0, 270)}, "LINEAR")
+    curves(bone)[2].extrapolation = "LINEAR"
+    with same_motion(bone, np.r_[-20:1, 25:60], within=0.005):
+        assert unflip(bone, frames=(1, 25)).changed
