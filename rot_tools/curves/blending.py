@@ -9,7 +9,7 @@ import numpy as np
 
 from ..rotation import multiply, power
 from ..rotation.arrays import Array
-from .choices import QUATERNION
+from .choices import AXIS_ANGLE, QUATERNION
 from .modes import rest_values, rotations_from_values
 from .motion import KeyedMotion
 from .track import Track
@@ -26,10 +26,15 @@ class Layer:
     share: Array  # of its level
 
 
+def reset_values(mode: str) -> tuple[float, ...]:
+    """What lies beneath the lowest strip. For axis-angle that has no axis."""
+    return (0.0,) * 4 if mode == AXIS_ANGLE else rest_values(mode)
+
+
 def blended(layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[float]) -> Array:
     """What these layers play, from the bottom up. Channels that none keys keep the pose."""
     mode = tracks[0].mode
-    base = np.array(rest_values(mode))[:, None]
+    base = np.array(reset_values(mode))[:, None]
     # Which channels each layer sets. A quaternion's four always go together.
     keyed = np.array([[len(c.keys) > 0 or c.opaque for c in track.channels] for track in tracks])
     keyed |= mode == QUATERNION
@@ -54,7 +59,7 @@ def _mixed(mode: str, blend: str, lower: Array, own: Array, influence: Array) ->
         return multiply(lower, power(own, influence)).T
     change = {
         "REPLACE": own - lower,
-        "COMBINE": own - np.array(rest_values(mode))[:, None],
+        "COMBINE": own - np.array(reset_values(mode))[:, None],
         "ADD": own,
         "SUBTRACT": -own,
         "MULTIPLY": lower * (own - 1),

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
 from .choices import AXIS_ANGLE, QUATERNION
-from .keys import BEZIER, CONSTANT, LEFT, RIGHT, Keys
+from .keys import BEZIER, CONSTANT, GENERATED, LEFT, RIGHT, Keys
 from .modes import (
     TURN,
     Equivalence,
@@ -102,7 +103,8 @@ def key_steps(
                 ]
     scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins, sure=sure)
     chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
-    mend = Equivalence(np.where(chosen, scale, 1), np.where(chosen, offset, 0))
+    mended = chosen & ~_fitted_past_lock(mode, outline, values)
+    mend = Equivalence(np.where(mended, scale, 1), np.where(mended, offset, 0))
     flipped = mend.changes()
     pinned = [
         (start, end, float(sweep))
@@ -112,6 +114,17 @@ def key_steps(
         and not flipped[np.searchsorted(at, start) : np.searchsorted(at, end)].any()
     ]
     return Steps(track, outline, values, spins & chosen, held, mend, flipped, pinned)
+
+
+def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:
+    """Beside lock the outer angles truly swing by up to half a turn in a frame, as fitted keys do."""
+    if mode not in EULER_ORDERS:
+        return np.zeros(len(outline.frames[1:]), dtype=bool)
+    added = outline.marks[0] == GENERATED
+    cosine = np.cos(values["XYZ".index(mode[1])])
+    beside = (cosine[:-1] * cosine[1:] > 0) & (np.abs(cosine[:-1] + cosine[1:]) < 0.5)
+    brief = (np.diff(outline.frames) <= 1) & (np.abs(np.diff(values)).max(axis=0) < np.pi)
+    return (added[:-1] | added[1:]) & beside & brief
 
 
 def values_at(track: Track, frames: Array) -> Array:

@@ -48,7 +48,7 @@ class Catalog:
                 if take := self._takes.get((action, slot)):
                     self.uses.setdefault(take, []).append(use)
                     self._played.setdefault(owner, {})[take] = None
-                    if use.placement and use.playing:
+                    if use.placement and use.placement.resets:
                         self._stacks.setdefault(owner, []).append((take, use.placement))
 
     def takes(self, target: Target, together: Collection[Target] = ()) -> list[Take]:
@@ -68,9 +68,9 @@ class Catalog:
         spare = self._spare.get(target.owner, ())
         return [take for take in spare if target.bone in take.rotations and take not in own]
 
-    def stack(self, owner: Any) -> list[tuple[Take, nla.Placement]]:
-        """What plays on this object, from the bottom of the NLA up."""
-        return self._stacks.get(owner, [])
+    def stack(self, owner: Any, *, silent: bool = False) -> list[tuple[Take, nla.Placement]]:
+        """What plays on this object, from the bottom up. With `silent`, what only resets too."""
+        return [each for each in self._stacks.get(owner, ()) if silent or each[1].playing]
 
     def sharers(self, take: Take, target: Target) -> list[Target]:
         """The others that have, or may have, the target's curves in this take."""

@@ -27,6 +27,7 @@ class Placement:
     action: Any
     slot: int
     playing: bool
+    resets: bool  # the channels that it keys go to rest where nothing plays, even if it is muted
     plain: bool  # it replaces all below at full strength, or is absent
     level: int
     spots: tuple[Spot, ...] = ()  # the meta strips around the clip, then the clip
@@ -49,7 +50,7 @@ def placements(animation: Any) -> list[Placement]:
         replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
         playing = not any(track.is_solo for track in heard)
         plain = replaces or not has_strips(animation)
-        found.append(Placement(action, slot, playing, plain, len(animation.nla_tracks)))
+        found.append(Placement(action, slot, playing, True, plain, len(animation.nla_tracks)))
     return found
 
 
@@ -88,9 +89,9 @@ def _placement(spots: tuple[Spot, ...], heard: bool, level: int) -> Placement:
         obscure = MODIFIED
     plain = not fades and obscure != MODIFIED and clip.blend_type == "REPLACE"
     playing = heard and not any(spot.strip.mute for spot in spots)
-    slot = compat.slot_of(clip)
+    plain = plain and _at_full_strength(clip)
     return Placement(
-        clip.action, slot, playing, plain and _at_full_strength(clip), level, spots, obscure
+        clip.action, compat.slot_of(clip), playing, heard, plain, level, spots, obscure
     )
 
 

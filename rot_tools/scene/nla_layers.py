@@ -23,13 +23,13 @@ def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Ar
 
 
 def layer(animation: Any, placement: Placement, frames: Array) -> Layer:
+    share = np.full(len(frames), float(placement.playing))
     if not (strip := placement.strip):
         start, end = placement.action.frame_range
         present = _extended(animation.action_extrapolation, frames, start, end, first=True)
         influence = np.full(len(frames), 1.0 if placement.plain else animation.action_influence)
         blend = "REPLACE" if placement.plain else animation.action_blend_type
-        return Layer(blend, placement.level, frames, influence, present * 1.0)
-    share = np.ones(len(frames))
+        return Layer(blend, placement.level, frames, influence, share * present)
     for spot in placement.spots:
         share = share * _share(spot, frames)
         frames = np.clip(frames, spot.strip.frame_start, spot.strip.frame_end)

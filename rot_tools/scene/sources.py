@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..curves.blending import reset_values
 from ..curves.choices import MODES, QUATERNION
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
@@ -120,22 +121,22 @@ def unkeyed_values(
     catalog: Catalog, target: Target, take: Take, mode: str, prefix: str
 ) -> list[tuple[float, ...]]:
     """What unkeyed channels hold, for each way that the take is played on the target."""
-    pose, defaults = target.pose(mode, prefix), rest_values(mode)
+    pose = target.pose(mode, prefix)
     found = []
     for use in catalog.uses.get(take, ()):
         if not use.plays(target):
             continue
         if not use.placement:
-            found.append(defaults)  # an Action constraint starts from rest
+            found.append(rest_values(mode))  # an Action constraint starts from rest
         elif not nla.has_strips(target.owner.animation_data):
             found.append(pose)
         else:
             # The NLA resets every channel that any of its actions keys, and quaternions whole.
             name = rotation_property(mode, prefix)
-            others = (other for other, _ in catalog.stack(target.owner))
+            others = (other for other, _ in catalog.stack(target.owner, silent=True))
             keyed = {c.array_index for other in others for c in other.playing(target.bone, name)}
             reset = [mode == QUATERNION or index in keyed for index in range(len(pose))]
-            found.append(tuple(np.where(reset, defaults, pose).tolist()))
+            found.append(tuple(np.where(reset, reset_values(mode), pose).tolist()))
     return found or [pose]
 
 

@@ -157,7 +157,7 @@ class Conversion:
                     )
                     found.append(
                         f"{cause}, and Blender mixes channel values, so the result "
-                        f"{amount}; bake the NLA to one action, or mute the strip"
+                        f"{amount}; bake the NLA to one action, or mute its track"
                     )
             family.obstacles += [(target, reason) for reason in found]
 
@@ -185,7 +185,7 @@ class Conversion:
     def _report_converted(self, report: Report, family: Family, member: Subject) -> None:
         target, mode, warnings = member.target, family.mode, member.warnings
         results = []
-        stacked = {take for take, _ in self.reader.catalog.stack(target.owner)}
+        stacked = {take for take, _ in self.reader.catalog.stack(target.owner, silent=True)}
         for source in member.sources:
             if found := self._refits.get(source.identity):
                 stack_error = self._stack_errors.get(target, 0) if source.take in stacked else 0

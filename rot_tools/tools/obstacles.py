@@ -125,24 +125,22 @@ def nla_error(
     """How far the NLA stack's result would move (None if unknown), and the strip to blame."""
     target = subject.target
     sources = {s.take: s for s in subject.heard if s.prefix == prefix and s.identity in new}
-    stack = [
-        (sources[t], placed) for t, placed in reader.catalog.stack(target.owner) if t in sources
-    ]
+    layered = reader.catalog.stack(target.owner, silent=True)
+    stack = [(sources[take], placed) for take, placed in layered if take in sources]
     if not stack or not nla.has_strips(target.owner.animation_data):
         return 0.0, ""
     old = [source.track for source, _ in stack if source.track]
     partial = [not all(len(c.keys) or c.opaque for c in track.channels) for track in old]
-    suspects = [p for _, p in stack if not p.plain] or [p for (_, p), x in zip(stack, partial) if x]
+    blends = [placed for _, placed in stack if placed.playing and not placed.plain]
+    suspects = blends or [placed for (_, placed), lacking in zip(stack, partial) if lacking]
     if not suspects:
         return 0.0, ""
     suspect = suspects[-1]
     name = f'the NLA strip "{suspect.strip.name}"' if suspect.strip else f'"{suspect.action.name}"'
     cause = (
-        "keys only some rotation channels"
-        if suspect.plain
-        else "is blended, fades or has part influence"
+        "is blended, fades or has part influence" if blends else "keys only some rotation channels"
     )
-    if obscure := next((p.obscure for _, p in stack if p.obscure), None):
+    if obscure := next((p.obscure for _, p in stack if p.playing and p.obscure), None):
         if all(map(_is_at_rest, old)) and obscure != nla.MODIFIED:
             return 0.0, ""
         return None, f"{name} plays through {obscure}"

@@ -45,7 +45,7 @@ def warnings(report):
     return " ".join(entry["message"] for entry in report.warnings)
 
 
-@pytest.mark.parametrize(("old", "new"), itertools.permutations(MODES, 2))
+@pytest.mark.parametrize(("old", "new"), list(itertools.permutations(MODES, 2)))
 def test_every_mode_to_every_other_keeps_the_motion_and_the_key_frames(old, new):
     bone = key(new_bone(old), WAVE)
     before = play(bone)

@@ -132,6 +132,14 @@ def test_a_blend_that_can_be_kept_is_converted(settings):
     convert(stacked(*hinges, **settings)[0], "ZYX", LONG)
 
 
+@pytest.mark.parametrize("mode", ["XYZ", "AXIS_ANGLE"])
+def test_a_muted_strip_still_resets_the_channels_that_it_keys(mode):
+    bone = new_bone(mode)
+    add_strip(bone, unassign(key(bone, NOD, index=0)))
+    add_strip(bone, unassign(key(bone, WAVE)), mute=True)
+    convert(bone, "QUATERNION")
+
+
 def in_nla_editor(owner):
     owner.select_set(True)
     area = bpy.context.window.screen.areas[0]

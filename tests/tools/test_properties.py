@@ -200,7 +200,7 @@ def test_an_nla_stack_is_skipped_only_if_it_would_move(stack, old, new):
     target = new_object(old)
     for keyed, index, start, settings in stack:
         add_strip(target, unassign(key(target, keyed, index=index)), start, **settings)
-    frames = FRAMES[FRAMES % 1 > 0]
+    frames = np.arange(-2, 60, 0.2) + 0.013
     before = play(target, frames)
     would_skip = rot_tools.convert([target], new, dry_run=True).skipped
     changed = rot_tools.convert([target], new, force=True).changed
