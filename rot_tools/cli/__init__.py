@@ -37,10 +37,9 @@ def main(argv: Sequence[str] | None = None, prog: str = "rot-tools") -> int:
     items = [demo_item(arguments.output)] if is_demo else plan_items(arguments)
     finished = _run(items, arguments)
     if arguments.json:
-        print(json.dumps({"files": [item.to_dict() for item in items]}, indent=2))
+        display.show(json.dumps({"files": [item.to_dict() for item in items]}, indent=2))
     else:
-        print(display.story(items[0]) if is_demo else display.table(items, arguments.dry_run))
-    sys.stdout.flush()
+        display.show(display.story(items[0]) if is_demo else display.table(items, arguments))
     if not finished:
         return INTERRUPTED
     if any(item.error for item in items):

@@ -1,11 +1,8 @@
-"""Hand files to worker processes, and put each result in place whole or not at all."""
+"""Hand files to worker processes, and put their results in place."""
 
 from __future__ import annotations
 
-import os
 import queue
-import secrets
-import shutil
 import tempfile
 import time
 from argparse import Namespace
@@ -13,11 +10,11 @@ from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from ..tools.report import Report
-from .inputs import Item
+from .drafts import Draft, take_back
+from .inputs import Item, absolute, identity
 from .processes import Answers, Worker
 
 _TICK = 0.2  # seconds between looks at the clock, and for Ctrl-C to get through on Windows
@@ -27,21 +24,19 @@ _TICK = 0.2  # seconds between looks at the clock, and for Ctrl-C to get through
 class _Task:
     item: Item
     deadline: float
-    draft: Path | None = None  # where the worker saves
+    draft: Draft | None
+    replaced: set[str]  # the inputs that held our result at some time while it ran
 
 
 def run_batch(
     items: list[Item], request: dict[str, Any], arguments: Namespace, update: Callable[[], None]
 ) -> None:
-    waiting = deque(item for item in items if not item.done)
     with tempfile.TemporaryDirectory(prefix="rot-tools-", ignore_cleanup_errors=True) as scratch:
         batch = _Batch(request, arguments, scratch)
         try:
-            while waiting or batch.busy:
-                while waiting and len(batch.busy) < arguments.jobs:
-                    batch.start(waiting.popleft())
-                update()
-                batch.wait()
+            # A library that was taken back waits for the next round.
+            while waiting := [item for item in items if not item.done]:
+                batch.run_round(waiting, update)
         finally:
             batch.close()
 
@@ -51,48 +46,59 @@ class _Batch:
         self._request, self._arguments, self._scratch = request, arguments, scratch
         self._answers: Answers = queue.SimpleQueue()
         self._workers: list[Worker] = []
-        self._drafts: list[Path] = []
-        self.busy: dict[Worker, _Task] = {}
+        self._drafts: list[Draft] = []
+        self._busy: dict[Worker, _Task] = {}
+        self._waiting: deque[Item] = deque()
+        self._replaced: dict[str, Item] = {}  # in place, in this round
 
-    def start(self, item: Item) -> None:
-        task = _Task(item, time.monotonic() + self._arguments.timeout)
-        if item.destination:
-            folder = item.destination.parent
-            task.draft = folder / f".rot-tools-{secrets.token_hex(6)}.tmp"
-            self._drafts.append(task.draft)
+    def run_round(self, items: list[Item], update: Callable[[], None]) -> None:
+        self._waiting.extend(items)
+        self._replaced.clear()
+        while self._waiting or self._busy:
+            while self._waiting and len(self._busy) < self._arguments.jobs:
+                self._start(self._waiting.popleft())
+            update()
+            self._wait()
+
+    def _start(self, item: Item) -> None:
+        draft = Draft(item.destination) if item.destination else None
+        if draft:
+            self._drafts.append(draft)
             try:
-                folder.mkdir(parents=True, exist_ok=True)
-                task.draft.touch()
-                task.draft.unlink()
+                draft.try_folder()
             except OSError as error:
+                folder = draft.path.parent
                 item.fail(f"cannot write in {folder}: {error.strerror}; choose another folder")
                 return
-        worker = next((w for w in self._workers if w not in self.busy and w.alive), None)
+        worker = next((w for w in self._workers if w not in self._busy and w.alive), None)
         if not worker:
             worker = Worker(self._answers, self._scratch, verbose=self._arguments.verbose)
             self._workers.append(worker)
-        self.busy[worker] = task
-        draft = task.draft and os.path.abspath(task.draft)
-        worker.ask({**self._request, "path": os.path.abspath(item.path), "draft": draft})
+        deadline = time.monotonic() + self._arguments.timeout
+        self._busy[worker] = _Task(item, deadline, draft, set(self._replaced))
+        paths = {"path": absolute(item.path), "draft": draft and absolute(draft.path)}
+        worker.ask({**self._request, **paths})
 
-    def wait(self) -> None:
+    def _wait(self) -> None:
         with suppress(queue.Empty):
-            worker, answer = self._answers.get(timeout=_TICK if self.busy else 0)
-            if worker in self.busy:
+            worker, answer = self._answers.get(timeout=_TICK if self._busy else 0)
+            if worker in self._busy:
                 self._finish(worker, answer or {"error": worker.cause_of_death()})
-        for worker, task in list(self.busy.items()):
+        for worker, task in list(self._busy.items()):
             if time.monotonic() > task.deadline:
                 limit = self._arguments.timeout
                 self._finish(worker, {"error": f"timed out after {limit:g} s; raise --timeout"})
 
     def _finish(self, worker: Worker, answer: dict[str, Any]) -> None:
-        task = self.busy.pop(worker)
+        task = self._busy.pop(worker)
         item = task.item
         if error := answer.get("error"):
             # Blender may be in any state now, so the next file gets a fresh one.
             worker.stop()
             self._workers.remove(worker)
             item.fail(error)
+        elif early := task.replaced.intersection(map(identity, answer["libraries"])):
+            self._redo_before(item, early)
         else:
             item.report, item.story = Report(**answer["report"]), answer.get("story", "")
             item.report.warnings += [
@@ -102,25 +108,35 @@ class _Batch:
                 self._publish(item, task.draft)
             item.done = True
         if task.draft:
-            _discard(task.draft)
+            task.draft.discard()
             self._drafts.remove(task.draft)
 
-    def _publish(self, item: Item, draft: Path) -> None:
-        destination = item.destination
-        assert destination
-        try:
-            with draft.open("rb+") as saved:
-                os.fsync(saved.fileno())
-            if self._arguments.in_place:
-                shutil.copymode(destination, draft)
-                shutil.copy2(destination, _sibling(draft))
-                os.replace(_sibling(draft), f"{destination}1")
+    def _redo_before(self, item: Item, libraries: set[str]) -> None:
+        """An override takes its mode from the library, so it must be read before that changes."""
+        for library in [self._replaced.pop(path) for path in libraries & self._replaced.keys()]:
+            assert library.destination
             try:
-                os.replace(draft, destination)
+                take_back(library.destination)
+            except OSError as error:
+                item.fail(f"cannot restore its library {library.path}: {error.strerror}")
+                return
+            library.done, library.written, library.report = False, False, None
+        self._waiting.appendleft(item)
+
+    def _publish(self, item: Item, draft: Draft) -> None:
+        try:
+            try:
+                draft.publish()
             finally:
-                item.done = item.written = not draft.exists()
+                item.done = item.written = not draft.path.exists()
         except OSError as error:
-            item.fail(f"cannot write {destination}: {error.strerror}")
+            item.fail(f"cannot write {draft.destination}: {error.strerror}")
+            return
+        if self._arguments.in_place:
+            path = identity(draft.destination)
+            self._replaced[path] = item
+            for task in self._busy.values():
+                task.replaced.add(path)
 
     def close(self) -> None:
         while self._workers or self._drafts:
@@ -130,16 +146,5 @@ class _Batch:
                     self._workers[-1].stop()
                     self._workers.pop()
                 else:
-                    _discard(self._drafts[-1])
+                    self._drafts[-1].discard()
                     self._drafts.pop()
-
-
-def _sibling(draft: Path) -> Path:
-    """The name that Blender writes to first. We use it for the backup too."""
-    return draft.with_name(f"{draft.name}@")
-
-
-def _discard(draft: Path) -> None:
-    for path in (draft, _sibling(draft)):
-        with suppress(OSError):
-            path.unlink()

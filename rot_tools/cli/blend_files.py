@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import gzip
+import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 
@@ -30,15 +33,36 @@ def load(path: Path) -> list[str]:
     except RuntimeError as error:
         # Blender raises for a missing library or a repaired fault too, with the file open.
         if not bpy.data.filepath or not path.samefile(bpy.data.filepath):
-            raise FileError(
-                f"it is cut off or damaged; restore it from a backup (Blender: {last_line(error)})"
-            ) from None
+            raise FileError(_why_unopened(error, header_seen=header is not None)) from None
     _refuse_newer(bpy.data.version[:2])
     return [
         f"the library {library.filepath} is missing, so what is linked from it was not seen"
         for library in bpy.data.libraries
         if library.is_missing
     ]
+
+
+def _why_unopened(error: RuntimeError, *, header_seen: bool) -> str:
+    cause = "it is cut off or damaged; restore it from a backup"
+    if "newer version" in str(error):
+        cause = "it was saved by a newer Blender than this one; use that version or a later one"
+    elif not header_seen:
+        cause = "it is cut off, damaged, or from a newer Blender; try a backup, or that version"
+    return f"{cause} (Blender: {last_line(error)})"
+
+
+def libraries() -> list[str]:
+    return [os.path.normpath(bpy.path.abspath(each.filepath)) for each in bpy.data.libraries]
+
+
+@contextmanager
+def outside_edit_mode() -> Iterator[None]:
+    """A file that was saved while a rig was edited opens that way, and bones cannot be changed."""
+    if editing := bpy.context.mode == "EDIT_ARMATURE":
+        bpy.ops.object.mode_set(mode="OBJECT")
+    yield
+    if editing:
+        bpy.ops.object.mode_set(mode="EDIT")
 
 
 def _refuse_newer(version: tuple[int, ...]) -> None:
@@ -73,7 +97,7 @@ def _header(path: Path) -> bytes | None:
     try:
         opener = gzip.open if start.startswith(_GZIP) else import_module("zstandard").open
         with opener(path, "rb") as file:
-            return file.read(32)
+            return file.read(32) or None
     except Exception:  # not every Blender has zstandard, and each format has its own errors
         return None
 

@@ -16,6 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
 _FALLBACK = "cp1252"
+_ROTATIONS = ("Xrotation", "Yrotation", "Zrotation")
 _PARTS = re.compile(
     r"^\s*HIERARCHY\b(?P<joints>.*?)^[ \t]*MOTION\s+Frames\s*:\s*(?P<count>\d+)\s+"
     r"Frame\s*Time\s*:\s*(?P<time>\S+)",
@@ -38,7 +39,7 @@ def cleaned_bvh(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
         if not re.search(r"^\s*HIERARCHY", text, re.IGNORECASE | re.MULTILINE):
             raise FileError("this is not a BVH file: it has no HIERARCHY line")
         raise FileError("it is cut off: MOTION, Frames or Frame Time is missing; export it again")
-    joints, width = _hierarchy(text, parts, notes)
+    joints, width, gaps = _hierarchy(text, parts, notes)
     (seconds,) = _numbers(parts["time"], _line_of(text, parts.start("time")))
     if float(seconds) <= 0:
         raise FileError(f"its Frame Time is {seconds}; set it to the seconds between frames")
@@ -48,12 +49,17 @@ def cleaned_bvh(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
             f"it is cut off: it has {len(rows)} of its {parts['count']} frames; "
             "export it again, or correct the Frames line"
         )
+    if not rows:
+        raise FileError("it holds a skeleton but no frames; export it again with its motion")
     if len(rows) > int(parts["count"]):
         notes.append(
             f"it has {len(rows)} frames, not the {parts['count']} it states; all were read"
         )
+    for row in rows:
+        for column in reversed(gaps):
+            row.insert(column, "0")
     head = ["HIERARCHY", *joints, "MOTION", f"Frames: {len(rows)}", f"Frame Time: {seconds}"]
-    return "\n".join([*head, *rows, ""]), notes
+    return "\n".join([*head, *map(" ".join, rows), ""]), notes
 
 
 def _decoded(data: bytes, encoding: str | None) -> tuple[str, list[str]]:
@@ -78,9 +84,12 @@ def _line_of(text: str, position: int) -> int:
     return text.count("\n", 0, position) + 1
 
 
-def _hierarchy(text: str, parts: re.Match[str], notes: list[str]) -> tuple[list[str], int]:
-    """One statement a line, and how many channels there are."""
+def _hierarchy(
+    text: str, parts: re.Match[str], notes: list[str]
+) -> tuple[list[str], int, list[int]]:
+    """One statement a line, how many channels there are, and before which ones we added any."""
     lines: list[str] = []
+    gaps: list[int] = []
     names: set[str] = set()
     position, end = parts.span("joints")
     width = 0
@@ -99,6 +108,11 @@ def _hierarchy(text: str, parts: re.Match[str], notes: list[str]) -> tuple[list[
         elif match["channels"] is not None:
             channels = match["channels"].split()
             width += len(channels)
+            # The importer wants a hinge to have all three rotations too.
+            lacking = [name for name in _ROTATIONS if name not in map(str.capitalize, channels)]
+            if len(lacking) < len(_ROTATIONS):
+                channels += lacking
+                gaps += [width] * len(lacking)
             lines.append(" ".join(["CHANNELS", str(len(channels)), *channels]))
         else:
             lines.append(match["brace"] or "End Site")
@@ -107,19 +121,19 @@ def _hierarchy(text: str, parts: re.Match[str], notes: list[str]) -> tuple[list[
         raise FileError(f'line {line} has "{rest[0]}", which is not part of a BVH hierarchy')
     if not width or lines.count("{") != lines.count("}"):
         raise FileError("its hierarchy has no channels, or a brace is missing; export it again")
-    return lines, width
+    return lines, width, gaps
 
 
-def _motion(text: str, first_line: int, width: int) -> list[str]:
-    """One frame a line. Some exporters wrap theirs."""
-    rows: list[str] = []
+def _motion(text: str, first_line: int, width: int) -> list[list[str]]:
+    """The values of each frame, which some exporters wrap over several lines."""
+    rows: list[list[str]] = []
     row: list[str] = []
     for number, line in enumerate(text.split("\n"), first_line):
         row += _numbers(line, number)
         if len(row) > width:
             raise FileError(f"the frame ending on line {number} does not have {width} values")
         if len(row) == width:
-            rows.append(" ".join(row))
+            rows.append(row)
             row = []
     if row:
         raise FileError(f"it is cut off in frame {len(rows) + 1}; export it again")

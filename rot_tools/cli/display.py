@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+import os
 import shutil
 import sys
 import unicodedata
+from argparse import Namespace
 from collections.abc import Sequence
 
 from ..tools.report import counted
@@ -17,6 +19,14 @@ def tolerate_any_text() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
+
+
+def show(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        # The reader has seen enough. Python would try once more on leaving.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 class Progress:
@@ -44,13 +54,15 @@ class Progress:
             self._line = line
 
 
-def table(items: Sequence[Item], dry_run: bool) -> str:
+def table(items: Sequence[Item], arguments: Namespace) -> str:
     """Each file's details, then a row for each."""
     lines, rows = [], [("File", "Result")]
     for item in items:
         name, result = _printable(str(item.path)), f"FAILED: {item.error}"
         if item.report and not item.error:
             result, *details = str(item.report).split("\n")
+            if arguments.command == "scan" and not (item.report.orders or item.report.skipped):
+                result = "No rotation curves to scan"
             lines += (
                 [name, *(f"  {_printable(detail)}" for detail in details), ""] if details else []
             )
@@ -60,7 +72,7 @@ def table(items: Sequence[Item], dry_run: bool) -> str:
     lines += [f"{name}{' ' * (column - _width(name))}  {result}" for name, result in rows]
     failed, written = sum(bool(i.error) for i in items), sum(i.written for i in items)
     totals = f"{counted(len(items), 'file')}: {written} written, {failed} failed"
-    return "\n".join([*lines, "", totals + (" (dry run)" if dry_run else "")])
+    return "\n".join([*lines, "", totals + (" (dry run)" if arguments.dry_run else "")])
 
 
 def story(item: Item) -> str:

@@ -14,7 +14,8 @@ from ..scene.compat import curve_holders
 from .bvh import cleaned_bvh
 from .worker import FileError, last_line
 
-_RATES = (24, 25, 30, 48, 50, 60, 120)
+_RATES = (24, 25, 30, 48, 50, 60)
+_NTSC = 1.001
 
 
 def load(path: Path, encoding: str | None) -> list[str]:
@@ -34,6 +35,7 @@ def load(path: Path, encoding: str | None) -> list[str]:
         _import(bpy.ops.import_scene.gltf, path)
         if (rate := _keyed_rate()) != _RATES[0]:
             _import(bpy.ops.import_scene.gltf, path, rate)
+            bpy.context.scene.render.fps_base = _NTSC if rate % 1 else 1
     if frames := [frame for action in bpy.data.actions for frame in action.frame_range]:
         scene = bpy.context.scene
         scene.frame_start = math.floor(min(frames) + 1e-3)
@@ -41,9 +43,10 @@ def load(path: Path, encoding: str | None) -> list[str]:
     return notes
 
 
-def _import(importer: Any, path: Path, rate: int = _RATES[0], **options: Any) -> None:
+def _import(importer: Any, path: Path, rate: float = _RATES[0], **options: Any) -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    bpy.context.scene.render.fps = rate
+    render = bpy.context.scene.render
+    render.fps, render.fps_base = round(rate), rate / round(rate)  # glTF's importer multiplies them
     try:
         reason = None if "FINISHED" in importer(filepath=str(path), **options) else "it gave up"
     except RuntimeError as error:
@@ -55,17 +58,22 @@ def _import(importer: Any, path: Path, rate: int = _RATES[0], **options: Any) ->
         )
 
 
-def _keyed_rate() -> int:
-    """glTF holds seconds and no frame rate. This is the usual one that puts its keys on frames."""
-    frames = [np.empty(0, dtype=np.float32)]
+def _keyed_rate() -> float:
+    """glTF holds seconds and no frame rate. This is the likeliest that puts its keys on frames."""
+    rows = [np.empty(0)]
     for action in bpy.data.actions:
         for _, _, holder in curve_holders(action):
             for curve in holder.fcurves:
                 points = np.empty(2 * len(curve.keyframe_points), dtype=np.float32)
                 curve.keyframe_points.foreach_get("co", points)
-                frames.append(points[::2])
-    seconds = np.unique(np.concatenate(frames)).astype(float) / _RATES[0]
-    fitting = (
-        r for r in _RATES if np.allclose(seconds * r, np.round(seconds * r), rtol=0, atol=0.01)
-    )
-    return next(fitting, _RATES[0])
+                rows.append(points[::2].astype(float) / _RATES[0])
+    seconds, steps = np.concatenate(rows), np.concatenate([np.diff(row) for row in rows])
+    if not (steps > 0).any():
+        return _RATES[0]
+    sampled = round(1 / np.median(steps[steps > 0]))
+    whole = [sampled, *_RATES] if 12 <= sampled <= 1000 else _RATES
+    # Blender's own exporter multiplies by the base where it should divide.
+    rates = [rate * factor for rate in whole for factor in (1, 1 / _NTSC, _NTSC)]
+    shares = [np.mean(np.abs(seconds * rate - np.round(seconds * rate)) < 0.01) for rate in rates]
+    enough = max(0.5, max(shares) - 0.1)
+    return next((rate for rate, share in zip(rates, shares) if share >= enough), _RATES[0])

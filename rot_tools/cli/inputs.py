@@ -50,38 +50,58 @@ def plan_items(arguments: Namespace) -> list[Item]:
     found: dict[str, Item] = {}
     for name in arguments.files:
         for item in _expanded(name, arguments.output):
-            found.setdefault(_identity(item.path), item)
+            found.setdefault(identity(item.path), item)
     items = list(found.values())
-    for item in items:
-        if not item.done and (problem := _problem(item.path, arguments.in_place)):
+    files = [item for item in items if not item.done]
+    for item in files:
+        if problem := _problem(item.path, arguments.in_place):
             item.fail(problem)
-    sound = [item for item in items if not item.done]
     if arguments.in_place:
-        for item in sound:
+        for item in files:
             item.destination = (
                 Path(os.path.realpath(item.path)) if item.path.is_symlink() else item.path
             )
     elif arguments.output:
-        _assign_outputs(sound, arguments.output, set(found))
+        # Bad files keep their names too, or another's result would take that of an earlier run.
+        known = [item for item in files if item.path.suffix.lower() in FORMATS]
+        _assign_outputs(known, arguments.output, set(found))
     return items
 
 
-def _identity(path: Path) -> str:
+def identity(path: Path | str) -> str:
     return os.path.normcase(os.path.realpath(path))
 
 
+def absolute(path: Path) -> str:
+    """Blender would strike out `link/..` without following the link."""
+    folder = os.path.realpath(path.parent) if ".." in path.parts else os.path.abspath(path.parent)
+    return os.path.join(folder, path.name)
+
+
 def _expanded(name: str, output: Path | None) -> list[Item]:
-    if os.path.lexists(name) or not glob.has_magic(name):
-        matches = [Path(name)]
-    else:
-        # Windows shells expand nothing. A pattern passes over backups and other formats.
-        matches = [Path(match) for match in sorted(glob.glob(name, recursive=True))]
-        matches = [m for m in matches if m.suffix.lower() in FORMATS or os.path.isdir(m)]
+    is_pattern = glob.has_magic(name) and not os.path.lexists(name)
+    matches = _matches(Path(name), output) if is_pattern else [Path(name)]
     items: list[Item] = []
     for match in matches:
         items += _in_folder(match, output) if os.path.isdir(match) else [Item(match)]
     where = "is in this folder" if os.path.isdir(name) else "matches this name"
     return items or [Item(Path(name)).fail(f"no {', '.join(FORMATS)} file {where}")]
+
+
+def _matches(pattern: Path, output: Path | None) -> list[Path]:
+    """Windows shells expand nothing. A pattern passes over backups, and over earlier results."""
+    root = next((folder for folder in pattern.parents if os.path.isdir(folder)), Path())
+    rest = str(pattern.relative_to(root))
+    if (suffix := pattern.suffix.lower()) in FORMATS:
+        rest = rest[: -len(suffix)] + "".join(f"[{c}{c.upper()}]" for c in suffix)
+    found = [root / match for match in sorted(glob.glob(rest, root_dir=root, recursive=True))]
+    if output and not _is_within(root, output):
+        found = [path for path in found if not _is_within(path, output)] or found
+    return [path for path in found if path.suffix.lower() in FORMATS or os.path.isdir(path)]
+
+
+def _is_within(path: Path, folder: Path) -> bool:
+    return Path(identity(path)).is_relative_to(identity(folder))
 
 
 def _in_folder(folder: Path, output: Path | None) -> Iterator[Item]:
@@ -91,8 +111,7 @@ def _in_folder(folder: Path, output: Path | None) -> Iterator[Item]:
         folders[:] = sorted(
             name
             for name in folders
-            if name[0] != "."
-            and not (output and _identity(Path(parent, name)) == _identity(output))
+            if name[0] != "." and not (output and identity(Path(parent, name)) == identity(output))
         )
         for name in sorted(names):
             if name[0] != "." and Path(name).suffix.lower() in FORMATS:
@@ -135,5 +154,5 @@ def _assign_outputs(items: list[Item], folder: Path, inputs: set[str]) -> None:
         item.destination = path
         if number > 1:
             item.notes.append(f"another input has the same name, so this one is {path.name}")
-        if _identity(path) in inputs:
+        if identity(path) in inputs and not item.done:
             item.fail(f"the output {path} is an input; choose another folder, or use --in-place")

@@ -24,7 +24,7 @@ def run(request: dict[str, Any]) -> dict[str, Any]:
     if name == "demo":
         story = demo.tell()
         blend_files.save(draft, compress=True, moved=True)
-        return {"report": Report().to_dict(), "saved": True, "story": story}
+        return {"report": Report().to_dict(), "saved": True, "libraries": [], "story": story}
 
     path = Path(request["path"])
     is_blend = path.suffix.lower() == BLEND
@@ -33,13 +33,14 @@ def run(request: dict[str, Any]) -> dict[str, Any]:
     if "actions" in options:
         options["actions"] = _matching("--actions", options["actions"], list(bpy.data.actions))
     tool = getattr(import_module(f"..tools.{name}", __package__), name)
-    report: Report = tool(_targets(request["objects"], request["bones"]), **options)
+    with blend_files.outside_edit_mode():
+        report: Report = tool(_targets(request["objects"], request["bones"]), **options)
     if saved := bool(draft and (report.changed or not request["in_place"])):
         notes += blend_files.version_notes() if is_blend else []
         compress = is_blend and blend_files.is_compressed(path)
         blend_files.save(draft, compress=compress, moved=not request["in_place"])
     report.warnings += [{"object": None, "bone": None, "message": note} for note in notes]
-    return {"report": report.to_dict(), "saved": saved}
+    return {"report": report.to_dict(), "saved": saved, "libraries": blend_files.libraries()}
 
 
 def _targets(objects: Sequence[str] | None, bones: Sequence[str] | None) -> list[Any]:

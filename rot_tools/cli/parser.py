@@ -72,6 +72,12 @@ def _number(kind: type, allowed: Callable[[float], bool], wanted: str) -> Callab
     return parse
 
 
+def _folder(name: str) -> Path:
+    if not name:  # a variable that was not set, most likely
+        raise argparse.ArgumentTypeError("must name a folder; use . for this one")
+    return Path(name)
+
+
 def _encoding(name: str) -> str:
     try:
         b"x".decode(name, errors="ignore")
@@ -149,7 +155,9 @@ def build_parser(prog: str) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     text = "build a wobbling arm, convert it, fix it, and save a .blend to open"
     demo = commands.add_parser("demo", help=text, description=text)
-    demo.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR", help="save here")
+    demo.add_argument(
+        "-o", "--output", type=_folder, default=Path(), metavar="DIR", help="save here"
+    )
     _add_verbose(demo)
     for name, (text, example, keywords) in _COMMANDS.items():
         epilog = f"example:\n  {prog} {name} {example}"
@@ -168,7 +176,7 @@ def _add_files(command: argparse.ArgumentParser, *, writes: bool) -> None:
     add("files", nargs="+", metavar="FILE", help=".blend, .bvh, .glb, .gltf, .fbx, or a folder")
     if writes:
         where = command.add_mutually_exclusive_group(required=True).add_argument
-        where("-o", "--output", type=Path, metavar="DIR", help="write DIR/<name>.blend")
+        where("-o", "--output", type=_folder, metavar="DIR", help="write DIR/<name>.blend")
         where("--in-place", action="store_true", help="overwrite, keeping a .blend1 backup")
         where("--dry-run", action="store_true", help="report, and write nothing")
     add("--objects", action="append", metavar="GLOB", help="only these objects and their bones")

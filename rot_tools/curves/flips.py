@@ -117,7 +117,7 @@ def key_steps(
 
 
 def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:
-    """Beside lock the outer angles truly swing by up to half a turn in a frame, as fitted keys do."""
+    """Beside lock, fitted keys rightly swing the outer angles by up to half a turn a frame."""
     if mode not in EULER_ORDERS:
         return np.zeros(len(outline.frames[1:]), dtype=bool)
     added = outline.marks[0] == GENERATED

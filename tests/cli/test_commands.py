@@ -10,7 +10,18 @@ import rot_tools
 
 from ..support.playback import degrees_apart, play
 from ..tools.test_fix_gimbal import wobble
-from .conftest import BVH, ENVIRONMENT, ROOT, listing, open_file, run, run_json, save, save_rig
+from .conftest import (
+    BVH,
+    COMMAND,
+    ENVIRONMENT,
+    ROOT,
+    listing,
+    open_file,
+    run,
+    run_json,
+    save,
+    save_rig,
+)
 
 
 def test_convert_writes_a_file_that_moves_the_same():
@@ -72,6 +83,7 @@ def test_filters():
         "convert a.blend --to XYZ",
         "convert a.blend --to XYZW -o out",
         "unflip a.blend -o out --in-place",
+        "unflip a.blend --output=",
         "scan a.blend --jobs 0",
         "scan a.blend --frames 9 1",
         "reduce a.blend --tolerance nan --dry-run",
@@ -80,6 +92,13 @@ def test_filters():
 def test_wrong_usage(arguments):
     done = run(*arguments.split())
     assert (done.returncode, done.stdout, listing()) == (2, "", [])
+
+
+def test_a_reader_that_leaves_early_causes_no_traceback():
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([*COMMAND, "scan", save("bare.blend")], env=ENVIRONMENT, **pipes) as scan:
+        scan.stdout.close()
+        assert (scan.stderr.read(), scan.wait()) == (b"", 0)
 
 
 def test_without_bpy_help_works_and_the_rest_says_how_to_get_it():

@@ -7,7 +7,7 @@ from pathlib import Path
 import bpy
 import pytest
 
-from ..support.playback import file_state
+from ..support.playback import degrees_apart, file_state, play
 from ..support.scenes import NOD, WAVE, key, link_back, new_bone, new_object, unassign
 from .conftest import BVH, listing, open_file, run, run_json, save, save_rig
 
@@ -28,6 +28,7 @@ BAD_BVH = {
     'line 20 has "abc"': BVH.replace("10 20 30", "10 abc 30"),
     "no HIERARCHY": "hello",
     "MOTION": BVH[:100],
+    "no frames": BVH[: BVH.index("0 0 0 0")].replace("Frames: 3", "Frames: 0"),
 }
 
 
@@ -42,6 +43,20 @@ def test_a_bvh_reads_the_same_however_it_was_saved():
     for name in SAME_BVH:
         open_file(f"out/{name}/clip.blend")
         assert file_state() == clean, name
+
+
+def test_a_bvh_joint_may_be_a_hinge():
+    head, _, motion = BVH.partition("0.02\n")
+    rows = [row.rsplit(" ", 2)[0] for row in motion.splitlines()]
+    hinge = head.replace("3 Zrotation Xrotation Yrotation", "1 Zrotation")
+    for name, text, rest in (("hinge", hinge, ""), ("full", head, " 0 0")):
+        Path(name).mkdir()
+        Path(name, "clip.bvh").write_text(text + "0.02\n" + f"{rest}\n".join([*rows, ""]), "utf-8")
+    assert run("unflip", ".", "-o", "out").returncode == 0
+    open_file("out/full/clip.blend")
+    full = file_state()
+    open_file("out/hinge/clip.blend")
+    assert file_state() == full
 
 
 def test_a_code_page_can_be_named():
@@ -59,12 +74,15 @@ def test_a_damaged_bvh_names_the_cause():
     assert [cause in file["error"] for cause, file in zip(BAD_BVH, files)] == [True] * len(BAD_BVH)
 
 
-@pytest.mark.parametrize("suffix", [".glb", ".gltf", ".fbx"])
-def test_imported_clips_keep_their_rate_their_length_and_all_takes(suffix):
+@pytest.mark.parametrize(
+    ("suffix", "fps", "base"),
+    [(".glb", 15, 1), (".glb", 30, 1.001), (".gltf", 100, 1), (".fbx", 30, 1)],
+)
+def test_imported_clips_keep_their_rate_their_length_and_all_takes(suffix, fps, base):
     bone = new_bone("QUATERNION")
     unassign(key(bone, NOD))
     key(bone, {**WAVE, 300: (0, 0, 0)})
-    bpy.context.scene.render.fps = 30
+    bpy.context.scene.render.fps, bpy.context.scene.render.fps_base = fps, base
     path = str(Path(f"clip{suffix}").absolute())
     if suffix == ".fbx":
         bpy.ops.export_scene.fbx(filepath=path, add_leaf_bones=False)
@@ -75,7 +93,8 @@ def test_imported_clips_keep_their_rate_their_length_and_all_takes(suffix):
     assert run("convert", path, "--to", "XZY", "-o", "out").returncode == 0
     assert open_file("out/clip.blend") == {"hand": "XZY"}
     scene = bpy.context.scene
-    assert (scene.render.fps, scene.frame_end - scene.frame_start) == (30, 299)
+    assert (scene.render.fps, scene.frame_end - scene.frame_start) == (fps, 299)
+    assert scene.render.fps_base == pytest.approx(base)
     assert len(bpy.data.actions) == 2
     assert not any("quaternion" in str(name) for name in file_state())
 
@@ -91,6 +110,64 @@ def test_in_place_keeps_a_backup_and_leaves_an_unchanged_file_alone():
     assert listing() == ["rig.blend", "rig.blend1"]
     assert (Path("rig.blend1").read_bytes(), path.stat().st_mode) == (original, mode)
     assert set(open_file(path).values()) == {"ZYX"}
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_in_place_a_shot_is_read_before_its_library_changes(tmp_path, jobs):
+    rig = link_back(new_bone().id_data, "objects", tmp_path)
+    scene = bpy.context.scene
+    scene.collection.objects.link(rig)
+    rig = rig.override_hierarchy_create(scene, bpy.context.view_layer, do_fully_editable=True)
+    before = play(key(rig.pose.bones[0], WAVE))
+    shots = [save(f"shot{number}.blend") for number in range(3)]
+    library = Path("library.blend").read_bytes()
+    options = ("--to", "ZYX", "--bones", "hand", "--objects", "Puppet", "--jobs", jobs)
+    _, files = run_json("convert", ".", *options, "--in-place")
+    assert all(file["output"] for file in files)
+    assert Path("library.blend1").read_bytes() == library != Path("library.blend").read_bytes()
+    for shot in shots:
+        open_file(shot)
+        bone = bpy.data.objects["Puppet", None].pose.bones[0]
+        assert bone.rotation_mode == "ZYX"
+        assert degrees_apart(before, play(bone)).max() <= 0.1
+
+
+def test_a_file_saved_while_editing_a_rig_is_converted_and_opens_as_it_did():
+    key(new_bone(), WAVE)
+    bpy.ops.object.mode_set(mode="EDIT")
+    assert run("convert", save("rig.blend"), "--to", "ZYX", "-o", "out").returncode == 0
+    assert open_file("out/rig.blend") == {"hand": "ZYX"}
+    assert bpy.data.objects["Puppet"].mode == "EDIT"
+
+
+def test_a_file_in_the_way_of_an_output_becomes_its_backup():
+    other = save("out/rig.blend").read_bytes()
+    run("unflip", save_rig("rig.blend"), "-o", "out")
+    assert Path("out/rig.blend1").read_bytes() == other != Path("out/rig.blend").read_bytes()
+
+
+def test_a_bad_input_does_not_pass_its_output_name_on():
+    save_rig("b/rig.blend")
+    save("a/rig.blend").write_bytes(b"")
+    run("unflip", "a", "b", "-o", "out")
+    assert listing("out") == ["rig-2.blend"]
+
+
+def test_a_pattern_takes_any_letter_case_and_no_earlier_results():
+    for name in ("act [1]/a.BLEND", "act [1]/deep/b.blend", "act [1]/out/old.blend"):
+        save(name)
+    _, files = run_json("unflip", "act [1]/**/*.blend", "-o", "act [1]/out")
+    assert [Path(file["output"]).name for file in files] == ["a.blend", "b.blend"]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="links need a privilege there")
+def test_a_path_that_climbs_out_of_a_link_means_what_it_does_to_the_shell():
+    save("rig.blend")
+    save_rig("far/rig.blend")
+    Path("far/away").mkdir()
+    Path("link").symlink_to("far/away")
+    assert run("convert", "link/../rig.blend", "--to", "ZYX", "--in-place").returncode == 0
+    assert set(open_file("far/rig.blend").values()) == {"ZYX"}
 
 
 def test_two_inputs_never_share_an_output_or_overwrite_an_input():
@@ -166,6 +243,7 @@ def test_one_bad_file_costs_one_file():
     good = save_rig("good.blend")
     Path("empty.blend").touch()
     Path("cut.blend").write_bytes(good.read_bytes()[:30_000])
+    Path("stub.blend").write_bytes(save_rig("stub.blend", compress=True).read_bytes()[:10])
     with_version(good, "future.blend", b"909")
     for name in ("text.blend", "text.fbx", "text.glb", "notes.txt"):
         Path(name).write_text("not what it says")
@@ -178,6 +256,7 @@ def test_one_bad_file_costs_one_file():
         "*.bvh": "matches",
         "empty.blend": "empty",
         "cut.blend": "cut off",
+        "stub.blend": "cut off",
         "future.blend": "Blender 9.9",
         "text.blend": "not a .blend",
         "text.fbx": "importer",

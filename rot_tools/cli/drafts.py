@@ -1,0 +1,46 @@
+"""A draft is a result under a temporary name, which takes its place whole or not at all."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from contextlib import suppress
+from pathlib import Path
+
+
+class Draft:
+    def __init__(self, destination: Path) -> None:
+        self.destination = destination
+        self.path = destination.with_name(f".rot-tools-{secrets.token_hex(6)}.tmp")
+        # The name that Blender writes to first. We use it for the backup too.
+        self._sibling = self.path.with_name(f"{self.path.name}@")
+
+    def try_folder(self) -> None:
+        """Raises OSError where saving would fail, before any work is spent."""
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        self.path.touch()
+        self.path.unlink()
+
+    def publish(self) -> None:
+        """A file that is in the way becomes the backup, as in Blender."""
+        with self.path.open("rb+") as saved:
+            os.fsync(saved.fileno())
+        if self.destination.is_file():
+            shutil.copymode(self.destination, self.path)
+            shutil.copy2(self.destination, self._sibling)
+            os.replace(self._sibling, _backup(self.destination))
+        os.replace(self.path, self.destination)
+
+    def discard(self) -> None:
+        for path in (self.path, self._sibling):
+            with suppress(OSError):
+                path.unlink()
+
+
+def take_back(destination: Path) -> None:
+    os.replace(_backup(destination), destination)
+
+
+def _backup(destination: Path) -> Path:
+    return destination.with_name(f"{destination.name}1")
