@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import atexit
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -32,14 +33,20 @@ def __dir__() -> list[str]:
 
 
 def register() -> None:
+    import bpy
+
     from . import cli, ui
 
     ui.register()
     cli.register()
+    if not bpy.app.binary_path:
+        # As a Python module, Blender 4 crashes on leaving while classes are registered.
+        atexit.register(unregister)
 
 
 def unregister() -> None:
     from . import cli, ui
 
+    atexit.unregister(unregister)
     cli.unregister()
     ui.unregister()

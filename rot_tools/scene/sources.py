@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..curves.blending import reset_values
-from ..curves.choices import MODES, QUATERNION
+from ..curves.choices import AXIS_ANGLE, MODES, QUATERNION
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
 from ..curves.track import Channel, Track
@@ -68,6 +68,15 @@ class Source:
         # A step can show a frame from just outside.
         margin = sum(abs(modifier.settings["frame_step"]) for modifier in self.carried)
         return start - math.ceil(margin), end + math.ceil(margin)
+
+    def idle_curves(self) -> dict[str, list[Any]]:
+        """Those that would play in another mode. All Euler orders share theirs, given as XYZ."""
+        in_use = {rotation_property(mode, self.prefix) for _, mode in self.modes}
+        names = {m: rotation_property(m, self.prefix) for m in ("XYZ", QUATERNION, AXIS_ANGLE)}
+        idle = {
+            m: self.take.playing(self.target.bone, n) for m, n in names.items() if n not in in_use
+        }
+        return {mode: curves for mode, curves in idle.items() if curves}
 
     @cached_property
     def played_curves(self) -> list[Curve]:

@@ -21,7 +21,7 @@ from ..scene.targets import DELTA, MODE_PROPERTY, Target, rotation_property
 from ..scene.writing import mute_curves, rekey_mode, replace_track, set_mode
 from . import obstacles
 from .families import Family, bystander_obstacles
-from .notices import dropped_curve_warnings, fit_warnings, missed_tolerance
+from .notices import dropped_curve_warnings, fit_warnings, idle_curve_warnings, missed_tolerance
 from .report import Report, add_once, entry, error_in_degrees
 from .subjects import Reader, Subject, change_entries, in_action, reason_not_editable
 
@@ -197,6 +197,8 @@ class Conversion:
             elif self._woken(source, mode):
                 text = f"curves for {mode} that did not play were muted; unmute them to see them"
                 warnings.append(in_action(source.take, text))
+            else:
+                warnings += idle_curve_warnings(source)
         report.changed += change_entries(target, results) or [
             entry(
                 target,

@@ -13,7 +13,8 @@ from .clearance import family_clearances
 from .collector import without_collector
 from .conversion import Conversion, Options
 from .families import families
-from .report import Report
+from .notices import idle_curve_warnings
+from .report import Report, entry
 from .subjects import Reader, report_warnings
 
 
@@ -56,6 +57,14 @@ def convert(
     conversion = Conversion(reader, groups, options)
     conversion.report_to(report)
     report_warnings(report, (member for family in conversion.accepted for member in family.members))
+    busy = set(conversion.families)
+    for family in groups:
+        if family not in busy:
+            report.warnings += [
+                entry(source.target, message=text)
+                for source in family.distinct_sources()
+                for text in idle_curve_warnings(source)
+            ]
     if not dry_run:
         Edit().run(conversion.write)
     return report

@@ -158,3 +158,10 @@ def _report_what_remains(
         report.findings += finding_entries(subject, surveys, ALL_FRAMES)
     reasons = [entry(s.target, reason=why) for s in subjects for why in unscanned(s, surveys)]
     add_once(report.skipped, reasons)
+    # The conversion and the repair may have been refused for the same cause.
+    told: dict[tuple[str, str | None], list[str]] = {}
+    for skip in list(report.skipped):
+        earlier = told.setdefault((skip["object"], skip["bone"]), [])
+        if any(skip["reason"].endswith(reason) for reason in earlier):
+            report.skipped.remove(skip)
+        earlier.append(skip["reason"])

@@ -38,6 +38,16 @@ def fit_warnings(source: Source, found: Refit, placement: str, tolerance: float)
     return [in_action(source.take, text) for text in texts]
 
 
+def idle_curve_warnings(source: Source) -> list[str]:
+    return [
+        in_action(
+            source.take,
+            f"its only curves are for {mode}, and do not play; to rescue them, convert from {mode}",
+        )
+        for mode in (() if source.track else source.idle_curves())
+    ]
+
+
 def dropped_curve_warnings(source: Source, mode: str) -> list[str]:
     played = [curve for curve in source.played_curves if not curve.empty]
     name = rotation_property(mode, source.prefix)

@@ -12,7 +12,7 @@ from ..curves.limits import CurveError
 from ..curves.track import Track
 from ..rotation import EULER_ORDERS
 from ..scene.sources import Source
-from ..scene.targets import Target, rotation_property
+from ..scene.targets import Target
 from . import arguments
 from .arguments import Frames
 from .clearance import least_clearances, survey_sources
@@ -116,20 +116,8 @@ def _flips(track: Track, frames: Frames) -> Sequence[Finding]:
     return found
 
 
-def _idle_modes(source: Source) -> dict[str, list[Any]]:
-    """The curves that would play in another mode. All Euler orders share theirs, given as XYZ."""
-    in_use = {rotation_property(mode, source.prefix) for _, mode in source.modes}
-    names = {
-        mode: rotation_property(mode, source.prefix) for mode in ("XYZ", "QUATERNION", "AXIS_ANGLE")
-    }
-    idle = {
-        m: source.take.playing(source.target.bone, n) for m, n in names.items() if n not in in_use
-    }
-    return {mode: curves for mode, curves in idle.items() if curves}
-
-
 def _mismatches(source: Source, span: Frames) -> Iterator[Finding]:
-    for curves in _idle_modes(source).values():
+    for curves in source.idle_curves().values():
         ends = [frame for curve in curves for frame in curve.range() if math.isfinite(frame)]
         start, end = max(min(ends, default=0), span[0]), min(max(ends, default=0), span[1])
         if start <= end:
@@ -143,7 +131,7 @@ def rescue_modes(targets: Sequence[Target]) -> dict[Target, tuple[str, str]]:
     """
     found = {}
     for subject in Reader(targets).subjects() if targets else ():
-        idle = [(mode, source) for source in subject.sources for mode in _idle_modes(source)]
+        idle = [(mode, source) for source in subject.sources for mode in source.idle_curves()]
         if idle:
             old = idle[0][0]
             both = any(source.track for _, source in idle)

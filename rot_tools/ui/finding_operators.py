@@ -100,7 +100,7 @@ def _show(operator: Any, context: Any, index: int) -> None:
         return
     target = targets[0]
     if not _select(context, target):
-        operator.report({"WARNING"}, f'"{target.owner.name}" is hidden, so it was not selected')
+        operator.report({"WARNING"}, f"{who(finding.entry)} is hidden; reveal it to work on it")
     if not results.shown_ranges([finding]):
         if _make_active(target.owner, action):
             operator.report({"INFO"}, f'"{action.name}" is now the active action')
@@ -135,6 +135,7 @@ def _select(context: Any, target: Target) -> bool:
             for bone in rig.pose.bones:
                 compat.select_bone(bone, bone == target.struct)
         owner.data.bones.active = target.struct.bone
+        return owner.mode != "POSE" or target.struct in context.visible_pose_bones
     return True
 
 
@@ -144,11 +145,8 @@ def _make_active(owner: Any, action: Any) -> bool:
         return False
     if animation and animation.action and animation.action.users == 1:
         animation.action.use_fake_user = True  # or it would be lost on saving
-    compat.assign_action(owner, action)
-    if found := results.state.scan:
-        stale = found.stale
-        bpy.context.view_layer.update()
-        found.stale = stale  # no curve has changed
+    with results.staying_current(bpy.context):
+        compat.assign_action(owner, action)
     return True
 
 

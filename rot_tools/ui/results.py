@@ -5,13 +5,14 @@ Nothing here holds on to Blender's data, which undo and loading a file replace.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import bpy
 
-from ..scene.nla import scene_ranges
+from ..scene.nla import placements, scene_ranges
 from ..scene.targets import Target
 from ..tools.report import KIND_LABELS, MODE_MISMATCH, Entry, Report
 from ..tools.scan import rescue_modes, scan
@@ -97,9 +98,25 @@ def run_scan(context: Any, structs: Sequence[Any], threshold_deg: float) -> Repo
 
 
 def rescan(context: Any) -> None:
-    if state.scan:
-        structs = [target.struct for target in resolve(state.scan.addresses)]
-        run_scan(context, structs, state.scan.threshold_deg)
+    if not state.scan:
+        return
+    targets = resolve(state.scan.addresses)
+    # A bone that is not found may have been renamed, so look at all of its rig.
+    lost = {uid for uid, _ in set(state.scan.addresses) - set(map(Address.of, targets))}
+    rigs = [rig for rig in bpy.data.objects if rig.session_uid in lost and rig.pose]
+    structs = [*(target.struct for target in targets), *(b for rig in rigs for b in rig.pose.bones)]
+    run_scan(context, structs, state.scan.threshold_deg)
+
+
+@contextmanager
+def staying_current(context: Any) -> Iterator[None]:
+    """Around a change of ours that leaves every curve as it is."""
+    found = state.scan
+    stale = not found or found.stale
+    yield
+    if found:
+        context.view_layer.update()
+        found.stale, found.fingerprint = stale, _fingerprint(found)
 
 
 def mark_stale() -> None:
@@ -131,7 +148,14 @@ def redraw(context: Any) -> None:
 def _fingerprint(found: Scan) -> list[object]:
     """What can change a scan's result without touching an action."""
     targets = resolve(found.addresses)
-    return [len(bpy.data.actions), *(target.mode for target in targets)]
+    animations = (owner.animation_data for owner in dict.fromkeys(t.owner for t in targets))
+    played = [
+        (placed.action.session_uid, placed.slot)
+        for animation in animations
+        if animation
+        for placed in placements(animation)
+    ]
+    return [len(bpy.data.actions), *played, *(target.mode for target in targets)]
 
 
 @bpy.app.handlers.persistent

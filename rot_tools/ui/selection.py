@@ -41,9 +41,7 @@ def targets(context: Any, scope: str, *, rigs_of_skins: bool = True) -> list[Any
     if context.mode != "POSE":
         things = list(context.selected_objects)
         if rigs_of_skins:
-            # A click on a character selects its skin, and the animation is in its rig.
-            rigs = (thing.find_armature() for thing in things if not thing.animation_data)
-            things = list(dict.fromkeys([*things, *filter(None, rigs)]))
+            things = list(dict.fromkeys([*things, *skinned_rigs(things).values()]))
         return [*things, *(bone for thing in things if thing.pose for bone in thing.pose.bones)]
     if scope == "RIG":
         return [bone for rig in context.objects_in_mode for bone in rig.pose.bones]
@@ -52,9 +50,27 @@ def targets(context: Any, scope: str, *, rigs_of_skins: bool = True) -> list[Any
     return list(context.selected_pose_bones)
 
 
-def actions(chosen: Sequence[Any], scope: str) -> list[Any] | None:
-    if scope == "ALL":
-        return None
+def skinned_rigs(things: Sequence[Any]) -> dict[Any, Any]:
+    """A click on a character selects its skin, and the rotations are in its rig."""
+    rigs = {thing: rig for thing in things if (rig := thing.find_armature())}
+    catalog = Catalog() if rigs else None
+    return {
+        skin: rig
+        for skin, rig in rigs.items()
+        if catalog and rig not in things and not catalog.takes(Target.of(skin))
+    }
+
+
+def repair_scope(context: Any, chosen: list[Any], which: str, when: str) -> dict[str, Any]:
+    """A repair's targets, actions and frames, the last in the actions' own time."""
+    actions = None if which == "ALL" else _active_actions(chosen)
+    if when == "SELECTED":
+        return _selected_keys(chosen, actions)
+    frames = _preview_range(context.scene, chosen) if when == "PREVIEW" else None
+    return {"targets": chosen, "actions": actions, "frames": frames}
+
+
+def _active_actions(chosen: Sequence[Any]) -> list[Any]:
     animations = {target.id_data.animation_data for target in chosen}
     active = [animation.action for animation in animations if animation and animation.action]
     if not active:
@@ -62,17 +78,10 @@ def actions(chosen: Sequence[Any], scope: str) -> list[Any] | None:
     return active
 
 
-def frames(
-    context: Any, chosen: Sequence[Any], within: Sequence[Any] | None, scope: str
-) -> tuple[float, float] | None:
-    """In the actions' own time."""
-    if scope == "ALL":
-        return None
-    if scope == "PREVIEW":
-        return _preview_range(context.scene, chosen)
+def _selected_keys(chosen: Sequence[Any], within: Sequence[Any] | None) -> dict[str, Any]:
     catalog = Catalog()
     selected = [
-        key.co.x
+        (target.struct, take.action, key.co.x)
         for target in map(Target.of, chosen)
         for take in catalog.takes(target)
         if within is None or take.action in within
@@ -81,9 +90,10 @@ def frames(
         for key in curve.keyframe_points
         if key.select_control_point
     ]
-    if len(set(selected)) < 2:
+    if len({frame for *_, frame in selected}) < 2:
         raise ScopeError("Select rotation keys on two frames or more, or set Frames to All")
-    return min(selected), max(selected)
+    structs, actions, frames = (list(dict.fromkeys(column)) for column in zip(*selected))
+    return {"targets": structs, "actions": actions, "frames": (min(frames), max(frames))}
 
 
 def _preview_range(scene: Any, chosen: Sequence[Any]) -> tuple[float, float]:

@@ -27,7 +27,7 @@ def _options(*names: str, **others: Any) -> dict[str, Any]:
 
 
 def _in_degrees(angle: float) -> float:
-    return round(degrees(angle), 5)  # without single precision's noise
+    return min(round(degrees(angle), 5), 180)  # without single precision's noise
 
 
 class _Tool:
@@ -66,11 +66,7 @@ class _Tool:
             results.rescan(context)
 
     def repair_scope(self: Any, context: Any, chosen: list[Any]) -> dict[str, Any]:
-        actions = selection.actions(chosen, self.actions)
-        return {
-            "actions": actions,
-            "frames": selection.frames(context, chosen, actions, self.frames),
-        }
+        return selection.repair_scope(context, chosen, self.actions, self.frames)
 
 
 class ROT_TOOLS_OT_scan(_Tool, bpy.types.Operator):
@@ -118,7 +114,7 @@ class ROT_TOOLS_OT_convert(_Tool, bpy.types.Operator):
         return selection.targets(context, self.scope, rigs_of_skins=False)
 
     def run(self: Any, _context: Any, chosen: list[Any]) -> Report:
-        return convert(
+        report = convert(
             chosen,
             self.mode,
             keys=self.key_placement,
@@ -126,6 +122,11 @@ class ROT_TOOLS_OT_convert(_Tool, bpy.types.Operator):
             from_mode=None if self.from_mode == CURRENT else self.from_mode,
             force=self.force,
         )
+        objects = [each for each in chosen if isinstance(each, bpy.types.Object)]
+        for skin, rig in selection.skinned_rigs(objects).items():
+            hint = f'its rig was not converted; select "{rig.name}" for that'
+            report.warnings.append({"object": skin.name, "bone": None, "message": hint})
+        return report
 
 
 class ROT_TOOLS_OT_unflip(_Tool, bpy.types.Operator):
@@ -136,7 +137,7 @@ class ROT_TOOLS_OT_unflip(_Tool, bpy.types.Operator):
     __annotations__ = _options("keep_spins", *_REPAIR_SCOPE)
 
     def run(self: Any, context: Any, chosen: list[Any]) -> Report:
-        return unflip(chosen, keep_spins=self.keep_spins, **self.repair_scope(context, chosen))
+        return unflip(keep_spins=self.keep_spins, **self.repair_scope(context, chosen))
 
 
 class ROT_TOOLS_OT_rebake(_Tool, bpy.types.Operator):
@@ -150,7 +151,6 @@ class ROT_TOOLS_OT_rebake(_Tool, bpy.types.Operator):
 
     def run(self: Any, context: Any, chosen: list[Any]) -> Report:
         return rebake(
-            chosen,
             path=self.path,
             timing=self.timing,
             keys=self.key_placement,
@@ -170,7 +170,7 @@ class ROT_TOOLS_OT_reduce(_Tool, bpy.types.Operator):
 
     def run(self: Any, context: Any, chosen: list[Any]) -> Report:
         scope = self.repair_scope(context, chosen)
-        return reduce(chosen, tolerance_deg=_in_degrees(self.tolerance), **scope)
+        return reduce(tolerance_deg=_in_degrees(self.tolerance), **scope)
 
 
 CLASSES = (

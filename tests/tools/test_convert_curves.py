@@ -223,6 +223,13 @@ def test_from_mode_rescues_curves_after_a_switch(mode):
     assert bone.rotation_mode == mode
 
 
+@pytest.mark.parametrize("mode", ["QUATERNION", "AXIS_ANGLE"])
+def test_curves_that_need_the_rescue_are_pointed_out(mode):
+    bone = key(new_bone(), WAVE)
+    bone.rotation_mode = "QUATERNION"
+    assert "convert from XYZ" in str(rot_tools.convert([bone], mode))
+
+
 @pytest.mark.parametrize("delta", [(0, 0, 0), (0.3, 0.4, 0.5)])
 def test_a_keyed_rotation_mode_follows(delta):
     thing = key(new_object(), WAVE)

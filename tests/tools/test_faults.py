@@ -166,7 +166,8 @@ def test_an_armature_in_edit_mode_is_skipped(tool):
     bone, _ = troubled_scene()
     bpy.ops.object.mode_set(mode="EDIT")
     with untouched():
-        assert "Edit mode" in EDITS[tool]([bone]).skipped[0]["reason"]
+        (skip,) = EDITS[tool]([bone]).skipped
+    assert "Edit mode" in skip["reason"]
 
 
 def test_a_key_at_frame_one_million_is_ordinary():

@@ -102,6 +102,27 @@ def test_renaming_deleting_and_loading_cause_no_error(results):
     assert results.state.scan is None
 
 
+def test_a_renamed_bone_is_scanned_again_and_a_swapped_action_makes_the_scan_stale(results):
+    bone = wobble()
+    scan_all()
+    bone.name = "paw"
+    operators.rescan()
+    assert {finding.entry["bone"] for finding in results.state.scan.findings} == {"paw"}
+    unassign(bone)
+    bpy.context.view_layer.update()
+    assert results.state.scan.stale
+
+
+def test_a_click_on_a_hidden_bone_says_so(results, capfd):
+    bone = wobble()
+    scan_all()
+    layer = bone.id_data.data.collections.new("Hidden")
+    layer.assign(bone)
+    layer.is_visible = False
+    operators.show_finding()
+    assert "is hidden" in "".join(capfd.readouterr())
+
+
 def test_clearing_markers_removes_ours_only(results):
     key(new_bone(), LOCK_AT_10)
     markers = bpy.context.scene.timeline_markers
@@ -131,5 +152,8 @@ def test_a_selected_skin_stands_for_its_rig(results):
     skin.modifiers.new("Deform", "ARMATURE").object = wobble().id_data
     bpy.ops.object.select_all(action="DESELECT")
     skin.select_set(True)
+    skin.keyframe_insert("hide_render")
+    operators.convert()
+    assert 'select "Puppet"' in str(results.state.last[1])
     operators.scan()
     assert {finding.entry["bone"] for finding in results.state.scan.findings} == {"hand"}

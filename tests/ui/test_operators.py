@@ -130,6 +130,15 @@ def test_repairs_keep_to_the_chosen_frames(frames, extension):
     assert extension.ui.results.state.last[1].changed
 
 
+def test_selected_keys_leave_out_a_bone_that_has_none():
+    hand, foot = (key(bone, WAVE) for bone in new_rig(bones=("hand", "foot")).pose.bones)
+    pose(hand, foot)
+    for point in all_keys(foot):
+        point.select_control_point = False
+    operators.reduce(frames="SELECTED", tolerance=math.pi)
+    assert len(all_keys(hand)) < len(all_keys(foot)) == 12
+
+
 def test_tweak_mode_converts_the_whole_stack():
     bone = new_bone()
     strip = add_strip(bone, unassign(key(bone, NOD)), 11)

@@ -1,5 +1,6 @@
 import re
 import runpy
+import subprocess
 import sys
 
 import bpy
@@ -30,6 +31,11 @@ def test_disabling_leaves_nothing_behind_and_it_enables_again(extension):
         bpy.ops.preferences.addon_enable(module=MODULE)
         assert len(traces()) == enabled > 20
         assert len(bpy.context.window_manager.rot_tools.rows) == 0
+
+
+def test_a_script_that_never_unregisters_exits_cleanly():
+    code = "import bpy, rot_tools; rot_tools.register(); bpy.ops.rot_tools.scan()"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, timeout=300).returncode == 0
 
 
 def test_every_operator_has_a_tooltip_and_one_undo_step(extension):
