@@ -67,6 +67,13 @@ class Keys:
     def copy(self) -> Keys:
         return Keys(self.points.copy(), self.flags.copy(), self.dynamics.copy())
 
+    def same_as(self, other: Keys) -> bool:
+        return (
+            self.points.tobytes() == other.points.tobytes()
+            and self.flags.tobytes() == other.flags.tobytes()
+            and self.dynamics.tobytes() == other.dynamics.tobytes()
+        )
+
     @property
     def frames(self) -> Array:
         return self.points[KEY, :, 0]

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 _listeners: list[Callable[[float], None]] = []
+_stages: list[tuple[float, float]] = []
 
 
 @contextmanager
@@ -17,6 +18,18 @@ def listening(listener: Callable[[float], None]) -> Iterator[None]:
         _listeners.remove(listener)
 
 
+@contextmanager
+def stage(start: float, end: float) -> Iterator[None]:
+    """All the work within is only this share of the whole."""
+    _stages.append((start, end))
+    try:
+        yield
+    finally:
+        _stages.pop()
+
+
 def report(share_done: float) -> None:
+    for start, end in reversed(_stages):
+        share_done = start + share_done * (end - start)
     for listener in _listeners:
         listener(share_done)

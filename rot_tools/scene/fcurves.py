@@ -112,7 +112,10 @@ def write_curve(curve: Any, state: CurveState, old: CurveState | None = None) ->
         modifier.add_to(curve)
     if not state.sampled:
         same_length = old and old.keys.flags.shape == state.keys.flags.shape
-        _write_keys(curve.keyframe_points, state.keys, old.keys if old and same_length else None)
+        if not (old and same_length):
+            _write_keys(curve.keyframe_points, state.keys, None)
+        elif old.modifiers or state.modifiers or not old.keys.same_as(state.keys):
+            _write_keys(curve.keyframe_points, state.keys, old.keys)
 
 
 def _write_keys(keyframes: Any, keys: Keys, old: Keys | None) -> None:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..curves.choices import AXIS_ANGLE, FIT
+from ..curves.converting import converted
 from ..curves.lifting import values_from_poses
 from ..curves.limits import CurveError
 from ..curves.modes import angles_apart, rotations_from_values
-from ..curves.motion import KeyedMotion
-from ..curves.refit import Refit, Request, refit
+from ..curves.refit import Refit, Request
 from ..rotation.arrays import Array
 from ..scene.edit import Edit
 from ..scene.sources import Curve, Identity, Source
@@ -117,10 +117,7 @@ class Conversion:
                     Request(len(requests), source.track, family.mode, tolerance, played)
                 )
                 owners.append((family, source))
-        if not requests:
-            return
-        motion = KeyedMotion([request.track for request in requests])
-        results = refit(motion, requests, self.options.placement)
+        results = converted(requests, self.options.placement)
         for (family, source), request, result in zip(owners, requests, results):
             if isinstance(result, CurveError):
                 family.refusals.append((source.target, in_action(source.take, result)))

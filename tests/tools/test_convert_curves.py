@@ -71,6 +71,14 @@ def test_a_hinge_keeps_its_two_keys_and_its_interpolation(kind):
     assert curves(door)[2].keyframe_points[0].interpolation == kind
 
 
+@pytest.mark.parametrize(("old", "new"), list(itertools.permutations(MODES[::3] + MODES[-1:], 2)))
+def test_a_held_pose_keeps_its_keys_as_they_are(old, new):
+    bone = key(new_bone(old), dict.fromkeys((1, 9, 20), (200, 90, -30)))
+    convert(bone, new)
+    assert key_frames(bone) == [1, 9, 20]
+    assert {point.handle_left_type for point in all_keys(bone)} == {"AUTO_CLAMPED"}
+
+
 def test_added_keys_are_few_generated_unselected_and_on_whole_frames():
     bone = key(new_bone(), WAVE)
     convert(bone, "QUATERNION")
