@@ -78,6 +78,10 @@ def generate(bones: int, keys: int, actions: int, *, dense: bool) -> Any:
                 write_curve(
                     new_curve(holder, path, index, bone.name), CurveState(curve, Settings())
                 )
+        if actions > 1:  # stashed, or Blender's converter would not find it
+            track = rig.animation_data.nla_tracks.new()
+            track.strips.new(action.name, 1, action)
+            track.mute = True
     return rig
 
 

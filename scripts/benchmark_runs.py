@@ -24,7 +24,7 @@ from rot_tools.rotation import angle_between
 Open = Callable[[], Any]
 Work = Callable[[Any], object]
 
-_DENSE, _SPARSE = {"bones": 30, "keys": 3000, "actions": 1}, {"bones": 60, "keys": 5, "actions": 20}
+_DENSE, _SPARSE = {"bones": 60, "keys": 3000, "actions": 1}, {"bones": 60, "keys": 5, "actions": 20}
 
 
 def main(options: Namespace) -> None:

@@ -10,6 +10,8 @@ from .compat import new_curve
 from .fcurves import CurveState, write_curve
 from .takes import Take
 
+_WORTH_FREEING = 256  # keys: or a long clip would be in Blender's memory twice until the end
+
 
 class Edit:
     """Each step notes how to undo itself before it starts, so a step cut short is undone too."""
@@ -63,6 +65,9 @@ class Edit:
     def remove(self, take: Take, curve: Any, old: CurveState) -> None:
         self.touch(take.action)
         self._removals.append((take, curve, old))
+        if len(old.keys) > _WORTH_FREEING:
+            self._undo.append(partial(_put_back, take, curve.data_path, curve.array_index, old))
+            curve.keyframe_points.clear()
 
     def touch(self, block: Any) -> None:
         """Blender plays stale data until it is told of a change."""

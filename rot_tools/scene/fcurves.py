@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ _DYNAMICS = ("back", "amplitude", "period")
 # we pass over those that Blender would work out the same.
 _DENSE = 256
 _FEW = 1 / 16
+_HANDLE_ROWS = 4
 
 
 class Settings(NamedTuple):
@@ -47,6 +49,7 @@ class CurveState:
     modifiers: tuple[Modifier, ...] = ()
     sampled: bool = False
     lean: bool = False  # the handles were not read
+    group_muted: bool = False
 
 
 def evaluate(curve: Any, frames: Array) -> Array:
@@ -62,27 +65,40 @@ def read_curve(curve: Any) -> CurveState:
     settings, group = Settings._make(_read_settings(curve)), curve.group
     color = curve.color[:] if settings.color_mode == "CUSTOM" else None
     modifiers = tuple(map(Modifier.read, curve.modifiers)) if len(curve.modifiers) else ()
-    return CurveState(
-        keys, settings, group.name if group else None, color, modifiers, sampled, lean
-    )
+    name, muted = (None, False) if group is None else (group.name, group.mute)
+    return CurveState(keys, settings, name, color, modifiers, sampled, lean, muted)
 
 
 def _read_keys(keyframes: Any) -> tuple[Keys, bool]:
     count, get = len(keyframes), keyframes.foreach_get
+    if count <= _DENSE:
+        keys, rows = _reused_rows(count)
+        for name, row in rows:
+            get(name, row)
+        return keys.copy(), False
+    keys, rows = _empty_rows(count)
+    for name, row in rows[:-_HANDLE_ROWS]:
+        get(name, row)
+    if keys.interpolation.max() <= LINEAR and keys.automatic.all():
+        keys.points[LEFT:], keys.flags[SELECTED + 1 :] = np.nan, keys.flags[SELECTED]
+        return keys, True
+    for name, row in rows[-_HANDLE_ROWS:]:
+        get(name, row)
+    return keys, False
+
+
+def _empty_rows(count: int) -> tuple[Keys, list[tuple[str, memoryview]]]:
+    """Keys to read into, and where in them each property goes. Those of the handles come last."""
     points = np.empty((3, 2 * count), np.float32)
     flags, dynamics = np.empty((8, count), np.uint8), np.empty((3, count), np.float32)
-    keys, selections = Keys(points.reshape(3, count, 2), flags, dynamics), flags.view(bool)
-    for row, name in enumerate(_ENUMS):
-        get(name, flags[row])
-    for row, name in enumerate(_DYNAMICS):
-        get(name, dynamics[row])
-    lean = bool(count > _DENSE and keys.interpolation.max() <= LINEAR and keys.automatic.all())
-    for row in range(1 if lean else 3):
-        get(_POINTS[row], points[row])
-        get(_SELECTIONS[row], selections[SELECTED + row])
-    if lean:
-        points[LEFT:], flags[SELECTED + 1 :] = np.nan, flags[SELECTED]
-    return keys, lean
+    rows: list[tuple[str, Array]] = [*zip(_ENUMS, flags), *zip(_DYNAMICS, dynamics)]
+    for pair in zip(zip(_POINTS, points), zip(_SELECTIONS, flags[SELECTED:].view(bool))):
+        rows += pair
+    return Keys(points.reshape(3, count, 2), flags, dynamics), [(n, row.data) for n, row in rows]
+
+
+# On a short curve, making the rows would take a third as long as filling them.
+_reused_rows = cache(_empty_rows)
 
 
 def write_curve(curve: Any, state: CurveState, old: CurveState | None = None) -> None:

@@ -88,8 +88,7 @@ class Source:
 def _read(fcurve: Any) -> Curve:
     state = read_curve(fcurve)
     empty = not state.keys.flags.size and fcurve.is_empty
-    muted = state.settings.mute or (state.group is not None and fcurve.group.mute)
-    return Curve(fcurve, fcurve.array_index, state, muted, empty)
+    return Curve(fcurve, fcurve.array_index, state, state.settings.mute or state.group_muted, empty)
 
 
 def read_source(

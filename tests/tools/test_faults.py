@@ -92,6 +92,18 @@ def test_a_failure_at_any_step_of_writing_leaves_everything_as_it_was(tool):
     assert file_state() != before
 
 
+@pytest.mark.parametrize("kind", ["LINEAR", "BEZIER"])
+def test_a_failure_puts_a_dense_clip_back_too(kind):
+    bone = key(new_bone(), {frame: (frame % 7, frame / 9, 5) for frame in range(300)}, kind)
+    for curve in curves(bone):
+        curve.update()
+    before, line = file_state(), 1
+    while fail_on_line(line, MemoryError, lambda: EDITS["convert"]([bone])):
+        assert file_state() == before, f"after a failure at line {line} of the writing"
+        line += 17
+    assert line > 50
+
+
 @pytest.mark.parametrize("tool", EDITS)
 def test_a_dry_run_reports_the_same_and_changes_nothing(tool):
     targets = troubled_scene()
