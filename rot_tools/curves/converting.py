@@ -23,12 +23,31 @@ _MOST_STILL_KEYS = 256  # on longer curves the fitter's cost for each curve no l
 
 
 def converted(requests: Sequence[Request], placement: str) -> list[Refit | CurveError]:
+    """Requests that are the same get the same result, made once."""
+    signatures = [_signature(request) or number for number, request in enumerate(requests)]
+    distinct = dict(zip(signatures, requests))
+    results = dict(zip(distinct, _converted([*distinct.values()], placement)))
+    return [results[signature] for signature in signatures]
+
+
+def _signature(request: Request) -> tuple[object, ...] | None:
+    """None where more than the keys decides the result."""
+    track = request.track
+    if track.switches or any(c.cycle or c.extrapolates or c.opaque for c in track.channels):
+        return None
+    keyed = [c.keys if len(c.keys) else c.rest for c in track.channels]
+    if not any(isinstance(each, Keys) for each in keyed):
+        return None
+    return track.mode, request.mode, request.tolerance, *keyed
+
+
+def _converted(requests: Sequence[Request], placement: str) -> list[Refit | CurveError]:
     results: dict[int, Refit | CurveError] = {}
     if placement != EVERY_FRAME:
         # Most bones of a rig hold one pose through most of its actions, and need no fitting.
         alike: dict[tuple[str, str], list[int]] = {}
         for number, request in enumerate(requests):
-            if _is_keyed_alike(request.track):
+            if _signature(request) and _is_keyed_alike(request.track):
                 alike.setdefault((request.track.mode, request.mode), []).append(number)
         for (_, mode), numbers in alike.items():
             held = _held_poses([requests[number].track for number in numbers], mode)
@@ -44,14 +63,9 @@ def converted(requests: Sequence[Request], placement: str) -> list[Refit | Curve
 
 
 def _is_keyed_alike(track: Track) -> bool:
-    """Plain curves, with the same flags on the same number of keys."""
     first = track.channels[0].keys
-    if track.switches or not 0 < len(first) <= _MOST_STILL_KEYS:
-        return False
-    flags = first.flags.tobytes()
-    return all(
-        c.keys.flags.tobytes() == flags and not (c.cycle or c.extrapolates or c.opaque)
-        for c in track.channels
+    return 0 < len(first) <= _MOST_STILL_KEYS and all(
+        channel.keys.flags.tobytes() == first.flags.tobytes() for channel in track.channels
     )
 
 

@@ -31,7 +31,7 @@ MERGE_DISTANCE = 0.0105
 SHORTEST_HANDLE = 0.00105
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class Keys:
     """Keys in rising order. A handle that is NaN is an automatic one, left for Blender to place."""
 

@@ -10,6 +10,7 @@ from typing import Any
 
 import bpy
 
+from ..curves.keys import Keys
 from . import compat, nla
 from .takes import Take
 from .targets import MODE_PROPERTY, Target
@@ -38,6 +39,9 @@ class Catalog:
         for action in bpy.data.actions:
             for slot, name, holder in compat.curve_holders(action):
                 self._takes[action, slot] = Take(action, name, holder)
+        # The keys that have been read, by their content, and those found to be sound.
+        self.known_keys: dict[bytes, Keys] = {}
+        self.vetted_keys: set[Keys] = set()
         self.uses: dict[Take, list[Use]] = {}
         self._stacks: dict[Any, list[tuple[Take, nla.Placement]]] = {}
         self._played: dict[Any, dict[Take, None]] = {}

@@ -56,8 +56,9 @@ def evaluate(curve: Any, frames: Array) -> Array:
     return np.nan_to_num([*map(curve.evaluate, frames.tolist())], posinf=1e30, neginf=-1e30)
 
 
-def read_curve(curve: Any) -> CurveState:
-    keys, lean = _read_keys(curve.keyframe_points)
+def read_curve(curve: Any, known: dict[bytes, Keys] | None = None) -> CurveState:
+    """Short curves with the same keys, as most of a rig's have, share the one in `known`."""
+    keys, lean = _read_keys(curve.keyframe_points, {} if known is None else known)
     if sampled := not keys.flags.size and len(curve.sampled_points) > 0:
         points = np.empty(2 * len(curve.sampled_points), dtype=np.float32)
         curve.sampled_points.foreach_get("co", points)
@@ -69,14 +70,16 @@ def read_curve(curve: Any) -> CurveState:
     return CurveState(keys, settings, name, color, modifiers, sampled, lean, muted)
 
 
-def _read_keys(keyframes: Any) -> tuple[Keys, bool]:
+def _read_keys(keyframes: Any, known: dict[bytes, Keys]) -> tuple[Keys, bool]:
     count, get = len(keyframes), keyframes.foreach_get
     if count <= _DENSE:
-        keys, rows = _reused_rows(count)
+        keys, rows, memory = _reused_rows(count)
         for name, row in rows:
             get(name, row)
-        return keys.copy(), False
-    keys, rows = _empty_rows(count)
+        if (content := memory.tobytes()) not in known:
+            known[content] = keys.copy()
+        return known[content], False
+    keys, rows, _ = _empty_rows(count)
     for name, row in rows[:-_HANDLE_ROWS]:
         get(name, row)
     if keys.interpolation.max() <= LINEAR and keys.automatic.all():
@@ -87,14 +90,16 @@ def _read_keys(keyframes: Any) -> tuple[Keys, bool]:
     return keys, False
 
 
-def _empty_rows(count: int) -> tuple[Keys, list[tuple[str, memoryview]]]:
-    """Keys to read into, and where in them each property goes. Those of the handles come last."""
-    points = np.empty((3, 2 * count), np.float32)
-    flags, dynamics = np.empty((8, count), np.uint8), np.empty((3, count), np.float32)
+def _empty_rows(count: int) -> tuple[Keys, list[tuple[str, memoryview]], Array]:
+    """Keys to read into, where each property goes (the handles' last), and all their memory."""
+    memory = np.empty((11, count), np.float32)
+    points, dynamics = memory[:6].reshape(3, 2 * count), memory[6:9]
+    flags = memory[9:].view(np.uint8).reshape(8, count)
     rows: list[tuple[str, Array]] = [*zip(_ENUMS, flags), *zip(_DYNAMICS, dynamics)]
     for pair in zip(zip(_POINTS, points), zip(_SELECTIONS, flags[SELECTED:].view(bool))):
         rows += pair
-    return Keys(points.reshape(3, count, 2), flags, dynamics), [(n, row.data) for n, row in rows]
+    keys = Keys(points.reshape(3, count, 2), flags, dynamics)
+    return keys, [(name, row.data) for name, row in rows], memory
 
 
 # On a short curve, making the rows would take a third as long as filling them.

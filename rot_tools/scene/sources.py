@@ -11,6 +11,7 @@ import numpy as np
 
 from ..curves.blending import reset_values
 from ..curves.choices import AXIS_ANGLE, MODES, QUATERNION
+from ..curves.keys import Keys
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
 from ..curves.track import Channel, Track
@@ -40,6 +41,7 @@ class Curve:
 
 @dataclass(eq=False)
 class Source:
+    catalog: Catalog
     target: Target
     take: Take
     prefix: str
@@ -60,11 +62,12 @@ class Source:
 
     def curves_of(self, name: str) -> list[Curve]:
         if name not in self.curves:
-            self.curves[name] = [*map(_read, self.take.curves(self.target.bone, name))]
+            known, curves = self.catalog.known_keys, self.take.curves(self.target.bone, name)
+            self.curves[name] = [_read(curve, known) for curve in curves]
         return self.curves[name]
 
-    def played_frames(self, catalog: Catalog) -> tuple[float, float]:
-        start, end = catalog.played_frames(self.take, self.target.owner)
+    def played_frames(self) -> tuple[float, float]:
+        start, end = self.catalog.played_frames(self.take, self.target.owner)
         # A step can show a frame from just outside.
         margin = sum(abs(modifier.settings["frame_step"]) for modifier in self.carried)
         return start - math.ceil(margin), end + math.ceil(margin)
@@ -85,8 +88,8 @@ class Source:
         return [curve for name in names for curve in self.curves_of(name)]
 
 
-def _read(fcurve: Any) -> Curve:
-    state = read_curve(fcurve)
+def _read(fcurve: Any, known: dict[bytes, Keys]) -> Curve:
+    state = read_curve(fcurve, known)
     empty = not state.keys.flags.size and fcurve.is_empty
     return Curve(fcurve, fcurve.array_index, state, state.settings.mute or state.group_muted, empty)
 
@@ -99,7 +102,7 @@ def read_source(
         modes = [(-np.inf, from_mode)]
     else:
         modes = keyed_modes(target, take)
-    source = Source(target, take, prefix, modes)
+    source = Source(catalog, target, take, prefix, modes)
     curves = [curve for curve in source.played_curves if not curve.empty]
     if not curves and (len(modes) == 1 and source.mode == target.mode):
         return source
@@ -108,7 +111,7 @@ def read_source(
     source.muted = bool(curves) and all(curve.muted for curve in curves)
     heard = [curve for curve in curves if source.muted or not curve.muted]
     source.carried = _shared_stepping(heard)
-    tracks = [(frame, _track(catalog, source, mode)) for frame, mode in modes]
+    tracks = [(frame, _track(source, mode)) for frame, mode in modes]
     source.track = tracks[0][1]
     source.track.switches = tuple(tracks[1:])
     return source
@@ -148,7 +151,7 @@ def unkeyed_values(
     return found or [pose]
 
 
-def _track(catalog: Catalog, source: Source, mode: str) -> Track:
+def _track(source: Source, mode: str) -> Track:
     by_index = {
         curve.index: curve
         for curve in source.curves_of(rotation_property(mode, source.prefix))
@@ -156,30 +159,28 @@ def _track(catalog: Catalog, source: Source, mode: str) -> Track:
     }
     rest = rest_values(mode)
     if any(index not in by_index for index in range(len(rest))):
-        rest = unkeyed_values(catalog, source.target, source.take, mode, source.prefix)[0]
+        rest = unkeyed_values(source.catalog, source.target, source.take, mode, source.prefix)[0]
         if not all(np.isfinite(value) for i, value in enumerate(rest) if i not in by_index):
             raise CurveError("an unkeyed rotation channel is not a number; type a value into it")
     return Track(
         mode,
         tuple(
-            _channel(by_index[index], bool(source.carried))
-            if index in by_index
-            else Channel.still(value)
+            _channel(source, by_index[index]) if index in by_index else Channel.still(value)
             for index, value in enumerate(rest)
         ),
     )
 
 
-def _channel(curve: Curve, stepping_is_carried: bool) -> Channel:
-    state = curve.state
+def _channel(source: Source, curve: Curve) -> Channel:
+    state, keys, sound = curve.state, curve.state.keys, source.catalog.vetted_keys
+    if state.modifiers or keys not in sound:
+        sound.add(keys := vetted(state, curve.fcurve))
     extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
-    channel = Channel(
-        vetted(state, curve.fcurve), 0.0, extrapolates, None, partial(evaluate, curve.fcurve)
-    )
+    channel = Channel(keys, 0.0, extrapolates, None, partial(evaluate, curve.fcurve))
     if state.modifiers:
         channel.cycle = state.modifiers[0].cycle
         others = _other_modifiers(state)
-        if stepping_is_carried:
+        if source.carried:
             channel.playback = None
         elif others:
             channel.detail = min(modifier.detail for modifier in others)

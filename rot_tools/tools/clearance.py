@@ -14,16 +14,13 @@ from ..curves.motion import KeyedMotion
 from ..curves.outline import key_outline, motion_outline
 from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
-from ..scene.catalog import Catalog
 from ..scene.sources import Source
 from ..scene.targets import Target
 from .arguments import ALL_FRAMES, Frames
 from .families import Family
-from .subjects import Reader
 
 
 def survey_sources(
-    catalog: Catalog,
     sources: Sequence[Source],
     threshold: float | None = None,
     frames: Frames = ALL_FRAMES,
@@ -36,7 +33,7 @@ def survey_sources(
     results: dict[Source, Survey | CurveError] = {}
     for index, source in enumerate(sources):
         try:
-            watched = _watches(catalog, index, source, threshold is not None, frames)
+            watched = _watches(index, source, threshold is not None, frames)
             watches += [(source, watch) for watch in watched]
         except CurveError as error:
             results[source] = error
@@ -50,13 +47,11 @@ def survey_sources(
     return results
 
 
-def _watches(
-    catalog: Catalog, index: int, source: Source, find_lock: bool, frames: Frames
-) -> list[Watch]:
+def _watches(index: int, source: Source, find_lock: bool, frames: Frames) -> list[Watch]:
     """One for each keyed mode, over one cycle or else over all that is played."""
     track = source.track
     assert track
-    played = source.played_frames(catalog)
+    played = source.played_frames()
     extent = extents(track, track.key_range(), played)[-1]
     first, last = max(extent.start, frames[0]), min(extent.end, frames[1])
     if first > last and frames != ALL_FRAMES and extent.cycle:
@@ -82,9 +77,9 @@ def least_clearances(target: Target, surveys: Sequence[Survey | CurveError | Non
     return np.min(found, axis=0) if found else pose_clearances(target)
 
 
-def family_clearances(reader: Reader, groups: Sequence[Family]) -> list[Array]:
+def family_clearances(groups: Sequence[Family]) -> list[Array]:
     heard = [[s for s in family.distinct_sources() if s.track and not s.muted] for family in groups]
-    surveys = survey_sources(reader.catalog, [source for sources in heard for source in sources])
+    surveys = survey_sources([source for sources in heard for source in sources])
     return [
         least_clearances(family.members[0].target, [surveys.get(source) for source in sources])
         for family, sources in zip(groups, heard)

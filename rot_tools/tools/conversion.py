@@ -103,7 +103,6 @@ class Conversion:
         return keys_mode or self._refits_track(source, mode) or bool(self._woken(source, mode))
 
     def _fit(self) -> None:
-        catalog = self.reader.catalog
         requests: list[Request] = []
         owners = []
         for family in self.accepted:
@@ -112,7 +111,7 @@ class Conversion:
             tolerance = self.options.tolerance / len({source.prefix for source in sources} or {""})
             for source in sources:
                 assert source.track
-                played = source.played_frames(catalog)
+                played = source.played_frames()
                 requests.append(
                     Request(len(requests), source.track, family.mode, tolerance, played)
                 )

@@ -49,7 +49,7 @@ def convert(
 
     groups = families(reader, reader.subjects())
     if mode == BEST_EULER:
-        for family, least in zip(groups, family_clearances(reader, groups)):
+        for family, least in zip(groups, family_clearances(groups)):
             family.mode = best_order(least, family.members[0].target.mode)
     else:
         for family in groups:

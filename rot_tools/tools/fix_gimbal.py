@@ -51,7 +51,7 @@ def fix_gimbal(
     reader = Reader(arguments.target_list(targets, report))
     subjects = reader.subjects()
     sources = [source for subject in subjects for source in subject.heard]
-    surveys = survey_sources(reader.catalog, sources, threshold)
+    surveys = survey_sources(sources, threshold)
     flags = {s.identity: found for s in sources if (found := faults(s, surveys.get(s), ALL_FRAMES))}
     flagged = [each for each in subjects if any(s.identity in flags for s in each.heard)]
 
@@ -60,7 +60,7 @@ def fix_gimbal(
     originals = {source: source.track for member in members for source in member.heard}
     draft = _repair(Repair(reader, members, Report()), flags, _DRAFT_TOLERANCE)
     _assume(members, draft)
-    for family, least in zip(groups, family_clearances(reader, groups)):
+    for family, least in zip(groups, family_clearances(groups)):
         family.mode = _new_mode(family, least, flags, threshold)
     conversion = Conversion(reader, groups, Options(FIT, _TOLERANCE - _DRAFT_TOLERANCE))
     conversion.report_to(report)
@@ -74,7 +74,7 @@ def fix_gimbal(
     repair = _repair(Repair(reader, staying, report), flags, _TOLERANCE)
     repair.report_results()
     _assume(staying, repair)
-    _report_what_remains(report, reader, [s for s in subjects if s not in moved], threshold)
+    _report_what_remains(report, [s for s in subjects if s not in moved], threshold)
     report_warnings(report, (*subjects, *converted))
     for source in repair.sources:
         source.track = originals[source]
@@ -92,7 +92,7 @@ def _repair(repair: Repair, flags: Flags, tolerance: float) -> Repair:
     sources = [source for source in repair.sources if source.identity in flags]
     steady = [_without_flips(keys_beneath(source)) for source in sources]
     requests = [
-        Rebake(track, repair.played(s), touching=[(f.start, f.end) for f in flags[s.identity]])
+        Rebake(track, s.played_frames(), touching=[(f.start, f.end) for f in flags[s.identity]])
         for s, (track, _) in zip(sources, steady)
     ]
     outcomes = rebaked(requests, Style(FIT, tolerance))
@@ -148,12 +148,8 @@ def _add_draft(report: Report, converted: Sequence[Subject], draft: Repair) -> N
         change["max_error_deg"] = round(change["max_error_deg"] + error_in_degrees(extra), 5)
 
 
-def _report_what_remains(
-    report: Report, reader: Reader, subjects: Sequence[Subject], threshold: float
-) -> None:
-    surveys = survey_sources(
-        reader.catalog, [s for each in subjects for s in each.heard], threshold
-    )
+def _report_what_remains(report: Report, subjects: Sequence[Subject], threshold: float) -> None:
+    surveys = survey_sources([s for each in subjects for s in each.heard], threshold)
     for subject in subjects:
         report.findings += finding_entries(subject, surveys, ALL_FRAMES)
     reasons = [entry(s.target, reason=why) for s in subjects for why in unscanned(s, surveys)]

@@ -85,7 +85,7 @@ def _winds(reader: Reader, subject: Subject, pin: Pin) -> bool:
         if source.track and source.mode == target.mode and not source.prefix:
             keyed = key_outline(source.track).frames
             between = keyed[:-1, None] + np.diff(keyed)[:, None] * np.linspace(0, 1, 9)
-            frames = np.append(between, np.linspace(*source.played_frames(reader.catalog), 400))
+            frames = np.append(between, np.linspace(*source.played_frames(), 400))
             samples.append(
                 KeyedMotion([source.track]).values(np.zeros(len(frames), int), frames, 3)
             )

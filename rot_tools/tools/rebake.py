@@ -39,7 +39,7 @@ def rebake(
     span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
     repair = Repair.of(targets, actions)
     requests = [
-        Rebake(keys_beneath(source), repair.played(source), span) for source in repair.sources
+        Rebake(keys_beneath(source), source.played_frames(), span) for source in repair.sources
     ]
     for source, outcome in zip(repair.sources, rebaked(requests, style)):
         repair.note_spins(source, outcome.spins)

@@ -40,7 +40,7 @@ def reduce(
     patches = {
         source: patch
         for index, (source, track) in enumerate(zip(repair.sources, tracks))
-        if (patch := _patch(index, track, span, repair.played(source)))
+        if (patch := _patch(index, track, span, source.played_frames()))
     }
     results = (
         patched(KeyedMotion(tracks), [*patches.values()], FEWEST, tolerance) if patches else []

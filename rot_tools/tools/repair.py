@@ -56,9 +56,6 @@ class Repair:
         reader = Reader(arguments.target_list(targets, report), actions=chosen)
         return cls(reader, reader.subjects(), report)
 
-    def played(self, source: Source) -> tuple[float, float]:
-        return source.played_frames(self.reader.catalog)
-
     def note(self, source: Source, text: str) -> None:
         self._notes.setdefault(source.identity, []).append(in_action(source.take, text))
 

@@ -46,9 +46,7 @@ def scan(
     report = Report()
     reader = Reader(arguments.target_list(targets, report), actions=chosen)
     subjects = reader.subjects()
-    surveys = survey_sources(
-        reader.catalog, [s for each in subjects for s in each.heard], threshold, span
-    )
+    surveys = survey_sources([s for each in subjects for s in each.heard], threshold, span)
     for subject in subjects:
         target = subject.target
         report.findings += finding_entries(subject, surveys, span)
