@@ -41,7 +41,7 @@ def _draw_warnings(panel: Any, context: Any) -> None:
 
 
 def _has_warnings(_panel: Any, _context: Any) -> bool:
-    return bool(results.state.last and results.state.last[1].warnings)
+    return bool(results.state.last and widgets.has_many_warnings(results.state.last[1]))
 
 
 def _draw_active(panel: Any, context: Any) -> None:

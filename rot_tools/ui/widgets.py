@@ -172,8 +172,14 @@ def last_result(layout: Any, context: Any, label: str, report: Report) -> None:
         reasons.setdefault(entry["reason"], []).append(entry["bone"] or entry["object"])
     for reason, names in reasons.items():
         paragraph(box, context, f"Skipped {', '.join(names)}: {reason}", "CANCEL")
-    if report.warnings:
+    if has_many_warnings(report):
         box.label(text="See the warnings below", icon="INFO")
+    else:
+        warnings(box, context, report)
+
+
+def has_many_warnings(report: Report) -> bool:
+    return len({entry["message"] for entry in report.warnings}) > 1
 
 
 def warnings(layout: Any, context: Any, report: Report) -> None:
