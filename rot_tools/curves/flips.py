@@ -10,6 +10,7 @@ from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
 from .choices import AXIS_ANGLE, QUATERNION
 from .keys import BEZIER, CONSTANT, GENERATED, LEFT, RIGHT, Keys
+from .limits import POSE_LIMIT_DEG
 from .modes import (
     TURN,
     Equivalence,
@@ -23,10 +24,16 @@ from .modes import (
 )
 from .motion import KeyedMotion
 from .outline import Outline, key_outline
-from .splitting import InexactError, anchored, common_cycle, freeze, transform, with_closed_cycle
+from .splitting import (
+    InexactError,
+    anchored,
+    common_cycle,
+    freeze,
+    nearest_keys,
+    transform,
+    with_closed_cycle,
+)
 from .track import Channel, Track
-
-_POSE_LIMIT = np.radians(0.001)
 
 
 @dataclass(slots=True)
@@ -122,9 +129,9 @@ def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:
         return np.zeros(len(outline.frames[1:]), dtype=bool)
     added = outline.marks[0] == GENERATED
     cosine = np.cos(values["XYZ".index(mode[1])])
-    beside = (cosine[:-1] * cosine[1:] > 0) & (np.abs(cosine[:-1] + cosine[1:]) < 0.5)
+    one_side = cosine[:-1] * cosine[1:] > 0
     brief = (np.diff(outline.frames) <= 1) & (np.abs(np.diff(values)).max(axis=0) < np.pi)
-    return (added[:-1] | added[1:]) & beside & brief
+    return (added[:-1] | added[1:]) & one_side & brief
 
 
 def values_at(track: Track, frames: Array) -> Array:
@@ -160,12 +167,12 @@ def unflipped(steps: Steps, resmooth: tuple[float, float] | None) -> tuple[Track
         cycle = None if alone and _spans(channel, at) else common_cycle(track, steps.outline)
         channels.append(anchored(channel, needed, steps.outline, cycle))
         keys = channels[-1].keys
-        step = np.minimum(np.searchsorted(at, keys.frames - 1e-3), len(at) - 1)
+        step = nearest_keys(at, keys.frames)
         transform(keys, scale[step], offset[step])
     result = with_closed_cycle(track, channels)
     poses = (rotations_from_values(track.mode, v) for v in (steps.values, values_at(result, at)))
     error = float(angles_apart(*poses).max())
-    if not error < _POSE_LIMIT:
+    if not error < np.radians(POSE_LIMIT_DEG):
         raise InexactError("unflipping would move a pose; key all rotation channels on all poses")
     for old, new in zip(track.channels, result.channels):
         if new.keys is not old.keys:

@@ -9,7 +9,8 @@ import numpy as np
 
 from .fitting import Fit, Job, fit
 from .flips import values_at
-from .limits import CurveError
+from .limits import POSE_LIMIT_DEG, CurveError
+from .modes import angles_apart, rotations_from_values
 from .motion import Motion
 from .outline import Outline, motion_outline
 from .refit import Refit, Request, refit
@@ -43,6 +44,7 @@ def patched(
             continue
         try:
             track = spliced(patch.track, patch.outline, [each.channels for each in sound])
+            _check_the_rest(motion, patch, track, tolerance)
             results[number] = Refit(track, max(each.error for each in sound))
         except InexactError:
             # The rest of the track then follows its old motion within the tolerance.
@@ -52,6 +54,19 @@ def patched(
             )
     results.update(zip(whole, refit(motion, [*whole.values()], placement)))
     return [results[number] for number in range(len(patches))]
+
+
+def _check_the_rest(motion: Motion, patch: Patch, track: Track, tolerance: float) -> None:
+    """Splicing mirrors curves and adds keys to them, which some easings and slopes do not bear."""
+    frames, edges = patch.outline.frames, np.ravel(patch.windows)
+    between = frames[:-1] + 0.618 * np.diff(frames)
+    poses, between = frames[patch.outline.keep], between[np.searchsorted(edges, between) % 2 == 0]
+    when = np.append(poses, between)
+    wanted = motion.rotations(np.full(len(when), patch.index), when)
+    miss = angles_apart(wanted, rotations_from_values(track.mode, values_at(track, when)))
+    limits = np.repeat([np.radians(POSE_LIMIT_DEG), tolerance], [len(poses), len(between)])
+    if (miss > limits).any():
+        raise InexactError("the curves outside the new stretches would move")
 
 
 def _jobs(patch: Patch, tolerance: float) -> list[Job]:

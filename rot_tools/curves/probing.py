@@ -22,10 +22,13 @@ def probe(sampler: Sampler, grid: Grid, placed: Placed) -> Grid:
     steps = knots[probed + 1] - knots[probed]
     span, position = spread(steps)
     step = knots[probed][span] + position
-    counts = -(-_PROBES // steps)[span]
+    # Evenly over the steps, and over time too, since samples crowd where the motion is fast.
+    duration = (grid.frames[knots[probed + 1]] - grid.frames[knots[probed]])[span]
+    share = np.maximum((grid.frames[step + 1] - grid.frames[step]) / duration, 1 / steps[span])
+    counts = np.ceil(_PROBES * share - 1e-6).astype(int)
     # Where many samples show half the tolerance to spare, a few probes confirm it.
     easy = ((steps >= _PROBES // 2) & (errors[probed] < sampler.tolerance / 2))[span]
-    counts[easy] = position[easy] % 3 == 1
+    counts[easy] = np.maximum(position[easy] % 3 == 1, counts[easy] // 4)
     counts[grid.jump[step] & np.isnan(grid.proven[step])] = 0
     which, position = spread(counts)
     step, span = step[which], span[which]

@@ -35,7 +35,7 @@ def spliced(track: Track, outline: Outline, patches: Sequence[list[Keys]]) -> Tr
     cycle = common_cycle(track, outline)
     channels = [anchored(channel, edges.ravel(), outline, cycle) for channel in track.channels]
     olds = [channel.keys for channel in channels]
-    bounds = np.array([nearest_keys(keys, edges) for keys in olds])  # (channel, patch, end)
+    bounds = np.array([nearest_keys(keys.frames, edges) for keys in olds])  # (channel, patch, end)
     for keys, index in zip(olds, bounds):
         freeze(keys, np.clip(index.reshape(-1, 1) + np.arange(-1, 2), 0, len(keys) - 1).ravel())
 

@@ -33,11 +33,10 @@ class InexactError(CurveError):
     """The edit would disturb motion that it has to leave alone."""
 
 
-def nearest_keys(keys: Keys, frames: Array) -> Array:
+def nearest_keys(keyed: Array, frames: Array) -> Array:
     """The index of the key on each frame, or else of the next one."""
-    return np.minimum(
-        np.searchsorted(keys.frames.astype(float), frames - FINEST_STEP), len(keys) - 1
-    )
+    earliest = frames.astype(np.float64) - FINEST_STEP
+    return np.minimum(np.searchsorted(keyed.astype(np.float64), earliest, "right"), len(keyed) - 1)
 
 
 def freeze(keys: Keys, index: Array) -> None:
@@ -68,7 +67,9 @@ def anchored(channel: Channel, frames: Array, outline: Outline, cycle: Cycle | N
     frames = np.unique(frames)
     keys = channel.keys
     if len(keys):
-        frames = frames[np.abs(keys.frames[nearest_keys(keys, frames)] - frames) > FINEST_STEP]
+        frames = frames[
+            np.abs(keys.frames[nearest_keys(keys.frames, frames)] - frames) >= FINEST_STEP
+        ]
     if not len(frames):
         return replace(channel, keys=keys.copy(), cycle=cycle or channel.cycle, playback=None)
     table = CurveTable([replace(channel, cycle=None, detail=None)])

@@ -2,7 +2,7 @@
 
 import bpy
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import rot_tools
@@ -95,6 +95,20 @@ def build(animation):
 
 
 @given(animations(), modes)
+@example(
+    {  # a slow stretch shares a span with a fast one
+        "mode": "ZYX",
+        "keys": [
+            (-1, {8: (90, 360, 360), 20.5: (125, 360, -90), 5: (-158, 360, 180)}),
+            (2, {5: (0, 0, 360), 2: (0, 0, 0), 9: (0, 0, -90)}),
+        ],
+        "styles": [("BEZIER", "AUTO"), ("LINEAR", "AUTO"), ("BEZIER", "AUTO")],
+        "pull": (7, -2),
+        "extrapolate": True,
+        "modifier": (4, ("CYCLES", {"mode_before": "MIRROR"})),
+    },
+    "YXZ",
+)
 def test_playback_stays_within_the_tolerance_and_the_reported_error(animation, mode):
     target = build(animation)
     before = play(target, FRAMES)
@@ -114,6 +128,26 @@ def test_playback_stays_within_the_tolerance_and_the_reported_error(animation, m
 
 
 @given(animations(with_modifiers=False), st.sampled_from(["unflip", "rebake", "fix_gimbal"]))
+@example(
+    {  # two channels have one key each, and extrapolate along unlike handles
+        "mode": "XZY",
+        "keys": [
+            (-1, {17.5: (180, 180, 180)}),
+            (
+                0,
+                {
+                    f: (x, 0, 0)
+                    for f, x in ((1.5, 360), (17, -102), (20, 360), (21.5, -74), (28, 200))
+                },
+            ),
+        ],
+        "styles": [("EXPO", "AUTO"), ("SINE", "AUTO"), ("SINE", "EASE_IN_OUT")],
+        "pull": (7, 2),
+        "extrapolate": True,
+        "modifier": None,
+    },
+    "fix_gimbal",
+)
 def test_repairs_never_move_a_key_pose(animation, tool):
     target = build(animation)
     with untouched():
