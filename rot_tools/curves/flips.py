@@ -35,6 +35,8 @@ from .splitting import (
 )
 from .track import Channel, Track
 
+_ROUNDING = 1e-6  # of single-precision values that were meant to be equal
+
 
 @dataclass(slots=True)
 class Steps:
@@ -89,6 +91,9 @@ def key_steps(
     is_angle = range(len(values))[angle_channels(mode)]
     for index, channel in enumerate(track.channels):
         keys = channel.keys
+        if any(slopes := channel.slopes()):
+            held &= ~((at[:-1] < keys.frames[0]) & bool(slopes[0]))
+            held &= ~((at[1:] > keys.frames[-1]) & bool(slopes[1]))
         if len(keys) < 2:
             continue
         own = np.searchsorted(keys.frames, (at[:-1] + at[1:]) / 2) - 1
@@ -97,8 +102,8 @@ def key_steps(
         change = np.diff(keys.values.astype(np.float64))
         holds = keys.interpolation[:-1] == CONSTANT
         heights = (keys.points[RIGHT, :-1, 1], keys.points[LEFT, 1:, 1])
-        bulges = (np.abs(heights - keys.values[:-1]) > 1e-7).any(axis=0)
-        flat = (change == 0) & ~(bulges & (keys.interpolation[:-1] == BEZIER))
+        bulges = (np.abs(heights - keys.values[:-1]) > _ROUNDING).any(axis=0)
+        flat = (np.abs(change) < _ROUNDING) & ~(bulges & (keys.interpolation[:-1] == BEZIER))
         held &= ~within | (holds | flat)[own]
         if index in is_angle:
             spinning = is_spin(change, np.diff(keys.frames)) & keep_spins & ~holds
