@@ -21,6 +21,7 @@ from .slopes import Slopes
 _THIRD = 1 / 3
 _SHORTEST, _LONGEST = 0.1, 0.95
 _ROUNDS = 3
+_SHORT_SPAN = 32  # samples
 _SAMPLES_AT_ONCE = 8192
 
 
@@ -60,11 +61,22 @@ class HandleFitter:
         found, poor = self._fit_in_chunks(start, end, 0), np.arange(len(start))
         for rounds, share in ((1, 0.5), (_ROUNDS, 0.75)):
             poor = poor[found.error[poor] > share * self._tolerance]
-            found.put(poor, self._fit_in_chunks(start[poor], end[poor], rounds))
+            self._improve(found, start, end, poor, rounds)
         return found
 
-    def optimise(self, start: Array, end: Array) -> Handles:
-        return self._fit_in_chunks(start, end, _ROUNDS)
+    def fits(self, start: Array, end: Array, *, noisy: bool) -> Array:
+        """Whether `fit` would hold the tolerance. On noise, rounds after the first gain little."""
+        error = np.full(len(start), np.inf)
+        hasty = noisy & (end - start < _SHORT_SPAN)
+        error[hasty] = self._fit_in_chunks(start[hasty], end[hasty], 1).error
+        unsure = (error > self._tolerance) & (~hasty | (error < 1.5 * self._tolerance))
+        error[unsure] = self._fit_in_chunks(start[unsure], end[unsure], _ROUNDS).error
+        return error <= self._tolerance
+
+    def _improve(self, found: Handles, start: Array, end: Array, spans: Array, rounds: int) -> None:
+        again = self._fit_in_chunks(start[spans], end[spans], rounds)
+        better = np.flatnonzero(~(again.error > found.error[spans]))
+        found.put(spans[better], again.take(better))
 
     def _fit_in_chunks(self, start: Array, end: Array, rounds: int) -> Handles:
         found = Handles.empty(len(self.values), len(start))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..rotation.arrays import Array
 from .assembly import assemble
-from .choices import FEWEST, FIT, QUATERNION
+from .choices import AXIS_ANGLE, FEWEST, FIT, QUATERNION
 from .cutting import Cutter
 from .handles import HandleFitter, Handles
 from .holds import hold_starts
@@ -143,18 +143,20 @@ class Placer:
         return keys
 
     def _cuts(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
-        def fits(first: Array, last: Array) -> Array:
-            return (fitter.optimise(first, last).error <= self.aim) & ~self._flips(
-                fitter, first, last
-            )
+        thins = self.placement == FEWEST
 
-        return Cutter(fitter.grid, fits, on_source_keys=self.placement == FEWEST).cuts(start, end)
+        def fits(first: Array, last: Array) -> Array:
+            return fitter.fits(first, last, noisy=thins) & ~self._flips(fitter, first, last)
+
+        return Cutter(fitter.grid, fits, on_source_keys=thins).cuts(start, end)
 
     def _flips(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
         """Keys so far apart would look like a flip, to an exporter and to our own scan."""
         grid, before, after = fitter.grid, fitter.values[:, start], fitter.values[:, end]
         if self.mode == QUATERNION:
             return dots(before, after) < -1e-6
+        if self.mode != AXIS_ANGLE and np.abs(after - before).max(initial=0) < np.pi / 2:
+            return np.zeros(len(start), dtype=bool)
         spins, angles = np.zeros(before.shape, dtype=bool), angle_channels(self.mode)
         spins[angles] = is_spin((after - before)[angles], grid.frames[end] - grid.frames[start])
         animators_own = grid.keep[start] & grid.keep[end] & (self.placement != FEWEST)
