@@ -107,7 +107,7 @@ def _other_mode(rig: Any) -> str:
 
 
 def _decimate(rig: Any) -> None:
-    """The active action's rotation curves, with the margin that comes nearest to half a degree."""
+    """The active action's rotation curves, with a margin of 0.2° in each channel."""
     bpy.context.view_layer.objects.active = rig
     rig.select_set(True)
     area = bpy.context.window.screen.areas[0]

@@ -19,7 +19,8 @@ BLENDERS = {
     "5.3": ((3, 13), "numpy>=2.2"),
 }
 
-_DEBIAN_LIBRARIES = (
+# What the bpy wheels link against.
+DEBIAN_LIBRARIES = (
     "libx11-6 libxext6 libxfixes3 libxi6 libxrender1 libxkbcommon0 libsm6 libice6 libgl1 "
     "libxxf86vm1 libgomp1"
 )
@@ -65,7 +66,7 @@ def _check_bpy_loads(python: Path) -> None:
     if found.returncode and "shared object" in found.stderr:
         sys.exit(
             f"{found.stderr.splitlines()[-1]}\nBlender needs some system libraries. On Debian or "
-            f"Ubuntu:\n  sudo apt-get install {_DEBIAN_LIBRARIES}"
+            f"Ubuntu:\n  sudo apt-get install {DEBIAN_LIBRARIES}"
         )
     if found.returncode:
         sys.exit(f"Blender's module does not load:\n{found.stderr}")

@@ -12,7 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from ..tools.report import Report
+from ..tools.report import Report, file_warnings
 from .drafts import Draft, take_back
 from .inputs import Item, absolute, identity
 from .processes import Answers, Worker
@@ -101,9 +101,7 @@ class _Batch:
             self._redo_before(item, early)
         else:
             item.report, item.story = Report(**answer["report"]), answer.get("story", "")
-            item.report.warnings += [
-                {"object": None, "bone": None, "message": n} for n in item.notes
-            ]
+            item.report.warnings += file_warnings(item.notes)
             if answer["saved"] and task.draft:
                 self._publish(item, task.draft)
             item.done = True

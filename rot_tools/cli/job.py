@@ -11,7 +11,7 @@ from typing import Any
 import bpy
 
 from ..tools.animated import animated
-from ..tools.report import Report
+from ..tools.report import Report, file_warnings
 from . import blend_files, demo, importing
 from .inputs import BLEND
 from .worker import FileError
@@ -39,7 +39,7 @@ def run(request: dict[str, Any]) -> dict[str, Any]:
         notes += blend_files.version_notes() if is_blend else []
         compress = is_blend and blend_files.is_compressed(path)
         blend_files.save(draft, compress=compress, moved=not request["in_place"])
-    report.warnings += [{"object": None, "bone": None, "message": note} for note in notes]
+    report.warnings += file_warnings(notes)
     return {"report": report.to_dict(), "saved": saved, "libraries": blend_files.libraries()}
 
 

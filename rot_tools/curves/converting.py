@@ -33,12 +33,14 @@ def converted(requests: Sequence[Request], placement: str) -> list[Refit | Curve
 def _signature(request: Request) -> tuple[object, ...] | None:
     """None where more than the keys decides the result."""
     track = request.track
-    if track.switches or any(c.cycle or c.extrapolates or c.opaque for c in track.channels):
+    if not _is_plain(track) or not any(len(channel.keys) for channel in track.channels):
         return None
     keyed = [c.keys if len(c.keys) else c.rest for c in track.channels]
-    if not any(isinstance(each, Keys) for each in keyed):
-        return None
     return track.mode, request.mode, request.tolerance, *keyed
+
+
+def _is_plain(track: Track) -> bool:
+    return not track.switches and all(channel.plain for channel in track.channels)
 
 
 def _converted(requests: Sequence[Request], placement: str) -> list[Refit | CurveError]:
@@ -47,7 +49,7 @@ def _converted(requests: Sequence[Request], placement: str) -> list[Refit | Curv
         # Most bones of a rig hold one pose through most of its actions, and need no fitting.
         alike: dict[tuple[str, str], list[int]] = {}
         for number, request in enumerate(requests):
-            if _signature(request) and _is_keyed_alike(request.track):
+            if _is_plain(request.track) and _is_keyed_alike(request.track):
                 alike.setdefault((request.track.mode, request.mode), []).append(number)
         for (_, mode), numbers in alike.items():
             held = _held_poses([requests[number].track for number in numbers], mode)

@@ -32,7 +32,7 @@ def extents(
     start, end = keyed or played
     channels = track.all_channels()
     switches = [frame for frame, _ in track.switches]
-    if not any(c.cycle or c.extrapolates or c.opaque for c in channels):
+    if all(channel.plain for channel in channels):
         return [Extent(min([start, *(s - 1 for s in switches)]), max([end, *switches]))]
     moving = [channel for channel in channels if channel.moves()]
     cyclic = [channel for channel in moving if channel.cycle and len(channel.keys) > 1]

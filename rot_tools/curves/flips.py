@@ -18,11 +18,12 @@ from .modes import (
     angles_apart,
     distance,
     is_spin,
+    on_one_side_of_lock,
     rotations_from_values,
     unflipping,
     whole_turns,
 )
-from .motion import KeyedMotion
+from .motion import values_at
 from .outline import Outline, key_outline
 from .splitting import (
     InexactError,
@@ -133,17 +134,9 @@ def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:
     if mode not in EULER_ORDERS:
         return np.zeros(len(outline.frames[1:]), dtype=bool)
     added = outline.marks[0] == GENERATED
-    cosine = np.cos(values["XYZ".index(mode[1])])
-    one_side = cosine[:-1] * cosine[1:] > 0
+    one_side = on_one_side_of_lock(mode, values[:, :-1], values[:, 1:])
     brief = (np.diff(outline.frames) <= 1) & (np.abs(np.diff(values)).max(axis=0) < np.pi)
     return (added[:-1] | added[1:]) & one_side & brief
-
-
-def values_at(track: Track, frames: Array) -> Array:
-    keys = [channel.keys for channel in track.channels]
-    if all(np.array_equal(each.frames, frames) for each in keys):
-        return np.array([each.values for each in keys], dtype=np.float64)
-    return KeyedMotion([track]).values(np.zeros(len(frames), dtype=int), frames, len(keys))
 
 
 def unflipped(steps: Steps, resmooth: tuple[float, float] | None) -> tuple[Track, float]:

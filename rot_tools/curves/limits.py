@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import math
+
+ALL_FRAMES = (-math.inf, math.inf)
 MOST_SAMPLES = 2_000_000
 LAST_FRAME = 2**24  # single precision cannot count whole frames beyond this
 FINEST_STEP = 2.0**-12  # Blender shows a key's own value within 0.0001 frames of it

@@ -103,8 +103,12 @@ def _sure_gain(mode: str, values: Array, reference: Array) -> Array | float:
     """An axis may swing widely between honest keys, and so may the angles on one side of lock."""
     if mode not in EULER_ORDERS:
         return 0.5 if mode == AXIS_ANGLE else 1
-    middle = "XYZ".index(mode[1])
-    return np.where(np.cos(values[middle]) * np.cos(reference[middle]) > 0, 0.75, 1)
+    return np.where(on_one_side_of_lock(mode, values, reference), 0.75, 1)
+
+
+def on_one_side_of_lock(order: str, first: Array, second: Array) -> Array:
+    middle = "XYZ".index(order[1])
+    return np.cos(first[middle]) * np.cos(second[middle]) > 0
 
 
 def whole_turns(mode: str, change: Array) -> Array:

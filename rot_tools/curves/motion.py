@@ -125,3 +125,10 @@ class KeyedMotion:
         for index, frame, later in self._switches:
             phase = np.where((track == index) & (frames >= frame), later, phase)
         return phase
+
+
+def values_at(track: Track, frames: Array) -> Array:
+    keys = [channel.keys for channel in track.channels]
+    if all(np.array_equal(each.frames, frames) for each in keys):
+        return np.array([each.values for each in keys], dtype=np.float64)
+    return KeyedMotion([track]).values(np.zeros(len(frames), dtype=int), frames, len(keys))

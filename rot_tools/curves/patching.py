@@ -8,10 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .fitting import Fit, Job, fit
-from .flips import values_at
 from .limits import POSE_LIMIT_DEG, CurveError
 from .modes import angles_apart, rotations_from_values
-from .motion import Motion
+from .motion import Motion, values_at
 from .outline import Outline, motion_outline
 from .refit import Refit, Request, refit
 from .splicing import spliced

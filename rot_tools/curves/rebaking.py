@@ -11,7 +11,7 @@ from ..rotation.arrays import Array
 from .choices import EVERY_FRAME, FIT, SAME
 from .flips import key_steps
 from .keys import LINEAR
-from .limits import FINEST_STEP, MOST_SAMPLES, CurveError
+from .limits import ALL_FRAMES, FINEST_STEP, MOST_SAMPLES, CurveError
 from .modes import angles_apart
 from .motion import KeyedMotion
 from .outline import Outline
@@ -20,8 +20,6 @@ from .ragged import chunks, spread
 from .refit import Refit
 from .slerp import AS_PLAYED, EVEN, Arcs, SlerpMotion, make_spline, pose_arcs
 from .track import Track
-
-_EVERYWHERE = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,8 +35,8 @@ class Style:
 class Rebake:
     track: Track
     played: tuple[float, float]
-    within: tuple[float, float] = _EVERYWHERE  # intervals must lie inside this
-    touching: Sequence[tuple[float, float]] = (_EVERYWHERE,)  # and overlap one of these
+    within: tuple[float, float] = ALL_FRAMES  # intervals must lie inside this
+    touching: Sequence[tuple[float, float]] = (ALL_FRAMES,)  # and overlap one of these
 
 
 @dataclass(slots=True)
@@ -54,7 +52,7 @@ def rebaked(requests: Sequence[Rebake], style: Style) -> list[Rebaked]:
     keyed = KeyedMotion([request.track for request in requests])
     outlines, parts = {}, []
     for index, request in enumerate(requests):
-        steps = key_steps(request.track, keep_spins=style.keep_spins, frames=_EVERYWHERE)
+        steps = key_steps(request.track, keep_spins=style.keep_spins, frames=ALL_FRAMES)
         if arcs := pose_arcs(index, steps, keep_spins=style.keep_spins):
             if style.smooth:
                 make_spline(arcs, keyed, keep_timing=not style.even)

@@ -45,6 +45,11 @@ class Channel:
     def opaque(self) -> bool:
         return self.detail is not None
 
+    @property
+    def plain(self) -> bool:
+        """Whether its keys are all there is to it."""
+        return not (self.cycle or self.extrapolates or self.opaque)
+
     def slopes(self) -> tuple[float, float]:
         """The slopes of the extrapolation before the first key and after the last."""
         if not self.extrapolates or not len(self.keys):

@@ -10,11 +10,11 @@ from typing import Any
 import bpy
 import numpy as np
 
+from ..curves.limits import ALL_FRAMES
 from ..scene.targets import Target
 from .report import Report
 
 Frames = tuple[float, float]
-ALL_FRAMES = (-math.inf, math.inf)
 
 
 def choice(name: str, value: object, choices: Sequence[str]) -> str:

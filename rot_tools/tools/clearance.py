@@ -8,7 +8,7 @@ import numpy as np
 
 from ..curves.extents import extents
 from ..curves.gimbal import Survey, Watch, clearances, survey
-from ..curves.limits import CurveError
+from ..curves.limits import ALL_FRAMES, CurveError
 from ..curves.modes import rotations_from_values
 from ..curves.motion import KeyedMotion
 from ..curves.outline import key_outline, motion_outline
@@ -16,7 +16,7 @@ from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
 from ..scene.sources import Source
 from ..scene.targets import Target
-from .arguments import ALL_FRAMES, Frames
+from .arguments import Frames
 from .families import Family
 
 

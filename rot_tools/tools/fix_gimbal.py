@@ -10,8 +10,8 @@ import numpy as np
 
 from ..curves.choices import FIT, QUATERNION
 from ..curves.flips import key_steps, unflipped
-from ..curves.gimbal import best_order
-from ..curves.limits import CurveError
+from ..curves.gimbal import Survey, best_order
+from ..curves.limits import ALL_FRAMES, CurveError
 from ..curves.rebaking import Rebake, Style, rebaked
 from ..curves.refit import Refit
 from ..curves.table import with_modifiers
@@ -19,9 +19,8 @@ from ..curves.track import Track
 from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
 from ..scene.edit import Edit
-from ..scene.sources import Identity
+from ..scene.sources import Identity, Source
 from . import arguments
-from .arguments import ALL_FRAMES
 from .clearance import family_clearances, survey_sources
 from .conversion import Conversion, Options
 from .families import Family, families
@@ -74,7 +73,8 @@ def fix_gimbal(
     repair = _repair(Repair(reader, staying, report), flags, _TOLERANCE)
     repair.report_results()
     _assume(staying, repair)
-    _report_what_remains(report, [s for s in subjects if s not in moved], threshold)
+    surveys |= survey_sources([source for each in staying for source in each.heard], threshold)
+    _report_what_remains(report, [s for s in subjects if s not in moved], surveys)
     report_warnings(report, (*subjects, *converted))
     for source in repair.sources:
         source.track = originals[source]
@@ -148,8 +148,9 @@ def _add_draft(report: Report, converted: Sequence[Subject], draft: Repair) -> N
         change["max_error_deg"] = round(change["max_error_deg"] + error_in_degrees(extra), 5)
 
 
-def _report_what_remains(report: Report, subjects: Sequence[Subject], threshold: float) -> None:
-    surveys = survey_sources([s for each in subjects for s in each.heard], threshold)
+def _report_what_remains(
+    report: Report, subjects: Sequence[Subject], surveys: dict[Source, Survey | CurveError]
+) -> None:
     for subject in subjects:
         report.findings += finding_entries(subject, surveys, ALL_FRAMES)
     reasons = [entry(s.target, reason=why) for s in subjects for why in unscanned(s, surveys)]

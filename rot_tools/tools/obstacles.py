@@ -9,7 +9,7 @@ import numpy as np
 from ..curves.blending import blended
 from ..curves.choices import QUATERNION
 from ..curves.modes import angles_apart, rest_values, rotations_from_values
-from ..curves.motion import KeyedMotion
+from ..curves.motion import values_at
 from ..curves.outline import key_outline
 from ..curves.track import Track
 from ..rotation import EULER_ORDERS, euler_solutions, multiply
@@ -86,9 +86,7 @@ def _winds(reader: Reader, subject: Subject, pin: Pin) -> bool:
             keyed = key_outline(source.track).frames
             between = keyed[:-1, None] + np.diff(keyed)[:, None] * np.linspace(0, 1, 9)
             frames = np.append(between, np.linspace(*source.played_frames(), 400))
-            samples.append(
-                KeyedMotion([source.track]).values(np.zeros(len(frames), int), frames, 3)
-            )
+            samples.append(values_at(source.track, frames))
     raw = np.nan_to_num(np.hstack(samples))
     outer = frame_of(target, pin.struct.transform_space)
     first, second = euler_solutions(

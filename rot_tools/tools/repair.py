@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..curves.choices import FIT
-from ..curves.flips import values_at
 from ..curves.limits import CurveError
 from ..curves.modes import TURN
+from ..curves.motion import values_at
 from ..curves.outline import key_outline
 from ..curves.refit import Refit
 from ..curves.track import Track
@@ -72,13 +72,11 @@ class Repair:
         placement: str = FIT,
         tolerance: float = np.inf,
     ) -> None:
-        reason = (
-            str(found)
-            if isinstance(found, CurveError)
-            else next(self._objections(source, found), None)
-        )
-        if reason or isinstance(found, CurveError):
-            self._refusals[source.identity] = str(reason)
+        if isinstance(found, CurveError):
+            self._refusals[source.identity] = str(found)
+            return
+        if reason := next(self._objections(source, found), None):
+            self._refusals[source.identity] = reason
             return
         self.results[source.identity] = found
         self._fit_warnings[source.identity] = fit_warnings(source, found, placement, tolerance) + [

@@ -63,6 +63,10 @@ def entry(target: Named, **fields: Any) -> Entry:
     return {"object": target.owner.name, "bone": target.bone, **fields}
 
 
+def file_warnings(messages: Iterable[str]) -> list[Entry]:
+    return [{"object": None, "bone": None, "message": message} for message in messages]
+
+
 def add_once(entries: list[Entry], new: Iterable[Entry]) -> None:
     distinct = {tuple(each.values()): each for each in (*entries, *new)}
     entries[:] = distinct.values()

@@ -32,7 +32,9 @@ def merged(ranges: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
 
 def _draw() -> None:
     context, scan = bpy.context, results.state.scan
-    if not scan or not settings_of(context).show_bands or context.space_data.mode == "DRIVERS":
+    if not scan or not scan.findings:
+        return
+    if not settings_of(context).show_bands or context.space_data.mode == "DRIVERS":
         return
     region, scale = context.region, context.preferences.system.ui_scale
     spans: dict[tuple[float, ...], list[tuple[float, float]]] = {}

@@ -52,13 +52,11 @@ def targets(context: Any, scope: str, *, rigs_of_skins: bool = True) -> list[Any
 
 def skinned_rigs(things: Sequence[Any]) -> dict[Any, Any]:
     """A click on a character selects its skin, and the rotations are in its rig."""
-    rigs = {thing: rig for thing in things if (rig := thing.find_armature())}
-    catalog = Catalog() if rigs else None
-    return {
-        skin: rig
-        for skin, rig in rigs.items()
-        if catalog and rig not in things and not catalog.takes(Target.of(skin))
-    }
+    rigs = {each: rig for each in things if (rig := each.find_armature()) and rig not in things}
+    if not rigs:
+        return {}
+    catalog = Catalog()
+    return {skin: rig for skin, rig in rigs.items() if not catalog.takes(Target.of(skin))}
 
 
 def repair_scope(context: Any, chosen: list[Any], which: str, when: str) -> dict[str, Any]:
