@@ -9,7 +9,7 @@ import pytest
 import rot_tools
 
 from ..support.playback import degrees_apart, play
-from ..tools.test_fix_gimbal import wobble
+from ..support.scenes import wobble
 from .conftest import (
     BVH,
     COMMAND,

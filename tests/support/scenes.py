@@ -150,3 +150,10 @@ def link_back(block, kind, folder):
     with bpy.data.libraries.load(path, link=True) as (_, loaded):
         setattr(loaded, kind, [name])
     return getattr(loaded, kind)[0]
+
+
+def wobble(order="XYZ"):
+    """Calm until frame 11 and from frame 31, with a detour past lock between."""
+    turns = {1: (0, 0, 0), 11: (10, 50, 5), 21: (100, 85, 90), 31: (20, 55, -10), 41: (0, 20, 0)}
+    poses = {f: [angles[order.index(axis)] for axis in "XYZ"] for f, angles in turns.items()}
+    return key(new_bone(order), poses, "LINEAR")

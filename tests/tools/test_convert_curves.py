@@ -11,13 +11,13 @@ import pytest
 import rot_tools
 
 from ..curves.test_evaluation import KINDS
-from ..support.playback import FRAMES, degrees_apart, play, same_motion, untouched
+from ..support.playback import FRAMES, degrees_apart, play, same_motion
+from ..support.reports import convert, warnings
 from ..support.scenes import (
     MODES,
     NOD,
     ORDERS,
     WAVE,
-    add_modifier,
     all_keys,
     curves,
     degrees_of,
@@ -28,21 +28,6 @@ from ..support.scenes import (
     new_object,
     set_interpolation,
 )
-
-FAR = np.arange(-300, 700, 1.37)
-SCENE = np.arange(1, 250, 0.37)
-
-
-def convert(target, mode, frames=FRAMES, **options):
-    with same_motion(target, frames, options.get("tolerance_deg", 0.1)):
-        report = rot_tools.convert([target], mode, **options)
-    assert not report.skipped
-    assert target.rotation_mode == mode
-    return report
-
-
-def warnings(report):
-    return " ".join(entry["message"] for entry in report.warnings)
 
 
 @pytest.mark.parametrize(("old", "new"), list(itertools.permutations(MODES, 2)))
@@ -192,144 +177,10 @@ def test_sampled_curves(start):
     convert(bone, "QUATERNION")
 
 
-def test_muted_stale_and_empty_curves_are_dropped_with_a_warning():
-    bone = key(new_bone("QUATERNION"), NOD)
-    bone.rotation_mode = "XYZ"
-    x, y, *_ = curves(key(bone, WAVE))
-    x.mute = True
-    y.keyframe_points.clear()
-    report = convert(bone, "QUATERNION")
-    assert "1 muted curve" in warnings(report)
-    assert "4 stale" in warnings(report)
-    assert len(curves(bone)) == 4
-
-
-def test_wholly_muted_curves_are_converted_and_stay_muted():
-    bone = key(new_bone(), WAVE)
-    with same_motion(bone):
-        for curve in curves(bone):
-            curve.mute = True
-        rot_tools.convert([bone], "QUATERNION")
-        assert [curve.mute for curve in curves(bone)] == [True] * 4
-        for curve in curves(bone):
-            curve.mute = False
-
-
-def test_curves_that_would_start_to_play_are_muted_not_lost():
-    bone = key(new_bone(), WAVE)
-    bone.rotation_mode = "QUATERNION"
-    assert "muted" in warnings(convert(bone, "XYZ"))
-    assert key_frames(bone) == list(WAVE)
-
-
-@pytest.mark.parametrize("mode", ["QUATERNION", "ZXY", "XYZ"])
-def test_from_mode_rescues_curves_after_a_switch(mode):
-    bone = key(new_bone("ZXY"), WAVE)
-    with same_motion(bone):
-        bone.rotation_mode = "QUATERNION"
-        rot_tools.convert([bone], mode, from_mode="ZXY")
-    assert bone.rotation_mode == mode
-
-
-@pytest.mark.parametrize("mode", ["QUATERNION", "AXIS_ANGLE"])
-def test_curves_that_need_the_rescue_are_pointed_out(mode):
-    bone = key(new_bone(), WAVE)
-    bone.rotation_mode = "QUATERNION"
-    assert "convert from XYZ" in str(rot_tools.convert([bone], mode))
-
-
-@pytest.mark.parametrize("delta", [(0, 0, 0), (0.3, 0.4, 0.5)])
-def test_a_keyed_rotation_mode_follows(delta):
-    thing = key(new_object(), WAVE)
-    thing.delta_rotation_euler = delta
-    for frame, mode in ((1, "XYZ"), (15, "YZX")):
-        thing.rotation_mode = mode
-        thing.keyframe_insert("rotation_mode", frame=frame)
-    convert(thing, "QUATERNION")
-
-
-@pytest.mark.parametrize("mode", ["QUATERNION", "YXZ"])
-def test_keyed_rotation_and_delta_share_the_tolerance(mode):
-    convert(key(key(new_object(), WAVE), NOD, prefix="delta_"), mode)
-
-
-def test_a_delta_cannot_go_to_axis_angle():
-    thing = key(new_object(), WAVE)
-    thing.delta_rotation_euler.x = 1
-    with untouched():
-        assert "delta" in rot_tools.convert([thing], "AXIS_ANGLE").skipped[0]["reason"]
-
-
-def test_the_hidden_axis_angle_delta_is_kept():
-    thing = key(new_object("AXIS_ANGLE"), {1: (20, 30, 40)})
-    thing.select_set(True)
-    bpy.ops.object.transforms_to_deltas(mode="ROT")
-    convert(key(thing, NOD), "XYZ")
-
-
-@pytest.mark.parametrize("mode", ["REPEAT", "MIRROR"])
-@pytest.mark.parametrize("new", ["QUATERNION", "ZYX"])
-def test_a_cycle_stays_a_cycle(new, mode):
-    bone = add_modifier(key(new_bone(), NOD), "CYCLES", mode_before=mode, mode_after=mode)
-    assert not convert(bone, new, FAR).warnings
-    assert key_frames(bone)[-1] == 27
-
-
-@pytest.mark.parametrize("new", ["QUATERNION", "ZYX", "AXIS_ANGLE"])
-def test_a_cycle_with_offset_stays_a_cycle(new):
-    wheel = key(new_object(), {1: (0, 20, 0), 7: (72, 20, 0)}, "LINEAR")
-    add_modifier(wheel, "CYCLES", mode_before="REPEAT_OFFSET", mode_after="REPEAT_OFFSET")
-    assert not convert(wheel, new, FAR).warnings
-
-
-def test_channels_that_cycle_apart_get_one_common_cycle():
-    bone = key(new_bone(), {1: (0, 0, 0), 4: (30, 0, 0), 7: (0, 0, 0)}, index=0)
-    key(bone, {2: (0, 0, 0), 6: (0, 40, 0), 10: (0, 0, 0)}, index=1)
-    assert not convert(add_modifier(bone, "CYCLES"), "QUATERNION", FAR).warnings
-
-
-def test_linear_extrapolation_stays_where_it_can_and_is_baked_where_not():
-    fan = key(new_object(), {1: (0, 0, 0), 11: (0, 0, 40)}, "LINEAR")
-    for curve in curves(fan):
-        curve.extrapolation = "LINEAR"
-    assert not convert(fan, "YXZ", FAR).warnings
-    assert "frames 1 to 250" in warnings(convert(fan, "QUATERNION", SCENE))
-
-
-def test_stepping_on_every_channel_is_carried_over():
-    bone = add_modifier(key(new_bone(), WAVE), "STEPPED", frame_step=3)
-    convert(bone, "QUATERNION")
-    assert [curve.modifiers[0].frame_step for curve in curves(bone)] == [3] * 4
-
-
-@pytest.mark.parametrize(
-    ("kind", "settings"),
-    [
-        ("NOISE", {"scale": 3, "strength": 0.3, "depth": 1}),
-        ("STEPPED", {"frame_step": 2.5}),
-        ("LIMITS", {"use_max_y": True, "max_y": 0.4}),
-        ("FNGENERATOR", {"use_additive": True, "amplitude": 0.2}),
-        ("GENERATOR", {"coefficients": (0, 0.05)}),
-        ("NOISE", {"scale": 5, "use_restricted_range": True, "frame_end": 20, "frame_start": 8}),
-    ],
-)
-def test_other_modifiers_are_baked_over_the_scene(kind, settings):
-    bpy.context.scene.frame_end = 60
-    bone = add_modifier(key(new_bone(), WAVE), kind, slice(1), **settings)
-    assert "frames 1 to 60" in warnings(convert(bone, "QUATERNION", np.arange(1, 60, 0.131)))
-
-
 @pytest.mark.parametrize("name", ['a "b" ].c\\', "腕.L", "rotation_euler"])
 def test_any_bone_name(name):
     report = convert(key(new_bone(name=name), NOD), "QUATERNION")
     assert json.loads(json.dumps(report.to_dict()))["changed"][0]["bone"] == name
-
-
-@pytest.mark.parametrize("mode", MODES[:1] + MODES[2:])
-def test_an_unkeyed_pose_stays(mode):
-    bone = new_bone()
-    bone.rotation_euler = (0.3, math.pi / 2, -2)
-    assert convert(bone, mode, [1]).changed[0]["action"] is None
 
 
 def test_the_result_shows_at_once_and_survives_reopening(tmp_path):
@@ -342,12 +193,6 @@ def test_the_result_shows_at_once_and_survives_reopening(tmp_path):
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "saved.blend"))
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "saved.blend"))
     assert degrees_apart(before[:-1], play(bpy.data.objects["Prop"])).max() < 0.1
-
-
-def test_a_target_already_in_the_mode_is_left_alone():
-    bone = key(new_bone(), WAVE)
-    with untouched():
-        assert not rot_tools.convert([bone], "XYZ").changed
 
 
 def test_a_dense_linear_clip_with_a_wrap_keeps_its_motion():

@@ -12,6 +12,7 @@ import rot_tools
 from rot_tools.scene.edit import Edit
 
 from ..support.playback import file_state, same_motion, untouched
+from ..support.reports import convert
 from ..support.scenes import (
     NOD,
     WAVE,
@@ -24,9 +25,8 @@ from ..support.scenes import (
     new_bone,
     new_object,
     new_rig,
+    wobble,
 )
-from .test_convert_curves import convert
-from .test_fix_gimbal import wobble
 
 EDITS = {
     "convert": lambda targets, **options: rot_tools.convert(targets, "QUATERNION", **options),

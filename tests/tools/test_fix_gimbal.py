@@ -13,16 +13,10 @@ from ..support.scenes import (
     key_values,
     new_bone,
     new_object,
+    wobble,
 )
 from .test_rebake import off_slerp
 from .test_scan import CALM
-
-
-def wobble(order="XYZ"):
-    """Calm until frame 11 and from frame 31, with a detour past lock between."""
-    turns = {1: (0, 0, 0), 11: (10, 50, 5), 21: (100, 85, 90), 31: (20, 55, -10), 41: (0, 20, 0)}
-    poses = {f: [angles[order.index(axis)] for axis in "XYZ"] for f, angles in turns.items()}
-    return key(new_bone(order), poses, "LINEAR")
 
 
 def fix(target):

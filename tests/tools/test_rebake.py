@@ -6,6 +6,7 @@ from mathutils import Matrix
 import rot_tools
 
 from ..support.playback import degrees_apart, play, same_motion, speeds, untouched
+from ..support.reports import warnings
 from ..support.scenes import (
     MODES,
     NOD,
@@ -19,7 +20,6 @@ from ..support.scenes import (
     new_bone,
     set_interpolation,
 )
-from .test_convert_curves import warnings
 
 SWING = {0: (0, 0, 0), 40: (0, 0, 170)}
 UNEVEN = {1: (0, 0, 0), 5: (20, 10, 0), 25: (50, -30, 40), 31: (20, -40, 60)}

@@ -4,6 +4,7 @@ import pytest
 import rot_tools
 
 from ..support.playback import degrees_apart, play, same_motion, speeds, untouched
+from ..support.reports import warnings
 from ..support.scenes import (
     ORDERS,
     add_driver,
@@ -17,7 +18,6 @@ from ..support.scenes import (
     new_bone,
     new_object,
 )
-from .test_convert_curves import warnings
 
 WRAP = {frame * 4: (0, 0, z) for frame, z in enumerate((178, 179, -180, -179))}
 

@@ -6,8 +6,17 @@ import bpy
 import pytest
 
 from ..support.playback import same_motion
-from ..support.scenes import NOD, add_strip, curves, key, new_bone, new_object, new_rig, unassign
-from ..tools.test_fix_gimbal import wobble
+from ..support.scenes import (
+    NOD,
+    add_strip,
+    curves,
+    key,
+    new_bone,
+    new_object,
+    new_rig,
+    unassign,
+    wobble,
+)
 
 operators = bpy.ops.rot_tools
 LOCK_AT_10 = {1: (0, 0, 0), 10: (0, 88, 0), 20: (0, 0, 0)}

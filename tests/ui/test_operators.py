@@ -19,9 +19,9 @@ from ..support.scenes import (
     new_object,
     new_rig,
     unassign,
+    wobble,
 )
 from ..tools.test_faults import troubled_scene
-from ..tools.test_fix_gimbal import wobble
 
 pytestmark = pytest.mark.usefixtures("extension")
 operators = bpy.ops.rot_tools

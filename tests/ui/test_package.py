@@ -5,7 +5,7 @@ import sys
 
 import bpy
 
-from ..tools.test_fix_gimbal import wobble
+from ..support.scenes import wobble
 from .conftest import MODULE, ROOT
 
 
