@@ -7,7 +7,6 @@ import shutil
 import subprocess
 import sys
 import tempfile
-import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -15,6 +14,9 @@ from environment import ROOT, blender_python, run
 
 
 def build(folder: Path) -> Path:
+    # Here, so that an older Python gets as far as being told which to use.
+    import tomllib
+
     import bpy
 
     scripts = Path(bpy.utils.system_resource("SCRIPTS"))
