@@ -61,7 +61,7 @@ def active_target(layout: Any, context: Any, target: Target) -> None:
     if target.mode in EULER_ORDERS:
         clearance = pose_clearances(target)[EULER_ORDERS.index(target.mode)]
         row = column.row()
-        row.alert = near = clearance <= settings_of(context).threshold
+        row.alert = near = bool(clearance <= settings_of(context).threshold)
         text = f"{math.degrees(clearance):.0f}° from lock on this frame"
         row.label(text=text, icon="ERROR" if near else "BLANK1")
 
