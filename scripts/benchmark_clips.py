@@ -15,7 +15,7 @@ import numpy as np
 from rot_tools.cli import blend_files, importing
 from rot_tools.curves.keys import BEZIER, INTERPOLATION, KEY_TYPE, KEYFRAME, Keys, count_frames
 from rot_tools.rotation import quaternion_from_euler
-from rot_tools.scene.catalog import Catalog
+from rot_tools.scene.actions.catalog import Catalog
 from rot_tools.scene.compat import assign_action, curve_holders, new_curve
 from rot_tools.scene.fcurves import CurveState, Settings, read_curve, write_curve
 from rot_tools.scene.targets import Target, rotation_property
@@ -88,18 +88,18 @@ def generate(bones: int, keys: int, actions: int, *, dense: bool) -> Any:
 def key_count(rig: Any) -> int:
     catalog = Catalog()
     return sum(
-        count_frames([read_curve(c).keys for cs in take.rotations[bone.name].values() for c in cs])
+        count_frames([read_curve(c).keys for cs in slot.rotations[bone.name].values() for c in cs])
         for bone in rig.pose.bones
-        for take in catalog.takes(Target.of(bone))
+        for slot in catalog.slots(Target.of(bone))
     )
 
 
 def sample_times(rig: Any) -> dict[str, Any]:
     """Random times in each of the rig's actions."""
     catalog, random = Catalog(), np.random.default_rng(2)
-    takes = {t.name: t for bone in rig.pose.bones for t in catalog.takes(Target.of(bone))}
-    count = max(_TIMES // len(takes), 20)
-    return {name: random.uniform(*take.frame_range, count) for name, take in sorted(takes.items())}
+    slots = {t.name: t for bone in rig.pose.bones for t in catalog.slots(Target.of(bone))}
+    count = max(_TIMES // len(slots), 20)
+    return {name: random.uniform(*slot.frame_range, count) for name, slot in sorted(slots.items())}
 
 
 def play(rig: Any, times: dict[str, Any]) -> Any:

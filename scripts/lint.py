@@ -4,7 +4,7 @@ import sys
 
 from environment import ROOT, environment, run
 
-_TOOLS = ("ruff==0.17.*", "mypy==2.5.*", "numpy==2.5.*")
+_TOOLS = ("ruff==0.17.*", "mypy==2.5.*", "numpy==2.5.*", "fake-bpy-module-5.2")
 _CHECKS = (("ruff", "check"), ("ruff", "format", "--check"), ("mypy",))
 
 if __name__ == "__main__":

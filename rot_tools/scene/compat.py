@@ -45,8 +45,8 @@ def active_action(animation: Any) -> tuple[Any, int]:
     """The action on top of the NLA stack and its slot, which tweak mode puts aside."""
     if not animation.use_tweak_mode:
         return animation.action, slot_of(animation)
-    slot = getattr(animation, "action_slot_handle_tweak_storage", NO_SLOT)
-    return animation.action_tweak_storage, slot
+    slot_handle = getattr(animation, "action_slot_handle_tweak_storage", NO_SLOT)
+    return animation.action_tweak_storage, slot_handle
 
 
 def assign_action(owner: Any, action: Any) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import bpy
 from mathutils import Euler, Matrix
 
-from .takes import parse_path
+from .actions.slots import parse_path
 from .targets import Target
 
 _PROPERTY = r"(?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode)"

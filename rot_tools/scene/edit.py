@@ -6,9 +6,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from .actions.slots import Slot
 from .compat import new_curve
 from .fcurves import CurveState, write_curve
-from .takes import Take
 
 _WORTH_FREEING = 256  # keys: or a long clip would be in Blender's memory twice until the end
 
@@ -18,18 +18,18 @@ class Edit:
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], None]] = []
-        self._removals: list[tuple[Take, Any, CurveState]] = []
+        self._removals: list[tuple[Slot, Any, CurveState]] = []
         self._touched: dict[Any, None] = {}
 
     def run(self, write: Callable[[Edit], None]) -> None:
         try:
             write(self)
             # Last, since a curve that is put back loses its place in the channel list.
-            for take, curve, state in self._removals:
+            for slot, curve, state in self._removals:
                 self._undo.append(
-                    partial(_put_back, take, curve.data_path, curve.array_index, state)
+                    partial(_put_back, slot, curve.data_path, curve.array_index, state)
                 )
-                take.holder.fcurves.remove(curve)
+                slot.holder.fcurves.remove(curve)
             self._tag()
         except BaseException:
             self._roll_back()
@@ -47,8 +47,8 @@ class Edit:
         )
         self.touch(struct.id_data)
 
-    def rewrite(self, take: Take, curve: Any, old: CurveState, new: CurveState) -> None:
-        self.touch(take.action)
+    def rewrite(self, slot: Slot, curve: Any, old: CurveState, new: CurveState) -> None:
+        self.touch(slot.action)
         self._undo.append(partial(write_curve, curve, old))
         write_curve(curve, new, old)
 
@@ -57,16 +57,16 @@ class Edit:
         self._undo.append(partial(_aim, curve, curve.data_path, curve.array_index))
         _aim(curve, path, index)
 
-    def create(self, take: Take, path: str, index: int, state: CurveState) -> None:
-        self.touch(take.action)
-        self._undo.append(partial(_discard, take, path, index))
-        write_curve(new_curve(take.holder, path, index, state.group), state)
+    def create(self, slot: Slot, path: str, index: int, state: CurveState) -> None:
+        self.touch(slot.action)
+        self._undo.append(partial(_discard, slot, path, index))
+        write_curve(new_curve(slot.holder, path, index, state.group), state)
 
-    def remove(self, take: Take, curve: Any, old: CurveState) -> None:
-        self.touch(take.action)
-        self._removals.append((take, curve, old))
+    def remove(self, slot: Slot, curve: Any, old: CurveState) -> None:
+        self.touch(slot.action)
+        self._removals.append((slot, curve, old))
         if len(old.keys) > _WORTH_FREEING:
-            self._undo.append(partial(_put_back, take, curve.data_path, curve.array_index, old))
+            self._undo.append(partial(_put_back, slot, curve.data_path, curve.array_index, old))
             curve.keyframe_points.clear()
 
     def touch(self, block: Any) -> None:
@@ -96,11 +96,11 @@ def _aim(curve: Any, path: str, index: int) -> None:
     curve.data_path, curve.array_index = path, index
 
 
-def _discard(take: Take, path: str, index: int) -> None:
-    if curve := take.holder.fcurves.find(path, index=index):
-        take.holder.fcurves.remove(curve)
+def _discard(slot: Slot, path: str, index: int) -> None:
+    if curve := slot.holder.fcurves.find(path, index=index):
+        slot.holder.fcurves.remove(curve)
 
 
-def _put_back(take: Take, path: str, index: int, state: CurveState) -> None:
-    curve = take.holder.fcurves.find(path, index=index)
-    write_curve(curve or new_curve(take.holder, path, index, state.group), state)
+def _put_back(slot: Slot, path: str, index: int, state: CurveState) -> None:
+    curve = slot.holder.fcurves.find(path, index=index)
+    write_curve(curve or new_curve(slot.holder, path, index, state.group), state)

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ..curves.blending import reset_values
 from ..curves.choices import AXIS_ANGLE, MODES, QUATERNION
 from ..curves.keys import Keys
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
+from ..curves.playback.nla_blending import reset_values
 from ..curves.track import Channel, Track
-from . import nla
-from .catalog import Catalog
+from .actions import nla
+from .actions.catalog import Catalog
+from .actions.slots import Slot
 from .fcurves import CurveState, evaluate, read_curve
 from .modifiers import Modifier
-from .takes import Take
 from .targets import MODE_PROPERTY, Target, rotation_property
 from .vetting import vetted
 
@@ -27,7 +27,7 @@ from .vetting import vetted
 MODE_NUMBERS = {mode: number for number, mode in enumerate(MODES[:-1])} | {MODES[-1]: -1}
 
 
-Identity = tuple[Take, str | None, str]
+Identity = tuple[Slot, str | None, str]
 
 
 @dataclass(eq=False, slots=True)
@@ -43,7 +43,7 @@ class Curve:
 class Source:
     catalog: Catalog
     target: Target
-    take: Take
+    slot: Slot
     prefix: str
     modes: list[tuple[float, str]]  # from which frame on the curves are read as which mode
     curves: dict[str, list[Curve]] = field(default_factory=dict)  # by property, as read so far
@@ -58,16 +58,16 @@ class Source:
     @property
     def identity(self) -> Identity:
         """The same for all targets that play these very curves."""
-        return self.take, self.target.bone, self.prefix
+        return self.slot, self.target.bone, self.prefix
 
     def curves_of(self, name: str) -> list[Curve]:
         if name not in self.curves:
-            known, curves = self.catalog.known_keys, self.take.curves(self.target.bone, name)
+            known, curves = self.catalog.known_keys, self.slot.curves(self.target.bone, name)
             self.curves[name] = [_read(curve, known) for curve in curves]
         return self.curves[name]
 
     def played_frames(self) -> tuple[float, float]:
-        start, end = self.catalog.played_frames(self.take, self.target.owner)
+        start, end = self.catalog.played_frames(self.slot, self.target.owner)
         # A step can show a frame from just outside.
         margin = sum(abs(modifier.settings["frame_step"]) for modifier in self.carried)
         return start - math.ceil(margin), end + math.ceil(margin)
@@ -77,7 +77,7 @@ class Source:
         in_use = {rotation_property(mode, self.prefix) for _, mode in self.modes}
         names = {m: rotation_property(m, self.prefix) for m in ("XYZ", QUATERNION, AXIS_ANGLE)}
         idle = {
-            m: self.take.playing(self.target.bone, n) for m, n in names.items() if n not in in_use
+            m: self.slot.playing(self.target.bone, n) for m, n in names.items() if n not in in_use
         }
         return {mode: curves for mode, curves in idle.items() if curves}
 
@@ -95,14 +95,14 @@ def _read(fcurve: Any, known: dict[bytes, Keys]) -> Curve:
 
 
 def read_source(
-    catalog: Catalog, target: Target, take: Take, prefix: str, from_mode: str | None = None
+    catalog: Catalog, target: Target, slot: Slot, prefix: str, from_mode: str | None = None
 ) -> Source:
     """Raises CurveError where the keys make no motion."""
-    if from_mode and take.playing(target.bone, rotation_property(from_mode, prefix)):
+    if from_mode and slot.playing(target.bone, rotation_property(from_mode, prefix)):
         modes = [(-np.inf, from_mode)]
     else:
-        modes = keyed_modes(target, take)
-    source = Source(catalog, target, take, prefix, modes)
+        modes = keyed_modes(target, slot)
+    source = Source(catalog, target, slot, prefix, modes)
     curves = [curve for curve in source.played_curves if not curve.empty]
     if not curves and (len(modes) == 1 and source.mode == target.mode):
         return source
@@ -117,9 +117,9 @@ def read_source(
     return source
 
 
-def keyed_modes(target: Target, take: Take) -> list[tuple[float, str]]:
+def keyed_modes(target: Target, slot: Slot) -> list[tuple[float, str]]:
     modes: list[tuple[float, str]] = []
-    for curve in take.playing(target.bone, MODE_PROPERTY)[-1:]:
+    for curve in slot.playing(target.bone, MODE_PROPERTY)[-1:]:
         for key in curve.keyframe_points:
             number = key.co.y
             mode = MODES[int(number)] if -1 <= number < len(MODES) - 1 else target.mode
@@ -129,12 +129,12 @@ def keyed_modes(target: Target, take: Take) -> list[tuple[float, str]]:
 
 
 def unkeyed_values(
-    catalog: Catalog, target: Target, take: Take, mode: str, prefix: str
+    catalog: Catalog, target: Target, slot: Slot, mode: str, prefix: str
 ) -> list[tuple[float, ...]]:
     """What unkeyed channels hold, for each way that the take is played on the target."""
     pose = target.pose(mode, prefix)
     found = []
-    for use in catalog.uses.get(take, ()):
+    for use in catalog.uses.get(slot, ()):
         if not use.plays(target):
             continue
         if not use.placement:
@@ -159,7 +159,7 @@ def _track(source: Source, mode: str) -> Track:
     }
     rest = rest_values(mode)
     if any(index not in by_index for index in range(len(rest))):
-        rest = unkeyed_values(source.catalog, source.target, source.take, mode, source.prefix)[0]
+        rest = unkeyed_values(source.catalog, source.target, source.slot, mode, source.prefix)[0]
         if not all(np.isfinite(value) for i, value in enumerate(rest) if i not in by_index):
             raise CurveError("an unkeyed rotation channel is not a number; type a value into it")
     return Track(

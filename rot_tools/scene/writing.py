@@ -32,12 +32,12 @@ def replace_track(edit: Edit, source: Source, track: Track) -> None:
             if old:
                 edit.move(old.fcurve, path, index)
         if old:
-            edit.rewrite(source.take, old.fcurve, old.state, state)
+            edit.rewrite(source.slot, old.fcurve, old.state, state)
             del leftovers[old]
         else:
-            edit.create(source.take, path, index, state)
+            edit.create(source.slot, path, index, state)
     for curve in leftovers:
-        edit.remove(source.take, curve.fcurve, curve.state)
+        edit.remove(source.slot, curve.fcurve, curve.state)
 
 
 def update_track(edit: Edit, source: Source, track: Track) -> None:
@@ -59,10 +59,10 @@ def update_track(edit: Edit, source: Source, track: Track) -> None:
         else:
             state = _new_state(source, curve, track.mode, new)
         if curve:
-            edit.rewrite(source.take, curve.fcurve, curve.state, state)
+            edit.rewrite(source.slot, curve.fcurve, curve.state, state)
         else:
             path = source.target.path(rotation_property(track.mode, source.prefix))
-            edit.create(source.take, path, index, state)
+            edit.create(source.slot, path, index, state)
 
 
 def mute_curves(edit: Edit, curves: list[Curve]) -> None:
@@ -75,7 +75,7 @@ def rekey_mode(edit: Edit, source: Source, mode: str) -> None:
     for curve in source.curves_of(MODE_PROPERTY):
         keys: Keys = curve.state.keys.copy()
         keys.points[..., 1] = MODE_NUMBERS[mode]
-        edit.rewrite(source.take, curve.fcurve, curve.state, replace(curve.state, keys=keys))
+        edit.rewrite(source.slot, curve.fcurve, curve.state, replace(curve.state, keys=keys))
 
 
 def set_mode(edit: Edit, target: Target, mode: str, poses: dict[str, tuple[float, ...]]) -> None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ..scene.catalog import Catalog
+from ..scene.actions.catalog import Catalog
 
 
 def animated() -> list[Any]:

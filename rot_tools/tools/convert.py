@@ -6,16 +6,16 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES
-from ..curves.gimbal import best_order
+from ..curves.operations.gimbal import best_order
 from ..scene.edit import Edit
 from . import arguments
-from .clearance import family_clearances
 from .collector import without_collector
-from .conversion import Conversion, Options
-from .families import families
-from .notices import idle_curve_warnings
+from .planning.clearance import family_clearances
+from .planning.conversion import Conversion, Options
+from .planning.families import families
+from .planning.notices import idle_curve_warnings
+from .planning.subjects import Reader, report_warnings
 from .report import Report, entry
-from .subjects import Reader, report_warnings
 
 
 @without_collector()

@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 
 from ..curves.choices import FIT, QUATERNION
-from ..curves.flips import key_steps, unflipped
-from ..curves.gimbal import Survey, best_order
+from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import ALL_FRAMES, CurveError
-from ..curves.rebaking import Rebake, Style, rebaked
-from ..curves.refit import Refit
-from ..curves.table import with_modifiers
+from ..curves.operations.flips import key_steps, unflipped
+from ..curves.operations.gimbal import Survey, best_order
+from ..curves.operations.rebake import RebakeRequest, Style, rebaked
+from ..curves.playback.table import with_modifiers
 from ..curves.track import Track
 from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
 from ..scene.edit import Edit
 from ..scene.sources import Identity, Source
 from . import arguments
-from .clearance import family_clearances, survey_sources
-from .conversion import Conversion, Options
-from .families import Family, families
-from .repair import Repair, keys_beneath
+from .planning.clearance import family_clearances, survey_sources
+from .planning.conversion import Conversion, Options
+from .planning.families import Family, families
+from .planning.repair import Repair, keys_beneath
+from .planning.subjects import Reader, Subject, report_warnings
 from .report import GIMBAL, Report, add_once, entry, error_in_degrees
 from .scan import Finding, faults, finding_entries, unscanned
-from .subjects import Reader, Subject, report_warnings
 
 _TOLERANCE = math.radians(0.1)
 # A repair that is then converted is only a draft. It is fitted closely, as the two errors add up.
@@ -92,7 +92,9 @@ def _repair(repair: Repair, flags: Flags, tolerance: float) -> Repair:
     sources = [source for source in repair.sources if source.identity in flags]
     steady = [_without_flips(keys_beneath(source)) for source in sources]
     requests = [
-        Rebake(track, s.played_frames(), touching=[(f.start, f.end) for f in flags[s.identity]])
+        RebakeRequest(
+            track, s.played_frames(), touching=[(f.start, f.end) for f in flags[s.identity]]
+        )
         for s, (track, _) in zip(sources, steady)
     ]
     outcomes = rebaked(requests, Style(FIT, tolerance))
@@ -101,7 +103,7 @@ def _repair(repair: Repair, flags: Flags, tolerance: float) -> Repair:
         if outcome.result:
             repair.propose(source, outcome.result, FIT, _TOLERANCE)
         elif error is not None:
-            repair.propose(source, Refit(track, error))
+            repair.propose(source, FittedTrack(track, error))
     return repair
 
 
@@ -140,7 +142,7 @@ def _add_draft(report: Report, converted: Sequence[Subject], draft: Repair) -> N
         for source in subject.heard:
             subject.warnings += draft.remarks(source)
             if found := draft.results.get(source.identity):
-                errors[subject.target.owner.name, subject.target.bone, source.take.name] = (
+                errors[subject.target.owner.name, subject.target.bone, source.slot.name] = (
                     found.error
                 )
     for change in report.changed:

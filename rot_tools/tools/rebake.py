@@ -6,9 +6,9 @@ from collections.abc import Iterable
 from typing import Any
 
 from ..curves.choices import KEY_PLACEMENTS, PATHS, TIMINGS
-from ..curves.rebaking import Rebake, Style, rebaked
+from ..curves.operations.rebake import RebakeRequest, Style, rebaked
 from . import arguments
-from .repair import Repair, keys_beneath
+from .planning.repair import Repair, keys_beneath
 from .report import Report
 
 
@@ -39,7 +39,8 @@ def rebake(
     span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
     repair = Repair.of(targets, actions)
     requests = [
-        Rebake(keys_beneath(source), source.played_frames(), span) for source in repair.sources
+        RebakeRequest(keys_beneath(source), source.played_frames(), span)
+        for source in repair.sources
     ]
     for source, outcome in zip(repair.sources, rebaked(requests, style)):
         repair.note_spins(source, outcome.spins)

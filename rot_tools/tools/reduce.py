@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from ..curves.choices import FEWEST
+from ..curves.fitter.frame_ranges import RangeRequest, fit_ranges
+from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.keys import GENERATED, KEY_TYPE, KEYFRAME, count_frames
-from ..curves.motion import KeyedMotion
-from ..curves.outline import key_outline
-from ..curves.patching import Patch, patched
-from ..curves.refit import Refit
+from ..curves.playback.motion import KeyedMotion
+from ..curves.playback.outline import key_outline
 from ..curves.track import Track
 from . import arguments
 from .arguments import Frames
-from .repair import Repair, keys_beneath
+from .planning.repair import Repair, keys_beneath
 from .report import Report
 
 
@@ -43,10 +43,10 @@ def reduce(
         if (patch := _patch(index, track, span, source.played_frames()))
     }
     results = (
-        patched(KeyedMotion(tracks), [*patches.values()], FEWEST, tolerance) if patches else []
+        fit_ranges(KeyedMotion(tracks), [*patches.values()], FEWEST, tolerance) if patches else []
     )
     for (source, patch), found in zip(patches.items(), results):
-        if isinstance(found, Refit):
+        if isinstance(found, FittedTrack):
             if count_frames([c.keys for c in found.track.channels]) >= len(patch.outline.frames):
                 continue
             _make_poses(found.track, *patch.windows[0])
@@ -54,7 +54,7 @@ def reduce(
     return repair.finish(dry_run)
 
 
-def _patch(index: int, track: Track, span: Frames, played: Frames) -> Patch | None:
+def _patch(index: int, track: Track, span: Frames, played: Frames) -> RangeRequest | None:
     outline = key_outline(track)
     inside = (outline.frames >= span[0]) & (outline.frames <= span[1])
     if inside.sum() < 3:
@@ -64,7 +64,7 @@ def _patch(index: int, track: Track, span: Frames, played: Frames) -> Patch | No
     keep = ~inside | (marked & (marked.sum() * 4 < len(marked)))
     start, end = outline.frames[inside][[0, -1]]
     keep |= np.isin(outline.frames, (start, end))
-    return Patch(index, track, replace(outline, keep=keep), [(start, end)], played)
+    return RangeRequest(index, track, replace(outline, keep=keep), [(start, end)], played)
 
 
 def _make_poses(track: Track, start: float, end: float) -> None:

@@ -6,19 +6,19 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, NamedTuple
 
-from ..curves.flips import key_steps, may_flip
-from ..curves.gimbal import Survey, best_order
 from ..curves.limits import CurveError
+from ..curves.operations.flips import key_steps, may_flip
+from ..curves.operations.gimbal import Survey, best_order
 from ..curves.track import Track
 from ..rotation import EULER_ORDERS
 from ..scene.sources import Source
 from ..scene.targets import Target
 from . import arguments
 from .arguments import Frames
-from .clearance import least_clearances, survey_sources
 from .collector import without_collector
+from .planning.clearance import least_clearances, survey_sources
+from .planning.subjects import Reader, Subject, in_action, report_warnings
 from .report import EULER_FLIP, GIMBAL, MODE_MISMATCH, QUATERNION_FLIP, Entry, Report, entry
-from .subjects import Reader, Subject, in_action, report_warnings
 
 
 class Finding(NamedTuple):
@@ -64,7 +64,7 @@ def scan(
 
 def unscanned(subject: Subject, surveys: dict[Source, Survey | CurveError]) -> list[str]:
     refused = [s for s in subject.heard if isinstance(surveys.get(s), CurveError)]
-    return subject.unreadable + [in_action(source.take, surveys[source]) for source in refused]
+    return subject.unreadable + [in_action(source.slot, surveys[source]) for source in refused]
 
 
 def finding_entries(
@@ -73,7 +73,7 @@ def finding_entries(
     return [
         entry(
             subject.target,
-            action=source.take.name,
+            action=source.slot.name,
             kind=found.kind,
             start=round(found.start, 2),
             end=round(found.end, 2),

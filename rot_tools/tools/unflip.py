@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-from ..curves.flips import Steps, key_steps, unflipped
+from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
+from ..curves.operations.flips import Steps, key_steps, unflipped
 from ..curves.ragged import true_runs
-from ..curves.refit import Refit
 from ..scene.sources import Source
 from . import arguments
-from .repair import Repair, keys_beneath
+from .planning.repair import Repair, keys_beneath
 from .report import Report, frame_range
 
 
@@ -35,7 +35,7 @@ def unflip(
         _note_what_stays(repair, source, steps)
         if steps.flipped.any():
             try:
-                repair.propose(source, Refit(*unflipped(steps, resmooth=span)))
+                repair.propose(source, FittedTrack(*unflipped(steps, resmooth=span)))
             except CurveError as error:
                 repair.propose(source, error)
     return repair.finish(dry_run)

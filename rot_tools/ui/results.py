@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import bpy
 
-from ..scene.nla import placements, scene_ranges
+from ..scene.actions.nla import placements, scene_ranges
 from ..scene.targets import Target
 from ..tools.report import KIND_LABELS, MODE_MISMATCH, Entry, Report
 from ..tools.scan import rescue_modes, scan
@@ -150,7 +150,7 @@ def _fingerprint(found: Scan) -> list[object]:
     targets = resolve(found.addresses)
     animations = (owner.animation_data for owner in dict.fromkeys(t.owner for t in targets))
     played = [
-        (placed.action.session_uid, placed.slot)
+        (placed.action.session_uid, placed.slot_handle)
         for animation in animations
         if animation
         for placed in placements(animation)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any
 
-from ..scene.catalog import Catalog
+from ..scene.actions.catalog import Catalog
 from ..scene.targets import Target
 from .settings import settings_of
 
@@ -56,7 +56,7 @@ def skinned_rigs(things: Sequence[Any]) -> dict[Any, Any]:
     if not rigs:
         return {}
     catalog = Catalog()
-    return {skin: rig for skin, rig in rigs.items() if not catalog.takes(Target.of(skin))}
+    return {skin: rig for skin, rig in rigs.items() if not catalog.slots(Target.of(skin))}
 
 
 def repair_scope(context: Any, chosen: list[Any], which: str, when: str) -> dict[str, Any]:
@@ -79,11 +79,11 @@ def _active_actions(chosen: Sequence[Any]) -> list[Any]:
 def _selected_keys(chosen: Sequence[Any], within: Sequence[Any] | None) -> dict[str, Any]:
     catalog = Catalog()
     selected = [
-        (target.struct, take.action, key.co.x)
+        (target.struct, slot.action, key.co.x)
         for target in map(Target.of, chosen)
-        for take in catalog.takes(target)
-        if within is None or take.action in within
-        for curves in take.rotations[target.bone].values()
+        for slot in catalog.slots(target)
+        if within is None or slot.action in within
+        for curves in slot.rotations[target.bone].values()
         for curve in curves
         for key in curve.keyframe_points
         if key.select_control_point

@@ -11,7 +11,7 @@ import bpy
 
 from ..rotation import EULER_ORDERS
 from ..scene.targets import Target
-from ..tools.clearance import pose_clearances
+from ..tools.planning.clearance import pose_clearances
 from ..tools.report import (
     GIMBAL,
     KIND_LABELS,

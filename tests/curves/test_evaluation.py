@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rot_tools.curves.table import CurveTable
+from rot_tools.curves.playback.table import CurveTable
 from rot_tools.curves.track import Channel
 from rot_tools.scene.fcurves import read_curve
 

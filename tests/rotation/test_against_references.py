@@ -49,7 +49,7 @@ def test_a_quarter_turn_about_y_takes_x_to_minus_z():
 
 
 def test_the_maths_imports_without_blender():
-    code = "import sys; sys.modules['bpy'] = None; import rot_tools.curves.rebaking"
+    code = "import sys; sys.modules['bpy'] = None; import rot_tools.curves.operations.rebake"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

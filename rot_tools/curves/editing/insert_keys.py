@@ -1,0 +1,151 @@
+"""Add keys to a curve without changing its shape."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..fitter.beyond_keys import shared_cycle
+from ..keys import (
+    ALIGNED,
+    BEZIER,
+    FREE,
+    HANDLE_TYPES,
+    INTERPOLATION,
+    KEY,
+    LEFT,
+    LINEAR,
+    MARKS,
+    RIGHT,
+    VECTOR,
+    Keys,
+)
+from ..limits import FINEST_STEP, CurveError
+from ..playback.outline import Outline
+from ..playback.segments import Segments, bezier_parameter, bezier_rate
+from ..playback.table import CurveTable
+from ..track import REPEAT, REPEAT_OFFSET, Channel, Cycle, Track
+
+
+class InexactError(CurveError):
+    """The edit would disturb motion that it has to leave alone."""
+
+
+def nearest_keys(keyed: Array, frames: Array) -> Array:
+    """The index of the key on each frame, or else of the next one."""
+    earliest = frames.astype(np.float64) - FINEST_STEP
+    return np.minimum(np.searchsorted(keyed.astype(np.float64), earliest, "right"), len(keyed) - 1)
+
+
+def freeze(keys: Keys, index: Array) -> None:
+    """Stop Blender from recomputing these keys' handles."""
+    types = keys.flags[HANDLE_TYPES, index]
+    frozen = np.where(np.isin(types, (FREE, VECTOR)), FREE, ALIGNED)
+    keys.flags[HANDLE_TYPES, index] = np.where(
+        np.isnan(keys.points[LEFT:, index, 0]), types, frozen
+    )
+
+
+def common_cycle(track: Track, outline: Outline) -> Cycle | None:
+    """The cycle that the track as a whole has. Raises if its channels cycle apart."""
+    if not any(channel.cycle and channel.moves() for channel in track.channels):
+        return None
+    cycle = shared_cycle(track, (outline.frames[0], outline.frames[-1]))
+    if not cycle:
+        raise InexactError(
+            "its channels cycle over different frames; key them all at both ends of the cycle"
+        )
+    return cycle
+
+
+def with_keys_at(channel: Channel, frames: Array, outline: Outline, cycle: Cycle | None) -> Channel:
+    """A copy with keys on these frames, which joins the track's cycle if there is one."""
+    if cycle:
+        frames = np.append(frames, outline.frames[[0, -1]])
+    frames = np.unique(frames)
+    keys = channel.keys
+    if len(keys):
+        frames = frames[
+            np.abs(keys.frames[nearest_keys(keys.frames, frames)] - frames) >= FINEST_STEP
+        ]
+    if not len(frames):
+        return replace(channel, keys=keys.copy(), cycle=cycle or channel.cycle, playback=None)
+    table = CurveTable([replace(channel, cycle=None, detail=None)])
+    added = Keys.plain(frames, table.values(np.zeros(len(frames), dtype=int), frames))
+    source = np.minimum(np.searchsorted(outline.frames, frames), len(outline.frames) - 1)
+    marked = outline.frames[source] == frames
+    added.flags[MARKS, marked] = outline.marks[:, source[marked]]
+    keys = _inserted(keys, added, table.segments) if len(keys) else added
+    return replace(channel, keys=keys, cycle=cycle or channel.cycle, playback=None)
+
+
+def _inserted(old: Keys, added: Keys, segments: Segments) -> Keys:
+    order = np.argsort(np.append(old.frames, added.frames), kind="stable")
+    keys = Keys.joined([old, added])[order].copy()
+    is_new = order >= len(old)
+    origin = np.cumsum(~is_new) - 1  # the old segment that each key starts or lies in
+    inner = is_new & (origin >= 0) & (origin < len(old) - 1)
+    kind = segments.kind[origin]
+    if (eased := inner & (kind > BEZIER)).any():
+        raise InexactError(
+            f"a channel eases through frame {keys.frames[eased][0]:g} without a key there; "
+            "key all rotation channels on that frame"
+        )
+    keys.flags[INTERPOLATION, inner] = kind[inner]
+    if is_new[-1]:
+        keys.flags[INTERPOLATION, origin == len(old) - 1] = LINEAR
+    split = np.isin(origin, origin[inner & (kind == BEZIER)])
+    _split_beziers(keys, np.flatnonzero(split), origin, is_new, segments)
+    freeze(
+        keys, np.flatnonzero(is_new | np.append(is_new[1:], False) | np.append(False, is_new[:-1]))
+    )
+    return keys
+
+
+def _split_beziers(keys: Keys, index: Array, origin: Array, is_new: Array, old: Segments) -> None:
+    """Give each part of a Bezier segment the handles that trace the same curve."""
+    segment = origin[index]
+    lead, trail, length = old.lead[segment], old.trail[segment], old.length[segment]
+    parameters = []
+    for end in (index, index + 1):
+        share = (keys.frames[end] - old.start[segment]) / length
+        parameters.append(bezier_parameter(lead, trail, share, share))
+    reach = parameters[1] - parameters[0]
+    for side, end, parameter, sign in zip((RIGHT, LEFT), (index, index + 1), parameters, (1, -1)):
+        run = bezier_rate(lead, trail, 1.0, parameter) * length * reach
+        rise = (
+            bezier_rate(old.rise[segment], old.fall[segment], old.change[segment], parameter)
+            * reach
+        )
+        if np.any(run > (keys.frames[index + 1] - keys.frames[index]) * 1.001):
+            raise InexactError(
+                "a channel's handles overlap; shorten them, or key all channels alike"
+            )
+        keys.points[side, end] = keys.points[KEY, end] + sign * np.stack([run, rise], axis=-1)
+    keys.flags[HANDLE_TYPES, index[is_new[index]]] = ALIGNED
+
+
+def transform(keys: Keys, scale: Array | float, offset: Array | float) -> None:
+    """Scale and shift keys with their handles, in place."""
+    keys.points[..., 1] = keys.points[..., 1].astype(np.float64) * scale + offset
+    keys.dynamics[1] *= np.abs(scale).astype(np.float32)
+
+
+def with_closed_cycle(old: Track, channels: list[Channel]) -> Track:
+    """A loop that gained no offset must gain none from ending on equivalent values."""
+
+    def gains(each: Channel) -> bool:
+        return len(each.keys) > 1 and abs(each.keys.values[-1] - each.keys.values[0]) > 1e-5
+
+    if not any(map(gains, old.channels)):
+        for index, channel in enumerate(channels):
+            cycle = channel.cycle
+            if cycle and REPEAT_OFFSET in (cycle.before, cycle.after) and gains(channel):
+                before, after = (
+                    REPEAT if mode == REPEAT_OFFSET else mode
+                    for mode in (cycle.before, cycle.after)
+                )
+                channels[index] = replace(channel, cycle=replace(cycle, before=before, after=after))
+    return Track(old.mode, tuple(channels))

@@ -1,0 +1,1 @@
+"""Keys that follow a motion within a tolerance: sample, place keys, fit handles, verify."""

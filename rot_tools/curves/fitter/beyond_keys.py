@@ -1,0 +1,116 @@
+"""How new curves carry on beyond their keys: by a cycle, by extrapolation, or baked."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from ..modes import TURN, angle_channels
+from ..track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle, Track
+
+_MOST_REPEATS = 360
+_MOST_UNROLLED_KEYS = 1000
+
+
+@dataclass(frozen=True, slots=True)
+class Extent:
+    start: float
+    end: float
+    cycle: Cycle | None = None
+    extrapolates: bool = False
+    baked: bool = False
+    certain: bool = True  # if not, it has to be measured beyond the keys
+
+
+def extents(
+    track: Track, keyed: tuple[float, float] | None, played: tuple[float, float]
+) -> list[Extent]:
+    """The ways to try, the best first. The last is always certain."""
+    start, end = keyed or played
+    channels = track.all_channels()
+    switches = [frame for frame, _ in track.switches]
+    if all(channel.plain for channel in channels):
+        return [Extent(min([start, *(s - 1 for s in switches)]), max([end, *switches]))]
+    moving = [channel for channel in channels if channel.moves()]
+    cyclic = [channel for channel in moving if channel.cycle and len(channel.keys) > 1]
+    sloped = any(_shows_slope(channel) for channel in moving)
+    baked = Extent(min(start, played[0]), max(end, played[1]), baked=True)
+    if switches or any(channel.opaque for channel in moving):
+        return [baked]
+    if not cyclic:
+        if sloped:
+            return [Extent(start, end, extrapolates=True, certain=False), baked]
+        cycle = next((channel.cycle for channel in channels if channel.cycle), None)
+        return [Extent(start, end, None if moving else cycle)]
+    options = []
+    if cycle := shared_cycle(track, (start, end)):
+        certain = not sloped and REPEAT_OFFSET not in (cycle.before, cycle.after)
+        options.append(Extent(start, end, cycle, sloped, certain=certain))
+        if certain:
+            return options
+    if len(cyclic) == len(moving) and (unrolled := _unrolled(track, cyclic, start, end)):
+        options.append(replace(unrolled, extrapolates=sloped))
+    return [*options, baked]
+
+
+def shared_cycle(track: Track, keyed: tuple[float, float]) -> Cycle | None:
+    """The cycle that every moving channel has, over the whole key range, if there is one."""
+    found = {
+        (channel.cycle, channel.keys.frames[0], channel.keys.frames[-1])
+        for channel in track.channels
+        if len(channel.keys) and channel.moves()
+    }
+    if len(found) != 1:
+        return None
+    cycle, start, end = found.pop()
+    return cycle if (start, end) == keyed else None
+
+
+def _shows_slope(channel: Channel) -> bool:
+    before, after = channel.slopes()
+    if not (cycle := channel.cycle) or len(channel.keys) < 2:
+        return bool(before or after)
+    ends_before = cycle.before == NO_CYCLE or cycle.count_before
+    ends_after = cycle.after == NO_CYCLE or cycle.count_after
+    return bool((before and ends_before) or (after and ends_after))
+
+
+def _unrolled(track: Track, cyclic: list[Channel], start: float, end: float) -> Extent | None:
+    """A plain cycle, long enough for all channels and offsets to come round together."""
+    periods, gains = [], []
+    for channel in cyclic:
+        assert channel.cycle
+        modes = (channel.cycle.before, channel.cycle.after)
+        frames, values = channel.keys.frames, channel.keys.values
+        period = Fraction(float(frames[-1]) - float(frames[0])).limit_denominator(1000)
+        periods.append(period * (2 if MIRROR in modes else 1))
+        gains.append(float(values[-1]) - float(values[0]) if REPEAT_OFFSET in modes else 0.0)
+    if not all(periods):
+        return None
+    common = Fraction(
+        math.lcm(*(period.numerator for period in periods)),
+        math.gcd(*(period.denominator for period in periods)),
+    )
+    angles = track.channels[angle_channels(track.mode)]
+    repeats = np.arange(1, _MOST_REPEATS + 1)
+    closes = repeats * float(common) >= end - start
+    for channel, period, gain in zip(cyclic, periods, gains):
+        total = repeats * float(common / period) * gain
+        if any(channel is angle for angle in angles):
+            total -= TURN * np.round(total / TURN)
+        closes &= np.abs(total) < 1e-4
+    if not closes.any():
+        return None
+    length = float(common) * int(repeats[closes][0])
+    if sum(len(c.keys) * (length / p - 1) for c, p in zip(cyclic, periods)) > _MOST_UNROLLED_KEYS:
+        return None
+    cycle = cyclic[0].cycle
+    assert cycle
+    before, after = (
+        NO_CYCLE if mode == NO_CYCLE else REPEAT for mode in (cycle.before, cycle.after)
+    )
+    plain = replace(cycle, before=before, after=after)
+    return Extent(start, float(np.float32(start + length)), plain, certain=False)

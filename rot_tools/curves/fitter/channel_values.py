@@ -1,0 +1,135 @@
+"""From a series of rotations to channel values that follow it without a jump."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...rotation import make_continuous
+from ...rotation.arrays import Array
+from ...rotation.euler import euler_sequence
+from ..choices import AXIS_ANGLE, QUATERNION
+from ..modes import TURN, dots, lengths, nearest_equivalence, rest_values
+from ..ragged import earliest, latest, opens_run
+
+# Within this angle of a singular pose, single precision says nothing about the free direction.
+_SINGULAR = 8e-6
+_SHORT_AXIS = 1e-4
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """Closely sampled motions, end to end."""
+
+    run: Array  # which motion each sample belongs to
+    frames: Array
+    rotations: Array
+    exact: Array  # the poses that must be met; others may be missed by `slack` near lock
+    slack: float
+
+
+def lift(mode: str, series: Series) -> Array:
+    """Each run is continuous in itself, and starts on any of the equivalent values."""
+    if mode == QUATERNION:
+        return make_continuous(series.rotations.T).T
+    if mode == AXIS_ANGLE:
+        return _axis_angle(series)
+    return _euler(mode, series)
+
+
+def settle(mode: str, values: Array, run: Array, jumps: Array, references: Array) -> Array:
+    """Start each run nearest to its reference, and make the steps after `jumps` short."""
+    if len(jumps):
+        steps = nearest_equivalence(mode, values[:, jumps + 1], values[:, jumps])
+        passed = np.searchsorted(jumps, np.arange(len(run)))
+        values = steps.accumulated().take(passed).apply(values)
+    opens = opens_run(run)
+    starts = nearest_equivalence(mode, values[:, opens], references[:, run[opens]])
+    return starts.take(np.cumsum(opens) - 1).apply(values)
+
+
+def values_from_poses(mode: str, rotations: Array) -> Array:
+    """Unrelated poses, each on the values nearest to rest."""
+    count = rotations.shape[1]
+    run = np.arange(count)
+    values = lift(mode, Series(run, np.zeros(count), rotations, np.ones(count, dtype=bool), 0))
+    return settle(mode, values, run, run[:0], np.tile(starting_reference(mode), (count, 1)).T)
+
+
+def starting_reference(mode: str) -> tuple[float, ...]:
+    """What new curves start nearest to. Axis-angle has no favoured axis."""
+    return (0.0,) * 4 if mode == AXIS_ANGLE else rest_values(mode)
+
+
+def _euler(order: str, series: Series) -> Array:
+    layout = euler_sequence(order)
+    points = layout.points(series.rotations.T)
+    free_radius = np.where(series.exact, _SINGULAR, max(series.slack, _SINGULAR)) / 2
+    directions, unknown = [], []
+    for x, y in points:
+        known = x * x + y * y > free_radius * free_radius
+        # A point that comes out opposite has passed through lock: its radius turns negative.
+        direction = np.zeros((1, len(x)))
+        direction[0, known] = _unwrapped(np.arctan2(y[known], x[known]), np.pi)
+        unknown.append(_bridge(direction, known, series))
+        directions.append(direction[0])
+    half_sum = np.where(unknown[0], directions[1], directions[0])
+    half_difference = np.where(unknown[1], directions[0], directions[1])
+    sum_radius, difference_radius = (
+        x * np.cos(direction) + y * np.sin(direction)
+        for (x, y), direction in zip(points, (half_sum, half_difference))
+    )
+    opening = _unwrapped(2 * np.arctan2(difference_radius, sum_radius), TURN)
+    return layout.angles(half_sum, half_difference, opening).T
+
+
+def _axis_angle(series: Series) -> Array:
+    rotations = series.rotations * np.where(series.rotations[0] < 0, -1, 1)
+    sine = lengths(rotations[1:])
+    known = sine > _SINGULAR / 2
+    found = rotations[1:, known] / sine[known]
+    signs = np.ones(found.shape[1])
+    signs[1:] = np.cumprod(np.where(dots(found[:, 1:], found[:, :-1]) < 0, -1.0, 1.0))
+    axis = np.zeros((3, len(sine)))
+    axis[:, known] = found * signs * signs[latest(opens_run(series.run[known]))]
+    axis[1, _bridge(axis, known, series)] = 1
+    axis /= lengths(axis)
+    angle = _unwrapped(2 * np.arctan2(dots(rotations[1:], axis), rotations[0]), TURN)
+    return np.vstack([angle, axis * _axis_lengths(axis, known, series)])
+
+
+def _axis_lengths(axis: Array, known: Array, series: Series) -> Array | float:
+    """1, except towards a key at rest where the axis changes: a vanishing axis can turn at once."""
+    inner = np.flatnonzero(series.exact[1:-1] & ~known[1:-1]) + 1
+    before, after = inner - 1, inner + 1
+    turning = dots(axis[:, before], axis[:, after]) < np.cos(0.01)
+    pivots = inner[turning & (series.run[before] == series.run[after])]
+    if not len(pivots):
+        return 1.0
+    size = np.ones((1, len(known)))
+    size[0, pivots] = _SHORT_AXIS
+    _bridge(size, series.exact, series)
+    return np.maximum(size * size * (3 - 2 * size), _SHORT_AXIS)
+
+
+def _unwrapped(angles: Array, period: float) -> Array:
+    angles[1:] -= period * np.cumsum(np.round(np.diff(angles) / period))
+    return angles
+
+
+def _bridge(values: Array, known: Array, series: Series) -> Array:
+    """Fill the other samples in from the known ones around. Returns those whose run has none."""
+    unknown = np.zeros(len(known), dtype=bool)
+    gaps = np.flatnonzero(~known)
+    if not len(gaps):
+        return unknown
+    run, frames = np.append(series.run, -1), series.frames
+    before, after = latest(known)[gaps], earliest(known)[gaps]
+    has_before, has_after = run[before] == run[gaps], run[after] == run[gaps]
+    unknown[gaps] = ~(has_before | has_after)
+    before = np.where(has_before, before, np.where(has_after, after, gaps))
+    after = np.where(has_after, after, before)
+    share = (frames[gaps] - frames[before]) / np.maximum(frames[after] - frames[before], 1e-30)
+    values[:, gaps] = values[:, before] + (values[:, after] - values[:, before]) * share
+    return unknown

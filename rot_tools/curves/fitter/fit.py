@@ -1,0 +1,97 @@
+"""The one fitter: keys in any mode that follow any motion within a tolerance."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import progress
+from ..choices import EVERY_FRAME, FEWEST
+from ..keys import Keys
+from ..limits import FINEST_TOLERANCE_DEG, TOO_MUCH_WORK, CurveError, check_work
+from ..playback.motion import Motion
+from ..playback.outline import Outline
+from ..ragged import chunks, opens_run
+from .channel_values import starting_reference
+from .place_keys import Placer
+from .sampling import Sampler
+from .verify import probe
+
+_ROUNDS = 10
+_KEYS_AT_ONCE = 16_000
+_KEYS_THINNED_AT_ONCE = 100_000  # the search for cuts has many small steps, best shared widely
+
+
+@dataclass(slots=True)
+class Job:
+    track: int  # in the motion
+    outline: Outline
+    mode: str
+    tolerance: float  # radians
+    reference: Sequence[float] | None = None  # the values to start nearest to
+    curved: bool = False  # Bezier even where the source's own interpolation would do
+
+
+@dataclass(slots=True)
+class Fit:
+    channels: list[Keys]
+    error: float  # radians, measured on the keys as they will be stored
+
+
+def fit(motion: Motion, jobs: Sequence[Job], placement: str) -> list[Fit | CurveError]:
+    results: dict[int, Fit | CurveError] = {}
+    groups: dict[tuple[str, float], list[tuple[int, Job, Outline]]] = {}
+    for index, job in enumerate(jobs):
+        try:
+            outline = _placed(job.outline, placement)
+            groups.setdefault((job.mode, job.tolerance), []).append((index, job, outline))
+        except CurveError as error:
+            results[index] = error
+    capacity = _KEYS_THINNED_AT_ONCE if placement == FEWEST else _KEYS_AT_ONCE
+    for (mode, tolerance), members in groups.items():
+        tolerance = max(tolerance, np.radians(FINEST_TOLERANCE_DEG))
+        for part in chunks(np.array([len(each.frames) for *_, each in members]), capacity):
+            indices, batch, outlines = zip(*members[part])
+            sampler = Sampler(motion, np.array([j.track for j in batch]), outlines, mode, tolerance)
+            results.update(zip(indices, _fit_batch(sampler, batch, outlines, placement)))
+            progress.report(len(results) / len(jobs))
+    return [results[index] for index in range(len(jobs))]
+
+
+def _placed(outline: Outline, placement: str) -> Outline:
+    if placement != EVERY_FRAME:
+        return outline
+    first, last = np.ceil(outline.frames[0]), np.floor(outline.frames[-1])
+    check_work(last - first)
+    return outline.with_frames(np.arange(first, last + 1), keep=True)
+
+
+def _fit_batch(
+    sampler: Sampler, jobs: Sequence[Job], outlines: Sequence[Outline], placement: str
+) -> list[Fit | CurveError]:
+    """Place keys on the samples, measure between them, and try again where that shows a miss."""
+    default = starting_reference(sampler.mode)
+    placer = Placer(
+        sampler,
+        placement,
+        marks=np.hstack([outline.marks for outline in outlines]),
+        references=np.array([job.reference or default for job in jobs]).T,
+        curved=np.array([job.curved for job in jobs]),
+    )
+    results: list[Fit | CurveError] = [CurveError(TOO_MUCH_WORK)] * len(jobs)
+    grid = sampler.grid()
+    for _ in range(_ROUNDS if len(grid) else 0):
+        placed = placer.place(grid)
+        missed = probe(sampler, grid, placed)
+        job_of_key = grid.job[placed.knots]
+        starts = np.flatnonzero(opens_run(job_of_key))
+        worst = np.maximum.reduceat(placed.errors, starts).tolist()
+        parts = map(slice, starts.tolist(), [*starts[1:].tolist(), None])
+        for job, error, part in zip(job_of_key[starts].tolist(), worst, parts):
+            results[job] = Fit([keys[part] for keys in placed.channels], error)
+        if not placer.adds_keys or not len(missed):
+            break
+        grid = grid.take(np.flatnonzero(np.isin(grid.job, missed.job))).merged([missed])
+    return results

@@ -1,0 +1,145 @@
+"""Fit Bezier handles to spans of a sampled motion.
+
+Where the motion is smooth, a handle lies along its true slope, so that both handles of a key are
+aligned, and its length is fitted. At a corner its length is fixed and its height is fitted.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..keys import SHORTEST_HANDLE, storable
+from ..modes import angles_apart, rotations_from_values
+from ..playback.segments import bezier, bezier_parameter, bezier_rate
+from ..ragged import chunks, spread, starts_of
+from .sampling import Grid
+from .slopes import Slopes
+
+_THIRD = 1 / 3
+_SHORTEST, _LONGEST = 0.1, 0.95
+_ROUNDS = 3
+_SHORT_SPAN = 32  # samples
+_SAMPLES_AT_ONCE = 8192
+
+
+@dataclass(slots=True)
+class Handles:
+    """For each span, (channels, n): handle lengths as shares of the span, and heights."""
+
+    lead: Array
+    trail: Array
+    rise: Array
+    fall: Array
+    error: Array  # (n,): the largest at any sample
+
+    @classmethod
+    def empty(cls, width: int, count: int) -> Handles:
+        lead, trail, rise, fall = np.empty((4, width, count))
+        return cls(lead, trail, rise, fall, np.empty(count))
+
+    def take(self, index: Array) -> Handles:
+        return Handles(*(getattr(self, name)[..., index] for name in self.__slots__))
+
+    def put(self, index: Array | slice, other: Handles) -> None:
+        for name in self.__slots__:
+            getattr(self, name)[..., index] = getattr(other, name)
+
+
+class HandleFitter:
+    def __init__(
+        self, mode: str, grid: Grid, values: Array, wanted: Array, tolerance: float
+    ) -> None:
+        """`wanted` lists the samples that spans may start or end on."""
+        self.mode, self.grid, self.values, self._tolerance = mode, grid, values, tolerance
+        self.slopes = Slopes(grid, values, wanted)
+
+    def fit(self, start: Array, end: Array) -> Handles:
+        """With no more effort than each span needs: most keep their handles at a third."""
+        found, poor = self._fit_in_chunks(start, end, 0), np.arange(len(start))
+        for rounds, share in ((1, 0.5), (_ROUNDS, 0.75)):
+            poor = poor[found.error[poor] > share * self._tolerance]
+            self._improve(found, start, end, poor, rounds)
+        return found
+
+    def fits(self, start: Array, end: Array, *, noisy: bool) -> Array:
+        """Whether `fit` would hold the tolerance. On noise, rounds after the first gain little."""
+        error = np.full(len(start), np.inf)
+        hasty = noisy & (end - start < _SHORT_SPAN)
+        error[hasty] = self._fit_in_chunks(start[hasty], end[hasty], 1).error
+        unsure = (error > self._tolerance) & (~hasty | (error < 1.5 * self._tolerance))
+        error[unsure] = self._fit_in_chunks(start[unsure], end[unsure], _ROUNDS).error
+        return error <= self._tolerance
+
+    def _improve(self, found: Handles, start: Array, end: Array, spans: Array, rounds: int) -> None:
+        again = self._fit_in_chunks(start[spans], end[spans], rounds)
+        better = np.flatnonzero(~(again.error > found.error[spans]))
+        found.put(spans[better], again.take(better))
+
+    def _fit_in_chunks(self, start: Array, end: Array, rounds: int) -> Handles:
+        found = Handles.empty(len(self.values), len(start))
+        for part in chunks(end - start + 1, _SAMPLES_AT_ONCE):
+            found.put(part, self._fit(start[part], end[part], rounds))
+        return found
+
+    def _fit(self, start: Array, end: Array, rounds: int) -> Handles:
+        grid, counts = self.grid, end - start
+        span, position = spread(counts)
+        sample, firsts = start[span] + position, starts_of(counts)
+        duration = grid.frames[end] - grid.frames[start]
+        share = (grid.frames[sample] - grid.frames[start][span]) / duration[span]
+        base = self.values.take(start, axis=1)
+        change = self.values.take(end, axis=1) - base
+        base, full = base.take(span, axis=1), change.take(span, axis=1)
+        wanted = self.values.take(sample, axis=1) - base
+
+        ends = ((self.slopes.leaving, start), (self.slopes.arriving, end))
+        along = np.array([side.along[index] for side, index in ends])[:, None]
+        upright = np.array([side.upright[index] for side, index in ends])[:, None]
+        slopes = np.array([side.slope.take(index, axis=1) for side, index in ends]) * duration
+        reach = np.where(upright, 0, np.full(slopes.shape, _THIRD))
+        height = np.where(along | ~upright, slopes, change) * _THIRD
+        # Damping keeps a handle at a third unless moving it gains a real part of the tolerance.
+        damping = np.where(along, counts * (0.1 * self._tolerance) ** 2, 1e-9)
+        bends = along.any()
+        shortest = np.clip(1.1 * SHORTEST_HANDLE / duration, _SHORTEST, _THIRD)
+
+        parameter = np.broadcast_to(share, wanted.shape)
+        for attempt in range(rounds if bends else min(rounds, 1)):
+            (lead, trail), (rise, fall) = reach.take(span, axis=2), height.take(span, axis=2)
+            if attempt or upright.any():
+                parameter = bezier_parameter(lead, trail, share, parameter, 1e-5)
+            rest = 1 - parameter
+            pull = 3 * parameter * rest * np.array([rest, -parameter])
+            if bends:
+                speed = bezier_rate(rise, fall, full, parameter) / np.maximum(
+                    bezier_rate(lead, trail, 1.0, parameter), 1e-9
+                )
+                pull *= np.where(along.take(span, axis=2), slopes.take(span, axis=2) - speed, 1)
+            step = _least_squares(
+                pull, wanted - bezier(rise, fall, full, parameter), firsts, damping
+            )
+            longer = np.clip(reach + np.clip(step, -0.25, 0.25), shortest, _LONGEST)
+            reach = np.where(along, longer, reach)
+            height = np.where(along, slopes * reach, height + step)
+
+        anchors = np.array([grid.frames[start], -grid.frames[end]])[:, None]
+        reach = (storable(anchors + reach * duration) - anchors) / duration
+        height = np.where(along, slopes * reach, height)
+        (lead, trail), (rise, fall) = reach.take(span, axis=2), height.take(span, axis=2)
+        parameter = bezier_parameter(lead, trail, share, parameter, 1e-6)
+        played = rotations_from_values(self.mode, base + bezier(rise, fall, full, parameter))
+        error = angles_apart(played, grid.rotations.take(sample, axis=1))
+        return Handles(reach[0], reach[1], height[0], height[1], np.maximum.reduceat(error, firsts))
+
+
+def _least_squares(pull: Array, miss: Array, firsts: Array, damping: Array) -> Array:
+    """For each span and channel, the two amounts of `pull` that best make up `miss`."""
+    first, second = np.add.reduceat(pull * pull, firsts, axis=2) + damping
+    both = np.add.reduceat(pull[0] * pull[1], firsts, axis=1)
+    gains = np.add.reduceat(pull * miss, firsts, axis=2)
+    determinant = np.maximum(first * second - both * both, 1e-12 * first * second)
+    steps = [second * gains[0] - both * gains[1], first * gains[1] - both * gains[0]]
+    return np.array(steps) / determinant

@@ -1,0 +1,90 @@
+"""How a sampled motion arrives at each sample and leaves it, and where it is smooth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..modes import lengths
+from ..ragged import opens_run
+from .sampling import Grid
+
+
+@dataclass(slots=True)
+class Side:
+    slope: Array
+    along: Array  # a handle here must follow the slope
+    upright: Array  # the speed has no bound, as at the end of a circular easing
+
+
+@dataclass(slots=True)
+class _View:
+    """From some samples, the next two in one direction."""
+
+    slope: Array  # of the parabola through all three
+    chord: Array
+    long_chord: Array
+    gap: Array
+    reach: Array
+    closed: Array  # the motion ends or jumps there
+    curved: Array  # both are before the next corner
+
+
+class Slopes:
+    def __init__(self, grid: Grid, values: Array, wanted: Array) -> None:
+        """Only the samples listed in `wanted` are filled in."""
+        self.grid, self.values = grid, values
+        self.smooth = np.zeros(len(grid), dtype=bool)
+        self.leaving, self.arriving = (
+            Side(np.zeros(values.shape), self.smooth.copy(), self.smooth.copy()) for _ in range(2)
+        )
+        self._find(wanted)
+
+    def _find(self, index: Array) -> None:
+        grid = self.grid
+        # Entry i is the step that arrives at sample i.
+        blocked = np.append(opens_run(grid.job), True)
+        blocked[1:] |= grid.jump
+        corner = (grid.corner >= 0) | blocked[:-1] | blocked[1:]
+        back = self._look(index, -1, blocked[index], corner)
+        ahead = self._look(index, 1, blocked[index + 1], corner)
+        fastest = np.maximum(lengths(back.slope), lengths(ahead.slope))
+        aligned = lengths(ahead.slope - back.slope) <= 0.02 * fastest + 1e-9
+        smooth = ~corner[index] | (aligned & ~back.closed & ~ahead.closed)
+        shared = np.where(corner[index], (back.slope + ahead.slope) / 2, _central(back, ahead))
+        self.smooth[index] = smooth
+        for side, view, other in ((self.arriving, back, ahead), (self.leaving, ahead, back)):
+            upright = view.curved & ~smooth & (lengths(view.slope) > 1.15 * lengths(view.chord))
+            side.slope[:, index] = np.where(smooth, shared, view.slope)
+            side.upright[index] = upright
+            # An ease from rest stays flat, and the ends of a curve keep their slope for cycles.
+            fixed = other.closed | (lengths(view.slope) == 0)
+            side.along[index] = smooth | (view.curved & ~upright & fixed)
+
+    def _look(self, index: Array, direction: int, closed: Array, corner: Array) -> _View:
+        near = np.where(closed, index, index + direction)
+        curved = ~closed & ~corner[near]
+        far = near + direction * curved
+        frames, values = self.grid.frames, self.values
+        gap, reach = frames[near] - frames[index], frames[far] - frames[index]
+        here = values.take(index, axis=1)
+        chord = (values.take(near, axis=1) - here) / np.where(closed, 1, gap)
+        long_chord = (values.take(far, axis=1) - here) / np.where(closed, 1, reach)
+        slope = chord + (chord - long_chord) * (gap / np.where(curved, reach - gap, 1))
+        at_rest = (np.abs(slope) < 0.1 * np.abs(long_chord)) | (np.abs(slope) < 1e-9)
+        # An ease of a higher power than two makes the parabola overshoot zero.
+        at_rest |= slope * long_chord < 0
+        slope = np.where(at_rest, 0, slope)
+        return _View(slope, chord, long_chord, np.abs(gap), np.abs(reach), closed, curved)
+
+
+def _central(back: _View, ahead: _View) -> Array:
+    """From the parabolas through the near and the far samples, whose cubic errors cancel."""
+    near = back.chord * ahead.gap + ahead.chord * back.gap
+    near /= np.maximum(back.gap + ahead.gap, 1e-30)
+    far = back.long_chord * ahead.reach + ahead.long_chord * back.reach
+    far /= np.maximum(back.reach + ahead.reach, 1e-30)
+    inner, outer = back.gap * ahead.gap, back.reach * ahead.reach
+    return near + (near - far) * np.where(outer > 1.5 * inner, inner / (outer - inner + 1e-30), 0)

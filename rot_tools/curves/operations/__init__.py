@@ -1,0 +1,1 @@
+"""What the tools do to tracks, one file for each operation."""

@@ -1,0 +1,97 @@
+"""Tracks in another mode, moving as they did."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .. import progress
+from ..choices import EVERY_FRAME
+from ..fitter.channel_values import values_from_poses
+from ..fitter.whole_tracks import FittedTrack, TrackRequest, fit_tracks
+from ..keys import BEZIER, GENERATED, KEY, KEY_TYPE, Keys
+from ..limits import CurveError
+from ..modes import angles_apart, rotations_from_values
+from ..playback.motion import KeyedMotion
+from ..ragged import chunks, starts_of
+from ..track import Channel, Track
+
+_KEYS_AT_ONCE = 400_000  # bounds the memory that evaluating takes
+_MOST_STILL_KEYS = 256  # on longer curves the fitter's cost for each curve no longer shows
+
+
+def converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
+    """Requests that are the same get the same result, made once."""
+    signatures = [_signature(request) or number for number, request in enumerate(requests)]
+    distinct = dict(zip(signatures, requests))
+    results = dict(zip(distinct, _converted([*distinct.values()], placement)))
+    return [results[signature] for signature in signatures]
+
+
+def _signature(request: TrackRequest) -> tuple[object, ...] | None:
+    """None where more than the keys decides the result."""
+    track = request.track
+    if not _is_plain(track) or not any(len(channel.keys) for channel in track.channels):
+        return None
+    keyed = [c.keys if len(c.keys) else c.rest for c in track.channels]
+    return track.mode, request.mode, request.tolerance, *keyed
+
+
+def _is_plain(track: Track) -> bool:
+    return not track.switches and all(channel.plain for channel in track.channels)
+
+
+def _converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
+    results: dict[int, FittedTrack | CurveError] = {}
+    if placement != EVERY_FRAME:
+        # Most bones of a rig hold one pose through most of its actions, and need no fitting.
+        alike: dict[tuple[str, str], list[int]] = {}
+        for number, request in enumerate(requests):
+            if _is_plain(request.track) and _is_keyed_alike(request.track):
+                alike.setdefault((request.track.mode, request.mode), []).append(number)
+        for (_, mode), numbers in alike.items():
+            held = _held_poses([requests[number].track for number in numbers], mode)
+            results.update((numbers[index], found) for index, found in held.items())
+    moving = [number for number in range(len(requests)) if number not in results]
+    sizes = [sum(len(c.keys) for c in requests[number].track.channels) for number in moving]
+    for part in chunks(np.array(sizes, dtype=int), _KEYS_AT_ONCE):
+        batch = [replace(requests[n], index=index) for index, n in enumerate(moving[part])]
+        motion = KeyedMotion([request.track for request in batch])
+        with progress.stage(part.start / len(moving), part.stop / len(moving)):
+            results.update(zip(moving[part], fit_tracks(motion, batch, placement)))
+    return [results[number] for number in range(len(requests))]
+
+
+def _is_keyed_alike(track: Track) -> bool:
+    first = track.channels[0].keys
+    return 0 < len(first) <= _MOST_STILL_KEYS and all(
+        channel.keys.flags.tobytes() == first.flags.tobytes() for channel in track.channels
+    )
+
+
+def _held_poses(tracks: Sequence[Track], mode: str) -> dict[int, FittedTrack]:
+    """By index, the tracks that hold one pose. Their keys change in nothing but their values."""
+    old_mode, counts = tracks[0].mode, np.array([len(t.channels[0].keys) for t in tracks])
+    starts = starts_of(counts)
+    model = Keys.joined([track.channels[0].keys for track in tracks])
+    channels = zip(*(track.channels for track in tracks))
+    points = np.array([np.concatenate([c.keys.points for c in same], axis=1) for same in channels])
+    poses = points[:, KEY, starts, 1]
+    steady = (points[..., 1] == np.repeat(poses, counts, axis=1)[:, None]).all(axis=(0, 1))
+    steady &= (points[:, KEY, :, 0] == model.frames).all(axis=0)
+    steady &= (model.interpolation <= BEZIER) & (model.flags[KEY_TYPE] != GENERATED)
+
+    rotations = rotations_from_values(old_mode, poses.astype(np.float64))
+    values = values_from_poses(mode, rotations).astype(np.float32) + 0  # no -0.0
+    errors = angles_apart(rotations, rotations_from_values(mode, values.astype(np.float64)))
+    curves = [model.copy() for _ in values]
+    for keys, value in zip(curves, values):
+        keys.points[..., 1] = np.repeat(value, counts)
+    found = {}
+    for index in np.flatnonzero(np.logical_and.reduceat(steady, starts)).tolist():
+        own = slice(int(starts[index]), int(starts[index] + counts[index]))
+        track = Track(mode, tuple(Channel(keys[own]) for keys in curves))
+        found[index] = FittedTrack(track, float(errors[index]))
+    return found

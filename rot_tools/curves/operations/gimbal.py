@@ -1,0 +1,208 @@
+"""How near motions come to gimbal lock."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...rotation import EULER_ORDERS
+from ...rotation.arrays import Array
+from ...rotation.euler import euler_sequence
+from .. import progress
+from ..keys import CONSTANT, LINEAR
+from ..limits import MOST_SAMPLES, TOO_MUCH_WORK, CurveError
+from ..modes import dots
+from ..playback.motion import Motion
+from ..ragged import chunks, opens_run, spread, true_runs
+
+NEAR_TIE = np.radians(2)
+
+_STEP = np.radians(2)  # the most that the motion turns between samples
+_ZOOM = np.linspace(0, 1, 9)
+_MERGE_FRAMES = 1.0
+_FRAMES_AT_ONCE = 16_000
+
+
+@dataclass(frozen=True, slots=True)
+class Watch:
+    """A stretch of one track to look at."""
+
+    track: int
+    frames: Array  # its keys and corners, rising
+    order: str | None = None  # the order whose lock to find
+
+
+@dataclass(frozen=True, slots=True)
+class LockRange:
+    start: float
+    end: float
+    worst_frame: float
+    clearance: float
+
+
+@dataclass(slots=True)
+class Survey:
+    clearances: Array  # for each of EULER_ORDERS, the least distance from lock
+    ranges: list[LockRange]
+
+
+def clearances(rotations: Array) -> Array:
+    """(6, n): how far each order's middle angle is from ±90°."""
+    w, x, y, z = rotations
+    products = {(0, 1): x * y, (0, 2): x * z, (1, 2): y * z}
+    sines = []
+    for layout in map(euler_sequence, EULER_ORDERS):
+        first, middle, last = layout.axes
+        outer = products[min(first, last), max(first, last)]
+        sines.append(w * rotations[middle + 1] - layout.handedness * outer)
+    return np.arccos(np.minimum(2 * np.abs(sines), 1))
+
+
+def best_order(least: Array, present: str) -> str:
+    """The order that stays farthest from lock. On a near tie the present one, or else XYZ."""
+    for order in (present, "XYZ"):
+        if order in EULER_ORDERS and least[EULER_ORDERS.index(order)] >= least.max() - NEAR_TIE:
+            return order
+    return EULER_ORDERS[int(least.argmax())]
+
+
+def survey(motion: Motion, watches: Sequence[Watch], threshold: float) -> list[Survey | CurveError]:
+    results: list[Survey | CurveError] = []
+    for part in chunks(np.array([len(w.frames) for w in watches], dtype=int), _FRAMES_AT_ONCE):
+        results += _Samples(motion, watches[part]).surveys(threshold)
+        progress.report(len(results) / len(watches))
+    return results
+
+
+class _Samples:
+    def __init__(self, motion: Motion, watches: Sequence[Watch]) -> None:
+        self.motion, self.watches = motion, watches
+        self.tracks = np.array([watch.track for watch in watches])
+        counts = np.array([len(watch.frames) for watch in watches])
+        watch = np.repeat(np.arange(len(watches)), counts)
+        start = np.concatenate([each.frames for each in watches])
+        end = np.where(np.append(opens_run(watch)[1:], True), start, np.roll(start, -1))
+        pieces = motion.pieces(self.tracks[watch], start, end)
+        steps = np.where(pieces.interpolation == LINEAR, 1, 2 * pieces.steps)
+        steps = np.where(pieces.travel > 0, np.ceil(np.maximum(steps, pieces.travel / _STEP)), 1)
+        self.refused = ~(np.bincount(watch, steps - 1) <= MOST_SAMPLES)
+        steps = np.where(self.refused[watch], 1, steps).astype(int)
+        piece, position = spread(steps)
+        self.watch = watch[piece]
+        self.frames = start[piece] + (end - start)[piece] * position / steps[piece]
+        self.held = ((pieces.travel == 0) | (pieces.interpolation == CONSTANT))[piece]
+        self.rotations = motion.rotations(self.tracks[self.watch], self.frames)
+        self._fill_fast_steps()
+        self.clearance = clearances(self.rotations)
+
+    def _fill_fast_steps(self) -> None:
+        """Quaternion keys of opposite sign whip round in a small part of their interval."""
+        for _ in range(8):
+            before, after = self.rotations[:, :-1], self.rotations[:, 1:]
+            fast = dots(before, after) < np.cos(_STEP)
+            fast &= (
+                ~self.held[:-1]
+                & (self.watch[:-1] == self.watch[1:])
+                & ~self.refused[self.watch[1:]]
+            )
+            if not (step := np.flatnonzero(fast)).size:
+                return
+            frames = (self.frames[step] + self.frames[step + 1]) / 2
+            rotations = self.motion.rotations(self.tracks[self.watch[step]], frames)
+            self.rotations = np.insert(self.rotations, step + 1, rotations, axis=1)
+            self.frames = np.insert(self.frames, step + 1, frames)
+            self.watch = np.insert(self.watch, step + 1, self.watch[step])
+            self.held = np.insert(self.held, step + 1, False)
+
+    def surveys(self, threshold: float) -> list[Survey | CurveError]:
+        starts = np.flatnonzero(opens_run(self.watch))
+        least = np.empty((len(EULER_ORDERS), len(starts)))
+        for order, clearance in enumerate(self.clearance):
+            nearest = _first_minima(clearance, starts)
+            least[order] = self._zoom(nearest, np.full(len(nearest), order))[1]
+        found = [Survey(column, []) for column in least.T]
+        for watch, each in self._lock_ranges(threshold):
+            found[watch].ranges.append(each)
+            order = EULER_ORDERS.index(self.watches[watch].order)
+            least[order, watch] = min(least[order, watch], each.clearance)
+        return [CurveError(TOO_MUCH_WORK) if no else s for s, no in zip(found, self.refused)]
+
+    def _clearance_at(self, sample: Array, order: Array, frames: Array) -> Array:
+        """`frames` is (n, m), for the tracks of n samples."""
+        width = frames.shape[1]
+        tracks = np.repeat(self.tracks[self.watch[sample]], width)
+        every = clearances(self.motion.rotations(tracks, frames.ravel()))
+        return every[np.repeat(order, width), np.arange(frames.size)].reshape(frames.shape)
+
+    def _neighbours(self, sample: Array) -> tuple[Array, Array]:
+        before, after = np.maximum(sample - 1, 0), np.minimum(sample + 1, len(self.watch) - 1)
+        watch = self.watch
+        return (
+            np.where(watch[before] == watch[sample], before, sample),
+            np.where(watch[after] == watch[sample], after, sample),
+        )
+
+    def _zoom(self, sample: Array, order: Array) -> tuple[Array, Array]:
+        """The frame nearest to lock around each sample, and how near."""
+        frame, least = self.frames[sample], self.clearance[order, sample]
+        low, high = (self.frames[side] for side in self._neighbours(sample))
+        rows = np.arange(len(sample))
+        for _ in range(4):
+            frames = low[:, None] + (high - low)[:, None] * _ZOOM
+            values = self._clearance_at(sample, order, frames)
+            best = values.argmin(axis=1)
+            nearer = values[rows, best] < least - 1e-7
+            frame = np.where(nearer, frames[rows, best], frame)
+            least = np.where(nearer, values[rows, best], least)
+            reach = (high - low) / (len(_ZOOM) - 1)
+            low, high = np.maximum(low, frame - reach), np.minimum(high, frame + reach)
+        return frame, least
+
+    def _lock_ranges(self, threshold: float) -> list[tuple[int, LockRange]]:
+        orders = np.array([EULER_ORDERS.index(w.order) if w.order else -1 for w in self.watches])
+        order = orders[self.watch]
+        sample = np.arange(len(order))
+        own = np.where(order >= 0, self.clearance[order, sample], np.inf)
+        # A dip between two samples counts too: move the sample beside it there.
+        before, after = self._neighbours(sample)
+        dips = (own > threshold) & (own < threshold + 2 * _STEP) & (own <= own[before])
+        dips = np.flatnonzero(dips & (own <= own[after]))
+        self.frames[dips], own[dips] = self._zoom(dips, order[dips])
+        self.clearance[order[dips], dips] = own[dips]
+
+        near = own <= threshold + 1e-6
+        gaps = np.flatnonzero(opens_run(self.watch))
+        first, stop = true_runs(np.insert(near, gaps, False))
+        offset = np.searchsorted(gaps + np.arange(len(gaps)), first)
+        first, last = first - offset, stop - offset - 1
+        if not len(first):
+            return []
+        start = self._crossing(first, before[first], order[first], threshold)
+        end = self._crossing(last, after[last], order[last], threshold)
+        watch = self.watch[first]
+        opens = opens_run(watch) | (start - np.roll(end, 1) > _MERGE_FRAMES)
+        closes = np.append(opens[1:], True)
+        worst = _first_minima(np.where(near, own, np.inf), first[opens])
+        frame, least = self._zoom(worst, order[worst])
+        columns = (start[opens], end[closes], np.clip(frame, start[opens], end[closes]), least)
+        return [*zip(watch[opens].tolist(), map(LockRange, *(c.tolist() for c in columns)))]
+
+    def _crossing(self, inside: Array, outside: Array, order: Array, threshold: float) -> Array:
+        near, far = self.frames[inside], self.frames[outside]
+        for _ in range(24):
+            middle = (near + far) / 2
+            within = self._clearance_at(inside, order, middle[:, None])[:, 0] <= threshold + 1e-6
+            near, far = np.where(within, middle, near), np.where(within, far, middle)
+            if np.abs(far - near).max() < 1e-3:
+                break
+        return near
+
+
+def _first_minima(values: Array, starts: Array) -> Array:
+    """The index of the least value from each start up to the next."""
+    counts = np.diff(starts, append=len(values))
+    least = np.repeat(np.minimum.reduceat(values, starts), counts)
+    hits = np.flatnonzero(values[starts[0] :] <= least + 1e-9) + starts[0]
+    return hits[np.searchsorted(hits, starts)]

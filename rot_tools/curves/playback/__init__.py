@@ -1,0 +1,1 @@
+"""What Blender plays: segments, easing, whole tracks and NLA blends."""

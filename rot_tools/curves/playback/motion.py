@@ -1,0 +1,134 @@
+"""Motions: the rotation of many tracks at any frame."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..choices import MODES, QUATERNION
+from ..keys import BEZIER, CONSTANT, EASING, ELASTIC, LINEAR
+from ..modes import channel_count, lengths, rotations_from_values
+from ..ragged import starts_of
+from ..track import Track
+from .table import CurveTable
+
+_STILL = 1e-9  # radians a frame
+_FIRST_LOOK = 0.5  # radians between the first samples, so that no turn can hide between them
+
+
+@dataclass(slots=True)
+class Pieces:
+    """What is known of stretches of motion that have no key inside."""
+
+    interpolation: Array  # the source's own, to keep where it still fits
+    easing: Array
+    dynamics: Array
+    travel: Array  # roughly how far it turns; exactly 0 where it holds still
+    steps: Array  # the fewest samples that can show its shape
+    smooth: Array  # known to have no jump, at its ends either
+
+
+class Motion(Protocol):
+    def rotations(self, track: Array, frames: Array) -> Array: ...
+
+    def pieces(self, track: Array, start: Array, end: Array) -> Pieces: ...
+
+
+class KeyedMotion:
+    """What Blender plays."""
+
+    def __init__(self, tracks: Sequence[Track]) -> None:
+        self.tracks = tracks
+        # A phase is a track under one of its keyed modes.
+        phases = list(tracks)
+        self._switches: list[tuple[int, float, int]] = []
+        for index, track in enumerate(tracks):
+            for frame, later in track.switches:
+                self._switches.append((index, frame, len(phases)))
+                phases.append(later)
+        self.table = CurveTable([channel for phase in phases for channel in phase.channels])
+        self.first_channel = starts_of(np.array([len(phase.channels) for phase in phases]))
+        self._mode = np.array([MODES.index(phase.mode) for phase in phases])
+        self._modes = np.unique(self._mode)
+
+    def values(self, track: Array, frames: Array, width: int) -> Array:
+        """The channel values of tracks that have `width` channels."""
+        channel = self._channels(track, width)
+        return self.table.values(channel, np.tile(frames, width)).reshape(width, -1)
+
+    def rotations(self, track: Array, frames: Array) -> Array:
+        phase = self._phases(track, frames)
+        if len(self._modes) == 1:
+            return self._rotations(MODES[self._modes[0]], phase, frames)
+        rotations = np.empty((4, len(frames)))
+        for mode in self._modes:
+            chosen = np.flatnonzero(self._mode[phase] == mode)
+            rotations[:, chosen] = self._rotations(MODES[mode], phase[chosen], frames[chosen])
+        return rotations
+
+    def _rotations(self, mode: str, phase: Array, frames: Array) -> Array:
+        values = self.values(phase, frames, channel_count(mode))
+        if mode == QUATERNION and (lost := np.flatnonzero(lengths(values) < 1e-5)).size:
+            # Halfway between q and -q, only Blender's own rounding decides what is shown.
+            channel, when = self._channels(phase[lost], 4), np.tile(frames[lost], 4)
+            played = self.table.played(channel, when, values[:, lost].ravel())
+            values[:, lost] = played.reshape(4, -1)
+        return rotations_from_values(mode, values)
+
+    def pieces(self, track: Array, start: Array, end: Array) -> Pieces:
+        middle, duration = (start + end) / 2, end - start
+        phase = self._phases(track, middle)
+        widths = np.array([channel_count(mode) for mode in MODES])[self._mode[phase]]
+        width = widths.max(initial=3)
+        row = np.arange(width)[:, None]
+        channel = self.first_channel[phase] + np.minimum(row, widths - 1)
+        key, kind, speed = (
+            part.reshape(width, -1)
+            for part in self.table.describe(channel.ravel(), np.tile(middle, width))
+        )
+        segments = self.table.segments
+        moves = speed > _STILL
+        # Channels that are flat, or past their keys, have no say in the interpolation.
+        stepped = (kind == CONSTANT) & (segments.keys.interpolation[key] == CONSTANT)
+        say = np.where(moves, 100 + kind, np.where(stepped, 50, kind))
+        leader = say.argmax(axis=0), np.arange(len(middle))
+        interpolation, leading_key = kind[leader], key[leader]
+        interpolation[say[leader] == CONSTANT] = BEZIER
+        dynamics = segments.keys.dynamics.take(leading_key, axis=1)
+
+        travel = (speed * moves).sum(axis=0) * duration
+        is_quaternion = self._mode[phase] == MODES.index(QUATERNION)
+        travel = np.where(is_quaternion, np.minimum(2 * travel, 4 * np.pi), travel)
+        steps = np.maximum(travel / _FIRST_LOOK, np.where(interpolation == LINEAR, 1, 4))
+        if (elastic := moves & (kind == ELASTIC)).any():
+            period = np.abs(segments.keys.dynamics[2, key])
+            period = np.where(period > 0, period, 0.3 * segments.length[key])
+            steps = np.maximum(steps, (6 * duration / period * elastic).max(axis=0))
+        detail = self.table.detail[channel].min(axis=0)
+        if (opaque := np.isfinite(detail)).any():
+            steps = np.maximum(steps, duration / detail)
+            interpolation[opaque], travel[opaque] = BEZIER, np.maximum(travel[opaque], _STILL)
+        easing = segments.keys.flags[EASING, leading_key]
+        jumps = self.table.may_jump[channel] | stepped | (kind > BEZIER)
+        smooth = ~jumps.any(axis=0) & (not self._switches)
+        return Pieces(interpolation, easing, dynamics, travel, steps, smooth)
+
+    def _channels(self, phase: Array, width: int) -> Array:
+        return (self.first_channel[phase] + np.arange(width)[:, None]).ravel()
+
+    def _phases(self, track: Array, frames: Array) -> Array:
+        phase = track
+        for index, frame, later in self._switches:
+            phase = np.where((track == index) & (frames >= frame), later, phase)
+        return phase
+
+
+def values_at(track: Track, frames: Array) -> Array:
+    keys = [channel.keys for channel in track.channels]
+    if all(np.array_equal(each.frames, frames) for each in keys):
+        return np.array([each.values for each in keys], dtype=np.float64)
+    return KeyedMotion([track]).values(np.zeros(len(frames), dtype=int), frames, len(keys))

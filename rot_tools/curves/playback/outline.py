@@ -1,0 +1,127 @@
+"""The frames at which a track has keys or corners, and what the animator marked there."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..keys import (
+    ADDED_KEY_MARKS,
+    BEZIER,
+    EASING,
+    GENERATED,
+    KEYFRAME,
+    MARKS,
+    Keys,
+    storable,
+)
+from ..limits import FINEST_STEP, check_work
+from ..ragged import opens_run
+from ..track import Channel, Track
+from .easing import corners
+
+
+@dataclass(slots=True)
+class Outline:
+    frames: Array  # rising
+    marks: Array  # (4, n): key type and selection, as in Keys.flags
+    keep: Array  # the frames that must have a key
+
+    @property
+    def poses(self) -> Array:
+        """The animator's own key frames."""
+        return self.frames[self.marks[0] != GENERATED]
+
+    def with_frames(self, frames: Array, *, keep: bool) -> Outline:
+        """Also these frames, unless one is there already."""
+        return _merged(
+            np.concatenate([self.frames, storable(frames)]),
+            np.hstack([self.marks, np.repeat(ADDED_KEY_MARKS, len(frames), axis=1)]),
+            np.concatenate([self.keep, np.full(len(frames), keep)]),
+        )
+
+    def between(self, start: float, end: float) -> Outline:
+        """The part from `start` to `end`, with keys to keep on both."""
+        first, stop = (
+            np.searchsorted(self.frames, start),
+            np.searchsorted(self.frames, end, "right"),
+        )
+        part = Outline(self.frames[first:stop], self.marks[:, first:stop], self.keep[first:stop])
+        if first == stop or part.frames[0] != start or part.frames[-1] != end:
+            return part.with_frames(np.array([start, end]), keep=True)
+        part.keep = part.keep.copy()
+        part.keep[0] = part.keep[-1] = True
+        return part
+
+
+def key_outline(track: Track) -> Outline:
+    """The frames that any channel has a key on. Generated keys need not be kept."""
+    curves = {
+        (keys.frames.tobytes(), keys.flags[MARKS].tobytes()): keys
+        for keys in (channel.keys for channel in track.all_channels())
+        if len(keys)
+    }.values()
+    if len(curves) == 1:
+        (keys,) = curves
+        marks = keys.flags[MARKS]
+        return Outline(keys.frames.astype(np.float64), marks, marks[0] != GENERATED)
+    frames = np.concatenate([np.empty(0), *(keys.frames for keys in curves)])
+    marks = np.hstack([ADDED_KEY_MARKS[:, :0], *(keys.flags[MARKS] for keys in curves)])
+    return _merged(frames, marks, marks[0] != GENERATED)
+
+
+def motion_outline(track: Track, keyed: Outline, start: float, end: float) -> Outline:
+    """The key outline from `start` to `end`, with every other corner that is known."""
+    extra = [np.array([frame for frame, _ in track.switches])] if track.switches else []
+    for channel in track.all_channels():
+        eased = max(channel.keys.interpolation.tobytes(), default=0) > BEZIER
+        inner = [_easing_corners(channel.keys)] if eased else []
+        extra += inner
+        if channel.cycle and len(channel.keys) > 1:
+            extra += _repeats(channel, inner, start, end)
+    if extra:
+        keyed = keyed.with_frames(np.concatenate(extra), keep=False)
+    return keyed.between(start, end)
+
+
+def _easing_corners(keys: Keys) -> Array:
+    frames = keys.frames.astype(np.float64)
+    found = [np.empty(0)]
+    for index in np.flatnonzero(keys.interpolation[:-1] > BEZIER):
+        shares = corners(keys.interpolation[index], keys.flags[EASING, index])
+        found.append(frames[index] + shares * (frames[index + 1] - frames[index]))
+    return np.concatenate(found)
+
+
+def _repeats(channel: Channel, inner: list[Array], start: float, end: float) -> list[Array]:
+    """Where the channel's keys and corners come round again."""
+    assert channel.cycle
+    frames = np.concatenate([channel.keys.frames.astype(np.float64), *inner])
+    first, last = frames.min(), frames.max()
+    if first <= start and end <= last:
+        return []
+    period = last - first
+    check_work((end - start) / period * len(frames))
+    numbers = np.arange(np.floor((start - first) / period), np.ceil((end - first) / period))
+    mirrors = np.where(numbers < 0, channel.cycle.before, channel.cycle.after) == "MIRROR"
+    backwards = (mirrors & (numbers % 2 == 1))[:, None]
+    return [
+        (np.where(backwards, first + last - frames, frames) + numbers[:, None] * period).ravel()
+    ]
+
+
+def _merged(frames: Array, marks: Array, keep: Array) -> Outline:
+    """One entry for frames that Blender cannot tell apart, with the most telling of their marks."""
+    if not len(frames):
+        return Outline(frames, marks, keep)
+    order = np.argsort(frames, kind="stable")
+    group = np.cumsum(np.diff(frames[order], prepend=-np.inf) >= FINEST_STEP)
+    kind = marks[0, order]
+    rank = 3 * ~keep[order] + np.where(kind == GENERATED, 2, kind == KEYFRAME)
+    starts = np.flatnonzero(opens_run(group))
+    chosen = order[np.lexsort((rank, group))[starts]]
+    merged = np.maximum.reduceat(marks[:, order], starts, axis=1)
+    merged[0] = marks[0, chosen]
+    return Outline(frames[chosen], merged, keep[chosen])

@@ -1,0 +1,104 @@
+"""The stretch of a curve between two keys, evaluated as Blender evaluates it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..keys import BEZIER, CONSTANT, EASING, KEY, LEFT, RIGHT, Keys
+from .easing import eased_change
+
+_SOLVED = 1e-8
+
+
+class Segments:
+    """One segment for each key, leading to the next. Keys at `ends` lead nowhere, and hold."""
+
+    def __init__(self, keys: Keys, ends: Array) -> None:
+        self.keys = keys
+        self.start, self.value = keys.frames.astype(np.float64), keys.values.astype(np.float64)
+        self.kind = keys.interpolation.copy()
+        self.kind[ends] = CONSTANT
+        self.length = np.diff(self.start, append=0.0)
+        self.length[ends] = 1
+        self.length[self.length <= 0] = 1
+        self.change = np.diff(self.value, append=0.0)
+        self.change[self.kind == CONSTANT] = 0
+        self._kinds = np.flatnonzero(np.bincount(self.kind))
+        # Handles are `lead` and `trail` of the length long, and `rise` and `fall` high.
+        self.lead, self.trail, self.rise, self.fall = np.zeros((4, len(keys)))
+        curved = np.flatnonzero(self.kind == BEZIER)
+        points = keys.points
+        leaving = points[RIGHT, curved].astype(np.float64) - points[KEY, curved]
+        arriving = points[KEY, curved + 1].astype(np.float64) - points[LEFT, curved + 1]
+        self.lead[curved], self.rise[curved] = _within(leaving, self.length[curved])
+        self.trail[curved], self.fall[curved] = _within(arriving, self.length[curved])
+
+    def values(self, index: Array, frames: Array) -> Array:
+        share = (frames - self.start[index]) / self.length[index]
+        moved = share * self.change[index]
+        kinds = self.kind[index]
+        for kind in self._kinds[self._kinds >= BEZIER]:
+            chosen = np.flatnonzero(kinds == kind)
+            if len(chosen):
+                moved[chosen] = self._curved(kind, index[chosen], share[chosen])
+        return self.value[index] + moved
+
+    def _curved(self, kind: int, index: Array, share: Array) -> Array:
+        change = self.change[index]
+        if kind == BEZIER:
+            parameter = bezier_parameter(self.lead[index], self.trail[index], share, share)
+            return bezier(self.rise[index], self.fall[index], change, parameter)
+        easing, dynamics = self.keys.flags[EASING, index], self.keys.dynamics[:, index]
+        return eased_change(kind, easing, share, self.length[index], change, dynamics)
+
+
+def _within(handles: Array, length: Array) -> tuple[Array, Array]:
+    """Blender shortens a handle that reaches past the neighbouring key."""
+    share = handles[:, 0] / length
+    excess = np.maximum(np.abs(share), 1)
+    return share / excess, handles[:, 1] / excess
+
+
+def bezier(rise: Array, fall: Array, change: Array | float, parameter: Array) -> Array:
+    """The cubic from 0 to `change` whose handles are `rise` and `fall` high."""
+    rest = 1 - parameter
+    inner = 3 * rest * (rest * rise + parameter * (change - fall))
+    return parameter * (inner + parameter * parameter * change)
+
+
+def bezier_rate(rise: Array, fall: Array, change: Array | float, parameter: Array) -> Array:
+    """A third of the derivative of `bezier`."""
+    rest = 1 - parameter
+    return rest * (rest * rise + 2 * parameter * (change - rise - fall)) + parameter**2 * fall
+
+
+def bezier_parameter(
+    lead: Array, trail: Array, share: Array, guess: Array, precision: float = _SOLVED
+) -> Array:
+    """Where a Bezier segment with these handle lengths has used this share of its time."""
+    linear = 3 * lead
+    cubic = linear + 3 * trail - 2
+    square = 1 - linear - cubic
+    parameter = guess
+    for attempt in range(9):
+        miss = ((cubic * parameter + square) * parameter + linear) * parameter - share
+        unsolved = np.abs(miss) > precision
+        if attempt == 8 or not unsolved.any():
+            break
+        slope = np.maximum((3 * cubic * parameter + 2 * square) * parameter + linear, 1e-3)
+        parameter = np.minimum(np.maximum(parameter - miss / slope, 0), 1)
+    if unsolved.any():
+        shares = np.broadcast_to(share, unsolved.shape)[unsolved]
+        parameter[unsolved] = _bisect(linear[unsolved], square[unsolved], cubic[unsolved], shares)
+    return parameter
+
+
+def _bisect(linear: Array, square: Array, cubic: Array, share: Array) -> Array:
+    """For upright handles, where Newton's method stalls."""
+    low = np.zeros(len(share))
+    for halving in range(1, 31):
+        middle = low + 0.5**halving
+        early = ((cubic * middle + square) * middle + linear) * middle <= share
+        low = np.where(early, middle, low)
+    return np.where(share > 0, low, 0)

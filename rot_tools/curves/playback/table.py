@@ -1,0 +1,119 @@
+"""Many curves, evaluated together."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..keys import BEZIER, CONSTANT, ELASTIC, LINEAR, Keys
+from ..ragged import Timeline, opens_run
+from ..track import CYCLE_MODES, MIRROR, NO_CYCLE, REPEAT_OFFSET, Channel, Track
+from .segments import Segments
+
+_MIRROR, _NO_CYCLE, _OFFSET = map(CYCLE_MODES.index, (MIRROR, NO_CYCLE, REPEAT_OFFSET))
+_PLACEHOLDER = Keys.plain(np.zeros(1), np.zeros(1))
+
+
+class CurveTable:
+    def __init__(self, channels: Sequence[Channel]) -> None:
+        self.channels = channels
+        counts = np.array([len(channel.keys) for channel in channels])
+        keys = Keys.joined([c.keys if n else _PLACEHOLDER for c, n in zip(channels, counts)])
+        self.timeline = Timeline(keys.frames.astype(np.float64), np.maximum(counts, 1))
+        unkeyed = np.flatnonzero(counts == 0)
+        keys.values[self.timeline.first[unkeyed]] = [channels[i].rest for i in unkeyed.tolist()]
+        self.segments = Segments(keys, self.timeline.last)
+        self.detail = np.array([channel.detail or np.inf for channel in channels])
+        # Row 0 is before the first key, row 1 after the last.
+        self._slopes = np.zeros((2, len(channels)))
+        self._cycle_modes, self._cycle_counts = np.zeros((2, 2, len(channels)), dtype=int)
+        for index, channel in enumerate(channels):
+            if channel.extrapolates:
+                self._slopes[:, index] = channel.slopes()
+            if (cycle := channel.cycle) and counts[index] > 1:
+                self._cycle_modes[:, index] = [*map(CYCLE_MODES.index, (cycle.before, cycle.after))]
+                self._cycle_counts[:, index] = cycle.count_before, cycle.count_after
+        self._any_slope, self._any_cycle = self._slopes.any(), self._cycle_modes.any()
+        self.may_jump = np.isfinite(self.detail) | self._cycle_modes.any(axis=0)
+        self._any_opaque = np.isfinite(self.detail).any()
+
+    def values(self, channel: Array, frames: Array) -> Array:
+        local, offset = self._cycled(channel, frames)
+        inside, index = self.timeline.locate(channel, local)
+        values = self.segments.values(index, inside) + offset
+        if self._any_slope:
+            values += (local - inside) * self._slopes[(local > inside).astype(int), channel]
+        if self._any_opaque:
+            opaque = np.flatnonzero(np.isfinite(self.detail[channel]))
+            values[opaque] = self.played(channel[opaque], frames[opaque], values[opaque])
+        return values
+
+    def played(self, channel: Array, frames: Array, estimate: Array) -> Array:
+        """Blender's own values, for the channels that can ask for them."""
+        values = estimate.copy()
+        edges = [*np.flatnonzero(opens_run(channel)), len(channel)]
+        for run in map(slice, edges[:-1], edges[1:]):
+            if playback := self.channels[channel[run.start]].playback:
+                values[run] = playback(frames[run])
+        return values
+
+    def describe(self, channel: Array, frames: Array) -> tuple[Array, Array, Array]:
+        """At each frame: the key that governs it, its interpolation, and a rough speed."""
+        local, _ = self._cycled(channel, frames)
+        inside, index = self.timeline.locate(channel, local)
+        segments = self.segments
+        kind, travel = segments.kind[index], np.abs(segments.change[index])
+        if (curved := np.flatnonzero(kind >= BEZIER)).size:
+            key = index[curved]
+            travel[curved] += np.abs(segments.rise[key]) + np.abs(segments.fall[key])
+            travel[curved] += np.abs(segments.keys.dynamics[1, key]) * (kind[curved] == ELASTIC)
+        speed = travel / segments.length[index]
+        if (outside := np.flatnonzero(local != inside)).size:
+            side = (local > inside)[outside].astype(int)
+            speed[outside] = np.abs(self._slopes[side, channel[outside]])
+            kind[outside] = np.where(speed[outside] > 0, LINEAR, CONSTANT)
+        return index, kind, speed
+
+    def _cycled(self, channel: Array, frames: Array) -> tuple[Array, Array | float]:
+        """The frames brought back among the keys by Cycles modifiers, and the offset gained."""
+        if not self._any_cycle:
+            return frames, 0.0
+        timeline = self.timeline
+        start, end = timeline.start[channel], timeline.end[channel]
+        after = frames > end
+        side = after.astype(int)
+        mode, count = self._cycle_modes[side, channel], self._cycle_counts[side, channel]
+        period = np.where(end > start, end - start, 1)
+        cycles = np.where(after, frames - end, start - frames) / period
+        active = (cycles > 0) & (mode != _NO_CYCLE) & ((count == 0) | (cycles <= count))
+        number = np.where(active, np.ceil(cycles), 0) * np.where(after, 1, -1)
+        local = frames - number * period
+        local = np.where((mode == _MIRROR) & (number % 2 == 1), start + end - local, local)
+        value = self.segments.value
+        gain = value[timeline.last[channel]] - value[timeline.first[channel]]
+        return np.where(active, np.clip(local, start, end), frames), number * gain * (
+            mode == _OFFSET
+        )
+
+
+def with_modifiers(keyed: Track, modified: Track) -> Track:
+    """The first track, plus whatever the second's modifiers add to its own keys."""
+    channels = [
+        replace(new, playback=_lifted_playback(new, old), detail=old.detail) if old.opaque else new
+        for new, old in zip(keyed.channels, modified.channels)
+    ]
+    return Track(keyed.mode, tuple(channels))
+
+
+def _lifted_playback(new: Channel, old: Channel) -> Callable[[Array], Array]:
+    table = CurveTable([replace(channel, detail=None) for channel in (new, old)])
+
+    def playback(frames: Array) -> Array:
+        assert old.playback
+        first = np.zeros(len(frames), dtype=int)
+        return old.playback(frames) + table.values(first, frames) - table.values(first + 1, frames)
+
+    return playback

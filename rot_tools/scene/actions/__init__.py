@@ -1,0 +1,1 @@
+"""Actions and their slots, who plays them, and the NLA."""

@@ -1,0 +1,86 @@
+"""An NLA stack as layers: each strip's time and strength, at any scene frames."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...curves.playback.nla_blending import Layer
+from ...rotation.arrays import Array
+from ..fcurves import evaluate
+from .nla import Placement, Spot, control_curve, is_fade
+
+
+def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Array:
+    """Scene frames that cover each strip closely, and all else that is played."""
+    ranges = [played, *((p.strip.frame_start, p.strip.frame_end) for p in stack if p.strip)]
+    ranges += [p.action.frame_range[:] for p in stack if not p.strip]
+    rows = [np.linspace(a - 1, b + 1, int(np.clip((b - a) * 4.3, 50, 4000))) for a, b in ranges]
+    # Off the frames where strips meet, at which either could be meant.
+    return np.unique(np.concatenate(rows)) + 0.0013
+
+
+def layer(animation: Any, placement: Placement, frames: Array) -> Layer:
+    share = np.full(len(frames), float(placement.playing))
+    if not (strip := placement.strip):
+        start, end = placement.action.frame_range
+        present = _extended(animation.action_extrapolation, frames, start, end, first=True)
+        influence = np.full(len(frames), 1.0 if placement.plain else animation.action_influence)
+        blend = "REPLACE" if placement.plain else animation.action_blend_type
+        return Layer(blend, placement.level, frames, influence, share * present)
+    for spot in placement.spots:
+        share = share * _share(spot, frames)
+        frames = np.clip(frames, spot.strip.frame_start, spot.strip.frame_end)
+    own_frames, influence = _action_frames(strip, frames), _influence(strip, frames)
+    return Layer(strip.blend_type, placement.level, own_frames, influence, share)
+
+
+def _share(spot: Spot, frames: Array) -> Array:
+    """How much of its track the strip has: all or nothing, but in a transition."""
+    before, strip, after = spot
+    present = _extended(
+        strip.extrapolation, frames, strip.frame_start, strip.frame_end, first=not before
+    )
+    share = 1.0 * (present & (frames < after.frame_start if after else True))
+    for fade, ends in ((before, (0, 1)), (after, (1, 0))):
+        if is_fade(fade):
+            inside = (frames > fade.frame_start) & (frames < fade.frame_end)
+            share[inside] = np.interp(frames[inside], (fade.frame_start, fade.frame_end), ends)
+    return share
+
+
+def _extended(extrapolation: str, frames: Array, start: float, end: float, *, first: bool) -> Array:
+    holds_before, holds_after = first and extrapolation == "HOLD", extrapolation != "NOTHING"
+    return ((frames >= start) | holds_before) & ((frames <= end) | holds_after)
+
+
+def _action_frames(strip: Any, frames: Array) -> Array:
+    first, last = strip.action_frame_start, strip.action_frame_end
+    length = (last - first) or 1.0
+    if strip.use_animated_time:
+        time = _controlled(strip, "strip_time", frames)
+        return np.fmod(time - first, length) + first if strip.use_animated_time_cyclic else time
+    elapsed = np.fmod((frames - strip.frame_start) / (abs(strip.scale) or 1.0), length)
+    if strip.repeat == int(strip.repeat):
+        elapsed[frames >= strip.frame_end] = last - first
+    return last - elapsed if strip.use_reverse else first + elapsed
+
+
+def _influence(strip: Any, frames: Array) -> Array:
+    if strip.use_animated_influence:
+        return np.clip(_controlled(strip, "influence", frames), 0, 1)
+    influence = np.ones(len(frames))
+    if strip.blend_out:
+        influence = np.minimum((strip.frame_end - frames) / strip.blend_out, 1)
+    if strip.blend_in:
+        rising = (frames - strip.frame_start) / strip.blend_in
+        influence = np.where(rising <= 1, rising, influence)
+    return influence
+
+
+def _controlled(strip: Any, name: str, frames: Array) -> Array:
+    if curve := control_curve(strip, name):
+        return evaluate(curve, frames)
+    return np.full(len(frames), getattr(strip, name))
