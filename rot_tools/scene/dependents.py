@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import bpy
+from bpy.types import ID, ActionConstraint, ChildOfConstraint, DriverTarget, FCurve, Object
 from mathutils import Euler, Matrix
 
 from .actions.slots import parse_path
-from .targets import Target
+from .targets import Rotatable, Target, rotatables
 
 _PROPERTY = r"(?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode)"
 _ENDS_IN_ROTATION = re.compile(rf"(?:(.*)\.)?({_PROPERTY})(?:\[-?\d+\]|\.[wxyz])?", re.DOTALL)
@@ -28,10 +29,10 @@ _ORDER_SETTINGS = {
 class Pin:
     """A setting that follows the target's Euler order while it is AUTO."""
 
-    struct: Any
+    struct: bpy.types.bpy_struct
     name: str
     label: str
-    axis: int | None = None  # a driver's: it also follows the full turns of this Euler channel
+    axis: int | None = None  # of a driver variable: the Euler channel whose full turns it follows
 
 
 class Dependents:
@@ -47,18 +48,19 @@ class Dependents:
                 for curve in block.animation_data.drivers:
                     self._add_driver(block, curve)
         for owner in bpy.data.objects:
-            for holder in (owner, *(owner.pose.bones if owner.pose else ())):
+            for holder in rotatables(owner):
                 for constraint in holder.constraints:
-                    if constraint.type == "CHILD_OF":
+                    if isinstance(constraint, ChildOfConstraint):
                         self._add_child_of(holder, constraint)
 
-    def _add_driver(self, block: Any, curve: Any) -> None:
+    def _add_driver(self, block: ID, curve: FCurve) -> None:
         label = f'the driver of {curve.data_path} on "{block.name}"'
-        if not curve.mute and isinstance(block, bpy.types.Object):
+        if not curve.mute and isinstance(block, Object):
             bone, name = parse_path(curve.data_path)
             if name and (driven := Target.find(block, bone)):
                 self.driven[driven].add(name)
         driver, reached = curve.driver, []
+        assert driver
         for variable in driver.variables:
             source = variable.targets[0]
             if variable.type == "TRANSFORMS":
@@ -76,25 +78,23 @@ class Dependents:
                 for target in (*reached, *_named_in_expression(block, curve)):
                     self.readers[target].append((name, label))
 
-    def _add_transform(self, source: Any, label: str) -> None:
+    def _add_transform(self, source: DriverTarget, label: str) -> None:
         reads_euler = source.transform_type in ("ROT_X", "ROT_Y", "ROT_Z")
-        if (
-            reads_euler
-            and source.rotation_mode == "AUTO"
-            and isinstance(source.id, bpy.types.Object)
-        ):
+        if reads_euler and source.rotation_mode == "AUTO" and isinstance(source.id, Object):
             bone = source.bone_target if source.id.pose else None
             if target := Target.find(source.id, bone):
                 axis = "XYZ".index(source.transform_type[-1])
                 self.driver_pins[target].append(Pin(source, "rotation_mode", label, axis))
 
-    def _add_child_of(self, holder: Any, constraint: Any) -> None:
-        """With only some axes on, it splits rotations in both ends' orders, and has no setting."""
+    def _add_child_of(self, holder: Rotatable, constraint: ChildOfConstraint) -> None:
+        """With only some rotation axes on, it depends on the Euler order of both of its ends."""
         axes = {constraint.use_rotation_x, constraint.use_rotation_y, constraint.use_rotation_z}
         if len(axes) == 1 or constraint.mute or not constraint.target:
             return
         label = f'the Child Of constraint "{constraint.name}" on "{holder.name}"'
-        parent = Target.find(constraint.target, constraint.target.pose and constraint.subtarget)
+        parent = Target.find(
+            constraint.target, constraint.subtarget if constraint.target.pose else None
+        )
         inverse = constraint.inverse_matrix.to_quaternion()
         for target in (parent, Target.of(holder) if abs(inverse.angle) > 1e-6 else None):
             if target:
@@ -111,19 +111,23 @@ def constraint_pins(target: Target) -> list[Pin]:
     ]
 
 
-def action_constraints(owner: Any) -> list[Any]:
-    """Those that play an action's object channels."""
-    bones = owner.pose.bones if owner.pose else ()
-    on_bones = [each for bone in bones for each in bone.constraints if each.type == "ACTION"]
-    found = [each for each in owner.constraints if each.type == "ACTION"]
-    found += [each for each in on_bones if each.use_bone_object_action]
-    return [each for each in found if each.action and not each.mute]
+def action_constraints(owner: Object) -> list[ActionConstraint]:
+    """The Action constraints on the object and its bones that play an action's object curves."""
+    return [
+        each
+        for holder in rotatables(owner)
+        for each in holder.constraints
+        if isinstance(each, ActionConstraint)
+        and each.action
+        and not each.mute
+        and (holder == owner or each.use_bone_object_action)
+    ]
 
 
 def frame_of(target: Target, space: str) -> tuple[float, ...]:
-    """The quaternion that comes before an Euler target's own in this space, as things stand now."""
+    """The present rotation that an Euler target's own is relative to, in a driver's space."""
     owner, outer = target.owner, Matrix()
-    if space == "WORLD_SPACE" and target.bone:
+    if space == "WORLD_SPACE" and isinstance(target.struct, bpy.types.PoseBone):
         bone, parent = target.struct, target.struct.parent
         moved = parent.matrix @ parent.bone.matrix_local.inverted_safe() if parent else outer
         outer = owner.matrix_world @ moved @ bone.bone.matrix_local
@@ -145,30 +149,30 @@ def _animatable_blocks() -> Iterator[Any]:
                     yield each
 
 
-def _context_root(source: Any) -> Any:
-    return (
-        bpy.context.scene if source.context_property == "ACTIVE_SCENE" else bpy.context.view_layer
-    )
+def _context_root(source: DriverTarget) -> bpy.types.bpy_struct | None:
+    context = bpy.context
+    return context.scene if source.context_property == "ACTIVE_SCENE" else context.view_layer
 
 
-def _resolve(root: Any, path: str) -> Target | None:
+def _resolve(root: bpy.types.bpy_struct | None, path: str) -> Target | None:
     try:
         struct = root.path_resolve(path) if root and path else root
     except ValueError:
         return None
-    return Target.of(struct) if isinstance(struct, bpy.types.Object | bpy.types.PoseBone) else None
+    return Target.of(struct) if isinstance(struct, Rotatable) else None
 
 
-def _named_in_expression(block: Any, curve: Any) -> Iterator[Target]:
-    """Whose rotation an expression may read without a variable."""
+def _named_in_expression(block: ID, curve: FCurve) -> Iterator[Target]:
+    """The targets that a driver's expression may reach without a variable."""
+    assert curve.driver
     expression = curve.driver.expression
     names = {text for _, text in re.findall(r"""(["'])(.*?)\1""", expression)}
     owners = [owner for owner in bpy.data.objects if owner.name in names]
-    if curve.driver.use_self and isinstance(block, bpy.types.Object):
+    if curve.driver.use_self and isinstance(block, Object):
         bone = parse_path(curve.data_path)[0]
         if re.search(r"\bself\b", expression) and (target := Target.find(block, bone)):
             yield target
         owners += [block] if block.pose and names & set(block.pose.bones.keys()) else []
     for owner in owners:
         bones = [bone for bone in (owner.pose.bones if owner.pose else ()) if bone.name in names]
-        yield from map(Target.of, bones or [owner])
+        yield from map(Target.of, bones) if bones else [Target.of(owner)]

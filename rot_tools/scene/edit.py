@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+
+from bpy.types import ID, FCurve, Object, bpy_struct
 
 from .actions.slots import Slot
 from .compat import new_curve
 from .fcurves import CurveState, write_curve
 
-_WORTH_FREEING = 256  # keys: or a long clip would be in Blender's memory twice until the end
+# A removed curve with more keys is emptied at once, so that no long clip is in memory twice.
+_WORTH_FREEING = 256
 
 
 class Edit:
@@ -18,8 +20,8 @@ class Edit:
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], None]] = []
-        self._removals: list[tuple[Slot, Any, CurveState]] = []
-        self._touched: dict[Any, None] = {}
+        self._removals: list[tuple[Slot, FCurve, CurveState]] = []
+        self._touched: dict[ID, None] = {}
 
     def run(self, write: Callable[[Edit], None]) -> None:
         try:
@@ -35,24 +37,24 @@ class Edit:
             self._roll_back()
             raise
 
-    def set(self, struct: Any, name: str, value: Any) -> None:
+    def set(self, struct: bpy_struct, name: str, value: object) -> None:
         self.remember(struct, name)
         setattr(struct, name, value)
 
-    def remember(self, struct: Any, name: str) -> None:
-        """For a property that Blender changes along with another."""
+    def remember(self, struct: bpy_struct, name: str) -> None:
+        """Note a property's value for undoing, as when Blender changes it along with another."""
         old = getattr(struct, name)
         self._undo.append(
             partial(setattr, struct, name, old if isinstance(old, str | int) else old[:])
         )
         self.touch(struct.id_data)
 
-    def rewrite(self, slot: Slot, curve: Any, old: CurveState, new: CurveState) -> None:
+    def rewrite(self, slot: Slot, curve: FCurve, old: CurveState, new: CurveState) -> None:
         self.touch(slot.action)
         self._undo.append(partial(write_curve, curve, old))
         write_curve(curve, new, old)
 
-    def move(self, curve: Any, path: str, index: int) -> None:
+    def move(self, curve: FCurve, path: str, index: int) -> None:
         """Make a curve animate another channel."""
         self._undo.append(partial(_aim, curve, curve.data_path, curve.array_index))
         _aim(curve, path, index)
@@ -62,20 +64,21 @@ class Edit:
         self._undo.append(partial(_discard, slot, path, index))
         write_curve(new_curve(slot.holder, path, index, state.group), state)
 
-    def remove(self, slot: Slot, curve: Any, old: CurveState) -> None:
+    def remove(self, slot: Slot, curve: FCurve, old: CurveState) -> None:
         self.touch(slot.action)
         self._removals.append((slot, curve, old))
         if len(old.keys) > _WORTH_FREEING:
             self._undo.append(partial(_put_back, slot, curve.data_path, curve.array_index, old))
             curve.keyframe_points.clear()
 
-    def touch(self, block: Any) -> None:
-        """Blender plays stale data until it is told of a change."""
-        self._touched[block] = None
+    def touch(self, block: ID | None) -> None:
+        """Have the data-block tagged for update, without which Blender plays stale data."""
+        if block:
+            self._touched[block] = None
 
     def _tag(self) -> None:
         for block in self._touched:
-            if block.id_type == "OBJECT":
+            if isinstance(block, Object):
                 block.update_tag(
                     refresh={"OBJECT", "DATA", "TIME"} if block.pose else {"OBJECT", "TIME"}
                 )
@@ -92,7 +95,7 @@ class Edit:
         self._tag()
 
 
-def _aim(curve: Any, path: str, index: int) -> None:
+def _aim(curve: FCurve, path: str, index: int) -> None:
     curve.data_path, curve.array_index = path, index
 
 

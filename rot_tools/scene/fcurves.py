@@ -6,9 +6,10 @@ import math
 from dataclasses import dataclass
 from functools import cache
 from operator import attrgetter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from bpy.types import FCurve, FCurveKeyframePoints
 
 from ..curves.keys import BEZIER, KEY, LEFT, LINEAR, RIGHT, SELECTED, Keys
 from ..rotation.arrays import Array
@@ -20,11 +21,11 @@ _SELECTIONS = ("select_control_point", "select_left_handle", "select_right_handl
 _FLAGS = _ENUMS + _SELECTIONS
 _DYNAMICS = ("back", "amplitude", "period")
 
-# Positions and selections cost some forty times what the rest does. On curves longer than this,
-# we pass over those that Blender would work out the same.
+# Positions and selections take some forty times as long to read and write as other properties.
+# So on curves with more keys than this, handles that Blender can work out itself are left out.
 _DENSE = 256
-_FEW = 1 / 16
-_HANDLE_ROWS = 4
+_FEW = 1 / 16  # below this share of the keys, setting them one by one beats setting all at once
+_HANDLE_ROWS = 4  # the position and the selection of both handles
 
 
 class Settings(NamedTuple):
@@ -52,12 +53,12 @@ class CurveState:
     group_muted: bool = False
 
 
-def evaluate(curve: Any, frames: Array) -> Array:
+def evaluate(curve: FCurve, frames: Array) -> Array:
     return np.nan_to_num([*map(curve.evaluate, frames.tolist())], posinf=1e30, neginf=-1e30)
 
 
-def read_curve(curve: Any, known: dict[bytes, Keys] | None = None) -> CurveState:
-    """Short curves with the same keys, as most of a rig's have, share the one in `known`."""
+def read_curve(curve: FCurve, known: dict[bytes, Keys] | None = None) -> CurveState:
+    """The curve's state. Short curves with equal keys share one Keys, which `known` caches."""
     keys, lean = _read_keys(curve.keyframe_points, {} if known is None else known)
     if sampled := not keys.flags.size and len(curve.sampled_points) > 0:
         points = np.empty(2 * len(curve.sampled_points), dtype=np.float32)
@@ -70,7 +71,7 @@ def read_curve(curve: Any, known: dict[bytes, Keys] | None = None) -> CurveState
     return CurveState(keys, settings, name, color, modifiers, sampled, lean, muted)
 
 
-def _read_keys(keyframes: Any, known: dict[bytes, Keys]) -> tuple[Keys, bool]:
+def _read_keys(keyframes: FCurveKeyframePoints, known: dict[bytes, Keys]) -> tuple[Keys, bool]:
     count, get = len(keyframes), keyframes.foreach_get
     if count <= _DENSE:
         keys, rows, memory = _reused_rows(count)
@@ -91,7 +92,7 @@ def _read_keys(keyframes: Any, known: dict[bytes, Keys]) -> tuple[Keys, bool]:
 
 
 def _empty_rows(count: int) -> tuple[Keys, list[tuple[str, memoryview]], Array]:
-    """Keys to read into, where each property goes (the handles' last), and all their memory."""
+    """Blank keys, a buffer into them for each property (handles last), and their memory."""
     memory = np.empty((11, count), np.float32)
     points, dynamics = memory[:6].reshape(3, 2 * count), memory[6:9]
     flags = memory[9:].view(np.uint8).reshape(8, count)
@@ -106,7 +107,7 @@ def _empty_rows(count: int) -> tuple[Keys, list[tuple[str, memoryview]], Array]:
 _reused_rows = cache(_empty_rows)
 
 
-def write_curve(curve: Any, state: CurveState, old: CurveState | None = None) -> None:
+def write_curve(curve: FCurve, state: CurveState, old: CurveState | None = None) -> None:
     """Make the curve what `state` says, but for its path and its group.
 
     Given the `old` state that it is known to be in, only what differs is written.
@@ -123,8 +124,8 @@ def write_curve(curve: Any, state: CurveState, old: CurveState | None = None) ->
     if state.color:
         curve.color = state.color
     if old.modifiers if old else len(curve.modifiers):
-        for modifier in list(curve.modifiers):
-            curve.modifiers.remove(modifier)
+        for present in list(curve.modifiers):
+            curve.modifiers.remove(present)
     if state.sampled:
         _write_keys(curve.keyframe_points, state.keys, None)
         curve.convert_to_samples(int(state.keys.frames[0]), int(state.keys.frames[-1]) + 1)
@@ -139,7 +140,7 @@ def write_curve(curve: Any, state: CurveState, old: CurveState | None = None) ->
             _write_keys(curve.keyframe_points, state.keys, old.keys)
 
 
-def _write_keys(keyframes: Any, keys: Keys, old: Keys | None) -> None:
+def _write_keys(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -> None:
     count, put = len(keys), keyframes.foreach_set
     if old is None:
         keyframes.clear()
@@ -147,7 +148,7 @@ def _write_keys(keyframes: Any, keys: Keys, old: Keys | None) -> None:
     if not count:
         return
     flags = keys.flags.tobytes()
-    # New keys come selected. 255 is no value of any other flag.
+    # New keys are selected. Their other flags count as 255, which no flag is, so all get written.
     old_flags = (
         old.flags.tobytes()
         if old is not None
@@ -174,17 +175,17 @@ def _write_keys(keyframes: Any, keys: Keys, old: Keys | None) -> None:
         put("handle_right", points[RIGHT])
 
 
-def _write_selection(keyframes: Any, name: str, selected: Array, old: bytes) -> None:
-    changed = np.flatnonzero(selected != np.frombuffer(old, bool))
-    if len(changed) < len(selected) * _FEW:
+def _write_selection(keyframes: FCurveKeyframePoints, name: str, new: Array, old: bytes) -> None:
+    changed = np.flatnonzero(new != np.frombuffer(old, bool))
+    if len(changed) < len(new) * _FEW:
         for index in changed.tolist():
-            setattr(keyframes[index], name, bool(selected[index]))
+            setattr(keyframes[index], name, bool(new[index]))
     else:
-        keyframes.foreach_set(name, selected)
+        keyframes.foreach_set(name, new)
 
 
-def _write_some_handles(keyframes: Any, keys: Keys) -> None:
-    """And have Blender place the others, unless that would move one that shapes the curve."""
+def _write_some_handles(keyframes: FCurveKeyframePoints, keys: Keys) -> None:
+    """Write the handles that are not NaN. Blender places the rest, if the motion stays the same."""
     handles = keys.points[LEFT:]
     given = ~np.isnan(handles[..., 0])
     if len(keys) > _DENSE and given.mean() < _FEW:

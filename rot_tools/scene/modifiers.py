@@ -3,54 +3,55 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from bpy.types import FCurve, FModifier, FModifierEnvelope
 
 from ..curves.track import Cycle
 
-_FOR_SHOW = ("name", "show_expanded", "active")
+if TYPE_CHECKING:
+    from bpy.stub_internal.rna_enums import FmodifierTypeItems
+
+_DISPLAY_ONLY = ("name", "show_expanded", "active")
+_CYCLE_SETTINGS = ("mode_before", "mode_after", "cycles_before", "cycles_after")
 _COARSEST_DETAIL = 0.25  # frames
 
 
 @dataclass(slots=True)
 class Modifier:
-    kind: str
+    kind: FmodifierTypeItems
     settings: dict[str, Any]
     valid: bool = True
     envelope: tuple[tuple[float, float, float], ...] = ()
 
     @classmethod
-    def read(cls, modifier: Any) -> Modifier:
+    def read(cls, modifier: FModifier) -> Modifier:
         settings = {}
         for prop in modifier.bl_rna.properties:
             if not prop.is_readonly:
                 value = getattr(modifier, prop.identifier)
                 settings[prop.identifier] = value[:] if getattr(prop, "is_array", False) else value
-        points = modifier.control_points if modifier.type == "ENVELOPE" else ()
+        points = modifier.control_points if isinstance(modifier, FModifierEnvelope) else ()
         envelope = tuple((point.frame, point.min, point.max) for point in points)
         return cls(modifier.type, settings, modifier.is_valid, envelope)
 
     @classmethod
     def cycling(cls, cycle: Cycle) -> Modifier:
-        settings = {
-            "mode_before": cycle.before,
-            "mode_after": cycle.after,
-            "cycles_before": cycle.count_before,
-            "cycles_after": cycle.count_after,
-        }
-        return cls("CYCLES", settings)
+        values = cycle.before, cycle.after, cycle.count_before, cycle.count_after
+        return cls("CYCLES", dict(zip(_CYCLE_SETTINGS, values)))
 
-    def add_to(self, curve: Any) -> None:
+    def add_to(self, curve: FCurve) -> None:
         modifier = curve.modifiers.new(self.kind)
         # Twice, since ranges clamp each other; arrays last, since other settings size them.
         ordered = sorted(self.settings.items(), key=lambda item: isinstance(item[1], tuple))
         for name, value in ordered * 2:
             if name != "active" and getattr(modifier, name) != value:
                 setattr(modifier, name, value)
-        for frame, low, high in self.envelope:
-            point = modifier.control_points.add(frame)
-            point.min, point.max = low, high
+        if isinstance(modifier, FModifierEnvelope):
+            for frame, low, high in self.envelope:
+                point = modifier.control_points.add(frame)
+                point.min, point.max = low, high
 
     @property
     def active(self) -> bool:
@@ -63,14 +64,14 @@ class Modifier:
 
     @property
     def only_adds(self) -> bool:
-        """Whether it does the same to a curve that has gained a full turn."""
+        """Whether adding a constant to the keys adds that same constant to its result."""
         adds = self.kind == "NOISE" and self.settings["blend_type"] != "MULTIPLY"
         return adds or self.kind in ("CYCLES", "STEPPED") or not self.active
 
     @property
     def effect(self) -> tuple[object, ...]:
-        """Equal for modifiers that do the same."""
-        return self.kind, *(item for item in self.settings.items() if item[0] not in _FOR_SHOW)
+        """A key that is equal for modifiers that do the same to a curve."""
+        return self.kind, *(item for item in self.settings.items() if item[0] not in _DISPLAY_ONLY)
 
     @property
     def cycle(self) -> Cycle | None:
@@ -81,12 +82,11 @@ class Modifier:
             return None
         if settings.get("use_restricted_range"):
             return None
-        names = ("mode_before", "mode_after", "cycles_before", "cycles_after")
-        return Cycle(*(settings[name] for name in names))
+        return Cycle(*(settings[name] for name in _CYCLE_SETTINGS))
 
     @property
     def detail(self) -> float:
-        """The frames between samples that cannot miss what it does."""
+        """A spacing of samples, in frames, that is fine enough to catch all that it does."""
         settings, size = self.settings, _COARSEST_DETAIL
         if self.kind == "NOISE":
             size = abs(settings["scale"]) / 4

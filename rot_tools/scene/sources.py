@@ -1,13 +1,13 @@
-"""Sources: a target's curves in one take, read as a track."""
+"""Sources: a target's curves in one slot, read as a track."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 
 from ..curves.choices import AXIS_ANGLE, MODES, QUATERNION
 from ..curves.keys import Keys
@@ -32,7 +32,7 @@ Identity = tuple[Slot, str | None, str]
 
 @dataclass(eq=False, slots=True)
 class Curve:
-    fcurve: Any
+    fcurve: FCurve
     index: int
     state: CurveState
     muted: bool
@@ -48,7 +48,7 @@ class Source:
     modes: list[tuple[float, str]]  # from which frame on the curves are read as which mode
     curves: dict[str, list[Curve]] = field(default_factory=dict)  # by property, as read so far
     track: Track | None = None  # None where nothing is keyed for these modes
-    muted: bool = False  # the track is made of muted curves, there being no others
+    muted: bool = False  # all of its curves are muted, and the track is made of those
     carried: tuple[Modifier, ...] = ()  # modifiers that do the same in any mode
 
     @property
@@ -68,12 +68,12 @@ class Source:
 
     def played_frames(self) -> tuple[float, float]:
         start, end = self.catalog.played_frames(self.slot, self.target.owner)
-        # A step can show a frame from just outside.
+        # A Stepped modifier can hold a value from up to one step outside the range.
         margin = sum(abs(modifier.settings["frame_step"]) for modifier in self.carried)
         return start - math.ceil(margin), end + math.ceil(margin)
 
-    def idle_curves(self) -> dict[str, list[Any]]:
-        """Those that would play in another mode. All Euler orders share theirs, given as XYZ."""
+    def idle_curves(self) -> dict[str, list[FCurve]]:
+        """By mode, the curves that would play in another mode. XYZ stands for all Euler orders."""
         in_use = {rotation_property(mode, self.prefix) for _, mode in self.modes}
         names = {m: rotation_property(m, self.prefix) for m in ("XYZ", QUATERNION, AXIS_ANGLE)}
         idle = {
@@ -88,7 +88,7 @@ class Source:
         return [curve for name in names for curve in self.curves_of(name)]
 
 
-def _read(fcurve: Any, known: dict[bytes, Keys]) -> Curve:
+def _read(fcurve: FCurve, known: dict[bytes, Keys]) -> Curve:
     state = read_curve(fcurve, known)
     empty = not state.keys.flags.size and fcurve.is_empty
     return Curve(fcurve, fcurve.array_index, state, state.settings.mute or state.group_muted, empty)
@@ -97,7 +97,7 @@ def _read(fcurve: Any, known: dict[bytes, Keys]) -> Curve:
 def read_source(
     catalog: Catalog, target: Target, slot: Slot, prefix: str, from_mode: str | None = None
 ) -> Source:
-    """Raises CurveError where the keys make no motion."""
+    """Read the target's curves in the slot. Raises CurveError where they cannot be played."""
     if from_mode and slot.playing(target.bone, rotation_property(from_mode, prefix)):
         modes = [(-np.inf, from_mode)]
     else:
@@ -109,8 +109,8 @@ def read_source(
     if not curves and prefix and all(target.pose(m, prefix) == rest_values(m) for _, m in modes):
         return source
     source.muted = bool(curves) and all(curve.muted for curve in curves)
-    heard = [curve for curve in curves if source.muted or not curve.muted]
-    source.carried = _shared_stepping(heard)
+    playing = [curve for curve in curves if source.muted or not curve.muted]
+    source.carried = _shared_stepping(playing)
     tracks = [(frame, _track(source, mode)) for frame, mode in modes]
     source.track = tracks[0][1]
     source.track.switches = tuple(tracks[1:])
@@ -118,6 +118,7 @@ def read_source(
 
 
 def keyed_modes(target: Target, slot: Slot) -> list[tuple[float, str]]:
+    """The modes that the slot keys, each with the frame where it starts, or else the target's."""
     modes: list[tuple[float, str]] = []
     for curve in slot.playing(target.bone, MODE_PROPERTY)[-1:]:
         for key in curve.keyframe_points:
@@ -131,7 +132,7 @@ def keyed_modes(target: Target, slot: Slot) -> list[tuple[float, str]]:
 def unkeyed_values(
     catalog: Catalog, target: Target, slot: Slot, mode: str, prefix: str
 ) -> list[tuple[float, ...]]:
-    """What unkeyed channels hold, for each way that the take is played on the target."""
+    """What unkeyed channels hold, for each way that the slot is played on the target."""
     pose = target.pose(mode, prefix)
     found = []
     for use in catalog.uses.get(slot, ()):
@@ -190,13 +191,13 @@ def _channel(source: Source, curve: Curve) -> Channel:
 
 
 def _other_modifiers(state: CurveState) -> list[Modifier]:
-    """The modifiers in effect, but for a plain cycle."""
+    """The modifiers in effect, except a leading Cycles modifier at full strength."""
     skip = 1 if state.modifiers and state.modifiers[0].cycle else 0
     return [modifier for modifier in state.modifiers[skip:] if modifier.active]
 
 
 def _shared_stepping(curves: list[Curve]) -> tuple[Modifier, ...]:
-    """Stepped modifiers only bend time, so if all channels have the same, they can stay."""
+    """The Stepped modifiers that all curves share. They only retime, so they suit any mode."""
     if not any(curve.state.modifiers for curve in curves):
         return ()
     stacks = [_other_modifiers(curve.state) for curve in curves]

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import ID, Object, PoseBone
 
 from ..curves.choices import AXIS_ANGLE, QUATERNION
 from ..rotation import conjugate, multiply, quaternion_from_axis_angle, quaternion_from_matrix
 from ..rotation.axis_angle import axis_angle_from_quaternion
 
+Rotatable = Object | PoseBone
 MODE_PROPERTY = "rotation_mode"
 DELTA = "delta_"
 _PROPERTIES = {QUATERNION: "rotation_quaternion", AXIS_ANGLE: "rotation_axis_angle"}
@@ -23,18 +24,18 @@ def rotation_property(mode: str, prefix: str = "") -> str:
 
 @dataclass(frozen=True, slots=True)
 class Target:
-    owner: Any  # the object, or the bone's armature object
+    owner: Object  # the object, or the bone's armature object
     bone: str | None
-    struct: Any = field(compare=False)  # what has the rotation properties
+    struct: Rotatable = field(compare=False)  # what has the rotation properties
 
     @classmethod
-    def of(cls, struct: Any) -> Target:
-        if isinstance(struct, bpy.types.PoseBone):
-            return cls(struct.id_data, struct.name, struct)
-        return cls(struct, None, struct)
+    def of(cls, struct: Rotatable) -> Target:
+        owner = struct.id_data
+        assert isinstance(owner, Object)
+        return cls(owner, struct.name if isinstance(struct, PoseBone) else None, struct)
 
     @classmethod
-    def find(cls, owner: Any, bone: str | None) -> Target | None:
+    def find(cls, owner: Object, bone: str | None) -> Target | None:
         if not bone:
             return cls(owner, None, owner)
         struct = owner.pose.bones.get(bone) if owner.pose else None
@@ -46,7 +47,7 @@ class Target:
 
     @property
     def prefixes(self) -> tuple[str, ...]:
-        """An object has a delta rotation too, which follows its mode."""
+        """The prefixes of its rotation properties: an object also has a delta rotation."""
         return ("",) if self.bone else ("", DELTA)
 
     def path(self, name: str) -> str:
@@ -55,29 +56,34 @@ class Target:
         return f'pose.bones["{bpy.utils.escape_identifier(self.bone)}"].{name}'
 
     def pose(self, mode: str, prefix: str = "") -> tuple[float, ...]:
+        """The values that the rotation property of this mode holds now."""
         if prefix and mode == AXIS_ANGLE:
             return self._hidden_delta()
         return getattr(self.struct, rotation_property(mode, prefix))[:]
 
     def _hidden_delta(self) -> tuple[float, ...]:
         """Python cannot reach the axis-angle delta, but it shows in the object's matrix."""
-        thing = self.struct
-        scale = np.array(thing.scale) * np.array(thing.delta_scale)
-        matrix = np.array(thing.matrix_basis)[:3, :3]
+        scale = np.array(self.owner.scale) * np.array(self.owner.delta_scale)
+        matrix = np.array(self.owner.matrix_basis)[:3, :3]
         if self.mode != AXIS_ANGLE or np.abs(scale).min() < 1e-9 or not np.isfinite(matrix).all():
             return (0.0, 0.0, 1.0, 0.0)
-        angle, *axis = thing.rotation_axis_angle
+        angle, *axis = self.pose(AXIS_ANGLE)
         own = quaternion_from_axis_angle(axis, angle)
         delta = multiply(quaternion_from_matrix(matrix / scale), conjugate(own))
         direction, turn = axis_angle_from_quaternion(delta)
         return (float(turn), *direction) if turn > 1e-5 else (0.0, 0.0, 1.0, 0.0)
 
 
-def is_editable(block: Any) -> bool:
+def rotatables(owner: Object) -> tuple[Rotatable, ...]:
+    """The object, then its pose bones."""
+    return owner, *(owner.pose.bones if owner.pose else ())
+
+
+def is_editable(block: ID) -> bool:
     """Whether a change to an overridable property of this data-block is saved."""
     override = block.override_library
     return not block.library and not (override and override.is_system_override)
 
 
-def is_local(block: Any) -> bool:
+def is_local(block: ID) -> bool:
     return not block.library and not block.override_library

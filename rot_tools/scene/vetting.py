@@ -1,11 +1,11 @@
-"""Keys that make no motion are refused; keys that share a frame are read as Blender plays them."""
+"""Refuse keys that cannot be played, and read keys that share a frame as Blender plays them."""
 
 from __future__ import annotations
 
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
+from bpy.types import FCurve
 
 from ..curves.keys import BEZIER, CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, Keys
 from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
@@ -14,10 +14,10 @@ from ..rotation.arrays import Array
 from .fcurves import CurveState
 
 
-def vetted(state: CurveState, curve: Any) -> Keys:
+def vetted(state: CurveState, curve: FCurve) -> Keys:
     """The keys in strictly rising order. Raises CurveError."""
     keys, frames = state.keys, state.keys.frames
-    # One look tells for nearly every curve, and NaN fails it.
+    # A quick test that nearly every sound curve passes, and that any NaN fails.
     read = keys.points[:1] if state.sampled or state.lean else keys.points
     eased = max(keys.interpolation.tobytes(), default=0) > BEZIER
     if not (eased or state.modifiers) and np.vdot(read, read) < 1e14 and _well_apart(frames):
@@ -57,8 +57,8 @@ def _well_apart(frames: Array) -> bool:
     return all(later - earlier > 1e-3 for earlier, later in pairwise(frames.tolist()))
 
 
-def _spread(keys: Keys, curve: Any) -> Keys:
-    """Of keys on one frame, the one that Blender shows stays. The others step just aside."""
+def _spread(keys: Keys, curve: FCurve) -> Keys:
+    """Move keys that share a frame just apart. The one whose value Blender shows stays put."""
     runs = [*zip(*true_runs(np.diff(keys.frames) < FINEST_STEP))]
     keys = keys.copy() if runs else keys
     for first, last in runs:

@@ -17,7 +17,7 @@ _AXIS_COLORS = ("AUTO_RGB", "AUTO_YRGB")
 
 
 def replace_track(edit: Edit, source: Source, track: Track) -> None:
-    """All of the source's curves go, and so do any that were kept for the track's mode."""
+    """Replace the source's curves, and any that the slot already has for the track's mode."""
     name = rotation_property(track.mode, source.prefix)
     path, models = source.target.path(name), source.played_curves
     in_place = {curve.index: curve for curve in source.curves_of(name)}
@@ -26,7 +26,7 @@ def replace_track(edit: Edit, source: Source, track: Track) -> None:
         model = _same_axis(source, track.mode, index)
         state = _new_state(source, model, track.mode, channel)
         old = in_place.get(index)
-        # Reusing a curve is quickest. Where one must be added, all are new, to stay together.
+        # Reusing a curve is quickest. If one must be added, all are new, to be listed together.
         if not old and model and len(models) >= len(track.channels) and len(source.modes) == 1:
             old = model if model.state.group == state.group else None
             if old:
@@ -71,7 +71,7 @@ def mute_curves(edit: Edit, curves: list[Curve]) -> None:
 
 
 def rekey_mode(edit: Edit, source: Source, mode: str) -> None:
-    """Keys on the rotation mode stay, and now all name the new one."""
+    """Set every key on the rotation mode to this mode."""
     for curve in source.curves_of(MODE_PROPERTY):
         keys: Keys = curve.state.keys.copy()
         keys.points[..., 1] = MODE_NUMBERS[mode]
@@ -79,7 +79,7 @@ def rekey_mode(edit: Edit, source: Source, mode: str) -> None:
 
 
 def set_mode(edit: Edit, target: Target, mode: str, poses: dict[str, tuple[float, ...]]) -> None:
-    """`poses` holds the new values by prefix."""
+    """Set the target's mode, and its rotation to `poses`, which holds values by prefix."""
     for name in ("rotation_euler", "rotation_quaternion", "rotation_axis_angle"):
         edit.remember(target.struct, name)
     edit.set(target.struct, MODE_PROPERTY, mode)
@@ -97,7 +97,7 @@ def _same_axis(source: Source, mode: str, index: int) -> Curve | None:
 
 
 def _new_state(source: Source, model: Curve | None, mode: str, channel: Channel) -> CurveState:
-    """A curve that looks and locks like its model, or else like the source's others."""
+    """The channel as a curve with the settings of `model`, or else of the source's curves."""
     others = source.played_curves
     like = CurveState(channel.keys, Settings(), source.target.bone)
     if model or others:
@@ -107,7 +107,7 @@ def _new_state(source: Source, model: Curve | None, mode: str, channel: Channel)
     if not model and others:
         lock = all(each.state.settings.lock for each in others)
     if not source.muted and others and (model or others[0]).muted:
-        # Its group may be what mutes it.
+        # The old curve may be muted by its group, which the new one must then not join.
         group = next((each.state.group for each in others if not each.muted), None)
     if color_mode in _AXIS_COLORS:
         color_mode = _AXIS_COLORS[mode not in EULER_ORDERS]

@@ -1,27 +1,30 @@
-"""Who plays which take, and whose the unassigned ones are."""
+"""Who plays which slot, and whose the unassigned ones are."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import bpy
+from bpy.types import Action, ActionConstraint, Object
 
 from ...curves.keys import Keys
 from .. import compat
-from ..targets import MODE_PROPERTY, Target
+from ..targets import MODE_PROPERTY, Target, rotatables
 from . import nla
 from .slots import Slot
 
 _WHOLE_OBJECT = object()
+Owners = Sequence[Object | None]  # None stands for an object that is not in the file
 
 
 @dataclass(frozen=True, slots=True)
 class Use:
-    owner: Any
+    """One place where an object plays a slot: its NLA stack, or an Action constraint."""
+
+    owner: Object
     playing: bool
     frames: tuple[float, float] | None = None  # of the action
     placement: nla.Placement | None = None
@@ -36,7 +39,7 @@ class Catalog:
     """A picture of the file's animation, good until the file changes."""
 
     def __init__(self) -> None:
-        self._slots: dict[tuple[Any, int], Slot] = {}
+        self._slots: dict[tuple[Action, int], Slot] = {}
         for action in bpy.data.actions:
             for slot_handle, name, holder in compat.curve_holders(action):
                 self._slots[action, slot_handle] = Slot(action, name, holder)
@@ -44,10 +47,10 @@ class Catalog:
         self.known_keys: dict[bytes, Keys] = {}
         self.vetted_keys: set[Keys] = set()
         self.uses: dict[Slot, list[Use]] = {}
-        self._stacks: dict[Any, list[tuple[Slot, nla.Placement]]] = {}
-        self._played: dict[Any, dict[Slot, None]] = {}
+        self._stacks: dict[Object, list[tuple[Slot, nla.Placement]]] = {}
+        self._played: dict[Object, dict[Slot, None]] = {}
         self._shown: dict[Slot, set[float]] = {}
-        self._scene_frames: dict[Any, tuple[float, float]] = {}
+        self._scene_frames: dict[Object, tuple[float, float]] = {}
         for owner in bpy.data.objects:
             for action, slot_handle, use in _uses(owner):
                 if slot := self._slots.get((action, slot_handle)):
@@ -57,30 +60,33 @@ class Catalog:
                         self._stacks.setdefault(owner, []).append((slot, use.placement))
 
     def slots(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
-        """Those that rotate the target. One that several could own counts if all go together."""
+        """The slots that rotate the target.
+
+        An unassigned one that several could own counts only if all of them are in `together`.
+        """
+        owner, bone = target.owner, target.bone
         spare = [
             slot
-            for slot, owners in self._spare.get(target.owner, {}).items()
-            if target.bone in slot.rotations
-            and all(o == target.owner or Target(o, target.bone, None) in together for o in owners)
+            for slot, owners in self._spare.get(owner, {}).items()
+            if bone in slot.rotations
+            and all(o == owner or (o and Target.find(o, bone) in together) for o in owners)
         ]
-        played = self._played.get(target.owner, ())
-        return [slot for slot in played if target.bone in slot.rotations] + spare
+        return [slot for slot in self._played.get(owner, ()) if bone in slot.rotations] + spare
 
     def doubtful(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
-        """Unassigned takes that could be the target's, but could be another's too."""
+        """Unassigned slots that could be the target's, but could be another's too."""
         own = set(self.slots(target, together))
         spare = self._spare.get(target.owner, ())
         return [slot for slot in spare if target.bone in slot.rotations and slot not in own]
 
-    def stack(self, owner: Any, *, silent: bool = False) -> list[tuple[Slot, nla.Placement]]:
-        """What plays on this object, from the bottom up. With `silent`, what only resets too."""
+    def stack(self, owner: Object, *, silent: bool = False) -> list[tuple[Slot, nla.Placement]]:
+        """What plays on the object, bottom up. `silent` adds muted strips: they reset channels."""
         return [each for each in self._stacks.get(owner, ()) if silent or each[1].playing]
 
     def sharers(self, slot: Slot, target: Target) -> list[Target]:
-        """The others that have, or may have, the target's curves in this take."""
+        """The others that have, or may have, the target's curves in this slot."""
         if slot in self.uses:
-            owners = [use.owner for use in self.uses[slot]]
+            owners: Owners = [use.owner for use in self.uses[slot]]
         else:
             owners = self._spare[target.owner][slot]
         others = dict.fromkeys(owner for owner in owners if owner and owner != target.owner)
@@ -89,11 +95,12 @@ class Catalog:
     def animated(self) -> list[Target]:
         found = []
         for owner in _own_objects():
-            slots = [(slot, [owner]) for slot in self._played.get(owner, ())]
-            # Any rig that could own a take counts, but not every object in the file.
+            slots: dict[Slot, Owners] = dict.fromkeys(self._played.get(owner, ()), (owner,))
+            # Unassigned bone curves count for every rig that could own them, object curves
+            # only where the owner is certain.
             keyed = {
                 bone
-                for slot, owners in (*slots, *self._spare.get(owner, {}).items())
+                for slot, owners in (slots | self._spare.get(owner, {})).items()
                 for bone, curves in slot.rotations.items()
                 if curves.keys() - {MODE_PROPERTY}
                 and (len(owners) == 1 or (bone is not None and None not in owners))
@@ -103,7 +110,7 @@ class Catalog:
             found += [Target.of(bone) for bone in bones if bone.name in keyed]
         return found
 
-    def scene_frames(self, owner: Any) -> tuple[float, float]:
+    def scene_frames(self, owner: Object) -> tuple[float, float]:
         """The frames of every scene that shows the object."""
         if owner not in self._scene_frames:
             frames = []
@@ -115,8 +122,8 @@ class Catalog:
             self._scene_frames[owner] = float(min(frames)), float(max(frames))
         return self._scene_frames[owner]
 
-    def played_frames(self, slot: Slot, owner: Any) -> tuple[float, float]:
-        """All the frames of the take that anything shows."""
+    def played_frames(self, slot: Slot, owner: Object) -> tuple[float, float]:
+        """All the frames of the slot that anything shows."""
         frames = [*self.scene_frames(owner), *slot.frame_range]
         if slot not in self._shown:
             shown = [use.frames or self.scene_frames(use.owner) for use in self.uses.get(slot, ())]
@@ -125,39 +132,35 @@ class Catalog:
         start, end = min(frames), max(frames)
         animation = owner.animation_data
         on_top = any(slot is each and not placed.strip for each, placed in self.stack(owner)[-1:])
-        if (
-            on_top
-            and animation.action_extrapolation != "HOLD"
-            and nla.has_strips(animation)
-            and not slot.endless
-        ):
+        extrapolation = animation.action_extrapolation if on_top and animation else "HOLD"
+        if extrapolation != "HOLD" and nla.has_strips(animation) and not slot.endless:
             # It plays over its own range only, and more keys would make it cover the strips.
             start = slot.frame_range[0]
-            end = slot.frame_range[1] if animation.action_extrapolation == "NOTHING" else end
+            end = slot.frame_range[1] if extrapolation == "NOTHING" else end
         return start, end
 
     @cached_property
-    def _spare(self) -> dict[Any, dict[Slot, list[Any]]]:
-        """For each object, the unassigned takes that it could own, each with all who could."""
-        by_owner: dict[Any, dict[Slot, list[Any]]] = {}
+    def _spare(self) -> dict[Object, dict[Slot, Owners]]:
+        """For each object, the unassigned slots that it could own, each with all who could."""
+        by_owner: dict[Object, dict[Slot, Owners]] = {}
         if spare := [t for t in self._slots.values() if t.rotations and t not in self.uses]:
-            guess = _Owners()
+            guess = _OwnerGuess()
             for slot in spare:
                 owners = guess.of(slot)
-                for owner in owners:
+                for owner in filter(None, owners):
                     by_owner.setdefault(owner, {})[slot] = owners
         return by_owner
 
 
-class _Owners:
-    """Guesses whose an unassigned take is, from its bones, its slot's name and its own."""
+class _OwnerGuess:
+    """Guesses whose an unassigned slot is, from its bones, its name and its action's name."""
 
     def __init__(self) -> None:
         self._objects = _own_objects()
         self._bones = {o: set(o.pose.bones.keys()) for o in self._objects if o.pose}
 
-    def of(self, slot: Slot) -> list[Any]:
-        """The objects that could own it. None stands for one that is not in the file."""
+    def of(self, slot: Slot) -> Owners:
+        """The objects that could own it."""
         candidates = self._objects
         if slot.bones:
             shared = {rig: len(slot.bones & bones) for rig, bones in self._bones.items()}
@@ -179,25 +182,22 @@ class _Owners:
         return named or candidates
 
 
-def _own_objects() -> list[Any]:
+def _own_objects() -> list[Object]:
     """All but the linked originals that library overrides stand in for."""
     overrides = (owner.override_library for owner in bpy.data.objects)
     replaced = {override.reference for override in overrides if override}
     return [owner for owner in bpy.data.objects if owner not in replaced]
 
 
-def _uses(owner: Any) -> Iterator[tuple[Any, int, Use]]:
+def _uses(owner: Object) -> Iterator[tuple[Action, int, Use]]:
     if animation := owner.animation_data:
         for placement in nla.placements(animation):
             frames = nla.played_frames(placement.strip) if placement.strip else None
-            yield (
-                placement.action,
-                placement.slot_handle,
-                Use(owner, placement.playing, frames, placement),
-            )
-    for holder in (owner, *(owner.pose.bones if owner.pose else ())):
+            use = Use(owner, placement.playing, frames, placement)
+            yield placement.action, placement.slot_handle, use
+    for holder in rotatables(owner):
         for constraint in holder.constraints:
-            if constraint.type == "ACTION" and constraint.action:
+            if isinstance(constraint, ActionConstraint) and constraint.action:
                 own_curves = holder == owner or constraint.use_bone_object_action
                 start, end = sorted((constraint.frame_start, constraint.frame_end))
                 bone = None if own_curves else holder.name

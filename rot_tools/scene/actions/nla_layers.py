@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
+from bpy.types import AnimData, NlaStrip
 
 from ...curves.playback.nla_blending import Layer
 from ...rotation.arrays import Array
@@ -14,18 +14,18 @@ from .nla import Placement, Spot, control_curve, is_fade
 
 
 def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Array:
-    """Scene frames that cover each strip closely, and all else that is played."""
+    """Scene frames that densely cover each strip, the active action and the `played` range."""
     ranges = [played, *((p.strip.frame_start, p.strip.frame_end) for p in stack if p.strip)]
-    ranges += [p.action.frame_range[:] for p in stack if not p.strip]
+    ranges += [(p.action.frame_range[0], p.action.frame_range[1]) for p in stack if not p.strip]
     rows = [np.linspace(a - 1, b + 1, int(np.clip((b - a) * 4.3, 50, 4000))) for a, b in ranges]
-    # Off the frames where strips meet, at which either could be meant.
+    # The offset avoids frames where two strips meet, on which either could be the one that plays.
     return np.unique(np.concatenate(rows)) + 0.0013
 
 
-def layer(animation: Any, placement: Placement, frames: Array) -> Layer:
+def layer(animation: AnimData, placement: Placement, frames: Array) -> Layer:
     share = np.full(len(frames), float(placement.playing))
     if not (strip := placement.strip):
-        start, end = placement.action.frame_range
+        start, end = placement.action.frame_range[:]
         present = _extended(animation.action_extrapolation, frames, start, end, first=True)
         influence = np.full(len(frames), 1.0 if placement.plain else animation.action_influence)
         blend = "REPLACE" if placement.plain else animation.action_blend_type
@@ -38,7 +38,7 @@ def layer(animation: Any, placement: Placement, frames: Array) -> Layer:
 
 
 def _share(spot: Spot, frames: Array) -> Array:
-    """How much of its track the strip has: all or nothing, but in a transition."""
+    """The strip's share of its NLA track on each frame: 0 or 1, and between in a transition."""
     before, strip, after = spot
     present = _extended(
         strip.extrapolation, frames, strip.frame_start, strip.frame_end, first=not before
@@ -56,7 +56,7 @@ def _extended(extrapolation: str, frames: Array, start: float, end: float, *, fi
     return ((frames >= start) | holds_before) & ((frames <= end) | holds_after)
 
 
-def _action_frames(strip: Any, frames: Array) -> Array:
+def _action_frames(strip: NlaStrip, frames: Array) -> Array:
     first, last = strip.action_frame_start, strip.action_frame_end
     length = (last - first) or 1.0
     if strip.use_animated_time:
@@ -68,7 +68,7 @@ def _action_frames(strip: Any, frames: Array) -> Array:
     return last - elapsed if strip.use_reverse else first + elapsed
 
 
-def _influence(strip: Any, frames: Array) -> Array:
+def _influence(strip: NlaStrip, frames: Array) -> Array:
     if strip.use_animated_influence:
         return np.clip(_controlled(strip, "influence", frames), 0, 1)
     influence = np.ones(len(frames))
@@ -80,7 +80,7 @@ def _influence(strip: Any, frames: Array) -> Array:
     return influence
 
 
-def _controlled(strip: Any, name: str, frames: Array) -> Array:
+def _controlled(strip: NlaStrip, name: str, frames: Array) -> Array:
     if curve := control_curve(strip, name):
         return evaluate(curve, frames)
     return np.full(len(frames), getattr(strip, name))

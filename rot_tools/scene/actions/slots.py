@@ -1,24 +1,19 @@
-"""Takes: the curves of one slot of an action, or of a whole action before Blender 4.4."""
+"""Slots: the curves of one slot of an action, or of a whole action before Blender 4.4."""
 
 from __future__ import annotations
 
 import re
 from functools import cached_property, lru_cache
-from typing import Any
 
 import bpy
+from bpy.types import Action, FCurve
+
+from ..compat import CurveHolder
 
 _BONE_PATH = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]\.?(.*)', re.DOTALL)
 _ROTATION_PROPERTIES = frozenset(
-    (
-        "rotation_euler",
-        "rotation_quaternion",
-        "rotation_axis_angle",
-        "rotation_mode",
-        "delta_rotation_euler",
-        "delta_rotation_quaternion",
-    )
-)
+    ("rotation_euler", "rotation_quaternion", "rotation_axis_angle", "rotation_mode")
+) | {"delta_rotation_euler", "delta_rotation_quaternion"}
 
 
 @lru_cache(maxsize=16384)
@@ -31,12 +26,12 @@ def parse_path(path: str) -> tuple[str | None, str | None]:
 
 
 class Slot:
-    def __init__(self, action: Any, slot_name: str | None, holder: Any) -> None:
+    def __init__(self, action: Action, slot_name: str | None, holder: CurveHolder) -> None:
         self.action, self.slot_name, self.holder = action, slot_name, holder
         self.name: str = action.name
         self.bones: set[str] = set()
         # By bone (None for the object itself), then by property.
-        self.rotations: dict[str | None, dict[str, list[Any]]] = {}
+        self.rotations: dict[str | None, dict[str, list[FCurve]]] = {}
         for curve in holder.fcurves:
             bone, name = parse_path(curve.data_path)
             if bone is not None:
@@ -44,22 +39,22 @@ class Slot:
             if name:
                 self.rotations.setdefault(bone, {}).setdefault(name, []).append(curve)
 
-    def curves(self, bone: str | None, name: str) -> list[Any]:
+    def curves(self, bone: str | None, name: str) -> list[FCurve]:
         return self.rotations.get(bone, {}).get(name, [])
 
-    def playing(self, bone: str | None, name: str) -> list[Any]:
+    def playing(self, bone: str | None, name: str) -> list[FCurve]:
         return [curve for curve in self.curves(bone, name) if plays(curve)]
 
     @cached_property
     def endless(self) -> bool:
-        """Blender takes an action with modifiers to last for ever."""
+        """Whether a curve has modifiers, which make the NLA play the action on all frames."""
         return any(len(curve.modifiers) for curve in self.holder.fcurves)
 
     @cached_property
     def frame_range(self) -> tuple[float, float]:
-        start, end = self.action.frame_range
+        start, end = self.action.frame_range[:]
         return start, end
 
 
-def plays(curve: Any) -> bool:
+def plays(curve: FCurve) -> bool:
     return not (curve.is_empty or curve.mute or (curve.group and curve.group.mute))
