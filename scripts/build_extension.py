@@ -19,7 +19,7 @@ def build(folder: Path) -> Path:
 
     import bpy
 
-    scripts = Path(bpy.utils.system_resource("SCRIPTS"))
+    scripts = Path(bpy.utils.resource_path("LOCAL"), "scripts")
     builder = [sys.executable, str(scripts / "addons_core/bl_pkg/cli/blender_ext.py")]
     manifest = ROOT / "blender_manifest.toml"
     version = tomllib.loads(manifest.read_text(encoding="utf-8"))["version"]

@@ -1,18 +1,17 @@
 """The command line: `rot-tools`, `python -m rot_tools` and `blender --command rot_tools`."""
 
-from __future__ import annotations
-
 import json
 import signal
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
+from functools import partial
 from importlib.util import find_spec
-from typing import Any
 
 from . import display
-from .batch import run_batch
-from .inputs import Item, demo_item, plan_items
-from .parser import build_parser, request_of
+from .batch.inputs import Item, demo_item, plan_items
+from .batch.schedule import run_batch
+from .parser import parse, request_of
 
 CLEAN, FINDINGS, WRONG_USAGE, FILE_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 
@@ -21,13 +20,13 @@ rot-tools: Blender's Python module, bpy, is not installed for this Python ({vers
   - install it with `pip install bpy`, on Python 3.11 (Blender 4.2 to 5.0) or 3.13 (5.1 on); or
   - install the Rot Tools extension in Blender, and run `blender --command rot_tools ...`."""
 
-_commands: list[Any] = []
+_commands: list[object] = []  # Blender's handles, for unregistering
 
 
 def main(argv: Sequence[str] | None = None, prog: str = "rot-tools") -> int:
     display.tolerate_any_text()
     try:
-        arguments = build_parser(prog).parse_args(argv)
+        arguments = parse(argv, prog)
     except SystemExit as leaving:
         return int(leaving.code or 0)
     if not (sys.modules.get("bpy") or find_spec("bpy")):
@@ -48,13 +47,13 @@ def main(argv: Sequence[str] | None = None, prog: str = "rot-tools") -> int:
     return FINDINGS if flagged else CLEAN
 
 
-def _run(items: list[Item], arguments: Any) -> bool:
-    """False if it was interrupted."""
+def _run(items: list[Item], arguments: Namespace) -> bool:
+    """Handle all items. Returns False if Ctrl-C or a signal stopped that."""
     stops = (signal.SIGINT, signal.SIGTERM)
     earlier = [signal.signal(number, signal.default_int_handler) for number in stops]
     try:
-        with display.Progress(items, shown=not arguments.verbose) as progress:
-            run_batch(items, request_of(arguments), arguments, progress.update)
+        with display.progress(items, shown=not arguments.verbose) as update:
+            run_batch(items, request_of(arguments), arguments, update)
     except KeyboardInterrupt:
         for item in items:
             if not item.done:
@@ -69,9 +68,7 @@ def _run(items: list[Item], arguments: Any) -> bool:
 def register() -> None:
     import bpy
 
-    def execute(argv: list[str]) -> int:
-        return main(argv, prog="blender --command rot_tools")
-
+    execute = partial(main, prog="blender --command rot_tools")
     _commands.append(bpy.utils.register_cli_command("rot_tools", execute))
 
 

@@ -1,21 +1,20 @@
 """What a person sees: progress while files are handled, and a table at the end."""
 
-from __future__ import annotations
-
 import io
 import os
 import shutil
 import sys
 import unicodedata
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 from ..tools.report import counted
-from .inputs import Item
+from .batch.inputs import Item
 
 
 def tolerate_any_text() -> None:
-    """A console that cannot show a name must not stop the run."""
+    """Print escapes for characters that the console cannot show, instead of raising."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -25,33 +24,30 @@ def show(text: str) -> None:
     try:
         print(text, flush=True)
     except BrokenPipeError:
-        # The reader has seen enough. Python would try once more on leaving.
+        # The pipe was closed, as by `head`. Python would flush to it again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-class Progress:
-    """One line that rewrites itself, on a terminal only."""
+@contextmanager
+def progress(items: Sequence[Item], *, shown: bool) -> Iterator[Callable[[], None]]:
+    """One line that rewrites itself, on a terminal only. Yields the function that updates it."""
+    last = ""
 
-    def __init__(self, items: Sequence[Item], *, shown: bool) -> None:
-        self._items, self._shown, self._line = items, shown and sys.stderr.isatty(), ""
+    def rewrite(line: str) -> None:
+        nonlocal last
+        if shown and line != last and sys.stderr.isatty():
+            print(f"\r{' ' * _width(last)}\r{line}", end="", file=sys.stderr, flush=True)
+            last = line
 
-    def __enter__(self) -> Progress:
-        return self
+    def update() -> None:
+        waiting = [_printable(item.path.name) for item in items if not item.done]
+        line = f"[{len(items) - len(waiting)}/{len(items)}] {waiting[0] if waiting else ''}"
+        rewrite(line[: shutil.get_terminal_size().columns // 2])
 
-    def __exit__(self, *_: object) -> None:
-        self._show("")
-
-    def update(self) -> None:
-        waiting = [item for item in self._items if not item.done]
-        done = len(self._items) - len(waiting)
-        name = _printable(waiting[0].path.name) if waiting else ""
-        self._show(f"[{done}/{len(self._items)}] {name}"[: shutil.get_terminal_size().columns // 2])
-
-    def _show(self, line: str) -> None:
-        if self._shown and line != self._line:
-            sys.stderr.write(f"\r{' ' * _width(self._line)}\r{line}")
-            sys.stderr.flush()
-            self._line = line
+    try:
+        yield update
+    finally:
+        rewrite("")
 
 
 def table(items: Sequence[Item], arguments: Namespace) -> str:
@@ -63,9 +59,8 @@ def table(items: Sequence[Item], arguments: Namespace) -> str:
             result, *details = str(item.report).split("\n")
             if arguments.command == "scan" and not (item.report.orders or item.report.skipped):
                 result = "No rotation curves to scan"
-            lines += (
-                [name, *(f"  {_printable(detail)}" for detail in details), ""] if details else []
-            )
+            if details:
+                lines += [name, *(f"  {_printable(detail)}" for detail in details), ""]
             result += f" -> {item.destination}" if item.written else ""
         rows.append((name, _printable(result)))
     column = max(_width(name) for name, _ in rows)
@@ -76,18 +71,16 @@ def table(items: Sequence[Item], arguments: Namespace) -> str:
 
 
 def story(item: Item) -> str:
-    if item.error:
-        return f"The demo failed: {item.error}"
-    return (
-        f"{item.story}\n\nOpen {item.destination} and play it: the three arms stand side by side."
-    )
+    ending = f"Open {item.destination} and play it: the three arms stand side by side."
+    return f"The demo failed: {item.error}" if item.error else f"{item.story}\n\n{ending}"
 
 
 def _printable(text: str) -> str:
-    """Names from a file cannot steer the terminal."""
+    """The text with control characters escaped, so that no name can steer the terminal."""
     return "".join(c if unicodedata.category(c) != "Cc" else repr(c)[1:-1] for c in text)
 
 
 def _width(text: str) -> int:
+    """How many columns of a terminal the text takes."""
     wide = sum(unicodedata.east_asian_width(character) in "WF" for character in text)
     return len(text) + wide - sum(map(bool, map(unicodedata.combining, text)))

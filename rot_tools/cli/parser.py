@@ -1,17 +1,20 @@
 """The commands and their flags."""
 
-from __future__ import annotations
-
 import argparse
 import codecs
 import math
 import os
 from collections.abc import Callable, Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES, PATHS, TIMINGS
+from .messages import Request
 
+_Flag = tuple[list[str], dict[str, Any]]  # its names, and the keywords of add_argument
+
+_JOBS, _TIMEOUT = min(os.cpu_count() or 1, 4), 600
 _EPILOG = """\
 examples:
   {prog} demo
@@ -53,13 +56,6 @@ _COMMANDS = {
 }
 
 
-def _choice(choices: Sequence[str], text: str) -> dict[str, Any]:
-    def spelled(value: str) -> str:
-        return value.upper().replace("-", "_")
-
-    return {"type": spelled, "choices": choices, "help": f"{text}: {', '.join(choices)}"}
-
-
 def _number(kind: type, allowed: Callable[[float], bool], wanted: str) -> Callable[[str], float]:
     def parse(text: str) -> float:
         try:
@@ -86,88 +82,76 @@ def _encoding(name: str) -> str:
         raise argparse.ArgumentTypeError(f"{name!r} is unknown; try cp1252 or shift_jis") from None
 
 
-class _RisingPair(argparse.Action):
-    def __call__(self, parser: Any, namespace: Any, values: Any, option: str | None = None) -> None:
-        if values[0] > values[1]:
-            parser.error(f"{option}: FIRST must not be after LAST")
-        setattr(namespace, self.dest, values)
+def _flag(names: str, metavar: str | tuple[str, str], text: str, **options: object) -> _Flag:
+    return names.split(), {"metavar": metavar, "help": text, **options}
 
 
-_KEYWORDS: dict[str, tuple[tuple[str, ...], dict[str, Any]]] = {
-    "mode": (
-        ("--to",),
-        {**_choice((*MODES, BEST_EULER), "the new mode"), "required": True, "metavar": "MODE"},
+def _choice(name: str, metavar: str, text: str, choices: Sequence[str], **options: object) -> _Flag:
+    text = f"{text}: {', '.join(choices)}"
+    return _flag(name, metavar, text, type=_as_constant, choices=choices, **options)
+
+
+def _as_constant(word: str) -> str:
+    return word.upper().replace("-", "_")
+
+
+def _switch(name: str, text: str, *, negatable: bool = False) -> _Flag:
+    action = argparse.BooleanOptionalAction if negatable else "store_true"
+    return [name], {"action": action, "help": text}
+
+
+# The flag for each keyword. One that is not given is not passed, so the tool's default holds.
+_KEYWORDS = {
+    "mode": _choice("--to", "MODE", "the new mode", (*MODES, BEST_EULER), required=True),
+    "from_mode": _choice("--from-mode", "MODE", "read the curves as this mode", MODES),
+    "keys": _choice("--keys", "KEYS", "where keys go", KEY_PLACEMENTS),
+    "path": _choice("--path", "PATH", "between poses", PATHS),
+    "timing": _choice("--timing", "TIMING", "along it", TIMINGS),
+    "tolerance_deg": _flag(
+        "--tolerance-deg --tolerance",
+        "DEG",
+        "how far the motion may stray (default 0.1; for reduce 0.5)",
+        type=_number(float, lambda n: 0 < n <= 180, "above 0 and up to 180"),
     ),
-    "from_mode": (
-        ("--from-mode",),
-        {**_choice(MODES, "read the curves as this mode"), "metavar": "MODE"},
+    "threshold_deg": _flag(
+        "--threshold-deg --threshold",
+        "DEG",
+        "how near to lock counts as a finding (default 15)",
+        type=_number(float, lambda n: 0 <= n <= 90, "from 0 to 90"),
     ),
-    "keys": (("--keys",), {**_choice(KEY_PLACEMENTS, "where keys go"), "metavar": "KEYS"}),
-    "path": (("--path",), {**_choice(PATHS, "between poses"), "metavar": "PATH"}),
-    "timing": (("--timing",), {**_choice(TIMINGS, "along it"), "metavar": "TIMING"}),
-    "tolerance_deg": (
-        ("--tolerance-deg", "--tolerance"),
-        {
-            "type": _number(float, lambda n: 0 < n <= 180, "above 0 and up to 180"),
-            "metavar": "DEG",
-            "help": "how far the motion may stray (default 0.1; for reduce 0.5)",
-        },
-    ),
-    "threshold_deg": (
-        ("--threshold-deg", "--threshold"),
-        {
-            "type": _number(float, lambda n: 0 <= n <= 90, "from 0 to 90"),
-            "metavar": "DEG",
-            "help": "how near to lock counts as a finding (default 15)",
-        },
-    ),
-    "force": (
-        ("--force",),
-        {"action": "store_true", "help": "convert even what will then move differently"},
-    ),
-    "keep_spins": (
-        ("--keep-spins",),
-        {"action": argparse.BooleanOptionalAction, "help": "leave deliberate full turns (default)"},
-    ),
-    "actions": (("--actions",), {"action": "append", "metavar": "GLOB", "help": "only these"}),
-    "frames": (
-        ("--frames",),
-        {
-            "action": _RisingPair,
-            "nargs": 2,
-            "type": _number(float, math.isfinite, "a frame number"),
-            "metavar": ("FIRST", "LAST"),
-            "help": "only these frames, in each action's own time",
-        },
+    "force": _switch("--force", "convert even what will then move differently"),
+    "keep_spins": _switch("--keep-spins", "leave deliberate full turns (default)", negatable=True),
+    "actions": _flag("--actions", "GLOB", "only these", action="append"),
+    "frames": _flag(
+        "--frames",
+        ("FIRST", "LAST"),
+        "only these frames, in each action's own time",
+        nargs=2,
+        type=_number(float, math.isfinite, "a frame number"),
     ),
 }
 
 
 def build_parser(prog: str) -> argparse.ArgumentParser:
     raw = argparse.RawDescriptionHelpFormatter
-    parser = argparse.ArgumentParser(
-        prog=prog,
-        description="Convert and repair rotation animation without changing how it moves.",
-        epilog=_EPILOG.format(prog=prog),
-        formatter_class=raw,
-    )
-    parser.set_defaults(json=False, dry_run=False, in_place=False, output=None, jobs=1, timeout=600)
+    text = "Convert and repair rotation animation without changing how it moves."
+    parser = argparse.ArgumentParser(prog, description=text, formatter_class=raw)
+    parser.epilog = _EPILOG.format(prog=prog)
+    parser.set_defaults(json=False, dry_run=False, in_place=False, output=None)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     text = "build a wobbling arm, convert it, fix it, and save a .blend to open"
     demo = commands.add_parser("demo", help=text, description=text)
-    demo.add_argument(
-        "-o", "--output", type=_folder, default=Path(), metavar="DIR", help="save here"
-    )
-    _add_verbose(demo)
+    demo.add_argument("-o", "--output", type=_folder, default=".", metavar="DIR", help="save here")
     for name, (text, example, keywords) in _COMMANDS.items():
-        epilog = f"example:\n  {prog} {name} {example}"
-        command = commands.add_parser(
-            name, help=text, description=text, epilog=epilog, formatter_class=raw
-        )
+        command = commands.add_parser(name, help=text, description=text, formatter_class=raw)
+        command.epilog = f"example:\n  {prog} {name} {example}"
         for keyword in keywords:
             flags, options = _KEYWORDS[keyword]
             command.add_argument(*flags, dest=keyword, default=None, **options)
         _add_files(command, writes=name != "scan")
+    for command in commands.choices.values():
+        command.set_defaults(jobs=_JOBS, timeout=_TIMEOUT)
+        command.add_argument("--verbose", action="store_true", help="show Blender's own messages")
     return parser
 
 
@@ -182,33 +166,26 @@ def _add_files(command: argparse.ArgumentParser, *, writes: bool) -> None:
     add("--objects", action="append", metavar="GLOB", help="only these objects and their bones")
     add("--bones", action="append", metavar="GLOB", help="only these bones")
     add("--encoding", type=_encoding, metavar="NAME", help="of BVH files that are not Unicode")
-    add(
-        "--jobs",
-        type=_number(int, lambda n: n > 0, "a whole number above 0"),
-        default=min(os.cpu_count() or 1, 4),
-        metavar="N",
-        help="files at a time (default %(default)s)",
-    )
-    add(
-        "--timeout",
-        type=_number(float, lambda n: 0 < n < math.inf, "a number of seconds above 0"),
-        default=600,
-        metavar="SECONDS",
-        help="give up on a file after this long (default %(default)s)",
-    )
+    count = _number(int, lambda n: n > 0, "a whole number above 0")
+    add("--jobs", type=count, metavar="N", help=f"files at a time (default {_JOBS})")
+    seconds = _number(float, lambda n: 0 < n < math.inf, "a number of seconds above 0")
+    add("--timeout", type=seconds, metavar="SECONDS", help=f"for each file (default {_TIMEOUT})")
     add("--json", action="store_true", help="print one JSON document and nothing else")
-    _add_verbose(command)
 
 
-def _add_verbose(command: argparse.ArgumentParser) -> None:
-    command.add_argument("--verbose", action="store_true", help="show Blender's own messages")
+def parse(argv: Sequence[str] | None, prog: str) -> argparse.Namespace:
+    parser = build_parser(prog)
+    arguments = parser.parse_args(argv)
+    if (frames := getattr(arguments, "frames", None)) and frames[0] > frames[1]:
+        parser.error("--frames: FIRST must not be after LAST")
+    return arguments
 
 
-def request_of(arguments: argparse.Namespace) -> dict[str, Any]:
+def request_of(arguments: argparse.Namespace) -> Request:
     """What a worker needs to know, the same for every file."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    options = {name: given[name] for name in _KEYWORDS if name in given}
+    options = {name: given[name] for name in _KEYWORDS if name in given and name != "actions"}
     if arguments.dry_run:
         options["dry_run"] = True
-    request = {name: given.get(name) for name in ("objects", "bones", "encoding", "in_place")}
-    return {**request, "tool": arguments.command.replace("-", "_"), "options": options}
+    shared = {field.name: given[field.name] for field in fields(Request) if field.name in given}
+    return Request(arguments.command.replace("-", "_"), options, **shared)

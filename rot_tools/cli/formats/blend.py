@@ -1,7 +1,5 @@
 """Open and save .blend files, keeping all that is in them."""
 
-from __future__ import annotations
-
 import gzip
 import os
 import re
@@ -11,15 +9,16 @@ from importlib import import_module
 from pathlib import Path
 
 import bpy
+import numpy as np
 
-from .worker import FileError, last_line
+from . import FileError, last_line
 
 _GZIP, _ZSTANDARD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
 _HEADER = re.compile(rb"BLENDER(?:[-_][vV](\d{3})|\d\d-\d\dv(\d{4}))")
 
 
 def load(path: Path) -> list[str]:
-    """Returns warnings."""
+    """Open the file, without running its scripts. Returns warnings."""
     header = _header(path)
     if match := _HEADER.match(header or b""):
         _refuse_newer(divmod(int(match[1] or match[2]), 100))
@@ -27,6 +26,7 @@ def load(path: Path) -> list[str]:
         raise FileError("this is a Git LFS pointer, not the file; run `git lfs pull`")
     elif header is not None and not header.startswith(b"BLENDER"):
         raise FileError("this is not a .blend file, or its start is damaged; check its extension")
+    assert bpy.context.preferences
     bpy.context.preferences.filepaths.use_scripts_auto_execute = False
     try:
         bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
@@ -34,7 +34,7 @@ def load(path: Path) -> list[str]:
         # Blender raises for a missing library or a repaired fault too, with the file open.
         if not bpy.data.filepath or not path.samefile(bpy.data.filepath):
             raise FileError(_why_unopened(error, header_seen=header is not None)) from None
-    _refuse_newer(bpy.data.version[:2])
+    _refuse_newer(_saved_by())
     return [
         f"the library {library.filepath} is missing, so what is linked from it was not seen"
         for library in bpy.data.libraries
@@ -57,7 +57,7 @@ def libraries() -> list[str]:
 
 @contextmanager
 def outside_edit_mode() -> Iterator[None]:
-    """A file that was saved while a rig was edited opens that way, and bones cannot be changed."""
+    """Leave a rig's Edit mode for a while, as pose bones cannot be changed in it."""
     if editing := bpy.context.mode == "EDIT_ARMATURE":
         bpy.ops.object.mode_set(mode="OBJECT")
     yield
@@ -71,6 +71,10 @@ def _refuse_newer(version: tuple[int, ...]) -> None:
             f"it was saved by Blender {_dotted(version)}, newer than this one "
             f"({_dotted(bpy.app.version)}), which would lose data; use that version or a later one"
         )
+
+
+def _saved_by() -> tuple[int, ...]:
+    return tuple(np.array(bpy.data.version)[:2].tolist())
 
 
 def _dotted(version: tuple[int, ...]) -> str:
@@ -90,7 +94,7 @@ def is_compressed(path: Path) -> bool:
 
 
 def _header(path: Path) -> bytes | None:
-    """None where only Blender can tell."""
+    """The file's first bytes, uncompressed, or None if we cannot uncompress them."""
     start = _start(path)
     if not start.startswith((_GZIP, _ZSTANDARD)):
         return start
@@ -103,17 +107,13 @@ def _header(path: Path) -> bytes | None:
 
 
 def version_notes() -> list[str]:
-    old, new = bpy.data.version[:2], bpy.app.version[:2]
-    if old >= new:
-        return []
-    return [
-        f"saving moved the file from Blender {_dotted(old)} to the newer {_dotted(new)}; "
-        "older versions may not open it"
-    ]
+    old, new = _saved_by(), bpy.app.version[:2]
+    moved = f"saving moved the file from Blender {_dotted(old)} to the newer {_dotted(new)}"
+    return [f"{moved}; older versions may not open it"] if old < new else []
 
 
 def save(path: str, *, compress: bool, moved: bool) -> None:
-    """`moved`: relative paths must be rewritten for another folder."""
+    """Save a copy. If it has `moved` to another folder, relative paths are rewritten."""
     # Blender leaves out whatever has no user.
     for prop in bpy.data.bl_rna.properties:
         if prop.type == "COLLECTION" and prop.identifier not in ("all_ids", "libraries"):

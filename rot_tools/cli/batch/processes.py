@@ -1,4 +1,4 @@
-"""A worker process as the batch sees it. Requests and answers are lines of JSON."""
+"""A worker process as the batch sees it."""
 
 from __future__ import annotations
 
@@ -10,12 +10,13 @@ import subprocess
 import sys
 import threading
 from contextlib import suppress
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-ANSWER = b"\x1erot-tools:"  # marks our lines among Blender's
+from ...tools.report import Report
+from ..messages import ANSWER_MARK, Answer, Request
 
-Answers = queue.SimpleQueue[tuple["Worker", dict[str, Any] | None]]
+Answers = queue.SimpleQueue[tuple["Worker", Answer | None]]
 
 
 class Worker:
@@ -42,19 +43,20 @@ class Worker:
     def alive(self) -> bool:
         return self._process.poll() is None
 
-    def ask(self, request: dict[str, Any]) -> None:
+    def ask(self, request: Request) -> None:
         assert self._process.stdin
         with suppress(OSError):  # if it has died, the listener says so
-            self._process.stdin.write(json.dumps(request).encode() + b"\n")
+            self._process.stdin.write(json.dumps(asdict(request)).encode() + b"\n")
             self._process.stdin.flush()
 
     def _listen(self, answers: Answers, verbose: bool) -> None:
         assert self._process.stdout
         with self._process.stdout as lines:
             for line in lines:
-                _, marked, answer = line.partition(ANSWER)
+                _, marked, answer = line.partition(ANSWER_MARK)
                 if marked and answer.endswith(b"\n"):
-                    answers.put((self, json.loads(answer)))
+                    fields = json.loads(answer)
+                    answers.put((self, Answer(Report(**fields.pop("report")), **fields)))
                 elif verbose:
                     sys.stderr.write(line.decode(errors="replace"))
         answers.put((self, None))
@@ -75,7 +77,7 @@ class Worker:
 
 
 def _command() -> list[str]:
-    entry = str(Path(__file__).with_name("worker_entry.py"))
+    entry = str(Path(__file__).parents[1] / "worker" / "entry.py")
     bpy = sys.modules.get("bpy")
     if bpy and bpy.app.binary_path:
         options = ["--background", "--factory-startup", "--disable-autoexec"]

@@ -1,12 +1,10 @@
 """Rewrite a BVH file in the one layout that Blender's importer reads correctly."""
 
-from __future__ import annotations
-
 import codecs
 import math
 import re
 
-from .worker import FileError
+from . import FileError
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -1,7 +1,5 @@
 """A draft is a result under a temporary name, which takes its place whole or not at all."""
 
-from __future__ import annotations
-
 import os
 import secrets
 import shutil
@@ -13,7 +11,7 @@ class Draft:
     def __init__(self, destination: Path) -> None:
         self.destination = destination
         self.path = destination.with_name(f".rot-tools-{secrets.token_hex(6)}.tmp")
-        # The name that Blender writes to first. We use it for the backup too.
+        # Blender saves to this name and then renames. The backup is staged there too.
         self._sibling = self.path.with_name(f"{self.path.name}@")
 
     def try_folder(self) -> None:
@@ -23,7 +21,7 @@ class Draft:
         self.path.unlink()
 
     def publish(self) -> None:
-        """A file that is in the way becomes the backup, as in Blender."""
+        """Move the draft to its destination. A file there becomes the backup, as in Blender."""
         with self.path.open("rb+") as saved:
             os.fsync(saved.fileno())
         if self.destination.is_file():
@@ -38,7 +36,7 @@ class Draft:
                 path.unlink()
 
 
-def take_back(destination: Path) -> None:
+def restore_backup(destination: Path) -> None:
     os.replace(_backup(destination), destination)
 
 

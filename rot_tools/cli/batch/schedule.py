@@ -1,7 +1,5 @@
 """Hand files to worker processes, and put their results in place."""
 
-from __future__ import annotations
-
 import queue
 import tempfile
 import time
@@ -9,11 +7,11 @@ from argparse import Namespace
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
 
-from ..tools.report import Report, file_warnings
-from .drafts import Draft, take_back
+from ...tools.report import file_warnings
+from ..messages import Answer, Request
+from .drafts import Draft, restore_backup
 from .inputs import Item, absolute, identity
 from .processes import Answers, Worker
 
@@ -25,16 +23,16 @@ class _Task:
     item: Item
     deadline: float
     draft: Draft | None
-    replaced: set[str]  # the inputs that held our result at some time while it ran
+    replaced: set[str]  # inputs that were overwritten before this task ended
 
 
 def run_batch(
-    items: list[Item], request: dict[str, Any], arguments: Namespace, update: Callable[[], None]
+    items: list[Item], request: Request, arguments: Namespace, update: Callable[[], None]
 ) -> None:
     with tempfile.TemporaryDirectory(prefix="rot-tools-", ignore_cleanup_errors=True) as scratch:
         batch = _Batch(request, arguments, scratch)
         try:
-            # A library that was taken back waits for the next round.
+            # A library that had to be restored (see _redo_before) is done again in the next round.
             while waiting := [item for item in items if not item.done]:
                 batch.run_round(waiting, update)
         finally:
@@ -42,14 +40,14 @@ def run_batch(
 
 
 class _Batch:
-    def __init__(self, request: dict[str, Any], arguments: Namespace, scratch: str) -> None:
+    def __init__(self, request: Request, arguments: Namespace, scratch: str) -> None:
         self._request, self._arguments, self._scratch = request, arguments, scratch
         self._answers: Answers = queue.SimpleQueue()
         self._workers: list[Worker] = []
         self._drafts: list[Draft] = []
         self._busy: dict[Worker, _Task] = {}
         self._waiting: deque[Item] = deque()
-        self._replaced: dict[str, Item] = {}  # in place, in this round
+        self._replaced: dict[str, Item] = {}  # inputs overwritten in this round
 
     def run_round(self, items: list[Item], update: Callable[[], None]) -> None:
         self._waiting.extend(items)
@@ -76,33 +74,33 @@ class _Batch:
             self._workers.append(worker)
         deadline = time.monotonic() + self._arguments.timeout
         self._busy[worker] = _Task(item, deadline, draft, set(self._replaced))
-        paths = {"path": absolute(item.path), "draft": draft and absolute(draft.path)}
-        worker.ask({**self._request, **paths})
+        draft_path = absolute(draft.path) if draft else None
+        worker.ask(replace(self._request, file=absolute(item.path), draft=draft_path))
 
     def _wait(self) -> None:
         with suppress(queue.Empty):
             worker, answer = self._answers.get(timeout=_TICK if self._busy else 0)
             if worker in self._busy:
-                self._finish(worker, answer or {"error": worker.cause_of_death()})
+                self._finish(worker, answer or Answer(error=worker.cause_of_death()))
         for worker, task in list(self._busy.items()):
             if time.monotonic() > task.deadline:
                 limit = self._arguments.timeout
-                self._finish(worker, {"error": f"timed out after {limit:g} s; raise --timeout"})
+                self._finish(worker, Answer(error=f"timed out after {limit:g} s; raise --timeout"))
 
-    def _finish(self, worker: Worker, answer: dict[str, Any]) -> None:
+    def _finish(self, worker: Worker, answer: Answer) -> None:
         task = self._busy.pop(worker)
         item = task.item
-        if error := answer.get("error"):
+        if answer.error:
             # Blender may be in any state now, so the next file gets a fresh one.
             worker.stop()
             self._workers.remove(worker)
-            item.fail(error)
-        elif early := task.replaced.intersection(map(identity, answer["libraries"])):
+            item.fail(answer.error)
+        elif early := task.replaced.intersection(map(identity, answer.libraries)):
             self._redo_before(item, early)
         else:
-            item.report, item.story = Report(**answer["report"]), answer.get("story", "")
+            item.report, item.story = answer.report, answer.story
             item.report.warnings += file_warnings(item.notes)
-            if answer["saved"] and task.draft:
+            if answer.saved and task.draft:
                 self._publish(item, task.draft)
             item.done = True
         if task.draft:
@@ -110,11 +108,11 @@ class _Batch:
             self._drafts.remove(task.draft)
 
     def _redo_before(self, item: Item, libraries: set[str]) -> None:
-        """An override takes its mode from the library, so it must be read before that changes."""
+        """Restore the libraries and queue the item again, as its overrides need their old modes."""
         for library in [self._replaced.pop(path) for path in libraries & self._replaced.keys()]:
             assert library.destination
             try:
-                take_back(library.destination)
+                restore_backup(library.destination)
             except OSError as error:
                 item.fail(f"cannot restore its library {library.path}: {error.strerror}")
                 return

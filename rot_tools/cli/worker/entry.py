@@ -10,9 +10,9 @@ if __name__ == "__main__":
     from pathlib import Path
 
     spec = importlib.util.spec_from_file_location(
-        "rot_tools", Path(__file__).parents[1] / "__init__.py"
+        "rot_tools", Path(__file__).parents[2] / "__init__.py"
     )
     assert spec and spec.loader
     sys.modules[spec.name] = package = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(package)
-    importlib.import_module(".cli.worker", spec.name).serve()
+    importlib.import_module(".cli.worker.serve", spec.name).serve()

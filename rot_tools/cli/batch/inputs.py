@@ -9,16 +9,15 @@ from argparse import Namespace
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from ..tools.report import Report
-
-BLEND = ".blend"
-FORMATS = (BLEND, ".bvh", ".glb", ".gltf", ".fbx")
+from ...tools.report import Report
+from ..formats import BLEND, SUFFIXES
 
 
 @dataclass(eq=False)
 class Item:
+    """One input file, and what became of it."""
+
     path: Path
     subfolder: Path = Path()  # below the folder that was named
     destination: Path | None = None
@@ -33,7 +32,7 @@ class Item:
         self.done, self.error, self.report = True, error, None
         return self
 
-    def to_dict(self) -> dict[str, Any]:
+    def to_dict(self) -> dict[str, object]:
         return {
             "path": str(self.path),
             "output": str(self.destination) if self.written else None,
@@ -58,12 +57,12 @@ def plan_items(arguments: Namespace) -> list[Item]:
             item.fail(problem)
     if arguments.in_place:
         for item in files:
-            item.destination = (
-                Path(os.path.realpath(item.path)) if item.path.is_symlink() else item.path
+            item.destination = Path(
+                os.path.realpath(item.path) if item.path.is_symlink() else item.path
             )
     elif arguments.output:
-        # Bad files keep their names too, or another's result would take that of an earlier run.
-        known = [item for item in files if item.path.suffix.lower() in FORMATS]
+        # A bad file reserves its output name too, so that names are the same in every run.
+        known = [item for item in files if item.path.suffix.lower() in SUFFIXES]
         _assign_outputs(known, arguments.output, set(found))
     return items
 
@@ -73,7 +72,7 @@ def identity(path: Path | str) -> str:
 
 
 def absolute(path: Path) -> str:
-    """Blender would strike out `link/..` without following the link."""
+    """The absolute path. `link/..` is resolved here, as Blender would not follow the link."""
     folder = os.path.realpath(path.parent) if ".." in path.parts else os.path.abspath(path.parent)
     return os.path.join(folder, path.name)
 
@@ -85,19 +84,19 @@ def _expanded(name: str, output: Path | None) -> list[Item]:
     for match in matches:
         items += _in_folder(match, output) if os.path.isdir(match) else [Item(match)]
     where = "is in this folder" if os.path.isdir(name) else "matches this name"
-    return items or [Item(Path(name)).fail(f"no {', '.join(FORMATS)} file {where}")]
+    return items or [Item(Path(name)).fail(f"no {', '.join(SUFFIXES)} file {where}")]
 
 
 def _matches(pattern: Path, output: Path | None) -> list[Path]:
-    """Windows shells expand nothing. A pattern passes over backups, and over earlier results."""
+    """Expand a pattern, which Windows shells do not. Backups and earlier results are left out."""
     root = next((folder for folder in pattern.parents if os.path.isdir(folder)), Path())
     rest = str(pattern.relative_to(root))
-    if (suffix := pattern.suffix.lower()) in FORMATS:
+    if (suffix := pattern.suffix.lower()) in SUFFIXES:
         rest = rest[: -len(suffix)] + "".join(f"[{c}{c.upper()}]" for c in suffix)
     found = [root / match for match in sorted(glob.glob(rest, root_dir=root, recursive=True))]
     if output and not _is_within(root, output):
         found = [path for path in found if not _is_within(path, output)] or found
-    return [path for path in found if path.suffix.lower() in FORMATS or os.path.isdir(path)]
+    return [path for path in found if path.suffix.lower() in SUFFIXES or os.path.isdir(path)]
 
 
 def _is_within(path: Path, folder: Path) -> bool:
@@ -114,7 +113,7 @@ def _in_folder(folder: Path, output: Path | None) -> Iterator[Item]:
             if name[0] != "." and not (output and identity(Path(parent, name)) == identity(output))
         )
         for name in sorted(names):
-            if name[0] != "." and Path(name).suffix.lower() in FORMATS:
+            if name[0] != "." and Path(name).suffix.lower() in SUFFIXES:
                 yield Item(Path(parent, name), Path(parent).relative_to(folder))
     for error in unreadable:
         yield Item(Path(error.filename)).fail(f"cannot list this folder: {error.strerror}")
@@ -127,8 +126,8 @@ def _problem(path: Path, in_place: bool) -> str | None:
         return "no such file; check the path"
     except OSError as error:
         return f"cannot read it: {error.strerror}"
-    if path.suffix.lower() not in FORMATS:
-        return f"not a format that we read; those are {', '.join(FORMATS)}"
+    if path.suffix.lower() not in SUFFIXES:
+        return f"not a format that we read; those are {', '.join(SUFFIXES)}"
     if not status.st_size and path.is_file():
         return "the file is empty; restore it from a backup"
     if in_place and path.suffix.lower() != BLEND:

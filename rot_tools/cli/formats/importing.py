@@ -1,25 +1,25 @@
 """Bring clips in through Blender's importers, with their frame rate and their length."""
 
-from __future__ import annotations
-
 import math
 import tempfile
+from collections.abc import Callable, Collection
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
 
-from ..scene.compat import curve_holders
+from ...scene.compat import curve_holders
+from . import FileError, last_line
 from .bvh import cleaned_bvh
-from .worker import FileError, last_line
 
 _RATES = (24, 25, 30, 48, 50, 60)
 _NTSC = 1.001
+_Importer = Callable[..., Collection[str]]
 
 
 def load(path: Path, encoding: str | None) -> list[str]:
-    """Returns warnings."""
+    """Import the clip into an empty file. Returns warnings."""
     notes: list[str] = []
     suffix = path.suffix.lower()
     if suffix == ".bvh":
@@ -28,27 +28,27 @@ def load(path: Path, encoding: str | None) -> list[str]:
             # Under the same name, which the rig takes.
             clean = Path(folder, path.name)
             clean.write_text(text, encoding="utf-8")
-            _import(bpy.ops.import_anim.bvh, clean, update_scene_fps=True)
+            _import(partial(bpy.ops.import_anim.bvh, update_scene_fps=True), clean)
     elif suffix == ".fbx":
         _import(bpy.ops.import_scene.fbx, path)
     else:
         _import(bpy.ops.import_scene.gltf, path)
         if (rate := _keyed_rate()) != _RATES[0]:
             _import(bpy.ops.import_scene.gltf, path, rate)
-            bpy.context.scene.render.fps_base = _NTSC if rate % 1 else 1
-    if frames := [frame for action in bpy.data.actions for frame in action.frame_range]:
-        scene = bpy.context.scene
+            bpy.data.scenes[0].render.fps_base = _NTSC if rate % 1 else 1
+    if frames := [frame for action in bpy.data.actions for frame in action.frame_range[:]]:
+        scene = bpy.data.scenes[0]
         scene.frame_start = math.floor(min(frames) + 1e-3)
         scene.frame_end = math.ceil(max(frames) - 1e-3)
     return notes
 
 
-def _import(importer: Any, path: Path, rate: float = _RATES[0], **options: Any) -> None:
+def _import(importer: _Importer, path: Path, rate: float = _RATES[0]) -> None:
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    render = bpy.context.scene.render
+    render = bpy.data.scenes[0].render
     render.fps, render.fps_base = round(rate), rate / round(rate)  # glTF's importer multiplies them
     try:
-        reason = None if "FINISHED" in importer(filepath=str(path), **options) else "it gave up"
+        reason = None if "FINISHED" in importer(filepath=str(path)) else "it gave up"
     except RuntimeError as error:
         reason = last_line(error)
     if reason:
@@ -59,7 +59,7 @@ def _import(importer: Any, path: Path, rate: float = _RATES[0], **options: Any) 
 
 
 def _keyed_rate() -> float:
-    """glTF holds seconds and no frame rate. This is the likeliest that puts its keys on frames."""
+    """The likeliest frame rate that puts the keys on whole frames. glTF holds only seconds."""
     rows = [np.empty(0)]
     for action in bpy.data.actions:
         for _, _, holder in curve_holders(action):

@@ -1,0 +1,29 @@
+"""What the batch asks of a worker, and what it answers. Each travels as one line of JSON."""
+
+from dataclasses import dataclass, field
+
+from ..tools.report import Report
+
+ANSWER_MARK = b"\x1erot-tools:"  # tells an answer from the lines that Blender prints
+
+
+@dataclass(frozen=True)
+class Request:
+    tool: str  # the name of its function, or "demo"
+    options: dict[str, object]  # its keywords
+    actions: list[str] | None = None  # these three are names or patterns
+    objects: list[str] | None = None
+    bones: list[str] | None = None
+    encoding: str | None = None
+    in_place: bool = False
+    file: str = ""
+    draft: str | None = None  # where to save, if at all
+
+
+@dataclass(frozen=True)
+class Answer:
+    report: Report = field(default_factory=Report)
+    error: str | None = None
+    saved: bool = False
+    libraries: list[str] = field(default_factory=list)  # the paths that the file links
+    story: str = ""  # the demo's
