@@ -27,7 +27,7 @@ ADDED_KEY_MARKS = np.array([[GENERATED], [0], [0], [0]], dtype=np.uint8)
 
 # FCurve.update() merges keys that are within 0.01 frames of each other.
 MERGE_DISTANCE = 0.0105
-# Recomputing handles stretches each to 0.001 frames, and so turns one that is aligned with it.
+# Recomputing handles stretches each to at least 0.001 frames, which turns its aligned partner.
 SHORTEST_HANDLE = 0.00105
 
 
@@ -41,7 +41,7 @@ class Keys:
 
     @classmethod
     def plain(cls, frames: Array, values: Array) -> Keys:
-        """Linear, generated keys."""
+        """Linear keys of the type Generated, with automatic handles."""
         count = len(frames)
         points = np.full((3, count, 2), np.nan, dtype=np.float32)
         points[KEY, :, 0], points[KEY, :, 1] = frames, values
@@ -88,7 +88,7 @@ class Keys:
 
     @property
     def stubby(self) -> Array:
-        """Which keys have a handle that Blender would stretch."""
+        """Which keys have a handle so short that Blender would stretch it."""
         return (np.abs(self.points[LEFT:, :, 0] - self.frames) < SHORTEST_HANDLE).any(axis=0)
 
     @property
@@ -102,7 +102,7 @@ NO_KEYS = Keys.plain(np.empty(0), np.empty(0))
 
 
 def storable(frames: Array) -> Array:
-    """The nearest frames that a key can sit on."""
+    """The frames rounded to single precision, in which Blender stores keys."""
     return frames.astype(np.float32).astype(np.float64)
 
 

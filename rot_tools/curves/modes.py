@@ -41,6 +41,7 @@ def dots(first: Array, second: Array) -> Array:
 
 
 def rotations_from_values(mode: str, values: Array) -> Array:
+    """The unit quaternions (4, n) that Blender shows for channel values (channels, n)."""
     if mode == AXIS_ANGLE:
         return quaternion_from_axis_angle(values[1:].T, values[0]).T
     if mode != QUATERNION:
@@ -52,6 +53,7 @@ def rotations_from_values(mode: str, values: Array) -> Array:
 
 
 def angles_apart(first: Array, second: Array) -> Array:
+    """The angle between each pair of rotations, (4, n) each."""
     return unit_angle_between(first.T, second.T)
 
 
@@ -71,7 +73,7 @@ class Equivalence(NamedTuple):
         return np.any((self.scale != 1) | (self.offset != 0), axis=0)
 
     def accumulated(self) -> Equivalence:
-        """None, then the first, then the first two and so on, each applied within the last."""
+        """From the n changes that each mend one step of a curve, the total for its n + 1 keys."""
         width = len(self.scale)
         scale = np.cumprod(np.hstack([np.ones((width, 1)), self.scale]), axis=1)
         gained = np.hstack([np.zeros((width, 1)), scale[:, :-1] * self.offset])
@@ -81,9 +83,10 @@ class Equivalence(NamedTuple):
 def nearest_equivalence(
     mode: str, values: Array, reference: Array, *, sure: bool = False
 ) -> Equivalence:
-    """What brings each column of values as near as it can be to the reference.
+    """The change that brings values (channels, n) nearest to `reference`, in the same rotation.
 
-    With `sure`, the other solution is taken only where no animator can have meant this one.
+    It adds full turns, and may mirror: negate a quaternion or an axis and angle, or take the other
+    Euler solution. With `sure`, it mirrors only where that shortens the way by a clear margin.
     """
     sign, shift = np.ones((len(values), 1)), np.zeros((len(values), 1))
     if mode in EULER_ORDERS:
@@ -95,12 +98,12 @@ def nearest_equivalence(
         turns = whole_turns(mode, values * scale + offset - reference)
         options.append(Equivalence(np.broadcast_to(scale, values.shape), offset - turns))
     same, mirrored = (distance(mode, option.apply(values), reference) for option in options)
-    mirror = mirrored < same * (_sure_gain(mode, values, reference) if sure else 1) - _TIE
+    mirror = mirrored < same * (_mirror_threshold(mode, values, reference) if sure else 1) - _TIE
     return Equivalence(*(np.where(mirror, b, a) for a, b in zip(*options)))
 
 
-def _sure_gain(mode: str, values: Array, reference: Array) -> Array | float:
-    """An axis may swing widely between honest keys, and so may the angles on one side of lock."""
+def _mirror_threshold(mode: str, values: Array, reference: Array) -> Array | float:
+    """The share of the way that mirroring must get under. Lower where wide swings are normal."""
     if mode not in EULER_ORDERS:
         return 0.5 if mode == AXIS_ANGLE else 1
     return np.where(on_one_side_of_lock(mode, values, reference), 0.75, 1)
@@ -130,14 +133,14 @@ def distance(mode: str, first: Array, second: Array) -> Array:
 
 
 def is_spin(change: Array, duration: Array) -> Array:
-    """A full turn or more of one angle, between keys over a frame apart, is meant."""
+    """Whether an angle turns on purpose: by a full turn or more, over more than one frame."""
     return (np.abs(change) > TURN - 10 * _TIE) & (duration > 1 + 1e-3)
 
 
 def unflipping(
     mode: str, before: Array, after: Array, spins: Array, *, sure: bool = False
 ) -> Equivalence:
-    """What makes each step from `before` to `after` short, leaving the channels that spin."""
+    """The change to `after` that gives the shortest way from `before`. Spins keep their turns."""
     nearest = nearest_equivalence(mode, after, before, sure=sure)
     spinning = spins.any(axis=0)
     turns = np.where(spins, 0, whole_turns(mode, after - before))

@@ -20,7 +20,7 @@ def listening(listener: Callable[[float], None]) -> Iterator[None]:
 
 @contextmanager
 def stage(start: float, end: float) -> Iterator[None]:
-    """All the work within is only this share of the whole."""
+    """Reports made within count as the part from `start` to `end` of the whole, 0 to 1."""
     _stages.append((start, end))
     try:
         yield

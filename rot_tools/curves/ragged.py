@@ -14,7 +14,7 @@ def starts_of(counts: Array) -> Array:
 
 
 def spread(counts: Array) -> tuple[Array, Array]:
-    """For each element, its run and its position within that run."""
+    """For each element of runs of these lengths, its run and its position within that run."""
     run = np.repeat(np.arange(len(counts)), counts)
     return run, np.arange(len(run)) - starts_of(counts)[run]
 
@@ -43,7 +43,7 @@ def earliest(mask: Array) -> Array:
 
 
 def chunks(sizes: Array, capacity: int) -> Iterator[slice]:
-    """Consecutive runs that add up to about `capacity`, so that temporaries stay small."""
+    """Slices of `sizes` that each add up to about `capacity`, to keep temporary arrays small."""
     edges = [*np.flatnonzero(opens_run(starts_of(sizes) // capacity)), len(sizes)]
     return map(slice, edges[:-1], edges[1:])
 
@@ -60,9 +60,8 @@ class Timeline:
         self._index = np.arange(len(frames), dtype=np.float64)
 
     def locate(self, series: Array, frames: Array) -> tuple[Array, Array]:
-        """The frames held within their series' range, and the entry at or before each."""
+        """The frames clamped to their series' range, and the entry at or before each."""
         inside = np.minimum(np.maximum(frames, self.start[series]), self.end[series])
         # Unlike searchsorted, interp starts each search where the last one ended.
-        return inside, np.interp(inside + self._shift[series], self._line, self._index).astype(
-            np.intp
-        )
+        position = np.interp(inside + self._shift[series], self._line, self._index)
+        return inside, position.astype(np.intp)

@@ -35,7 +35,8 @@ class Channel:
     extrapolates: bool = False
     cycle: Cycle | None = None
     playback: Callable[[Array], Array] | None = None  # Blender's own evaluation, which is slow
-    detail: float | None = None  # set where only `playback` will do: frames between samples
+    detail: float | None = None  # frames between samples, if a modifier leaves it to `playback`
+    auto_smoothing: str | None = None  # Blender's setting; None leaves it as the old curve has it
 
     @classmethod
     def still(cls, value: float) -> Channel:
@@ -43,11 +44,12 @@ class Channel:
 
     @property
     def opaque(self) -> bool:
+        """Whether it has a modifier that only Blender can evaluate, such as Noise."""
         return self.detail is not None
 
     @property
     def plain(self) -> bool:
-        """Whether its keys are all there is to it."""
+        """Whether it has neither a modifier nor linear extrapolation."""
         return not (self.cycle or self.extrapolates or self.opaque)
 
     def slopes(self) -> tuple[float, float]:
@@ -95,3 +97,16 @@ class Track:
         return Track(
             self.mode, tuple(replace(c, playback=None, detail=None) for c in self.channels)
         )
+
+
+def shared_cycle(track: Track, keyed: tuple[float, float]) -> Cycle | None:
+    """The cycle that every moving channel has, over the whole key range, if there is one."""
+    found = {
+        (channel.cycle, channel.keys.frames[0], channel.keys.frames[-1])
+        for channel in track.channels
+        if len(channel.keys) and channel.moves()
+    }
+    if len(found) != 1:
+        return None
+    cycle, start, end = found.pop()
+    return cycle if (start, end) == keyed else None

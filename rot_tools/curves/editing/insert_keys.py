@@ -1,4 +1,4 @@
-"""Add keys to a curve without changing its shape."""
+"""Add keys to a curve, and set its handles, without changing its shape."""
 
 from __future__ import annotations
 
@@ -7,7 +7,6 @@ from dataclasses import replace
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..fitter.beyond_keys import shared_cycle
 from ..keys import (
     ALIGNED,
     BEZIER,
@@ -21,12 +20,13 @@ from ..keys import (
     RIGHT,
     VECTOR,
     Keys,
+    storable,
 )
 from ..limits import FINEST_STEP, CurveError
 from ..playback.outline import Outline
 from ..playback.segments import Segments, bezier_parameter, bezier_rate
 from ..playback.table import CurveTable
-from ..track import REPEAT, REPEAT_OFFSET, Channel, Cycle, Track
+from ..track import REPEAT, REPEAT_OFFSET, Channel, Cycle, Track, shared_cycle
 
 
 class InexactError(CurveError):
@@ -49,7 +49,7 @@ def freeze(keys: Keys, index: Array) -> None:
 
 
 def common_cycle(track: Track, outline: Outline) -> Cycle | None:
-    """The cycle that the track as a whole has. Raises if its channels cycle apart."""
+    """The cycle that the track as a whole has. Raises if its channels cycle differently."""
     if not any(channel.cycle and channel.moves() for channel in track.channels):
         return None
     cycle = shared_cycle(track, (outline.frames[0], outline.frames[-1]))
@@ -61,7 +61,7 @@ def common_cycle(track: Track, outline: Outline) -> Cycle | None:
 
 
 def with_keys_at(channel: Channel, frames: Array, outline: Outline, cycle: Cycle | None) -> Channel:
-    """A copy with keys on these frames, which joins the track's cycle if there is one."""
+    """A copy with keys on these frames. With a `cycle`, it gets that, and keys on its ends."""
     if cycle:
         frames = np.append(frames, outline.frames[[0, -1]])
     frames = np.unique(frames)
@@ -134,18 +134,37 @@ def transform(keys: Keys, scale: Array | float, offset: Array | float) -> None:
 
 
 def with_closed_cycle(old: Track, channels: list[Channel]) -> Track:
-    """A loop that gained no offset must gain none from ending on equivalent values."""
+    """A track of these channels. If `old` ended as it began, Repeat with Offset becomes Repeat.
 
-    def gains(each: Channel) -> bool:
+    Else a last key that now stores the same pose as other values would shift every repeat.
+    """
+
+    def ends_elsewhere(each: Channel) -> bool:
         return len(each.keys) > 1 and abs(each.keys.values[-1] - each.keys.values[0]) > 1e-5
 
-    if not any(map(gains, old.channels)):
+    if not any(map(ends_elsewhere, old.channels)):
         for index, channel in enumerate(channels):
             cycle = channel.cycle
-            if cycle and REPEAT_OFFSET in (cycle.before, cycle.after) and gains(channel):
+            if cycle and REPEAT_OFFSET in (cycle.before, cycle.after) and ends_elsewhere(channel):
                 before, after = (
                     REPEAT if mode == REPEAT_OFFSET else mode
                     for mode in (cycle.before, cycle.after)
                 )
                 channels[index] = replace(channel, cycle=replace(cycle, before=before, after=after))
     return Track(old.mode, tuple(channels))
+
+
+def with_end_slopes(keys: Keys, before: float, after: float) -> Keys:
+    """The same keys, with the outer handles that make linear extrapolation take these slopes."""
+    keys = keys.copy()
+    keys.flags[INTERPOLATION, -1] = BEZIER
+    reach = max(1.0, float(keys.frames[-1] - keys.frames[0]) / len(keys) / 3)
+    for end, side, run, slope in ((0, LEFT, -reach, before), (-1, RIGHT, reach, after)):
+        frame, value = keys.points[KEY, end].astype(np.float64)
+        run = float(storable(np.array(frame + run))) - frame
+        keys.points[side, end] = frame + run, value + run * slope
+        inner = LEFT + RIGHT - side
+        if np.isnan(keys.points[inner, end, 0]):
+            keys.points[inner, end] = frame - run, value - run * slope
+        keys.flags[HANDLE_TYPES, end] = FREE
+    return keys

@@ -1,4 +1,4 @@
-"""Put newly fitted stretches into a track, and leave the rest of it playing exactly as it did."""
+"""Replace frame ranges of a track by new keys, and leave the rest playing exactly as it did."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import AXIS_ANGLE, QUATERNION
-from ..fitter.whole_tracks import with_end_slopes
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, INTERPOLATION, KEY, LEFT, RIGHT, Keys
 from ..modes import Equivalence, lengths, nearest_equivalence
 from ..playback.outline import Outline
@@ -21,42 +20,43 @@ from .insert_keys import (
     nearest_keys,
     transform,
     with_closed_cycle,
+    with_end_slopes,
     with_keys_at,
 )
 
 
-def with_ranges_replaced(track: Track, outline: Outline, patches: Sequence[list[Keys]]) -> Track:
-    """Each patch has keys for every channel, and starts on the values nearest to the track's.
+def with_ranges_replaced(track: Track, outline: Outline, ranges: Sequence[list[Keys]]) -> Track:
+    """The track with the keys of each range (one Keys a channel) in place of its own there.
 
-    A patch may end on other, equivalent values, and all that follows it is then shifted to match.
-    Raises InexactError where that cannot be done.
+    A range may end on other values for the same pose, such as a full turn further. All later keys
+    are then shifted to match. Raises InexactError where that cannot be done.
     """
-    edges = np.array([patch[0].frames[[0, -1]] for patch in patches], dtype=np.float64)
+    edges = np.array([curves[0].frames[[0, -1]] for curves in ranges], dtype=np.float64)
     cycle = common_cycle(track, outline)
     channels = [with_keys_at(channel, edges.ravel(), outline, cycle) for channel in track.channels]
     olds = [channel.keys for channel in channels]
-    bounds = np.array([nearest_keys(keys.frames, edges) for keys in olds])  # (channel, patch, end)
+    bounds = np.array([nearest_keys(keys.frames, edges) for keys in olds])  # (channel, range, end)
     for keys, index in zip(olds, bounds):
         freeze(keys, np.clip(index.reshape(-1, 1) + np.arange(-1, 2), 0, len(keys) - 1).ravel())
 
     width = len(olds)
-    running = Equivalence(np.ones((width, 1)), np.zeros((width, 1)))
+    shift = Equivalence(np.ones((width, 1)), np.zeros((width, 1)))
     parts: list[list[Keys]] = [[] for _ in olds]
     done = np.zeros(width, dtype=int)
-    for number, patch in enumerate(patches):
+    for number, curves in enumerate(ranges):
         first, last = bounds[:, number].T
         has_head, has_tail = (
             edges[number, 0] > outline.frames[0],
             edges[number, 1] < outline.frames[-1],
         )
-        news = [keys.copy() for keys in patch]
+        news = [keys.copy() for keys in curves]
         heads = [keys[a : b + 1].copy() for keys, a, b in zip(olds, done, first)]
-        _apply(running, heads)
+        _apply(shift, heads)
         if has_head or any(channel.extrapolates for channel in channels):
             _apply(_matching(track.mode, _column(news, 0), _column(heads, -1)), news)
         ends = [keys[index : index + 1].copy() for keys, index in zip(olds, last)]
-        running = _matching(track.mode, _column(ends, 0), _column(news, -1), exact=has_tail)
-        _apply(running, ends)
+        shift = _matching(track.mode, _column(ends, 0), _column(news, -1), exact=has_tail)
+        _apply(shift, ends)
         for part, head, new, end in zip(parts, heads, news, ends):
             if has_head:
                 _adopt_handle(new, 0, LEFT, head[-1:])
@@ -67,11 +67,11 @@ def with_ranges_replaced(track: Track, outline: Outline, patches: Sequence[list[
             part += [head[:-1], new]
         done = last + 1
     tails = [keys[start:].copy() for keys, start in zip(olds, done)]
-    _apply(running, tails)
+    _apply(shift, tails)
 
     results = []
     for old, channel, part, tail, scale in zip(
-        track.channels, channels, parts, tails, running.scale[:, 0]
+        track.channels, channels, parts, tails, shift.scale[:, 0]
     ):
         keys = Keys.joined([*part, tail])
         if old.extrapolates:
@@ -93,7 +93,7 @@ def _apply(change: Equivalence, curves: Sequence[Keys]) -> None:
 
 
 def _matching(mode: str, values: Array, goal: Array, *, exact: bool = True) -> Equivalence:
-    """What takes `values` to `goal`, another way to store the same pose."""
+    """The change that takes `values` to `goal`, which stores the same pose."""
     stretch = np.ones(values.shape)
     if mode in (QUATERNION, AXIS_ANGLE):
         direction = slice(int(mode == AXIS_ANGLE), None)
@@ -109,7 +109,7 @@ def _matching(mode: str, values: Array, goal: Array, *, exact: bool = True) -> E
 
 
 def _adopt_handle(keys: Keys, index: int, side: int, old: Keys) -> None:
-    """The key at a patch's end keeps the old handle on its outer side."""
+    """Give the key at one end of a range the old key's handle on its outer side."""
     points, inner = keys.points[:, index], LEFT + RIGHT - side
     if np.isnan(old.points[side, 0, 0]):
         return

@@ -9,7 +9,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..modes import TURN, angle_channels
-from ..track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle, Track
+from ..track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle, Track, shared_cycle
 
 _MOST_REPEATS = 360
 _MOST_UNROLLED_KEYS = 1000
@@ -17,18 +17,20 @@ _MOST_UNROLLED_KEYS = 1000
 
 @dataclass(frozen=True, slots=True)
 class Extent:
+    """The frames that new keys cover, and how the curves continue outside them."""
+
     start: float
     end: float
     cycle: Cycle | None = None
     extrapolates: bool = False
     baked: bool = False
-    certain: bool = True  # if not, it has to be measured beyond the keys
+    certain: bool = True  # known to play right outside the keys; if not, that is measured
 
 
 def extents(
     track: Track, keyed: tuple[float, float] | None, played: tuple[float, float]
 ) -> list[Extent]:
-    """The ways to try, the best first. The last is always certain."""
+    """The extents to try, the best first. The last is certain, and may bake all of `played`."""
     start, end = keyed or played
     channels = track.all_channels()
     switches = [frame for frame, _ in track.switches]
@@ -56,19 +58,6 @@ def extents(
     return [*options, baked]
 
 
-def shared_cycle(track: Track, keyed: tuple[float, float]) -> Cycle | None:
-    """The cycle that every moving channel has, over the whole key range, if there is one."""
-    found = {
-        (channel.cycle, channel.keys.frames[0], channel.keys.frames[-1])
-        for channel in track.channels
-        if len(channel.keys) and channel.moves()
-    }
-    if len(found) != 1:
-        return None
-    cycle, start, end = found.pop()
-    return cycle if (start, end) == keyed else None
-
-
 def _shows_slope(channel: Channel) -> bool:
     before, after = channel.slopes()
     if not (cycle := channel.cycle) or len(channel.keys) < 2:
@@ -79,7 +68,7 @@ def _shows_slope(channel: Channel) -> bool:
 
 
 def _unrolled(track: Track, cyclic: list[Channel], start: float, end: float) -> Extent | None:
-    """A plain cycle, long enough for all channels and offsets to come round together."""
+    """One long cycle without offset, after which every channel is back at its first pose."""
     periods, gains = [], []
     for channel in cyclic:
         assert channel.cycle

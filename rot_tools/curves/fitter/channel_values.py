@@ -25,12 +25,12 @@ class Series:
     run: Array  # which motion each sample belongs to
     frames: Array
     rotations: Array
-    exact: Array  # the poses that must be met; others may be missed by `slack` near lock
-    slack: float
+    exact: Array  # which samples must be met exactly
+    slack: float  # radians by which the others may be missed, to pass smoothly through lock
 
 
-def lift(mode: str, series: Series) -> Array:
-    """Each run is continuous in itself, and starts on any of the equivalent values."""
+def continuous_values(mode: str, series: Series) -> Array:
+    """Channel values (channels, n) without a jump in any run. Whole turns and sign are free."""
     if mode == QUATERNION:
         return make_continuous(series.rotations.T).T
     if mode == AXIS_ANGLE:
@@ -38,8 +38,8 @@ def lift(mode: str, series: Series) -> Array:
     return _euler(mode, series)
 
 
-def settle(mode: str, values: Array, run: Array, jumps: Array, references: Array) -> Array:
-    """Start each run nearest to its reference, and make the steps after `jumps` short."""
+def nearest_values(mode: str, values: Array, run: Array, jumps: Array, references: Array) -> Array:
+    """The same rotations, each run starting nearest its reference, and each jump made short."""
     if len(jumps):
         steps = nearest_equivalence(mode, values[:, jumps + 1], values[:, jumps])
         passed = np.searchsorted(jumps, np.arange(len(run)))
@@ -50,26 +50,31 @@ def settle(mode: str, values: Array, run: Array, jumps: Array, references: Array
 
 
 def values_from_poses(mode: str, rotations: Array) -> Array:
-    """Unrelated poses, each on the values nearest to rest."""
+    """Channel values (channels, n) for unrelated rotations (4, n), each nearest to rest."""
     count = rotations.shape[1]
     run = np.arange(count)
-    values = lift(mode, Series(run, np.zeros(count), rotations, np.ones(count, dtype=bool), 0))
-    return settle(mode, values, run, run[:0], np.tile(starting_reference(mode), (count, 1)).T)
+    values = continuous_values(
+        mode, Series(run, np.zeros(count), rotations, np.ones(count, dtype=bool), 0)
+    )
+    return nearest_values(
+        mode, values, run, run[:0], np.tile(starting_reference(mode), (count, 1)).T
+    )
 
 
 def starting_reference(mode: str) -> tuple[float, ...]:
-    """What new curves start nearest to. Axis-angle has no favoured axis."""
+    """The values that new curves start nearest to. Axis-angle has no favoured axis."""
     return (0.0,) * 4 if mode == AXIS_ANGLE else rest_values(mode)
 
 
 def _euler(order: str, series: Series) -> Array:
+    """Two 2D points give half the sum and difference of the outer angles. At lock one is zero."""
     layout = euler_sequence(order)
     points = layout.points(series.rotations.T)
     free_radius = np.where(series.exact, _SINGULAR, max(series.slack, _SINGULAR)) / 2
     directions, unknown = [], []
     for x, y in points:
         known = x * x + y * y > free_radius * free_radius
-        # A point that comes out opposite has passed through lock: its radius turns negative.
+        # Through lock a point crosses zero: keep its direction, and let its radius go negative.
         direction = np.zeros((1, len(x)))
         direction[0, known] = _unwrapped(np.arctan2(y[known], x[known]), np.pi)
         unknown.append(_bridge(direction, known, series))
@@ -100,7 +105,7 @@ def _axis_angle(series: Series) -> Array:
 
 
 def _axis_lengths(axis: Array, known: Array, series: Series) -> Array | float:
-    """1, except towards a key at rest where the axis changes: a vanishing axis can turn at once."""
+    """The axis's length: 1, but near 0 at a rest pose where it must change direction at once."""
     inner = np.flatnonzero(series.exact[1:-1] & ~known[1:-1]) + 1
     before, after = inner - 1, inner + 1
     turning = dots(axis[:, before], axis[:, after]) < np.cos(0.01)
@@ -119,7 +124,7 @@ def _unwrapped(angles: Array, period: float) -> Array:
 
 
 def _bridge(values: Array, known: Array, series: Series) -> Array:
-    """Fill the other samples in from the known ones around. Returns those whose run has none."""
+    """Interpolate the samples that are not `known`, in place. Returns those it could not fill."""
     unknown = np.zeros(len(known), dtype=bool)
     gaps = np.flatnonzero(~known)
     if not len(gaps):

@@ -1,4 +1,4 @@
-"""Fit stretches of tracks anew, in their own mode."""
+"""Fit frame ranges of tracks anew, in their own mode."""
 
 from __future__ import annotations
 
@@ -14,68 +14,70 @@ from ..modes import angles_apart, rotations_from_values
 from ..playback.motion import Motion, values_at
 from ..playback.outline import Outline, motion_outline
 from ..track import Track
-from .fit import Fit, Job, fit
+from .fit import Fit, FitRequest, fit
 from .whole_tracks import FittedTrack, TrackRequest, fit_tracks
 
 
 @dataclass(slots=True)
 class RangeRequest:
-    index: int  # in the motion
+    index: int  # of the track in the motion
     track: Track
     outline: Outline  # of its keys, saying which to keep
-    windows: Sequence[tuple[float, float]]  # in order, and apart
+    windows: Sequence[tuple[float, float]]  # the frame ranges: in order, and not touching
     played: tuple[float, float]
     curved: bool = False
 
 
 def fit_ranges(
-    motion: Motion, patches: Sequence[RangeRequest], placement: str, tolerance: float
+    motion: Motion, requests: Sequence[RangeRequest], placement: str, tolerance: float
 ) -> list[FittedTrack | CurveError]:
-    jobs = [_jobs(patch, tolerance) for patch in patches]
-    fits = iter(fit(motion, [job for each in jobs for job in each], placement))
+    """Each track with new keys in its windows, or throughout if they cannot be joined exactly."""
+    per_track = [_window_requests(request, tolerance) for request in requests]
+    fits = iter(fit(motion, [part for each in per_track for part in each], placement))
     results: dict[int, FittedTrack | CurveError] = {}
     whole = {}
-    for number, (patch, own) in enumerate(zip(patches, jobs)):
+    for number, (request, own) in enumerate(zip(requests, per_track)):
         found = [next(fits) for _ in own]
-        sound = [each for each in found if isinstance(each, Fit)]
-        if len(sound) < len(found):
+        fitted = [each for each in found if isinstance(each, Fit)]
+        if len(fitted) < len(found):
             results[number] = next(each for each in found if isinstance(each, CurveError))
             continue
         try:
-            track = with_ranges_replaced(
-                patch.track, patch.outline, [each.channels for each in sound]
-            )
-            _check_the_rest(motion, patch, track, tolerance)
-            results[number] = FittedTrack(track, max(each.error for each in sound))
+            ranges = [each.channels for each in fitted]
+            track = with_ranges_replaced(request.track, request.outline, ranges)
+            _check_outside_windows(motion, request, track, tolerance)
+            results[number] = FittedTrack(track, max(each.error for each in fitted))
         except InexactError:
             # The rest of the track then follows its old motion within the tolerance.
-            mode = patch.track.mode
+            mode = request.track.mode
             whole[number] = TrackRequest(
-                patch.index, patch.track, mode, tolerance, patch.played, patch.outline
+                request.index, request.track, mode, tolerance, request.played, request.outline
             )
     results.update(zip(whole, fit_tracks(motion, [*whole.values()], placement)))
-    return [results[number] for number in range(len(patches))]
+    return [results[number] for number in range(len(requests))]
 
 
-def _check_the_rest(motion: Motion, patch: RangeRequest, track: Track, tolerance: float) -> None:
-    """Splicing mirrors curves and adds keys to them, which some easings and slopes do not bear."""
-    frames, edges = patch.outline.frames, np.ravel(patch.windows)
+def _check_outside_windows(
+    motion: Motion, request: RangeRequest, track: Track, tolerance: float
+) -> None:
+    """Raise if joining moved a pose or the motion outside the windows, as easings can make it."""
+    frames, edges = request.outline.frames, np.ravel(request.windows)
     between = frames[:-1] + 0.618 * np.diff(frames)
-    poses, between = frames[patch.outline.keep], between[np.searchsorted(edges, between) % 2 == 0]
+    poses, between = frames[request.outline.keep], between[np.searchsorted(edges, between) % 2 == 0]
     when = np.append(poses, between)
-    wanted = motion.rotations(np.full(len(when), patch.index), when)
+    wanted = motion.rotations(np.full(len(when), request.index), when)
     miss = angles_apart(wanted, rotations_from_values(track.mode, values_at(track, when)))
     limits = np.repeat([np.radians(POSE_LIMIT_DEG), tolerance], [len(poses), len(between)])
     if (miss > limits).any():
         raise InexactError("the curves outside the new stretches would move")
 
 
-def _jobs(patch: RangeRequest, tolerance: float) -> list[Job]:
-    track = patch.track
-    outline = motion_outline(track, patch.outline, *patch.outline.frames[[0, -1]])
-    starts = values_at(track, np.array([start for start, _ in patch.windows])).T.tolist()
-    curved = patch.curved or any(channel.extrapolates for channel in track.channels)
+def _window_requests(request: RangeRequest, tolerance: float) -> list[FitRequest]:
+    track = request.track
+    outline = motion_outline(track, request.outline, *request.outline.frames[[0, -1]])
+    starts = values_at(track, np.array([start for start, _ in request.windows])).T.tolist()
+    curved = request.curved or any(channel.extrapolates for channel in track.channels)
     return [
-        Job(patch.index, outline.between(*window), track.mode, tolerance, reference, curved)
-        for window, reference in zip(patch.windows, starts)
+        FitRequest(request.index, outline.between(*window), track.mode, tolerance, start, curved)
+        for window, start in zip(request.windows, starts)
     ]

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..keys import SHORTEST_HANDLE, storable
+from ..keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, SHORTEST_HANDLE, Keys, storable
 from ..modes import angles_apart, rotations_from_values
 from ..playback.segments import bezier, bezier_parameter, bezier_rate
 from ..ragged import chunks, spread, starts_of
@@ -57,7 +57,7 @@ class HandleFitter:
         self.slopes = Slopes(grid, values, wanted)
 
     def fit(self, start: Array, end: Array) -> Handles:
-        """With no more effort than each span needs: most keep their handles at a third."""
+        """Handles for the spans between these samples. Only poor ones get their lengths fitted."""
         found, poor = self._fit_in_chunks(start, end, 0), np.arange(len(start))
         for rounds, share in ((1, 0.5), (_ROUNDS, 0.75)):
             poor = poor[found.error[poor] > share * self._tolerance]
@@ -85,6 +85,7 @@ class HandleFitter:
         return found
 
     def _fit(self, start: Array, end: Array, rounds: int) -> Handles:
+        """Start from handles a third of the span long, and take `rounds` least-squares steps."""
         grid, counts = self.grid, end - start
         span, position = spread(counts)
         sample, firsts = start[span] + position, starts_of(counts)
@@ -136,10 +137,37 @@ class HandleFitter:
 
 
 def _least_squares(pull: Array, miss: Array, firsts: Array, damping: Array) -> Array:
-    """For each span and channel, the two amounts of `pull` that best make up `miss`."""
+    """How far to move both handles to cancel `miss`, if a unit move shifts samples by `pull`."""
     first, second = np.add.reduceat(pull * pull, firsts, axis=2) + damping
     both = np.add.reduceat(pull[0] * pull[1], firsts, axis=1)
     gains = np.add.reduceat(pull * miss, firsts, axis=2)
     determinant = np.maximum(first * second - both * both, 1e-12 * first * second)
     steps = [second * gains[0] - both * gains[1], first * gains[1] - both * gains[0]]
     return np.array(steps) / determinant
+
+
+def keys_with_handles(
+    template: Keys, values: Array, curved: Array, handles: Handles, smooth: Array
+) -> list[Keys]:
+    """Keys for each channel, on the template's frames. `handles` belong to the keys at `curved`.
+
+    Keys that touch no Bezier segment keep automatic handles.
+    """
+    width = len(values)
+    points = np.repeat(template.points[None], width, axis=0)
+    points[:, KEY, :, 1] = values
+    touched = np.union1d(curved, curved + 1)
+    leaves, arrives = np.searchsorted(touched, curved), np.searchsorted(touched, curved + 1)
+    frames = template.frames.astype(np.float64)
+    duration = frames[curved + 1] - frames[curved]
+    left, right = np.full((2, width, len(touched), 2), np.nan)
+    right[:, leaves] = np.stack([handles.lead * duration, handles.rise], axis=-1)
+    left[:, arrives] = -np.stack([handles.trail * duration, handles.fall], axis=-1)
+    lone_left, lone_right = np.isnan(right[0, :, 0]), np.isnan(left[0, :, 0])
+    right[:, lone_left], left[:, lone_right] = -left[:, lone_left], -right[:, lone_right]
+    centre = points[:, KEY, touched].astype(np.float64)
+    points[:, LEFT, touched], points[:, RIGHT, touched] = centre + left, centre + right
+    long_enough = (np.minimum(right[..., 0], -left[..., 0]) > SHORTEST_HANDLE).all(axis=0)
+    aligned = (smooth[touched] | lone_left | lone_right) & long_enough
+    template.flags[HANDLE_TYPES, touched] = np.where(aligned, ALIGNED, FREE)
+    return [Keys(channel, template.flags, template.dynamics) for channel in points]

@@ -21,12 +21,12 @@ _THIRDS = np.array([1, 2, 3])[:, None]
 Fits = Callable[[Array, Array], Array]
 
 
-class Cutter:
+class KeySearch:
     """`fits(start, end)` says which spans of samples one segment can follow."""
 
     def __init__(self, grid: Grid, fits: Fits, *, on_source_keys: bool) -> None:
         self._grid, self._fits = grid, fits
-        given = grid.keep | grid.cut
+        given = grid.keep | grid.added
         whole = grid.frames == np.round(grid.frames)
         corner = grid.corner >= 0
         self._preferred = given | whole | (corner & on_source_keys)
@@ -38,10 +38,10 @@ class Cutter:
         self._at_or_before = np.array([latest(tier) for tier in tiers])
         self._at_or_after = np.array([earliest(tier) for tier in tiers])
 
-    def cuts(self, start: Array, end: Array) -> Array:
-        """The samples to give keys, for spans that do not fit as they are."""
+    def find(self, start: Array, end: Array) -> Array:
+        """The samples to put keys on, for spans that one segment cannot follow."""
         bounds = np.concatenate([start, end])
-        seams = [start[:0]]
+        midpoints = [start[:0]]
         searched_start, searched_end = [start[:0]], [end[:0]]
         while len(start):
             middle = self._at_or_before[0, (start + end) // 2]
@@ -50,17 +50,17 @@ class Cutter:
             pairs = np.array([start, middle, end])[:, halves]
             fit[:, halves] = self._fits(pairs[:2].ravel(), pairs[1:].ravel()).reshape(2, -1)
             halved = fit.all(axis=0) | ((middle > start) & (end - start > _LONGEST_SEARCH))
-            seams.append(middle[halved])
+            midpoints.append(middle[halved])
             searched_start.append(start[~halved])
             searched_end.append(end[~halved])
             again = halved & ~fit
             start, end = np.array([start, middle])[again], np.array([middle, end])[again]
         found = self._search(np.concatenate(searched_start), np.concatenate(searched_end))
-        return self._without_spares(bounds, np.concatenate(seams), found)
+        return self._without_needless(bounds, np.concatenate(midpoints), found)
 
     def _search(self, front: Array, end: Array) -> Array:
-        """Each span's front advances to `good`, the farthest sample found to fit."""
-        cuts = [front[:0]]
+        """Walk along each span from `front`, keying `good`: the farthest sample found to fit."""
+        keys = [front[:0]]
         good, bad, tier = front.copy(), end.copy(), np.zeros(len(front), dtype=int)
         reach = np.minimum(end - front, 128)
         while len(front):
@@ -70,10 +70,10 @@ class Cutter:
             if over.any():
                 finer = over & (good == front) & (tier < 2)
                 moved = over & ~finer
-                cut = np.maximum(good, front + 1)
-                cuts.append(cut[moved & (cut < end)])
-                reach = np.where(moved, (cut - front) * 3 // 2 + 1, reach)
-                front, good = np.where(moved, cut, front), np.where(moved, cut, good)
+                key = np.maximum(good, front + 1)
+                keys.append(key[moved & (key < end)])
+                reach = np.where(moved, (key - front) * 3 // 2 + 1, reach)
+                front, good = np.where(moved, key, front), np.where(moved, key, good)
                 bad, tier = np.where(moved, end + 1, bad), np.where(moved, 0, tier + finer)
             else:
                 good, bad = self._narrow(front, end, good, bad, tier, reach)
@@ -82,7 +82,7 @@ class Cutter:
             front, end, good, bad, tier, reach = (
                 column[alive] for column in (front, end, good, bad, tier, reach)
             )
-        return np.concatenate(cuts)
+        return np.concatenate(keys)
 
     def _narrow(
         self, front: Array, end: Array, good: Array, bad: Array, tier: Array, reach: Array
@@ -99,17 +99,19 @@ class Cutter:
         good = np.where(fit, tries, good).max(axis=0)
         return good, np.where(new & (tries > good), tries, bad).min(axis=0)
 
-    def _without_spares(self, bounds: Array, seams: Array, found: Array) -> Array:
-        """Drop seams, and whole frames beside a key between frames, that prove needless."""
-        knots = np.unique(np.concatenate([bounds, seams, found]))
-        between_frames = ~self._preferred[knots]
+    def _without_needless(self, bounds: Array, midpoints: Array, found: Array) -> Array:
+        """All keys, less those not needed among the `midpoints` and beside keys on subframes."""
+        keyed = np.unique(np.concatenate([bounds, midpoints, found]))
+        between_frames = ~self._preferred[keyed]
         beside = np.roll(between_frames, 1) | np.roll(between_frames, -1)
-        doubtful = (np.isin(knots, seams) | (beside & ~between_frames)) & ~np.isin(knots, bounds)
+        doubtful = (np.isin(keyed, midpoints) | (beside & ~between_frames)) & ~np.isin(
+            keyed, bounds
+        )
         while doubtful.any():
-            # Never two neighbours at once.
+            # Try every second one, since each trial relies on its neighbours staying.
             run_start = latest(opens_run(doubtful))
-            tried = np.flatnonzero(doubtful & ((np.arange(len(knots)) - run_start) % 2 == 0))
+            tried = np.flatnonzero(doubtful & ((np.arange(len(keyed)) - run_start) % 2 == 0))
             doubtful[tried] = False
-            spare = tried[self._fits(knots[tried - 1], knots[tried + 1])]
-            knots, doubtful = np.delete(knots, spare), np.delete(doubtful, spare)
-        return knots
+            needless = tried[self._fits(keyed[tried - 1], keyed[tried + 1])]
+            keyed, doubtful = np.delete(keyed, needless), np.delete(doubtful, needless)
+        return keyed

@@ -1,4 +1,4 @@
-"""Put keys on a grid of samples: the source's own style, holds, then fitted Beziers."""
+"""Put keys on a grid of samples: with the old interpolation, as holds, or as fitted Beziers."""
 
 from __future__ import annotations
 
@@ -8,54 +8,51 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import AXIS_ANGLE, FEWEST, FIT, QUATERNION
-from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, MARKS, Keys
+from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, MARKS, MERGE_DISTANCE, Keys
 from ..modes import angle_channels, angles_apart, dots, is_spin, rotations_from_values, unflipping
 from ..playback.segments import Segments
 from ..ragged import latest, opens_run, spread, starts_of
-from .assembly import assemble
-from .channel_values import Series, lift, settle
-from .handles import HandleFitter, Handles
-from .holds import hold_starts
-from .key_search import Cutter
-from .sampling import Grid, Sampler
+from .channel_values import Series, continuous_values, nearest_values
+from .handles import HandleFitter, Handles, keys_with_handles
+from .key_search import KeySearch
+from .sampling import SAME_POSE, Grid, Sampler
 
 _AIM = 0.94  # of the tolerance: the rest is for what lies between the samples
 
 
 @dataclass(slots=True)
-class Placed:
-    knots: Array  # the samples that have keys
-    channels: list[Keys]  # of all jobs, end to end
+class PlacedKeys:
+    keyed: Array  # the samples that have keys
+    channels: list[Keys]  # of all requests, end to end
     errors: Array  # from each key to the next, at the samples
-    unproven: Array  # the keys whose span may stray between the samples
+    unsure: Array  # the keys whose span may stray between the samples
 
 
-class Placer:
+class KeyPlacer:
     def __init__(
         self, sampler: Sampler, placement: str, marks: Array, references: Array, curved: Array
     ) -> None:
-        """`marks` goes by the outlines' frames; `references` and `curved` by job."""
+        """`marks` has a column per outline frame; `references` and `curved` one per request."""
         self.sampler, self.mode, self.placement = sampler, sampler.mode, placement
         self.marks, self.references, self.curved = marks, references, curved
         self.adds_keys = placement in (FIT, FEWEST)
         self.aim = _AIM * sampler.tolerance
 
-    def place(self, grid: Grid) -> Placed:
-        """Marks the samples that it adds keys on, so that a later round starts from them."""
-        series = Series(
-            grid.job, grid.frames, grid.rotations, grid.keep, self.sampler.tolerance / 2
-        )
-        values = lift(self.mode, series)
-        values = settle(self.mode, values, grid.job, np.flatnonzero(grid.jump), self.references)
+    def place(self, grid: Grid) -> PlacedKeys:
+        """Keys for all requests. Those it adds are noted in `grid.added`, for the next round."""
+        slack, jumps = self.sampler.tolerance / 2, np.flatnonzero(grid.jump)
+        series = Series(grid.request, grid.frames, grid.rotations, grid.keep, slack)
+        values = continuous_values(self.mode, series)
+        values = nearest_values(self.mode, values, grid.request, jumps, self.references)
         start, end = _spans(grid)
         kind = np.full(len(grid), BEZIER, dtype=np.uint8)
         error = np.zeros(len(grid))
-        proven = (end == start + 1) & ~np.isnan(grid.proven[start])
-        self._keep_style(grid, values, start, end, proven, kind, error)
-        holds, around_jumps = hold_starts(grid, self.aim)
+        known = (end == start + 1) & ~np.isnan(grid.known_error[start])
+        self._keep_interpolation(grid, values, start, end, known, kind, error)
+        holds, around_jumps = _hold_starts(grid, self.aim)
         if self.adds_keys and len(around_jumps):
-            open_span = kind[latest(grid.keep | grid.cut)[around_jumps]] == BEZIER
-            grid.cut[around_jumps[open_span]] = True
+            open_span = kind[latest(grid.keep | grid.added)[around_jumps]] == BEZIER
+            grid.added[around_jumps[open_span]] = True
             start, end = _spans(grid)
         held = (kind[start] == BEZIER) & (holds[end] <= start) & grid.jump[end - 1]
         kind[start[held]] = CONSTANT
@@ -66,45 +63,45 @@ class Placer:
         fitter = HandleFitter(self.mode, grid, values, start[span] + position, self.aim)
         handles = fitter.fit(start, end)
         if self.adds_keys:
-            failed = (handles.error > self.aim) | self._flips(fitter, start, end)
+            failed = (handles.error > self.aim) | self._looks_flipped(fitter, start, end)
             if failed.any():
-                grid.cut[self._cuts(fitter, start[failed], end[failed])] = True
-                sound, sound_start = handles.take(~failed), start[~failed]
+                grid.added[self._keys_to_add(fitter, start[failed], end[failed])] = True
+                good, good_start = handles.take(~failed), start[~failed]
                 start, end = _spans(grid)
                 start, end = start[kind[start] == BEZIER], end[kind[start] == BEZIER]
-                new = ~np.isin(start, sound_start)
+                new = ~np.isin(start, good_start)
                 handles = Handles.empty(len(values), len(start))
-                handles.put(~new, sound)
+                handles.put(~new, good)
                 handles.put(new, fitter.fit(start[new], end[new]))
         error[start] = handles.error
 
-        knots = np.flatnonzero(grid.keep | grid.cut)
-        template = self._template(grid, knots, kind)
-        curved = np.searchsorted(knots, start)
-        values = values.take(knots, axis=1)
-        channels = assemble(template, values, curved, handles, fitter.slopes.smooth[knots])
-        single = (np.diff(knots) == 1) & ~np.isnan(grid.proven[knots[:-1]])
-        single &= (kind[knots[:-1]] != BEZIER) | (grid.proven[knots[:-1]] == 0)
-        probed = np.flatnonzero((grid.job[knots[1:]] == grid.job[knots[:-1]]) & ~single)
-        return Placed(knots, channels, error[knots], probed)
+        keyed = np.flatnonzero(grid.keep | grid.added)
+        template = self._template(grid, keyed, kind)
+        curved = np.searchsorted(keyed, start)
+        values = values.take(keyed, axis=1)
+        channels = keys_with_handles(template, values, curved, handles, fitter.slopes.smooth[keyed])
+        single = (np.diff(keyed) == 1) & ~np.isnan(grid.known_error[keyed[:-1]])
+        single &= (kind[keyed[:-1]] != BEZIER) | (grid.known_error[keyed[:-1]] == 0)
+        probed = np.flatnonzero((grid.request[keyed[1:]] == grid.request[keyed[:-1]]) & ~single)
+        return PlacedKeys(keyed, channels, error[keyed], probed)
 
-    def _keep_style(
+    def _keep_interpolation(
         self,
         grid: Grid,
         values: Array,
         start: Array,
         end: Array,
-        proven: Array,
+        known: Array,
         kind: Array,
         error: Array,
     ) -> None:
-        """Give spans the source's own interpolation, wherever that follows the motion."""
-        own = grid.keep[start] & grid.keep[end] & ~self.curved[grid.job[start]]
+        """Set `kind` and `error` for spans on which the old interpolation follows the motion."""
+        own = grid.keep[start] & grid.keep[end] & ~self.curved[grid.request[start]]
         style = self.sampler.pieces.interpolation[grid.corner[start]]
         own &= style != BEZIER
-        settled = start[own & proven]
-        kind[settled], error[settled] = style[own & proven], grid.proven[settled]
-        tried = np.flatnonzero(own & ~proven)
+        settled = start[own & known]
+        kind[settled], error[settled] = style[own & known], grid.known_error[settled]
+        tried = np.flatnonzero(own & ~known)
         if not len(tried):
             return
         start, end = start[tried], end[tried]
@@ -122,36 +119,36 @@ class Placer:
         miss = angles_apart(rotations, grid.rotations[:, sample])
         error[start] = np.maximum.reduceat(miss, starts_of(end - start))
         flipped = (self.mode == QUATERNION) & (dots(values[:, start], values[:, end]) < 0)
-        # A span with one sample shows nothing yet, and a Bezier is at least as good.
+        # With no sample inside a span, its error is unknown, and a Bezier is at least as good.
         failed = start[(error[start] > self.aim) | flipped | (end == start + 1)]
         kind[failed], error[failed] = BEZIER, 0
 
-    def _template(self, grid: Grid, knots: Array, kind: Array) -> Keys:
+    def _template(self, grid: Grid, keyed: Array, kind: Array) -> Keys:
         """Keys on these samples, with all but their values and handles."""
-        keys = Keys.plain(grid.frames[knots], np.zeros(1))
-        pieces, corner = self.sampler.pieces, grid.corner[knots]
-        keys.flags[INTERPOLATION] = kind[knots]
-        eased = np.flatnonzero(kind[knots] > BEZIER)
+        keys = Keys.plain(grid.frames[keyed], np.zeros(1))
+        pieces, corner = self.sampler.pieces, grid.corner[keyed]
+        keys.flags[INTERPOLATION] = kind[keyed]
+        eased = np.flatnonzero(kind[keyed] > BEZIER)
         keys.flags[EASING, eased] = pieces.easing[corner[eased]]
         keys.dynamics[:, eased] = pieces.dynamics[:, corner[eased]]
         marked = corner >= 0
         keys.flags[MARKS] = np.where(marked, self.marks.take(corner, axis=1), keys.flags[MARKS])
-        # A last key leads nowhere, and follows the one before, for keys that are added later.
-        last = np.flatnonzero(np.append(opens_run(grid.job[knots])[1:], True))
-        last = last[(last > 0) & (grid.job[knots[last - 1]] == grid.job[knots[last]])]
+        # A last key takes the interpolation of the one before, which keys added after it inherit.
+        last = np.flatnonzero(np.append(opens_run(grid.request[keyed])[1:], True))
+        last = last[(last > 0) & (grid.request[keyed[last - 1]] == grid.request[keyed[last]])]
         keys.flags[INTERPOLATION, last] = keys.flags[INTERPOLATION, last - 1]
         return keys
 
-    def _cuts(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
+    def _keys_to_add(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
         thins = self.placement == FEWEST
 
         def fits(first: Array, last: Array) -> Array:
-            return fitter.fits(first, last, noisy=thins) & ~self._flips(fitter, first, last)
+            return fitter.fits(first, last, noisy=thins) & ~self._looks_flipped(fitter, first, last)
 
-        return Cutter(fitter.grid, fits, on_source_keys=thins).cuts(start, end)
+        return KeySearch(fitter.grid, fits, on_source_keys=thins).find(start, end)
 
-    def _flips(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
-        """Keys so far apart would look like a flip, to an exporter and to our own scan."""
+    def _looks_flipped(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
+        """Which spans end on values so far apart that an exporter, or scan, would see a flip."""
         grid, before, after = fitter.grid, fitter.values[:, start], fitter.values[:, end]
         if self.mode == QUATERNION:
             return dots(before, after) < -1e-6
@@ -160,12 +157,32 @@ class Placer:
         spins, angles = np.zeros(before.shape, dtype=bool), angle_channels(self.mode)
         spins[angles] = is_spin((after - before)[angles], grid.frames[end] - grid.frames[start])
         animators_own = grid.keep[start] & grid.keep[end] & (self.placement != FEWEST)
-        # Staying on whole frames matters more.
+        # A span of one frame is left, since keeping keys on whole frames matters more.
         divisible = (grid.frames[end] - grid.frames[start] > 1) & ~animators_own
         return unflipping(self.mode, before, after, spins).changes() & divisible
 
 
 def _spans(grid: Grid) -> tuple[Array, Array]:
-    knots = np.flatnonzero(grid.keep | grid.cut)
-    joined = grid.job[knots[:-1]] == grid.job[knots[1:]]
-    return knots[:-1][joined], knots[1:][joined]
+    keyed = np.flatnonzero(grid.keep | grid.added)
+    joined = grid.request[keyed[:-1]] == grid.request[keyed[1:]]
+    return keyed[:-1][joined], keyed[1:][joined]
+
+
+def _hold_starts(grid: Grid, tolerance: float) -> tuple[Array, Array]:
+    """By the sample that a jump lands on, where the hold before it starts; and samples to key."""
+    starts = np.arange(len(grid))
+    jumps = np.flatnonzero(grid.jump)
+    if not len(jumps):
+        return starts, jumps
+    barrier = opens_run(grid.request) | grid.keep
+    barrier[jumps + 1] = True
+    moved = np.append(True, angles_apart(grid.rotations[:, :-1], grid.rotations[:, 1:]) > SAME_POSE)
+    start, limit = latest(barrier | moved)[jumps], latest(barrier)[jumps]
+    # If it moves up to the jump, start a little early, so that Blender never merges the two keys.
+    landing, early = grid.frames[jumps + 1], start.copy()
+    while (crowded := (landing - grid.frames[early] < MERGE_DISTANCE) & (early > limit)).any():
+        early -= crowded
+    harmless = angles_apart(grid.rotations[:, early], grid.rotations[:, jumps]) <= tolerance
+    starts[jumps + 1] = np.where(harmless, early, start)
+    # Key `early` even where it cannot start the hold: a merge then spoils only that moment.
+    return starts, np.concatenate([early, starts[jumps + 1], jumps + 1])

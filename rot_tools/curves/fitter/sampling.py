@@ -13,33 +13,33 @@ from ..limits import FINEST_STEP, MOST_SAMPLES
 from ..modes import angles_apart, dots, lengths, rotations_from_values
 from ..playback.motion import Motion, Pieces
 from ..playback.outline import Outline
-from .channel_values import Series, lift
+from .channel_values import Series, continuous_values
 
 SAME_POSE = 1e-7  # radians
 
 
 @dataclass(slots=True)
 class Grid:
-    """The samples of many jobs, in order. A step leads from a sample to the next."""
+    """The samples of many requests, in order. A step leads from a sample to the next."""
 
-    job: Array
+    request: Array  # the index of each sample's request
     frames: Array
     rotations: Array
     corner: Array  # the sample's index in the outlines, or -1
-    keep: Array
-    cut: Array  # has been given a key
+    keep: Array  # must have a key
+    added: Array  # has a key that the fitter added
     jump: Array  # the step holds still, and then jumps
-    proven: Array  # the error of the source's own interpolation on this step; NaN if unknown
+    known_error: Array  # the error of the old interpolation on this step; NaN if unknown
 
     @classmethod
-    def loose(cls, job: Array, frames: Array, rotations: Array) -> Grid:
-        count = len(job)
-        keep, cut, jump = np.zeros((3, count), dtype=bool)
-        corner, proven = np.full(count, -1), np.full(count, np.nan)
-        return cls(job, frames, rotations, corner, keep, cut, jump, proven)
+    def unkeyed(cls, request: Array, frames: Array, rotations: Array) -> Grid:
+        count = len(request)
+        keep, added, jump = np.zeros((3, count), dtype=bool)
+        corner, known_error = np.full(count, -1), np.full(count, np.nan)
+        return cls(request, frames, rotations, corner, keep, added, jump, known_error)
 
     def __len__(self) -> int:
-        return len(self.job)
+        return len(self.request)
 
     def take(self, index: Array) -> Grid:
         return Grid(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
@@ -49,35 +49,35 @@ class Grid:
         parts = (self, *others)
         names = [field.name for field in fields(self)]
         both = Grid(*(np.concatenate([getattr(p, name) for p in parts], -1) for name in names))
-        order = np.argsort(_sort_key(both.job, both.frames), kind="stable")
-        job, frames = both.job[order], both.frames[order]
-        distinct = np.append(True, (job[1:] != job[:-1]) | (frames[1:] != frames[:-1]))
+        order = np.argsort(_sort_key(both.request, both.frames), kind="stable")
+        request, frames = both.request[order], both.frames[order]
+        distinct = np.append(True, (request[1:] != request[:-1]) | (frames[1:] != frames[:-1]))
         return both.take(order[distinct])
 
 
-def _sort_key(job: Array, frames: Array) -> Array:
-    """One integer that sorts by job, then by single-precision frame."""
+def _sort_key(request: Array, frames: Array) -> Array:
+    """One integer that sorts by request, then by single-precision frame."""
     bits = frames.astype(np.float32).view(np.int32).astype(np.int64)
-    return (job.astype(np.int64) << 32) + np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
+    return (request.astype(np.int64) << 32) + np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
 
 
 @dataclass(slots=True)
 class _Steps:
-    job: Array
+    request: Array
     start: Array
     end: Array
     first: Array  # the rotations at both ends
     second: Array
-    longest: Array
+    longest: Array  # the most frames that may lie between samples
     smooth: Array
 
     def take(self, index: Array) -> _Steps:
         return _Steps(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
 
     def halves(self, middle: Array, rotations: Array) -> _Steps:
-        # Interleaved, so that each job's frames stay in order, which evaluates fastest.
+        # Interleaved, so that each track's frames stay in order, which evaluates fastest.
         return _Steps(
-            np.repeat(self.job, 2),
+            np.repeat(self.request, 2),
             _interleaved(self.start, middle),
             _interleaved(middle, self.end),
             _interleaved(self.first, rotations),
@@ -97,40 +97,47 @@ class Sampler:
     def __init__(
         self,
         motion: Motion,
-        tracks: Array,
+        track_indices: Array,
         outlines: Sequence[Outline],
         mode: str,
         tolerance: float,
     ) -> None:
-        self._motion, self._tracks, self.mode, self.tolerance = motion, tracks, mode, tolerance
+        self._motion, self._track_indices, self.mode, self.tolerance = (
+            motion,
+            track_indices,
+            mode,
+            tolerance,
+        )
         counts = np.array([len(outline.frames) for outline in outlines])
-        self._job = np.repeat(np.arange(len(outlines)), counts)
+        self._request = np.repeat(np.arange(len(outlines)), counts)
         self._frames = np.concatenate([outline.frames for outline in outlines])
         self._keep = np.concatenate([outline.keep for outline in outlines])
         self._next_frames = np.append(self._frames[1:], 0.0)
         ends = np.cumsum(counts) - 1
         self._next_frames[ends] = self._frames[ends]
-        self.pieces: Pieces = motion.pieces(tracks[self._job], self._frames, self._next_frames)
-        self._work = np.bincount(self._job, self.pieces.steps - 1)
+        self.pieces: Pieces = motion.pieces(
+            track_indices[self._request], self._frames, self._next_frames
+        )
+        self._work = np.bincount(self._request, self.pieces.steps - 1)
 
     @property
     def refused(self) -> Array:
-        """For each job, whether it asks for too much work."""
+        """For each request, whether it asks for too much work."""
         return ~(self._work <= MOST_SAMPLES)
 
-    def rotations(self, job: Array, frames: Array) -> Array:
-        return self._motion.rotations(self._tracks[job], frames)
+    def rotations(self, request: Array, frames: Array) -> Array:
+        return self._motion.rotations(self._track_indices[request], frames)
 
-    def at(self, job: Array, frames: Array) -> Grid:
-        return Grid.loose(job, frames, self.rotations(job, frames))
+    def at(self, request: Array, frames: Array) -> Grid:
+        return Grid.unkeyed(request, frames, self.rotations(request, frames))
 
     def grid(self) -> Grid:
-        grid = self.at(self._job, self._frames)
+        grid = self.at(self._request, self._frames)
         grid.corner, grid.keep = np.arange(len(grid)), self._keep
         duration = self._next_frames - self._frames
-        index = np.flatnonzero((duration > 0) & ~self.refused[self._job])
+        index = np.flatnonzero((duration > 0) & ~self.refused[self._request])
         steps = _Steps(
-            grid.job[index],
+            grid.request[index],
             grid.frames[index],
             grid.frames[index + 1],
             grid.rotations.take(index, axis=1),
@@ -138,62 +145,67 @@ class Sampler:
             duration[index] / self.pieces.steps[index],
             self.pieces.smooth[index],
         )
-        self._prove(grid, index, steps)
-        found, jumps = self._refine(steps.take(np.flatnonzero(np.isnan(grid.proven[index]))))
+        self._find_known_errors(grid, index, steps)
+        found, jumps = self._refine(steps.take(np.flatnonzero(np.isnan(grid.known_error[index]))))
         if found:
             grid = grid.merged(found)
-            grid.jump[np.searchsorted(_sort_key(grid.job, grid.frames), jumps)] = True
+            grid.jump[np.searchsorted(_sort_key(grid.request, grid.frames), jumps)] = True
             grid = grid.merged([self._beside_corners(grid)])
-        return grid.take(np.flatnonzero(~self.refused[grid.job])) if self.refused.any() else grid
+        return (
+            grid.take(np.flatnonzero(~self.refused[grid.request])) if self.refused.any() else grid
+        )
 
-    def _prove(self, grid: Grid, index: Array, steps: _Steps) -> None:
-        """Settle holds, and short straight steps: nearly all of a dense clip."""
+    def _find_known_errors(self, grid: Grid, index: Array, steps: _Steps) -> None:
+        """Set `known_error` for holds and short linear steps, which need no more samples."""
         travel, turn = self.pieces.travel[index], angles_apart(steps.first, steps.second)
         still = travel == 0
         # A mirrored hold, or the seam of a cycle, jumps at the start of its step instead.
         held = steps.take(np.flatnonzero(still))
-        halfway = self.rotations(held.job, (held.start + held.end) / 2)
+        halfway = self.rotations(held.request, (held.start + held.end) / 2)
         still[still] = angles_apart(held.first, halfway) <= SAME_POSE
-        grid.proven[index[still]] = 0
+        grid.known_error[index[still]] = 0
         grid.jump[index[still & (turn > SAME_POSE)]] = True
-        # On a short step the error is one hump, and a cubic term that is 0 in the middle.
+        # On a short step the error peaks in the middle, but for a term cubic in the step's size.
         short = np.cbrt(self.tolerance)
         straight = ~still & (self.pieces.interpolation[index] == LINEAR) & (travel < 2 * short)
         chosen = np.flatnonzero(straight)
         tried = steps if len(chosen) == len(index) else steps.take(chosen)
         middle = (tried.start + tried.end) / 2
-        hump, stride = self._chord_error(tried, middle, self.rotations(tried.job, middle))
+        midway, stride = self._chord_error(tried, middle, self.rotations(tried.request, middle))
         size = np.maximum(np.maximum(stride, turn[chosen]), travel[chosen])
-        error = hump + 0.02 * size**3
+        error = midway + 0.02 * size**3
         good = (error < 0.9 * self.tolerance) & (size < 2 * short)
-        grid.proven[index[chosen[good]]] = error[good]
+        grid.known_error[index[chosen[good]]] = error[good]
 
     def _refine(self, steps: _Steps) -> tuple[list[Grid], Array]:
+        """Halve steps until they are nearly straight. Returns new samples, and jumps' sort keys."""
         found, jumps = [], [np.empty(0, dtype=np.int64)]
-        while len(steps.job):
+        while len(steps.request):
             middle = _split_points(steps.start, steps.end)
             divisible = np.minimum(middle - steps.start, steps.end - middle) >= FINEST_STEP
             middle = np.where(divisible, middle, (steps.start + steps.end) / 2)
-            rotations = self.rotations(steps.job, middle)
+            rotations = self.rotations(steps.request, middle)
             error, stride = self._chord_error(steps, middle, rotations)
             # A jump shows as half its size, and must be tracked down even if small.
             rough = error > self.tolerance * np.where(steps.smooth, 1.5, 0.5)
             stuck = rough & ~divisible
-            jumps.append(_sort_key(steps.job[stuck], steps.start[stuck]))
-            found.append(Grid.loose(steps.job, middle, rotations).take(np.flatnonzero(divisible)))
+            jumps.append(_sort_key(steps.request[stuck], steps.start[stuck]))
+            found.append(
+                Grid.unkeyed(steps.request, middle, rotations).take(np.flatnonzero(divisible))
+            )
             duration = steps.end - steps.start
             off_centre = np.abs(2 * middle - steps.start - steps.end) > duration / 2
             # A quaternion that has changed sign has been all the way round.
             again = rough | off_centre | (stride > 0.5) | (dots(steps.first, steps.second) < 0)
             again = divisible & (again | (duration > steps.longest * 1.001))
             beyond_estimate = again & (duration <= steps.longest)
-            self._work += np.bincount(steps.job[beyond_estimate], minlength=len(self._work))
-            chosen = np.flatnonzero(again & ~self.refused[steps.job])
+            self._work += np.bincount(steps.request[beyond_estimate], minlength=len(self._work))
+            chosen = np.flatnonzero(again & ~self.refused[steps.request])
             steps = steps.take(chosen).halves(middle[chosen], rotations.take(chosen, axis=1))
         return found, np.concatenate(jumps)
 
     def _chord_error(self, steps: _Steps, middle: Array, rotations: Array) -> tuple[Array, Array]:
-        """How far straight curves miss the motion at `middle`, and how long they are."""
+        """How far linear keys on both ends miss at `middle`, and how far apart their values are."""
         count = len(middle)
         pairs = Series(
             np.repeat(np.arange(count), 2),
@@ -202,7 +214,7 @@ class Sampler:
             np.zeros(2 * count, dtype=bool),
             self.tolerance / 8,
         )
-        values = lift(self.mode, pairs)
+        values = continuous_values(self.mode, pairs)
         change = values[:, 1::2] - values[:, ::2]
         share = (middle - steps.start) / (steps.end - steps.start)
         chord = rotations_from_values(self.mode, values[:, ::2] + change * share)
@@ -211,7 +223,9 @@ class Sampler:
     def _beside_corners(self, grid: Grid) -> Grid:
         """Two samples just inside both ends of each sampled piece, to give its slopes there."""
         step = np.flatnonzero(
-            (grid.job[:-1] == grid.job[1:]) & np.isnan(grid.proven[:-1]) & ~grid.jump[:-1]
+            (grid.request[:-1] == grid.request[1:])
+            & np.isnan(grid.known_error[:-1])
+            & ~grid.jump[:-1]
         )
         leaving, arriving = step[grid.corner[step] >= 0], step[grid.corner[step + 1] >= 0]
         corner, other = np.append(leaving, arriving + 1), np.append(leaving + 1, arriving)
@@ -220,7 +234,7 @@ class Sampler:
         nudge = np.copysign(np.maximum(np.abs(reach) / 32, 2 * least), reach)
         room = np.abs(reach) >= 5 * np.abs(nudge)
         frames = start[room, None] + nudge[room, None] * (1, 2)
-        return self.at(np.repeat(grid.job[corner[room]], 2), storable(frames.ravel()))
+        return self.at(np.repeat(grid.request[corner[room]], 2), storable(frames.ravel()))
 
 
 def _split_points(start: Array, end: Array) -> Array:

@@ -14,18 +14,20 @@ from .sampling import Grid
 
 @dataclass(slots=True)
 class Side:
+    """The motion on one side of each sample: arriving or leaving."""
+
     slope: Array
     along: Array  # a handle here must follow the slope
     upright: Array  # the speed has no bound, as at the end of a circular easing
 
 
 @dataclass(slots=True)
-class _View:
-    """From some samples, the next two in one direction."""
+class _Neighbours:
+    """For some samples, the slopes towards the next two samples in one direction."""
 
     slope: Array  # of the parabola through all three
-    chord: Array
-    long_chord: Array
+    chord: Array  # the slope to the nearer, which is `gap` frames away
+    long_chord: Array  # and to the farther, `reach` frames away
     gap: Array
     reach: Array
     closed: Array  # the motion ends or jumps there
@@ -45,7 +47,7 @@ class Slopes:
     def _find(self, index: Array) -> None:
         grid = self.grid
         # Entry i is the step that arrives at sample i.
-        blocked = np.append(opens_run(grid.job), True)
+        blocked = np.append(opens_run(grid.request), True)
         blocked[1:] |= grid.jump
         corner = (grid.corner >= 0) | blocked[:-1] | blocked[1:]
         back = self._look(index, -1, blocked[index], corner)
@@ -63,7 +65,7 @@ class Slopes:
             fixed = other.closed | (lengths(view.slope) == 0)
             side.along[index] = smooth | (view.curved & ~upright & fixed)
 
-    def _look(self, index: Array, direction: int, closed: Array, corner: Array) -> _View:
+    def _look(self, index: Array, direction: int, closed: Array, corner: Array) -> _Neighbours:
         near = np.where(closed, index, index + direction)
         curved = ~closed & ~corner[near]
         far = near + direction * curved
@@ -77,11 +79,11 @@ class Slopes:
         # An ease of a higher power than two makes the parabola overshoot zero.
         at_rest |= slope * long_chord < 0
         slope = np.where(at_rest, 0, slope)
-        return _View(slope, chord, long_chord, np.abs(gap), np.abs(reach), closed, curved)
+        return _Neighbours(slope, chord, long_chord, np.abs(gap), np.abs(reach), closed, curved)
 
 
-def _central(back: _View, ahead: _View) -> Array:
-    """From the parabolas through the near and the far samples, whose cubic errors cancel."""
+def _central(back: _Neighbours, ahead: _Neighbours) -> Array:
+    """The slope at a smooth sample, from two parabolas whose cubic errors cancel."""
     near = back.chord * ahead.gap + ahead.chord * back.gap
     near /= np.maximum(back.gap + ahead.gap, 1e-30)
     far = back.long_chord * ahead.reach + ahead.long_chord * back.reach

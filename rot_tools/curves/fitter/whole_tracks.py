@@ -9,7 +9,8 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import SAME
-from ..keys import BEZIER, FREE, HANDLE_TYPES, INTERPOLATION, KEY, LEFT, RIGHT, Keys, storable
+from ..editing.insert_keys import with_end_slopes
+from ..keys import Keys
 from ..limits import CurveError
 from ..modes import angles_apart, nearest_equivalence
 from ..playback.motion import KeyedMotion, Motion
@@ -17,7 +18,7 @@ from ..playback.outline import Outline, key_outline, motion_outline
 from ..track import Channel, Track
 from .beyond_keys import Extent, extents
 from .channel_values import values_from_poses
-from .fit import Fit, Job, fit
+from .fit import Fit, FitRequest, fit
 
 _GOLDEN = (5**0.5 - 1) / 2
 _PROBES_BEYOND = 512
@@ -25,24 +26,25 @@ _PROBES_BEYOND = 512
 
 @dataclass(slots=True)
 class TrackRequest:
-    index: int  # in the motion
+    index: int  # of the track in the motion
     track: Track
     mode: str
-    tolerance: float
-    played: tuple[float, float]  # the frames to bake, if it comes to that
+    tolerance: float  # radians
+    played: tuple[float, float]  # the frames to bake, if no cycle or extrapolation will do
     keyed: Outline | None = None  # the keys to keep, if not the track's own
 
 
 @dataclass(slots=True)
 class FittedTrack:
     track: Track
-    error: float
-    baked: tuple[float, float] | None = None
+    error: float  # radians
+    baked: tuple[float, float] | None = None  # outside these frames, the old motion is lost
 
 
 def fit_tracks(
     motion: Motion, requests: Sequence[TrackRequest], placement: str
 ) -> list[FittedTrack | CurveError]:
+    """Each track with new keys, on the first of its extents that holds the tolerance."""
     results: dict[int, FittedTrack | CurveError] = {}
     outlines = [_kept_keys(request, placement) for request in requests]
     options = {
@@ -50,7 +52,7 @@ def fit_tracks(
         for number, (request, outline) in enumerate(zip(requests, outlines))
     }
     while options:
-        jobs = {}
+        attempts = {}
         for number, (extent, *_) in options.items():
             request = requests[number]
             try:
@@ -59,11 +61,11 @@ def fit_tracks(
                 results[number] = error
                 continue
             curved = extent.extrapolates
-            jobs[number] = Job(
+            attempts[number] = FitRequest(
                 request.index, outline, request.mode, request.tolerance, None, curved
             )
         remaining = {}
-        for number, found in zip(jobs, fit(motion, [*jobs.values()], placement)):
+        for number, found in zip(attempts, fit(motion, [*attempts.values()], placement)):
             extent, *others = options[number]
             if isinstance(found, CurveError):
                 results[number] = found
@@ -121,24 +123,8 @@ def _slopes_beyond(
     return np.where(np.abs(slopes) < 1e-10, 0, slopes)
 
 
-def with_end_slopes(keys: Keys, before: float, after: float) -> Keys:
-    """The same keys, with the outer handles that make linear extrapolation take these slopes."""
-    keys = keys.copy()
-    keys.flags[INTERPOLATION, -1] = BEZIER
-    reach = max(1.0, float(keys.frames[-1] - keys.frames[0]) / len(keys) / 3)
-    for end, side, run, slope in ((0, LEFT, -reach, before), (-1, RIGHT, reach, after)):
-        frame, value = keys.points[KEY, end].astype(np.float64)
-        run = float(storable(np.array(frame + run))) - frame
-        keys.points[side, end] = frame + run, value + run * slope
-        inner = LEFT + RIGHT - side
-        if np.isnan(keys.points[inner, end, 0]):
-            keys.points[inner, end] = frame - run, value - run * slope
-        keys.flags[HANDLE_TYPES, end] = FREE
-    return keys
-
-
 def _error_beyond(motion: Motion, request: TrackRequest, extent: Extent, track: Track) -> float:
-    """Wherever it is played, close to the keys, and far enough off to show any drift."""
+    """The largest error outside the keys: where it plays, nearby, and far off to show drift."""
     length = max(extent.end - extent.start, 10.0)
     ranges = [
         request.played,

@@ -1,4 +1,4 @@
-"""Tracks in another mode, moving as they did."""
+"""Convert tracks to another rotation mode, keeping their motion."""
 
 from __future__ import annotations
 
@@ -19,11 +19,11 @@ from ..ragged import chunks, starts_of
 from ..track import Channel, Track
 
 _KEYS_AT_ONCE = 400_000  # bounds the memory that evaluating takes
-_MOST_STILL_KEYS = 256  # on longer curves the fitter's cost for each curve no longer shows
+_MOST_STILL_KEYS = 256  # for longer curves, the fitter is as fast as `_held_poses`
 
 
 def converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
-    """Requests that are the same get the same result, made once."""
+    """Each track in its requested mode, or why not. Equal requests share one result."""
     signatures = [_signature(request) or number for number, request in enumerate(requests)]
     distinct = dict(zip(signatures, requests))
     results = dict(zip(distinct, _converted([*distinct.values()], placement)))
@@ -31,7 +31,7 @@ def converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTr
 
 
 def _signature(request: TrackRequest) -> tuple[object, ...] | None:
-    """None where more than the keys decides the result."""
+    """A value that equal requests share. None where more than the keys decides the result."""
     track = request.track
     if not _is_plain(track) or not any(len(channel.keys) for channel in track.channels):
         return None
@@ -72,7 +72,7 @@ def _is_keyed_alike(track: Track) -> bool:
 
 
 def _held_poses(tracks: Sequence[Track], mode: str) -> dict[int, FittedTrack]:
-    """By index, the tracks that hold one pose. Their keys change in nothing but their values."""
+    """Convert those tracks that hold one pose, by index. Only their keys' values change."""
     old_mode, counts = tracks[0].mode, np.array([len(t.channels[0].keys) for t in tracks])
     starts = starts_of(counts)
     model = Keys.joined([track.channels[0].keys for track in tracks])

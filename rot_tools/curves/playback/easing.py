@@ -19,7 +19,7 @@ _APEX_HEIGHTS = np.array([0, 3 / 4, 15 / 16, 63 / 64])
 def eased_change(
     kind: int, easing: Array, share: Array, duration: Array, change: Array, dynamics: Array
 ) -> Array:
-    """How far the value has moved from the first key after this share of the interval."""
+    """How far the value has moved from the first key after this share of the segment."""
     direction = _direction(kind, easing)
     both = direction == keys.EASE_IN_OUT
     # Easing out is easing in, run backwards from the second key.
@@ -34,7 +34,7 @@ def eased_change(
 
 
 def corners(kind: int, easing: int) -> Array:
-    """The shares of the interval at which the speed changes abruptly."""
+    """The shares of the segment at which the speed changes abruptly."""
     direction = _direction(kind, np.array(easing))
     inward = 1 - _LANDINGS if kind == keys.BOUNCE else np.empty(0)
     if direction == keys.EASE_IN_OUT:

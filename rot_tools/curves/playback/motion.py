@@ -17,93 +17,95 @@ from ..track import Track
 from .table import CurveTable
 
 _STILL = 1e-9  # radians a frame
-_FIRST_LOOK = 0.5  # radians between the first samples, so that no turn can hide between them
+_WIDEST_STEP = 0.5  # the most radians between samples, so that none skips a full turn
 
 
 @dataclass(slots=True)
 class Pieces:
-    """What is known of stretches of motion that have no key inside."""
+    """What a motion does over n frame ranges that have no key inside. Each array is (..., n)."""
 
-    interpolation: Array  # the source's own, to keep where it still fits
+    interpolation: Array  # that of the old keys, which the fitter keeps where it fits
     easing: Array
     dynamics: Array
-    travel: Array  # roughly how far it turns; exactly 0 where it holds still
+    travel: Array  # roughly how far it turns, in radians; exactly 0 where it holds still
     steps: Array  # the fewest samples that can show its shape
     smooth: Array  # known to have no jump, at its ends either
 
 
 class Motion(Protocol):
-    def rotations(self, track: Array, frames: Array) -> Array: ...
+    """Gives rotations (4, n) for n pairs of a track's index and a frame."""
 
-    def pieces(self, track: Array, start: Array, end: Array) -> Pieces: ...
+    def rotations(self, track_index: Array, frames: Array) -> Array: ...
+
+    def pieces(self, track_index: Array, start: Array, end: Array) -> Pieces: ...
 
 
 class KeyedMotion:
-    """What Blender plays."""
+    """The motion that Blender plays from these tracks."""
 
     def __init__(self, tracks: Sequence[Track]) -> None:
         self.tracks = tracks
-        # A phase is a track under one of its keyed modes.
-        phases = list(tracks)
+        # The variants are the tracks, followed by those that a keyed rotation mode switches to.
+        variants = list(tracks)
         self._switches: list[tuple[int, float, int]] = []
         for index, track in enumerate(tracks):
             for frame, later in track.switches:
-                self._switches.append((index, frame, len(phases)))
-                phases.append(later)
-        self.table = CurveTable([channel for phase in phases for channel in phase.channels])
-        self.first_channel = starts_of(np.array([len(phase.channels) for phase in phases]))
-        self._mode = np.array([MODES.index(phase.mode) for phase in phases])
+                self._switches.append((index, frame, len(variants)))
+                variants.append(later)
+        self.table = CurveTable([channel for variant in variants for channel in variant.channels])
+        self.first_channel = starts_of(np.array([len(variant.channels) for variant in variants]))
+        self._mode = np.array([MODES.index(variant.mode) for variant in variants])
         self._modes = np.unique(self._mode)
 
-    def values(self, track: Array, frames: Array, width: int) -> Array:
-        """The channel values of tracks that have `width` channels."""
-        channel = self._channels(track, width)
+    def values(self, track_index: Array, frames: Array, width: int) -> Array:
+        """The channel values (width, n) of tracks that have `width` channels."""
+        channel = self._channels(track_index, width)
         return self.table.values(channel, np.tile(frames, width)).reshape(width, -1)
 
-    def rotations(self, track: Array, frames: Array) -> Array:
-        phase = self._phases(track, frames)
+    def rotations(self, track_index: Array, frames: Array) -> Array:
+        variant = self._variants(track_index, frames)
         if len(self._modes) == 1:
-            return self._rotations(MODES[self._modes[0]], phase, frames)
+            return self._rotations(MODES[self._modes[0]], variant, frames)
         rotations = np.empty((4, len(frames)))
         for mode in self._modes:
-            chosen = np.flatnonzero(self._mode[phase] == mode)
-            rotations[:, chosen] = self._rotations(MODES[mode], phase[chosen], frames[chosen])
+            chosen = np.flatnonzero(self._mode[variant] == mode)
+            rotations[:, chosen] = self._rotations(MODES[mode], variant[chosen], frames[chosen])
         return rotations
 
-    def _rotations(self, mode: str, phase: Array, frames: Array) -> Array:
-        values = self.values(phase, frames, channel_count(mode))
-        if mode == QUATERNION and (lost := np.flatnonzero(lengths(values) < 1e-5)).size:
+    def _rotations(self, mode: str, variant: Array, frames: Array) -> Array:
+        values = self.values(variant, frames, channel_count(mode))
+        if mode == QUATERNION and (tiny := np.flatnonzero(lengths(values) < 1e-5)).size:
             # Halfway between q and -q, only Blender's own rounding decides what is shown.
-            channel, when = self._channels(phase[lost], 4), np.tile(frames[lost], 4)
-            played = self.table.played(channel, when, values[:, lost].ravel())
-            values[:, lost] = played.reshape(4, -1)
+            channel, when = self._channels(variant[tiny], 4), np.tile(frames[tiny], 4)
+            played = self.table.played(channel, when, values[:, tiny].ravel())
+            values[:, tiny] = played.reshape(4, -1)
         return rotations_from_values(mode, values)
 
-    def pieces(self, track: Array, start: Array, end: Array) -> Pieces:
+    def pieces(self, track_index: Array, start: Array, end: Array) -> Pieces:
         middle, duration = (start + end) / 2, end - start
-        phase = self._phases(track, middle)
-        widths = np.array([channel_count(mode) for mode in MODES])[self._mode[phase]]
+        variant = self._variants(track_index, middle)
+        widths = np.array([channel_count(mode) for mode in MODES])[self._mode[variant]]
         width = widths.max(initial=3)
         row = np.arange(width)[:, None]
-        channel = self.first_channel[phase] + np.minimum(row, widths - 1)
+        channel = self.first_channel[variant] + np.minimum(row, widths - 1)
         key, kind, speed = (
             part.reshape(width, -1)
             for part in self.table.describe(channel.ravel(), np.tile(middle, width))
         )
         segments = self.table.segments
         moves = speed > _STILL
-        # Channels that are flat, or past their keys, have no say in the interpolation.
+        # One channel gives the interpolation: a moving one, else a stepped one, else any.
         stepped = (kind == CONSTANT) & (segments.keys.interpolation[key] == CONSTANT)
-        say = np.where(moves, 100 + kind, np.where(stepped, 50, kind))
-        leader = say.argmax(axis=0), np.arange(len(middle))
+        rank = np.where(moves, 100 + kind, np.where(stepped, 50, kind))
+        leader = rank.argmax(axis=0), np.arange(len(middle))
         interpolation, leading_key = kind[leader], key[leader]
-        interpolation[say[leader] == CONSTANT] = BEZIER
+        interpolation[rank[leader] == CONSTANT] = BEZIER
         dynamics = segments.keys.dynamics.take(leading_key, axis=1)
 
         travel = (speed * moves).sum(axis=0) * duration
-        is_quaternion = self._mode[phase] == MODES.index(QUATERNION)
+        is_quaternion = self._mode[variant] == MODES.index(QUATERNION)
         travel = np.where(is_quaternion, np.minimum(2 * travel, 4 * np.pi), travel)
-        steps = np.maximum(travel / _FIRST_LOOK, np.where(interpolation == LINEAR, 1, 4))
+        steps = np.maximum(travel / _WIDEST_STEP, np.where(interpolation == LINEAR, 1, 4))
         if (elastic := moves & (kind == ELASTIC)).any():
             period = np.abs(segments.keys.dynamics[2, key])
             period = np.where(period > 0, period, 0.3 * segments.length[key])
@@ -117,17 +119,18 @@ class KeyedMotion:
         smooth = ~jumps.any(axis=0) & (not self._switches)
         return Pieces(interpolation, easing, dynamics, travel, steps, smooth)
 
-    def _channels(self, phase: Array, width: int) -> Array:
-        return (self.first_channel[phase] + np.arange(width)[:, None]).ravel()
+    def _channels(self, variant: Array, width: int) -> Array:
+        return (self.first_channel[variant] + np.arange(width)[:, None]).ravel()
 
-    def _phases(self, track: Array, frames: Array) -> Array:
-        phase = track
+    def _variants(self, track_index: Array, frames: Array) -> Array:
+        variant = track_index
         for index, frame, later in self._switches:
-            phase = np.where((track == index) & (frames >= frame), later, phase)
-        return phase
+            variant = np.where((track_index == index) & (frames >= frame), later, variant)
+        return variant
 
 
 def values_at(track: Track, frames: Array) -> Array:
+    """One track's channel values, (channels, n)."""
     keys = [channel.keys for channel in track.channels]
     if all(np.array_equal(each.frames, frames) for each in keys):
         return np.array([each.values for each in keys], dtype=np.float64)

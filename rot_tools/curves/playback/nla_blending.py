@@ -1,4 +1,4 @@
-"""What an NLA stack makes of its tracks. Blender blends channel values, not rotations."""
+"""The rotation that an NLA stack plays. Blender blends channel values, not rotations."""
 
 from __future__ import annotations
 
@@ -20,19 +20,19 @@ class Layer:
     """One strip, at each of a common series of scene frames."""
 
     blend: str
-    level: int  # its NLA track
+    level: int  # the index of its NLA track
     frames: Array  # in the action's own time
     influence: Array
-    share: Array  # of its level
+    share: Array  # its weight within that NLA track: below 1 during a transition
 
 
 def reset_values(mode: str) -> tuple[float, ...]:
-    """What lies beneath the lowest strip. For axis-angle that has no axis."""
+    """The values that the lowest strip blends onto: rest, but all zeros for axis-angle."""
     return (0.0,) * 4 if mode == AXIS_ANGLE else rest_values(mode)
 
 
 def blended(layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[float]) -> Array:
-    """What these layers play, from the bottom up. Channels that none keys keep the pose."""
+    """The rotations (4, n) of these layers, lowest first. Unkeyed channels stay at `pose`."""
     mode = tracks[0].mode
     base = np.array(reset_values(mode))[:, None]
     # Which channels each layer sets. A quaternion's four always go together.

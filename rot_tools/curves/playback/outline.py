@@ -1,4 +1,4 @@
-"""The frames at which a track has keys or corners, and what the animator marked there."""
+"""A track's outline: the frames of its keys and of other abrupt changes, with the keys' types."""
 
 from __future__ import annotations
 
@@ -7,16 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..keys import (
-    ADDED_KEY_MARKS,
-    BEZIER,
-    EASING,
-    GENERATED,
-    KEYFRAME,
-    MARKS,
-    Keys,
-    storable,
-)
+from ..keys import ADDED_KEY_MARKS, BEZIER, EASING, GENERATED, KEYFRAME, MARKS, Keys, storable
 from ..limits import FINEST_STEP, check_work
 from ..ragged import opens_run
 from ..track import Channel, Track
@@ -27,7 +18,7 @@ from .easing import corners
 class Outline:
     frames: Array  # rising
     marks: Array  # (4, n): key type and selection, as in Keys.flags
-    keep: Array  # the frames that must have a key
+    keep: Array  # whether each frame must have a key in a fitted curve
 
     @property
     def poses(self) -> Array:
@@ -35,7 +26,7 @@ class Outline:
         return self.frames[self.marks[0] != GENERATED]
 
     def with_frames(self, frames: Array, *, keep: bool) -> Outline:
-        """Also these frames, unless one is there already."""
+        """A copy with these frames added as Generated ones, where it has none yet."""
         return _merged(
             np.concatenate([self.frames, storable(frames)]),
             np.hstack([self.marks, np.repeat(ADDED_KEY_MARKS, len(frames), axis=1)]),
@@ -43,11 +34,9 @@ class Outline:
         )
 
     def between(self, start: float, end: float) -> Outline:
-        """The part from `start` to `end`, with keys to keep on both."""
-        first, stop = (
-            np.searchsorted(self.frames, start),
-            np.searchsorted(self.frames, end, "right"),
-        )
+        """The part from `start` to `end`. Both ends are in it, and must have keys."""
+        first = np.searchsorted(self.frames, start)
+        stop = np.searchsorted(self.frames, end, "right")
         part = Outline(self.frames[first:stop], self.marks[:, first:stop], self.keep[first:stop])
         if first == stop or part.frames[0] != start or part.frames[-1] != end:
             return part.with_frames(np.array([start, end]), keep=True)
@@ -73,7 +62,7 @@ def key_outline(track: Track) -> Outline:
 
 
 def motion_outline(track: Track, keyed: Outline, start: float, end: float) -> Outline:
-    """The key outline from `start` to `end`, with every other corner that is known."""
+    """The key outline from `start` to `end`, plus bounces, mode switches and cycles' repeats."""
     extra = [np.array([frame for frame, _ in track.switches])] if track.switches else []
     for channel in track.all_channels():
         eased = max(channel.keys.interpolation.tobytes(), default=0) > BEZIER
@@ -96,7 +85,7 @@ def _easing_corners(keys: Keys) -> Array:
 
 
 def _repeats(channel: Channel, inner: list[Array], start: float, end: float) -> list[Array]:
-    """Where the channel's keys and corners come round again."""
+    """The frames on which its Cycles modifier repeats a channel's keys and `inner` frames."""
     assert channel.cycle
     frames = np.concatenate([channel.keys.frames.astype(np.float64), *inner])
     first, last = frames.min(), frames.max()
@@ -113,7 +102,7 @@ def _repeats(channel: Channel, inner: list[Array], start: float, end: float) -> 
 
 
 def _merged(frames: Array, marks: Array, keep: Array) -> Outline:
-    """One entry for frames that Blender cannot tell apart, with the most telling of their marks."""
+    """Merge frames that Blender cannot tell apart. Special key types win, and Generated loses."""
     if not len(frames):
         return Outline(frames, marks, keep)
     order = np.argsort(frames, kind="stable")

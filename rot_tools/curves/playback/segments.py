@@ -12,7 +12,7 @@ _SOLVED = 1e-8
 
 
 class Segments:
-    """One segment for each key, leading to the next. Keys at `ends` lead nowhere, and hold."""
+    """One segment for each key, leading to the next. `ends` lists each curve's last key."""
 
     def __init__(self, keys: Keys, ends: Array) -> None:
         self.keys = keys
@@ -25,7 +25,7 @@ class Segments:
         self.change = np.diff(self.value, append=0.0)
         self.change[self.kind == CONSTANT] = 0
         self._kinds = np.flatnonzero(np.bincount(self.kind))
-        # Handles are `lead` and `trail` of the length long, and `rise` and `fall` high.
+        # Handle one spans `lead` of the length, `rise` in value; handle two: `trail`, `fall`.
         self.lead, self.trail, self.rise, self.fall = np.zeros((4, len(keys)))
         curved = np.flatnonzero(self.kind == BEZIER)
         points = keys.points
@@ -54,7 +54,7 @@ class Segments:
 
 
 def _within(handles: Array, length: Array) -> tuple[Array, Array]:
-    """Blender shortens a handle that reaches past the neighbouring key."""
+    """Each handle's share of the segment, and height. Blender stops it at the next key."""
     share = handles[:, 0] / length
     excess = np.maximum(np.abs(share), 1)
     return share / excess, handles[:, 1] / excess
@@ -76,7 +76,7 @@ def bezier_rate(rise: Array, fall: Array, change: Array | float, parameter: Arra
 def bezier_parameter(
     lead: Array, trail: Array, share: Array, guess: Array, precision: float = _SOLVED
 ) -> Array:
-    """Where a Bezier segment with these handle lengths has used this share of its time."""
+    """The parameter (0 to 1) at which a Bezier segment has used this share of its time."""
     linear = 3 * lead
     cubic = linear + 3 * trail - 2
     square = 1 - linear - cubic
@@ -95,7 +95,7 @@ def bezier_parameter(
 
 
 def _bisect(linear: Array, square: Array, cubic: Array, share: Array) -> Array:
-    """For upright handles, where Newton's method stalls."""
+    """The parameter by bisection, for vertical handles, where Newton's method stalls."""
     low = np.zeros(len(share))
     for halving in range(1, 31):
         middle = low + 0.5**halving

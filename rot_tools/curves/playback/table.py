@@ -18,6 +18,8 @@ _PLACEHOLDER = Keys.plain(np.zeros(1), np.zeros(1))
 
 
 class CurveTable:
+    """Evaluates channels as Blender does. Methods take n channel indices and n frames."""
+
     def __init__(self, channels: Sequence[Channel]) -> None:
         self.channels = channels
         counts = np.array([len(channel.keys) for channel in channels])
@@ -52,7 +54,7 @@ class CurveTable:
         return values
 
     def played(self, channel: Array, frames: Array, estimate: Array) -> Array:
-        """Blender's own values, for the channels that can ask for them."""
+        """The values from Blender's own evaluation, or `estimate` where a channel has none."""
         values = estimate.copy()
         edges = [*np.flatnonzero(opens_run(channel)), len(channel)]
         for run in map(slice, edges[:-1], edges[1:]):
@@ -94,21 +96,20 @@ class CurveTable:
         local = np.where((mode == _MIRROR) & (number % 2 == 1), start + end - local, local)
         value = self.segments.value
         gain = value[timeline.last[channel]] - value[timeline.first[channel]]
-        return np.where(active, np.clip(local, start, end), frames), number * gain * (
-            mode == _OFFSET
-        )
+        offset = number * gain * (mode == _OFFSET)
+        return np.where(active, np.clip(local, start, end), frames), offset
 
 
 def with_modifiers(keyed: Track, modified: Track) -> Track:
     """The first track, plus whatever the second's modifiers add to its own keys."""
     channels = [
-        replace(new, playback=_lifted_playback(new, old), detail=old.detail) if old.opaque else new
+        replace(new, playback=_shifted_playback(new, old), detail=old.detail) if old.opaque else new
         for new, old in zip(keyed.channels, modified.channels)
     ]
     return Track(keyed.mode, tuple(channels))
 
 
-def _lifted_playback(new: Channel, old: Channel) -> Callable[[Array], Array]:
+def _shifted_playback(new: Channel, old: Channel) -> Callable[[Array], Array]:
     table = CurveTable([replace(channel, detail=None) for channel in (new, old)])
 
     def playback(frames: Array) -> Array:
