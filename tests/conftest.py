@@ -1,6 +1,6 @@
 import os
+import sys
 
-import bpy
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -12,4 +12,6 @@ settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
 @pytest.fixture(autouse=True)
 def empty_file():
-    bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
+    """Start from an empty file if any test has loaded Blender. Those of `curves/` need not."""
+    if bpy := sys.modules.get("bpy"):
+        bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+pytest.importorskip("bpy")
+
 from rot_tools.curves.playback.table import CurveTable
 from rot_tools.curves.track import Channel
 from rot_tools.scene.fcurves import read_curve
