@@ -9,7 +9,8 @@ import sys
 import bpy
 
 # An extension's module is bl_ext.<repository>.rot_tools, and the repository's name varies.
-names = [on.module for on in bpy.context.preferences.addons if on.module.endswith(".rot_tools")]
+enabled = bpy.context.preferences.addons if bpy.context.preferences else ()
+names = [on.module for on in enabled if on.module.endswith(".rot_tools")]
 if not names:
     sys.exit("Install and enable the Rot Tools extension first.")
 rot_tools = importlib.import_module(names[0])

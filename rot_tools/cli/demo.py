@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from itertools import pairwise
 from textwrap import indent
-from typing import Any
 
 import bpy
 import numpy as np
@@ -26,61 +25,65 @@ _POSES = {
 }
 
 
-def build_arm(name: str, offset: float = 0) -> Any:
-    rig = bpy.data.objects.new(name, bpy.data.armatures.new(name))
+def build_arm(name: str, offset: float = 0) -> bpy.types.Object:
+    scene, layer, armature = bpy.context.scene, bpy.context.view_layer, bpy.data.armatures.new(name)
+    assert scene and layer
+    rig = bpy.data.objects.new(name, armature)
     rig.location.x, rig.show_name = offset, True
-    bpy.context.scene.collection.objects.link(rig)
-    bpy.context.view_layer.objects.active = rig
+    scene.collection.objects.link(rig)
+    layer.objects.active = rig
     bpy.ops.object.mode_set(mode="EDIT")
     parent = None
     for bone_name, (head, tail) in zip(_POSES, pairwise(_JOINTS)):
-        bone = rig.data.edit_bones.new(bone_name)
-        bone.head, bone.tail, bone.parent, bone.use_connect = head, tail, parent, bool(parent)
-        parent = bone
+        new = armature.edit_bones.new(bone_name)
+        new.head, new.tail, new.parent, new.use_connect = head, tail, parent, bool(parent)
+        parent = new
     bpy.ops.object.mode_set(mode="OBJECT")
-    for bone in rig.pose.bones:
+    for bone in _bones(rig):
         bone.rotation_mode = "XYZ"
         for frame, pose in zip(_FRAMES, _POSES[bone.name]):
             bone.rotation_euler = [math.radians(angle) for angle in pose]
             bone.keyframe_insert("rotation_euler", frame=frame)
-    bpy.context.scene.frame_end = _FRAMES[-1]
+    scene.frame_end = _FRAMES[-1]
     return rig
 
 
+def _bones(rig: bpy.types.Object) -> list[bpy.types.PoseBone]:
+    return list(rig.pose.bones) if rig.pose else []
+
+
 def tell() -> str:
-    """Builds the scene, and returns what happened."""
+    """Build the demo's scene, and return the story of what the tools did to it."""
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     converted, fixed = build_arm("Converted Arm"), build_arm("Fixed Arm", 2)
     wobbly = build_arm("Wobbly Arm", -2)
     all_times = np.arange(_FRAMES[0], _FRAMES[-1], 0.125)
-    steps = {"Scan the wobbling arm": str(scan(wobbly.pose.bones))}
+    steps = {"Scan the wobbling arm": str(scan(_bones(wobbly)))}
 
-    report = convert(converted.pose.bones, "QUATERNION")
+    report = convert(_bones(converted), "QUATERNION")
     steps["Convert a copy to quaternions, which keeps the motion, wobble and all"] = (
         f"{report}\nIn Blender's playback, at every eighth of a frame, it is at most "
         f"{_degrees_apart(wobbly, converted, all_times):.3f}° from the original"
     )
-    report = fix_gimbal(fixed.pose.bones)
-    modes = ", ".join(f"{bone.name} {bone.rotation_mode}" for bone in fixed.pose.bones)
+    report = fix_gimbal(_bones(fixed))
+    modes = ", ".join(f"{bone.name} {bone.rotation_mode}" for bone in _bones(fixed))
     steps["Fix another copy"] = (
         f"{report}\nModes now: {modes}\n"
         f"The key poses moved by {_degrees_apart(wobbly, fixed, np.array(_FRAMES)):.3f}°, "
         f"the path between them by up to {_degrees_apart(wobbly, fixed, all_times):.0f}°"
     )
-    steps["Scan the fixed arm"] = str(scan(fixed.pose.bones))
+    steps["Scan the fixed arm"] = str(scan(_bones(fixed)))
     wobbly.select_set(True)
-    bpy.context.scene.frame_set(_FRAMES[0])
+    bpy.data.scenes[0].frame_set(_FRAMES[0])
     return "\n\n".join(
         f"{number}. {title}\n{indent(text, '   ')}"
         for number, (title, text) in enumerate(steps.items(), 1)
     )
 
 
-def _degrees_apart(first: Any, second: Any, frames: Array) -> float:
+def _degrees_apart(first: bpy.types.Object, second: bpy.types.Object, frames: Array) -> float:
     poses = []
     for frame in frames.tolist():
-        bpy.context.scene.frame_set(int(frame), subframe=frame % 1)
-        poses.append(
-            [[b.matrix_basis.to_quaternion() for b in r.pose.bones] for r in (first, second)]
-        )
-    return math.degrees(angle_between(*np.swapaxes(poses, 0, 1)).max())
+        bpy.data.scenes[0].frame_set(int(frame), subframe=frame % 1)
+        poses.append([[b.matrix_basis.to_quaternion() for b in _bones(r)] for r in (first, second)])
+    return math.degrees(angle_between(*np.array(poses).swapaxes(0, 1)).max())

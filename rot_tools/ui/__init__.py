@@ -6,13 +6,8 @@ import bpy
 
 from . import bands, finding_operators, menus, panels, results, settings, tool_operators
 
-_CLASSES = (
-    *settings.CLASSES,
-    *tool_operators.CLASSES,
-    *finding_operators.CLASSES,
-    *menus.CLASSES,
-    *panels.CLASSES,
-)
+_MODULES = (settings, tool_operators, finding_operators, menus, panels)
+_CLASSES = [each for module in _MODULES for each in module.CLASSES]
 _HOOKS = (settings, results, menus, bands)
 
 

@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import Any
 
 import bpy
+import numpy as np
 
 from ..tools.report import EULER_FLIP, GIMBAL, MODE_MISMATCH, QUATERNION_FLIP
 from . import results
-from .settings import settings_of
+from .blender import present
+from .settings import current_settings
 
 _RED, _AMBER, _BLUE = (0.95, 0.22, 0.2), (1.0, 0.68, 0.1), (0.35, 0.6, 1.0)
 _COLORS = {GIMBAL: _RED, EULER_FLIP: _AMBER, QUATERNION_FLIP: _AMBER, MODE_MISMATCH: _BLUE}
 _LEAST_WIDTH, _EDGE_HEIGHT, _RULER_HEIGHT = 3, 4, 23  # pixels
 _SPACES = ("SpaceDopeSheetEditor", "SpaceGraphEditor")
 
-_handles: list[tuple[Any, Any]] = []
+_handles: list[tuple[type[bpy.types.SpaceDopeSheetEditor], object]] = []
 
 
 def merged(ranges: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    """Overlaps are joined, or many bones' bands would add up to a solid block."""
+    """Return the ranges with overlaps joined, so that translucent bands do not add up."""
     found: list[tuple[float, float]] = []
     for start, end in sorted(ranges):
         if found and start <= found[-1][1]:
@@ -31,15 +32,19 @@ def merged(ranges: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
 
 
 def _draw() -> None:
-    context, scan = bpy.context, results.state.scan
+    scan = results.state.scan
     if not scan or not scan.findings:
         return
-    if not settings_of(context).show_bands or context.space_data.mode == "DRIVERS":
+    if (
+        not current_settings().show_bands
+        or getattr(bpy.context.space_data, "mode", "") == "DRIVERS"
+    ):
         return
-    region, scale = context.region, context.preferences.system.ui_scale
+    region, scale = present(bpy.context.region), present(bpy.context.preferences).system.ui_scale
+    to_pixels = region.view2d.view_to_region
     spans: dict[tuple[float, ...], list[tuple[float, float]]] = {}
     for finding, start, _, end in results.shown_ranges(scan.findings):
-        left, right = (region.view2d.view_to_region(f, 0, clip=False)[0] for f in (start, end))
+        left, right = np.array([to_pixels(f, 0, clip=False) for f in (start, end)])[:, 0]
         left, right = max(left, -10), min(max(right, left + _LEAST_WIDTH * scale), region.width)
         if left < right:
             spans.setdefault(_COLORS[finding.entry["kind"]], []).append((left, right))
@@ -58,23 +63,13 @@ def _fill(
     import gpu
     from gpu_extras.batch import batch_for_shader
 
-    corners = [
-        corner
-        for left, right in bands
-        for corner in (
-            (left, bottom),
-            (right, bottom),
-            (right, top),
-            (left, bottom),
-            (right, top),
-            (left, top),
-        )
-    ]
+    corners = [(x, y) for band in bands for x in band for y in (bottom, top)]
+    triangles = [(i, i + 1, i + 2) for i in range(len(corners)) if i % 4 < 2]
     shader = gpu.shader.from_builtin("UNIFORM_COLOR")
     gpu.state.blend_set("ALPHA")
     shader.bind()
     shader.uniform_float("color", color)
-    batch_for_shader(shader, "TRIS", {"pos": corners}).draw(shader)
+    batch_for_shader(shader, "TRIS", {"pos": corners}, indices=triangles).draw(shader)
     gpu.state.blend_set("NONE")
 
 

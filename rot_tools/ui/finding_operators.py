@@ -3,29 +3,39 @@
 from __future__ import annotations
 
 import math
-from typing import Any, ClassVar
 
 import bpy
 from bpy.props import BoolProperty, IntProperty
+from bpy.types import (
+    Action,
+    Armature,
+    Context,
+    Object,
+    Operator,
+    OperatorProperties,
+    PoseBone,
+    Scene,
+)
 
 from ..scene import compat
 from ..scene.targets import Target, is_editable
 from ..tools.report import KIND_LABELS, counted, describe_finding, who
 from . import results
+from .blender import UNDOABLE, Outcome, present, redraw
 from .guard import guarded
-from .settings import settings_of
+from .settings import current_settings
 
-_OUR_MARKER = "[Rot] "  # a marker can hold nothing but its name; renamed, it is the user's
+_OUR_MARKER = "[Rot] "  # markers have no custom properties, so the name tells ours apart
 
 
-class _OnFindings:
-    bl_options: ClassVar = {"REGISTER", "UNDO"}
+class _OnFindings(Operator):
+    bl_options = UNDOABLE
 
     @classmethod
-    def poll(cls: Any, context: Any) -> bool:
+    def poll(cls, _context: Context | None) -> bool:
         if not _findings():
             cls.poll_message_set("Select objects or bones, and scan them first")
-        elif context.mode not in ("OBJECT", "POSE"):
+        elif bpy.context.mode not in ("OBJECT", "POSE"):
             cls.poll_message_set("Switch to Object or Pose mode")
         else:
             return True
@@ -36,23 +46,23 @@ def _findings() -> list[results.Finding]:
     return results.state.scan.findings if results.state.scan else []
 
 
-class ROT_TOOLS_OT_rescan(bpy.types.Operator):
+class ROT_TOOLS_OT_rescan(Operator):
     """Scan the same objects and bones again, whatever is selected now"""
 
     bl_idname = "rot_tools.rescan"
     bl_label = "Repeat Rotation Scan"
-    bl_options: ClassVar = {"REGISTER", "UNDO"}
+    bl_options = UNDOABLE
 
     @classmethod
-    def poll(cls, _context: Any) -> bool:
+    def poll(cls, _context: Context | None) -> bool:
         cls.poll_message_set("Select objects or bones, and scan them first")
         return results.state.scan is not None
 
-    def execute(self: Any, context: Any) -> set[str]:
-        return guarded(self, context, lambda: results.rescan(context))
+    def execute(self, _context: Context | None) -> Outcome:
+        return guarded(self, results.rescan)
 
 
-class ROT_TOOLS_OT_show_finding(_OnFindings, bpy.types.Operator):
+class ROT_TOOLS_OT_show_finding(_OnFindings):
     """Select what a finding is about, and jump to its worst frame"""
 
     bl_idname = "rot_tools.show_finding"
@@ -62,17 +72,17 @@ class ROT_TOOLS_OT_show_finding(_OnFindings, bpy.types.Operator):
     }
 
     @classmethod
-    def description(cls, _context: Any, properties: Any) -> str:
-        for finding in _findings()[properties.index :][:1]:
+    def description(cls, _context: Context | None, properties: OperatorProperties | None) -> str:
+        for finding in _findings()[present(properties).index :][:1]:
             return f"{who(finding.entry)}: {describe_finding(finding.entry)}.\nClick to go there"
         return ""
 
-    def execute(self: Any, context: Any) -> set[str]:
-        index = min(self.index, len(_findings()) - 1)
-        return guarded(self, context, lambda: _show(self, context, index))
+    def execute(self, _context: Context | None) -> Outcome:
+        index = min(self.properties.index, len(_findings()) - 1)
+        return guarded(self, lambda: _show(self, index))
 
 
-class ROT_TOOLS_OT_step_finding(_OnFindings, bpy.types.Operator):
+class ROT_TOOLS_OT_step_finding(_OnFindings):
     """Go to the next finding, or the previous one"""
 
     bl_idname = "rot_tools.step_finding"
@@ -83,15 +93,15 @@ class ROT_TOOLS_OT_step_finding(_OnFindings, bpy.types.Operator):
         )
     }
 
-    def execute(self: Any, context: Any) -> set[str]:
-        row = settings_of(context).row
-        index = max(row, 0) - 1 if self.backwards else row + 1
-        return guarded(self, context, lambda: _show(self, context, index % len(_findings())))
+    def execute(self, _context: Context | None) -> Outcome:
+        row = current_settings().row
+        index = max(row, 0) - 1 if self.properties.backwards else row + 1
+        return guarded(self, lambda: _show(self, index % len(_findings())))
 
 
-def _show(operator: Any, context: Any, index: int) -> None:
+def _show(operator: Operator, index: int) -> None:
     finding = _findings()[index]
-    settings_of(context).row = index
+    current_settings().row = index
     action = results.by_uid(bpy.data.actions).get(finding.action_uid)
     targets = results.resolve([finding.address])
     if not targets or not action:
@@ -99,7 +109,7 @@ def _show(operator: Any, context: Any, index: int) -> None:
         operator.report({"WARNING"}, f"{who(finding.entry)} was renamed or deleted. Scan again")
         return
     target = targets[0]
-    if not _select(context, target):
+    if not _select(target):
         operator.report({"WARNING"}, f"{who(finding.entry)} is hidden; reveal it to work on it")
     if not results.shown_ranges([finding]):
         if _make_active(target.owner, action):
@@ -113,84 +123,84 @@ def _show(operator: Any, context: Any, index: int) -> None:
     start, worst, end = shown[0][1:] if shown else own
     # A whole frame, unless the trouble lies wholly between two.
     frame = round(worst) if start <= round(worst) <= end and end - start > 1 else worst
-    context.scene.frame_set(math.floor(frame), subframe=frame % 1)
+    present(bpy.context.scene).frame_set(math.floor(frame), subframe=frame % 1)
 
 
-def _select(context: Any, target: Target) -> bool:
-    owner, layer = target.owner, context.view_layer
+def _select(target: Target) -> bool:
+    owner, layer = target.owner, present(bpy.context.view_layer)
     if layer.objects.get(owner.name) != owner or not owner.visible_get():
         return False
     # A bone's selection shows only in Pose mode, an object's only in Object mode.
-    if context.mode == "POSE" and not (target.bone and owner.mode == "POSE"):
+    if bpy.context.mode == "POSE" and not (target.bone and owner.mode == "POSE"):
         bpy.ops.object.mode_set(mode="OBJECT")
-    if context.mode == "OBJECT":
-        for other in context.selected_objects:
+    if bpy.context.mode == "OBJECT":
+        for other in bpy.context.selected_objects or ():
             other.select_set(False)
     owner.select_set(True)
     layer.objects.active = owner
-    if target.bone:
-        if owner.mode != "POSE" and bpy.ops.object.mode_set.poll() and is_editable(owner):
+    if isinstance(target.struct, PoseBone) and isinstance(owner.data, Armature):
+        if owner.mode != "POSE" and is_editable(owner):
             bpy.ops.object.mode_set(mode="POSE")
-        for rig in {owner, *(context.objects_in_mode or ())}:
-            for bone in rig.pose.bones:
+        for rig in {owner, *(bpy.context.objects_in_mode or ())}:
+            for bone in present(rig.pose).bones:
                 compat.select_bone(bone, bone == target.struct)
         owner.data.bones.active = target.struct.bone
-        return owner.mode != "POSE" or target.struct in context.visible_pose_bones
+        return owner.mode != "POSE" or target.struct in (bpy.context.visible_pose_bones or ())
     return True
 
 
-def _make_active(owner: Any, action: Any) -> bool:
+def _make_active(owner: Object, action: Action) -> bool:
     animation = owner.animation_data
     if not is_editable(owner) or (animation and animation.use_tweak_mode):
         return False
     if animation and animation.action and animation.action.users == 1:
         animation.action.use_fake_user = True  # or it would be lost on saving
-    with results.staying_current(bpy.context):
+    with results.staying_current():
         compat.assign_action(owner, action)
     return True
 
 
-class ROT_TOOLS_OT_add_markers(_OnFindings, bpy.types.Operator):
+class ROT_TOOLS_OT_add_markers(_OnFindings):
     """Put a timeline marker on the worst frame of each finding that plays"""
 
     bl_idname = "rot_tools.add_markers"
     bl_label = "Mark Rotation Findings"
 
-    def execute(self: Any, context: Any) -> set[str]:
-        count = _place_markers(context.scene)
+    def execute(self, _context: Context | None) -> Outcome:
+        count = _place_markers(present(bpy.context.scene))
         self.report({"INFO"}, f"Added {counted(count, 'marker')} for the actions that play")
-        results.redraw(context)
+        redraw()
         return {"FINISHED"}
 
 
-class ROT_TOOLS_OT_clear_markers(bpy.types.Operator):
+class ROT_TOOLS_OT_clear_markers(Operator):
     """Remove the markers that Rot Tools added, and no others"""
 
     bl_idname = "rot_tools.clear_markers"
     bl_label = "Clear Rotation Markers"
-    bl_options: ClassVar = {"REGISTER", "UNDO"}
+    bl_options = UNDOABLE
 
     @classmethod
-    def poll(cls, context: Any) -> bool:
+    def poll(cls, _context: Context | None) -> bool:
         cls.poll_message_set("There are no markers of ours; scan a selection and add them first")
-        return bool(_our_markers(context.scene))
+        return bool(_our_markers(present(bpy.context.scene)))
 
-    def execute(self, context: Any) -> set[str]:
-        _clear_markers(context.scene)
-        results.redraw(context)
+    def execute(self, _context: Context | None) -> Outcome:
+        _clear_markers(present(bpy.context.scene))
+        redraw()
         return {"FINISHED"}
 
 
-def _our_markers(scene: Any) -> list[Any]:
+def _our_markers(scene: Scene) -> list[bpy.types.TimelineMarker]:
     return [marker for marker in scene.timeline_markers if marker.name.startswith(_OUR_MARKER)]
 
 
-def _clear_markers(scene: Any) -> None:
+def _clear_markers(scene: Scene) -> None:
     for marker in _our_markers(scene):
         scene.timeline_markers.remove(marker)
 
 
-def _place_markers(scene: Any) -> int:
+def _place_markers(scene: Scene) -> int:
     _clear_markers(scene)
     shown = results.shown_ranges(_findings())
     for finding, _, worst, _ in shown:
@@ -200,10 +210,4 @@ def _place_markers(scene: Any) -> int:
     return len(shown)
 
 
-CLASSES = (
-    ROT_TOOLS_OT_rescan,
-    ROT_TOOLS_OT_show_finding,
-    ROT_TOOLS_OT_step_finding,
-    ROT_TOOLS_OT_add_markers,
-    ROT_TOOLS_OT_clear_markers,
-)
+CLASSES = (ROT_TOOLS_OT_rescan, *_OnFindings.__subclasses__(), ROT_TOOLS_OT_clear_markers)

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+
+import bpy
+from bpy.types import Operator
 
 from ..curves import progress
-from . import results
+from .blender import Outcome, present, redraw
 from .selection import ScopeError
 
 
-def guarded(operator: Any, context: Any, work: Callable[[], None]) -> set[str]:
-    manager = context.window_manager
+def guarded(operator: Operator, work: Callable[[], None]) -> Outcome:
+    manager = present(bpy.context.window_manager)
     manager.progress_begin(0, 100)
     try:
         with progress.listening(lambda share: manager.progress_update(100 * share)):
@@ -25,5 +27,5 @@ def guarded(operator: Any, context: Any, work: Callable[[], None]) -> set[str]:
         return {"CANCELLED"}
     finally:
         manager.progress_end()
-    results.redraw(context)
+    redraw()
     return {"FINISHED"}

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import bpy
+from bpy.types import Context, Menu
+
+from .blender import present
 
 _HOSTS = ("VIEW3D_MT_object", "VIEW3D_MT_pose")
 
@@ -12,8 +13,8 @@ _HOSTS = ("VIEW3D_MT_object", "VIEW3D_MT_pose")
 class ROT_TOOLS_MT_tools(bpy.types.Menu):
     bl_label = "Rot Tools"
 
-    def draw(self: Any, _context: Any) -> None:
-        layout = self.layout
+    def draw(self, _context: Context | None) -> None:
+        layout = present(self.layout)
         layout.operator_context = "INVOKE_DEFAULT"
         layout.operator("rot_tools.scan")
         layout.operator("rot_tools.fix_gimbal")
@@ -33,9 +34,9 @@ class ROT_TOOLS_MT_tools(bpy.types.Menu):
 CLASSES = (ROT_TOOLS_MT_tools,)
 
 
-def _draw_entry(self: Any, _context: Any) -> None:
-    self.layout.separator()
-    self.layout.menu(ROT_TOOLS_MT_tools.__name__)
+def _draw_entry(menu: Menu, _context: Context) -> None:
+    present(menu.layout).separator()
+    present(menu.layout).menu(ROT_TOOLS_MT_tools.__name__)
 
 
 def attach() -> None:

@@ -8,15 +8,19 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import bpy
+from bpy.types import ID, Depsgraph, Scene
 
 from ..scene.actions.nla import placements, scene_ranges
-from ..scene.targets import Target
+from ..scene.targets import Rotatable, Target
 from ..tools.report import KIND_LABELS, MODE_MISMATCH, Entry, Report
 from ..tools.scan import rescue_modes, scan
-from .settings import settings_of
+from .blender import present
+from .settings import current_settings
+
+Block = TypeVar("Block", bound=ID)
 
 
 class Address(NamedTuple):
@@ -58,20 +62,20 @@ class _State:
 state = _State()
 
 
-def by_uid(blocks: Iterable[Any]) -> dict[int, Any]:
+def by_uid(blocks: Iterable[Block]) -> dict[int, Block]:
     return {block.session_uid: block for block in blocks}
 
 
-def resolve(addresses: Iterable[Sequence[Any]]) -> list[Target]:
-    """Those that are still there."""
+def resolve(addresses: Iterable[tuple[int, str | None]]) -> list[Target]:
+    """Return the targets at these addresses, leaving out those that are gone."""
     owners = by_uid(bpy.data.objects)
     found = (Target.find(owners[uid], bone) for uid, bone in addresses if uid in owners)
     return [target for target in found if target]
 
 
-def run_scan(context: Any, structs: Sequence[Any], threshold_deg: float) -> Report:
+def run_scan(structs: Sequence[Rotatable], threshold_deg: float) -> Report:
     # Flush pending changes now, or they would mark this very scan as stale.
-    context.view_layer.update()
+    present(bpy.context.view_layer).update()
     report = scan(structs, threshold_deg=threshold_deg)
     targets = {(t.owner.name, t.bone): t for t in map(Target.of, structs)}
     actions = {action.name: action for action in reversed(bpy.data.actions)}
@@ -87,7 +91,7 @@ def run_scan(context: Any, structs: Sequence[Any], threshold_deg: float) -> Repo
     orders = {Address.of(targets[o["object"], o["bone"]]): o for o in report.orders}
     state.scan = Scan([*map(Address.of, targets.values())], threshold_deg, report, findings, orders)
     state.scan.fingerprint = _fingerprint(state.scan)
-    settings = settings_of(context)
+    settings = current_settings()
     settings.rows.clear()
     settings.row = -1
     for entry in report.findings:
@@ -97,25 +101,25 @@ def run_scan(context: Any, structs: Sequence[Any], threshold_deg: float) -> Repo
     return report
 
 
-def rescan(context: Any) -> None:
+def rescan() -> None:
     if not state.scan:
         return
     targets = resolve(state.scan.addresses)
     # A bone that is not found may have been renamed, so look at all of its rig.
     lost = {uid for uid, _ in set(state.scan.addresses) - set(map(Address.of, targets))}
-    rigs = [rig for rig in bpy.data.objects if rig.session_uid in lost and rig.pose]
-    structs = [*(target.struct for target in targets), *(b for rig in rigs for b in rig.pose.bones)]
-    run_scan(context, structs, state.scan.threshold_deg)
+    poses = [rig.pose for rig in bpy.data.objects if rig.session_uid in lost and rig.pose]
+    structs = [*(target.struct for target in targets), *(b for pose in poses for b in pose.bones)]
+    run_scan(structs, state.scan.threshold_deg)
 
 
 @contextmanager
-def staying_current(context: Any) -> Iterator[None]:
-    """Around a change of ours that leaves every curve as it is."""
+def staying_current() -> Iterator[None]:
+    """Keep the scan from going stale over a change of ours that edits no curve."""
     found = state.scan
     stale = not found or found.stale
     yield
     if found:
-        context.view_layer.update()
+        present(bpy.context.view_layer).update()
         found.stale, found.fingerprint = stale, _fingerprint(found)
 
 
@@ -139,14 +143,8 @@ def shown_ranges(findings: Iterable[Finding]) -> list[tuple[Finding, float, floa
     return shown
 
 
-def redraw(context: Any) -> None:
-    for window in context.window_manager.windows:
-        for area in window.screen.areas:
-            area.tag_redraw()
-
-
 def _fingerprint(found: Scan) -> list[object]:
-    """What can change a scan's result without touching an action."""
+    """Return what a scan depends on besides curves: which actions play, and the modes."""
     targets = resolve(found.addresses)
     animations = (owner.animation_data for owner in dict.fromkeys(t.owner for t in targets))
     played = [
@@ -159,7 +157,7 @@ def _fingerprint(found: Scan) -> list[object]:
 
 
 @bpy.app.handlers.persistent
-def _after_update(_scene: Any, depsgraph: Any) -> None:
+def _after_update(_scene: Scene, depsgraph: Depsgraph) -> None:
     found = state.scan
     if found and not found.stale:
         edited = depsgraph.id_type_updated("ACTION")
@@ -167,13 +165,13 @@ def _after_update(_scene: Any, depsgraph: Any) -> None:
 
 
 @bpy.app.handlers.persistent
-def _after_undo(*_: Any) -> None:
+def _after_undo(*_: object) -> None:
     state.last = None
     mark_stale()
 
 
 @bpy.app.handlers.persistent
-def _forget(*_: Any) -> None:
+def _forget(*_: object) -> None:
     state.scan = state.last = None
 
 

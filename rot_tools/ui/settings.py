@@ -17,8 +17,9 @@ from bpy.props import (
 
 from ..curves.choices import AXIS_ANGLE, BEST_EULER, QUATERNION
 from ..rotation import EULER_ORDERS
+from .blender import present
 
-CURRENT = "CURRENT"
+CURRENT, _PROPERTY = "CURRENT", "rot_tools"
 _MODES = [
     (QUATERNION, "Quaternion", "Four channels that never lock"),
     *(
@@ -29,15 +30,15 @@ _MODES = [
 ]
 MODE_LABELS = {mode: label for mode, label, _ in _MODES}
 
-# A call from a script starts from the defaults, and a click from the sidebar's values.
-_FRESH = {"SKIP_SAVE"}
+# Operators forget their last values: a script gets the defaults, and a click the sidebar's.
+_FRESH: set[Any] = {"SKIP_SAVE"}
 
 
-def _enum(name: str, description: str, *items: tuple[str, str, str]) -> Any:
+def _enum(name: str, description: str, *items: tuple[str, str, str]) -> object:
     return EnumProperty(name=name, description=description, items=items, options=_FRESH)
 
 
-def _angle(name: str, description: str, default: float, least: float, most: float) -> Any:
+def _angle(name: str, description: str, default: float, least: float, most: float) -> object:
     return FloatProperty(
         name=name,
         description=description,
@@ -142,16 +143,17 @@ class ROT_TOOLS_PG_settings(bpy.types.PropertyGroup):
 CLASSES = (ROT_TOOLS_PG_row, ROT_TOOLS_PG_settings)
 
 
-def settings_of(context: Any) -> Any:
-    return context.window_manager.rot_tools
+def current_settings() -> Any:
+    """Return the sidebar's options, whose properties exist only at run time."""
+    return present(bpy.context.window_manager).path_resolve(_PROPERTY)
 
 
 def attach() -> None:
     # On the window manager, so that nothing of ours is saved in the user's scenes.
-    bpy.types.WindowManager.rot_tools = PointerProperty(type=ROT_TOOLS_PG_settings)
+    setattr(bpy.types.WindowManager, _PROPERTY, PointerProperty(type=ROT_TOOLS_PG_settings))
 
 
 def detach() -> None:
     for manager in bpy.data.window_managers:
-        manager.property_unset("rot_tools")
-    del bpy.types.WindowManager.rot_tools
+        manager.property_unset(_PROPERTY)
+    delattr(bpy.types.WindowManager, _PROPERTY)

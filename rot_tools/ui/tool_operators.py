@@ -6,9 +6,10 @@ import json
 from math import degrees
 from typing import Any, ClassVar
 
-import bpy
 from bpy.props import StringProperty
+from bpy.types import Context, Event, Object, Operator
 
+from ..scene.targets import Rotatable
 from ..tools.convert import convert
 from ..tools.fix_gimbal import fix_gimbal
 from ..tools.rebake import rebake
@@ -16,13 +17,14 @@ from ..tools.reduce import reduce
 from ..tools.report import Report, summary, who
 from ..tools.unflip import unflip
 from . import results, selection
+from .blender import UNDOABLE, Outcome
 from .guard import guarded
-from .settings import CURRENT, OPTIONS, settings_of
+from .settings import CURRENT, OPTIONS, current_settings
 
 _REPAIR_SCOPE = ("scope", "actions", "frames")
 
 
-def _options(*names: str, **others: Any) -> dict[str, Any]:
+def _options(*names: str, **others: object) -> dict[str, object]:
     return {name: OPTIONS[name] for name in names} | others
 
 
@@ -30,60 +32,63 @@ def _in_degrees(angle: float) -> float:
     return min(round(degrees(angle), 5), 180)  # without single precision's noise
 
 
-class _Tool:
-    bl_options: ClassVar = {"REGISTER", "UNDO"}
+class _Tool(Operator):
+    bl_options = UNDOABLE
     sidebar_names: ClassVar[dict[str, str]] = {}  # where they differ from the operator's
 
     @classmethod
-    def poll(cls: Any, context: Any) -> bool:
-        if reason := selection.why_nothing_is_selected(context):
+    def poll(cls, _context: Context | None) -> bool:
+        if reason := selection.why_nothing_is_selected():
             cls.poll_message_set(reason)
         return not reason
 
-    def invoke(self: Any, context: Any, _event: Any) -> set[str]:
-        settings = settings_of(context)
+    def invoke(self, _context: Context | None, _event: Event | None) -> Outcome:
+        settings = current_settings()
         for name in self.__annotations__.keys() & OPTIONS.keys():
             if not self.properties.is_property_set(name):
                 setattr(self, name, getattr(settings, self.sidebar_names.get(name, name)))
-        return self.execute(context)
+        return self.execute(None)
 
-    def execute(self: Any, context: Any) -> set[str]:
-        return guarded(self, context, lambda: self.run_and_report(context))
+    def execute(self, _context: Context | None) -> Outcome:
+        return guarded(self, self.run_and_report)
 
-    def run_and_report(self: Any, context: Any) -> None:
-        report = self.run(context, self.chosen(context))
-        self.remember(context, report)
+    def run_and_report(self) -> None:
+        report = self.run(self.chosen())
+        self.remember(report)
         for skipped in report.skipped[:3]:
             self.report({"WARNING"}, f"Skipped {who(skipped)}: {skipped['reason']}")
         self.report({"WARNING" if report.skipped else "INFO"}, summary(report))
 
-    def chosen(self: Any, context: Any) -> list[Any]:
-        return selection.targets(context, self.scope)
+    def chosen(self) -> list[Rotatable]:
+        return selection.targets(self.properties.scope)
 
-    def remember(self: Any, context: Any, report: Report) -> None:
+    def run(self, chosen: list[Rotatable]) -> Report:
+        raise NotImplementedError
+
+    def remember(self, report: Report) -> None:
         results.state.last = self.bl_label, report
         if report.changed:
-            results.rescan(context)
+            results.rescan()
 
-    def repair_scope(self: Any, context: Any, chosen: list[Any]) -> dict[str, Any]:
-        return selection.repair_scope(context, chosen, self.actions, self.frames)
+    def repair_scope(self, chosen: list[Rotatable]) -> dict[str, Any]:
+        return selection.repair_scope(chosen, self.properties.actions, self.properties.frames)
 
 
-class ROT_TOOLS_OT_scan(_Tool, bpy.types.Operator):
+class ROT_TOOLS_OT_scan(_Tool):
     """Find gimbal lock, flips and curves that do not play, in all actions of the selection"""
 
     bl_idname = "rot_tools.scan"
     bl_label = "Scan Rotations"
     __annotations__ = _options("threshold", "scope")
 
-    def run(self: Any, context: Any, chosen: list[Any]) -> Report:
-        return results.run_scan(context, chosen, _in_degrees(self.threshold))
+    def run(self, chosen: list[Rotatable]) -> Report:
+        return results.run_scan(chosen, _in_degrees(self.properties.threshold))
 
-    def remember(self: Any, context: Any, report: Report) -> None:
+    def remember(self, report: Report) -> None:
         results.state.last = (self.bl_label, report) if report.skipped or report.warnings else None
 
 
-class ROT_TOOLS_OT_fix_gimbal(_Tool, bpy.types.Operator):
+class ROT_TOOLS_OT_fix_gimbal(_Tool):
     """Mend wobbles and flips in all actions, and move to an order that stays clear of lock. \
 No key pose moves"""
 
@@ -91,11 +96,11 @@ No key pose moves"""
     bl_label = "Fix Gimbal Lock"
     __annotations__ = _options("threshold", "scope")
 
-    def run(self: Any, _context: Any, chosen: list[Any]) -> Report:
-        return fix_gimbal(chosen, threshold_deg=_in_degrees(self.threshold))
+    def run(self, chosen: list[Rotatable]) -> Report:
+        return fix_gimbal(chosen, threshold_deg=_in_degrees(self.properties.threshold))
 
 
-class ROT_TOOLS_OT_convert(_Tool, bpy.types.Operator):
+class ROT_TOOLS_OT_convert(_Tool):
     """Change the rotation mode, in all actions, without changing the motion"""
 
     bl_idname = "rot_tools.convert"
@@ -108,39 +113,39 @@ class ROT_TOOLS_OT_convert(_Tool, bpy.types.Operator):
         ),
     )
 
-    def chosen(self: Any, context: Any) -> list[Any]:
-        if self.addresses:
-            return [target.struct for target in results.resolve(json.loads(self.addresses))]
-        return selection.targets(context, self.scope, rigs_of_skins=False)
+    def chosen(self) -> list[Rotatable]:
+        if addresses := self.properties.addresses:
+            return [target.struct for target in results.resolve(json.loads(addresses))]
+        return selection.targets(self.properties.scope, rigs_of_skins=False)
 
-    def run(self: Any, _context: Any, chosen: list[Any]) -> Report:
+    def run(self, chosen: list[Rotatable]) -> Report:
         report = convert(
             chosen,
-            self.mode,
-            keys=self.key_placement,
-            tolerance_deg=_in_degrees(self.tolerance),
-            from_mode=None if self.from_mode == CURRENT else self.from_mode,
-            force=self.force,
+            self.properties.mode,
+            keys=self.properties.key_placement,
+            tolerance_deg=_in_degrees(self.properties.tolerance),
+            from_mode=None if self.properties.from_mode == CURRENT else self.properties.from_mode,
+            force=self.properties.force,
         )
-        objects = [each for each in chosen if isinstance(each, bpy.types.Object)]
+        objects = [each for each in chosen if isinstance(each, Object)]
         for skin, rig in selection.skinned_rigs(objects).items():
             hint = f'its rig was not converted; select "{rig.name}" for that'
             report.warnings.append({"object": skin.name, "bone": None, "message": hint})
         return report
 
 
-class ROT_TOOLS_OT_unflip(_Tool, bpy.types.Operator):
+class ROT_TOOLS_OT_unflip(_Tool):
     """Take out needless full turns and sign flips between keys. No key pose moves"""
 
     bl_idname = "rot_tools.unflip"
     bl_label = "Unflip Rotations"
     __annotations__ = _options("keep_spins", *_REPAIR_SCOPE)
 
-    def run(self: Any, context: Any, chosen: list[Any]) -> Report:
-        return unflip(keep_spins=self.keep_spins, **self.repair_scope(context, chosen))
+    def run(self, chosen: list[Rotatable]) -> Report:
+        return unflip(keep_spins=self.properties.keep_spins, **self.repair_scope(chosen))
 
 
-class ROT_TOOLS_OT_rebake(_Tool, bpy.types.Operator):
+class ROT_TOOLS_OT_rebake(_Tool):
     """Keep the key poses, and move between them by the shortest path"""
 
     bl_idname = "rot_tools.rebake"
@@ -149,18 +154,18 @@ class ROT_TOOLS_OT_rebake(_Tool, bpy.types.Operator):
         "path", "timing", "key_placement", "tolerance", "keep_spins", *_REPAIR_SCOPE
     )
 
-    def run(self: Any, context: Any, chosen: list[Any]) -> Report:
+    def run(self, chosen: list[Rotatable]) -> Report:
         return rebake(
-            path=self.path,
-            timing=self.timing,
-            keys=self.key_placement,
-            tolerance_deg=_in_degrees(self.tolerance),
-            keep_spins=self.keep_spins,
-            **self.repair_scope(context, chosen),
+            path=self.properties.path,
+            timing=self.properties.timing,
+            keys=self.properties.key_placement,
+            tolerance_deg=_in_degrees(self.properties.tolerance),
+            keep_spins=self.properties.keep_spins,
+            **self.repair_scope(chosen),
         )
 
 
-class ROT_TOOLS_OT_reduce(_Tool, bpy.types.Operator):
+class ROT_TOOLS_OT_reduce(_Tool):
     """Thin dense rotation keys out to as few as keep the motion within the tolerance"""
 
     bl_idname = "rot_tools.reduce"
@@ -168,16 +173,9 @@ class ROT_TOOLS_OT_reduce(_Tool, bpy.types.Operator):
     sidebar_names: ClassVar = {"tolerance": "reduce_tolerance"}
     __annotations__ = {"tolerance": OPTIONS["reduce_tolerance"], **_options(*_REPAIR_SCOPE)}
 
-    def run(self: Any, context: Any, chosen: list[Any]) -> Report:
-        scope = self.repair_scope(context, chosen)
-        return reduce(tolerance_deg=_in_degrees(self.tolerance), **scope)
+    def run(self, chosen: list[Rotatable]) -> Report:
+        scope = self.repair_scope(chosen)
+        return reduce(tolerance_deg=_in_degrees(self.properties.tolerance), **scope)
 
 
-CLASSES = (
-    ROT_TOOLS_OT_scan,
-    ROT_TOOLS_OT_fix_gimbal,
-    ROT_TOOLS_OT_convert,
-    ROT_TOOLS_OT_unflip,
-    ROT_TOOLS_OT_rebake,
-    ROT_TOOLS_OT_reduce,
-)
+CLASSES = tuple(_Tool.__subclasses__())

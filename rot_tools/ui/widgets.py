@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import json
 import math
-from typing import Any
+from typing import TYPE_CHECKING
 
 import blf
 import bpy
+from bpy.types import Context, UILayout
 
 from ..rotation import EULER_ORDERS
 from ..scene.targets import Target
@@ -24,17 +25,21 @@ from ..tools.report import (
     summary,
 )
 from . import results
-from .settings import CURRENT, MODE_LABELS, settings_of
+from .blender import present
+from .settings import CURRENT, MODE_LABELS, current_settings
+
+if TYPE_CHECKING:
+    from bpy.stub_internal.rna_enums import IconItems
 
 _MOST_NOTES = 50
-_ICONS = {GIMBAL: "ORIENTATION_GIMBAL", MODE_MISMATCH: "UNLINKED"}
+_ICONS: dict[str, IconItems] = {GIMBAL: "ORIENTATION_GIMBAL", MODE_MISMATCH: "UNLINKED"}
 
 
-def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
-    """A label does not wrap, so break the text where the sidebar would cut it off."""
-    scale = context.preferences.system.ui_scale or 1
-    room = context.region.width - (70 if icon == "NONE" else 92) * scale
-    blf.size(0, context.preferences.ui_styles[0].widget.points * scale)
+def paragraph(layout: UILayout, text: str, icon: IconItems = "NONE") -> None:
+    """Draw text in as many lines as the sidebar needs, since a label does not wrap."""
+    scale = present(bpy.context.preferences).system.ui_scale or 1
+    room = present(bpy.context.region).width - (70 if icon == "NONE" else 92) * scale
+    blf.size(0, present(bpy.context.preferences).ui_styles[0].widget.points * scale)
     lines = [""]
     for word in text.split():
         longer = f"{lines[-1]} {word}".strip()
@@ -44,16 +49,15 @@ def paragraph(layout: Any, context: Any, text: str, icon: str = "NONE") -> None:
             lines[-1] = longer
     column = layout.column(align=True)
     column.scale_y = 0.8
+    blank: IconItems = "BLANK1"
     for number, line in enumerate(lines):
-        column.label(
-            text=line, icon="BLANK1" if number and icon != "NONE" else icon, translate=False
-        )
+        column.label(text=line, icon=blank if number and icon != "NONE" else icon, translate=False)
 
 
-def active_target(layout: Any, context: Any, target: Target) -> None:
+def active_target(layout: UILayout, target: Target) -> None:
     column = layout.column(align=True)
     row = column.row()
-    icon = "BONE_DATA" if target.bone else "OBJECT_DATA"
+    icon: IconItems = "BONE_DATA" if target.bone else "OBJECT_DATA"
     row.label(text=target.bone or target.owner.name, icon=icon, translate=False)
     mode = row.row()
     mode.alignment = "RIGHT"
@@ -61,12 +65,12 @@ def active_target(layout: Any, context: Any, target: Target) -> None:
     if target.mode in EULER_ORDERS:
         clearance = pose_clearances(target)[EULER_ORDERS.index(target.mode)]
         row = column.row()
-        row.alert = near = bool(clearance <= settings_of(context).threshold)
+        row.alert = near = bool(clearance <= current_settings().threshold)
         text = f"{math.degrees(clearance):.0f}° from lock on this frame"
         row.label(text=text, icon="ERROR" if near else "BLANK1")
 
 
-def order_bars(layout: Any, target: Target, scan: results.Scan) -> None:
+def order_bars(layout: UILayout, target: Target, scan: results.Scan) -> None:
     address = results.Address.of(target)
     if not (orders := scan.orders.get(address)):
         return
@@ -89,42 +93,43 @@ def order_bars(layout: Any, target: Target, scan: results.Scan) -> None:
 class ROT_TOOLS_UL_findings(bpy.types.UIList):
     def draw_item(
         self,
-        _context: Any,
-        layout: Any,
-        _data: Any,
-        _item: Any,
-        _icon: Any,
-        _active_data: Any,
-        _active_property: Any,
-        index: Any = 0,
-        _filter_flag: Any = 0,
+        _context: Context | None,
+        layout: UILayout | None,
+        _data: object,
+        _item: object,
+        _icon: object,
+        _active_data: object,
+        _active_property: object,
+        index: int | None = 0,
+        _filter_flag: int | None = 0,
     ) -> None:
         scan = results.state.scan
-        if not scan or index >= len(scan.findings):
+        if not scan or index is None or index >= len(scan.findings):
             return
         entry = scan.findings[index].entry
-        split = layout.split(factor=0.48, align=True)
+        split = present(layout).split(factor=0.48, align=True)
         frames = "-".join(dict.fromkeys(f"{round(entry[end])}" for end in ("start", "end")))
         what = {MODE_MISMATCH: "Mode"}.get(entry["kind"], "Flip")
         what = f"Lock {entry['degrees']:.0f}°" if entry["kind"] == GIMBAL else what
         name, icon = entry["bone"] or entry["object"], _ICONS.get(entry["kind"], "CON_ROTLIMIT")
-        for text, side, shown in ((name, "LEFT", icon), (f"{what}, {frames}", "RIGHT", "NONE")):
+        for text in (name, f"{what}, {frames}"):
             cell = split.row()
-            cell.alignment = side
+            cell.alignment = "LEFT" if text is name else "RIGHT"
+            shown = icon if text is name else "NONE"
             button = cell.operator(
                 "rot_tools.show_finding", text=text, icon=shown, emboss=False, translate=False
             )
             button.index = index
 
 
-def findings(layout: Any, context: Any, scan: results.Scan) -> None:
+def findings(layout: UILayout, scan: results.Scan) -> None:
     if scan.stale:
         layout.operator("rot_tools.rescan", text="Out of Date: Scan Again", icon="FILE_REFRESH")
     if not scan.findings:
         if not scan.stale:
-            paragraph(layout, context, summary(scan.report), "CHECKMARK")
+            paragraph(layout, summary(scan.report), "CHECKMARK")
         return
-    settings = settings_of(context)
+    settings = current_settings()
     column = layout.column(align=True)
     column.active = not scan.stale
     rows = min(max(len(scan.findings), 2), 5)
@@ -133,22 +138,20 @@ def findings(layout: Any, context: Any, scan: results.Scan) -> None:
     row.operator("rot_tools.step_finding", text="Previous", icon="TRIA_LEFT").backwards = True
     row.operator("rot_tools.step_finding", text="Next", icon="TRIA_RIGHT")
     if 0 <= settings.row < len(scan.findings):
-        _details(layout, context, scan.findings[settings.row])
+        _details(layout, scan.findings[settings.row])
     else:
-        paragraph(
-            layout, context, f"{counted(len(scan.findings), 'finding')}. Click one to go there"
-        )
-    _rescue(layout, context, scan)
+        paragraph(layout, f"{counted(len(scan.findings), 'finding')}. Click one to go there")
+    _rescue(layout, scan)
 
 
-def _details(layout: Any, context: Any, finding: results.Finding) -> None:
+def _details(layout: UILayout, finding: results.Finding) -> None:
     entry = finding.entry
     text = f"{KIND_LABELS[entry['kind']]}, {frame_range(entry['start'], entry['end'])}"
     text += f", {entry['degrees']:.0f}° away at worst" if entry["kind"] == GIMBAL else ""
-    paragraph(layout, context, f"{text}, in {entry['action']}")
+    paragraph(layout, f"{text}, in {entry['action']}")
 
 
-def _rescue(layout: Any, context: Any, scan: results.Scan) -> None:
+def _rescue(layout: UILayout, scan: results.Scan) -> None:
     groups: dict[tuple[str, str], list[results.Finding]] = {}
     for finding in scan.findings:
         if finding.rescue:
@@ -157,34 +160,34 @@ def _rescue(layout: Any, context: Any, scan: results.Scan) -> None:
         box = layout.box()
         keyed = "Euler" if old in EULER_ORDERS else MODE_LABELS[old]
         text = f"{keyed} curves do not play on {count_targets([each.entry for each in group])}"
-        paragraph(box, context, text, "UNLINKED")
+        paragraph(box, text, "UNLINKED")
         button = box.operator("rot_tools.convert", text=f"Rescue from {MODE_LABELS[old]}")
         button.from_mode, button.mode = old, new
         button.addresses = json.dumps([each.address for each in group])
 
 
-def last_result(layout: Any, context: Any, label: str, report: Report) -> None:
+def last_result(layout: UILayout, label: str, report: Report) -> None:
     box = layout.box()
     box.label(text=label, icon="ERROR" if report.skipped else "CHECKMARK")
-    paragraph(box, context, summary(report))
+    paragraph(box, summary(report))
     reasons: dict[str, list[str]] = {}
     for entry in report.skipped:
         reasons.setdefault(entry["reason"], []).append(entry["bone"] or entry["object"])
     for reason, names in reasons.items():
-        paragraph(box, context, f"Skipped {', '.join(names)}: {reason}", "CANCEL")
+        paragraph(box, f"Skipped {', '.join(names)}: {reason}", "CANCEL")
     if has_many_warnings(report):
         box.label(text="See the warnings below", icon="INFO")
     else:
-        warnings(box, context, report)
+        warnings(box, report)
 
 
 def has_many_warnings(report: Report) -> bool:
     return len({entry["message"] for entry in report.warnings}) > 1
 
 
-def warnings(layout: Any, context: Any, report: Report) -> None:
+def warnings(layout: UILayout, report: Report) -> None:
     notes = grouped(report.warnings, "message")
     for whom, text in notes[:_MOST_NOTES]:
-        paragraph(layout, context, f"{whom}: {text}")
+        paragraph(layout, f"{whom}: {text}")
     if len(notes) > _MOST_NOTES:
         layout.label(text=f"and {counted(len(notes) - _MOST_NOTES, 'more warning')}")
