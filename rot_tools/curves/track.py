@@ -37,6 +37,7 @@ class Channel:
     playback: Callable[[Array], Array] | None = None  # Blender's own evaluation, which is slow
     detail: float | None = None  # frames between samples, if a modifier leaves it to `playback`
     auto_smoothing: str | None = None  # Blender's setting; None leaves it as the old curve has it
+    sampled: bool = False  # `keys` are the points of a sampled F-Curve, which nobody keyed
 
     @classmethod
     def still(cls, value: float) -> Channel:
