@@ -7,14 +7,15 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import bpy
 import numpy as np
+from bpy.types import Object, PoseBone
 
-from rot_tools.cli import blend_files, importing
+from rot_tools.cli.formats import blend, importing
 from rot_tools.curves.keys import BEZIER, INTERPOLATION, KEY_TYPE, KEYFRAME, Keys, count_frames
 from rot_tools.rotation import quaternion_from_euler
+from rot_tools.rotation.arrays import Array
 from rot_tools.scene.actions.catalog import Catalog
 from rot_tools.scene.compat import assign_action, curve_holders, new_curve
 from rot_tools.scene.fcurves import CurveState, Settings, read_curve, write_curve
@@ -38,33 +39,47 @@ def quiet() -> Iterator[None]:
         os.close(kept)
 
 
-def load(path: Path) -> Any:
+def bones_of(rig: Object) -> list[PoseBone]:
+    return list(rig.pose.bones) if rig.pose else []
+
+
+def activate(rig: Object) -> None:
+    assert bpy.context.view_layer
+    bpy.context.view_layer.objects.active = rig
+    rig.select_set(True)
+
+
+def load(path: Path) -> Object:
     """The file's largest rig."""
     with quiet():
-        blend_files.load(path) if path.suffix.lower() == ".blend" else importing.load(path, None)
+        blend.load(path) if path.suffix.lower() == ".blend" else importing.load(path, None)
     for thing in bpy.data.objects:
         thing.modifiers.clear()  # skinning only slows the playback
-    return max((o for o in bpy.data.objects if o.pose), key=lambda rig: len(rig.pose.bones))
+    return max(bpy.data.objects, key=lambda rig: len(bones_of(rig)))
 
 
-def generate(bones: int, keys: int, actions: int, *, dense: bool) -> Any:
+def generate(bones: int, keys: int, actions: int, *, dense: bool) -> Object:
     """Linear Euler keys on every frame, or Bezier quaternion keys on every eighth."""
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    rig = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
+    armature = bpy.data.armatures.new("Rig")
+    rig = bpy.data.objects.new("Rig", armature)
+    animation = rig.animation_data_create()
+    assert animation and bpy.context.scene
     bpy.context.scene.collection.objects.link(rig)
-    bpy.context.view_layer.objects.active = rig
+    activate(rig)
     bpy.ops.object.mode_set(mode="EDIT")
     for number in range(bones):
-        rig.data.edit_bones.new(f"bone{number}").tail = (0, 1, 0)
+        armature.edit_bones.new(f"bone{number}").tail = (0, 1, 0)
     bpy.ops.object.mode_set(mode="OBJECT")
     random, frames = np.random.default_rng(1), 1 + np.arange(keys) * (1 if dense else 8)
     for _ in range(actions):
-        rig.animation_data_create().action = None
+        animation.action = None
         rig.keyframe_insert("location")
-        action = rig.animation_data.action
+        action = animation.action
+        assert action
         action.use_fake_user = True
         ((*_, holder),) = curve_holders(action)
-        for bone in rig.pose.bones:
+        for bone in bones_of(rig):
             bone.rotation_mode = "ZYX" if dense else "QUATERNION"
             size, speed, phase = random.uniform((0.1, 0.01, 0), (0.8, 0.08, 6), (3, 3)).T
             angles = size * np.sin(frames[:, None] * speed + phase)
@@ -79,40 +94,42 @@ def generate(bones: int, keys: int, actions: int, *, dense: bool) -> Any:
                     new_curve(holder, path, index, bone.name), CurveState(curve, Settings())
                 )
         if actions > 1:  # stashed, or Blender's converter would not find it
-            track = rig.animation_data.nla_tracks.new()
-            track.strips.new(action.name, 1, action)
-            track.mute = True
+            nla_track = animation.nla_tracks.new()
+            nla_track.strips.new(action.name, 1, action)
+            nla_track.mute = True
     return rig
 
 
-def key_count(rig: Any) -> int:
+def key_count(rig: Object) -> int:
     catalog = Catalog()
     return sum(
         count_frames([read_curve(c).keys for cs in slot.rotations[bone.name].values() for c in cs])
-        for bone in rig.pose.bones
+        for bone in bones_of(rig)
         for slot in catalog.slots(Target.of(bone))
     )
 
 
-def sample_times(rig: Any) -> dict[str, Any]:
+def sample_times(rig: Object) -> dict[str, Array]:
     """Random times in each of the rig's actions."""
     catalog, random = Catalog(), np.random.default_rng(2)
-    slots = {t.name: t for bone in rig.pose.bones for t in catalog.slots(Target.of(bone))}
+    slots = {s.name: s for bone in bones_of(rig) for s in catalog.slots(Target.of(bone))}
     count = max(_TIMES // len(slots), 20)
     return {name: random.uniform(*slot.frame_range, count) for name, slot in sorted(slots.items())}
 
 
-def play(rig: Any, times: dict[str, Any]) -> Any:
+def play(rig: Object, times: dict[str, Array]) -> Array:
     """Each bone's own rotation, with each action alone on the rig."""
-    rig.animation_data_create().use_nla = False
-    bpy.context.scene.frame_set(bpy.context.scene.frame_current)
-    start = [(bone, bone.matrix_basis.copy()) for bone in rig.pose.bones]
+    animation, scene = rig.animation_data_create(), bpy.context.scene
+    assert animation and scene
+    animation.use_nla = False
+    scene.frame_set(scene.frame_current)
+    start = [(bone, bone.matrix_basis.copy()) for bone in bones_of(rig)]
     poses = []
     for name, frames in times.items():
         for bone, matrix in start:
             bone.matrix_basis = matrix
         assign_action(rig, bpy.data.actions[name])
         for frame in frames.tolist():
-            bpy.context.scene.frame_set(int(frame // 1), subframe=frame % 1)
-            poses.append([bone.matrix_basis.to_quaternion()[:] for bone in rig.pose.bones])
+            scene.frame_set(int(frame // 1), subframe=frame % 1)
+            poses.append([bone.matrix_basis.to_quaternion()[:] for bone in bones_of(rig)])
     return np.array(poses)

@@ -8,21 +8,24 @@ import time
 import tracemalloc
 from argparse import Namespace
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 from statistics import median
-from typing import Any
 
 import benchmark_clips as clips
 import bpy
 import numpy as np
+from benchmark_clips import bones_of
+from bpy.types import Object
 
 from rot_tools import convert, reduce, scan
 from rot_tools.curves.choices import MODES
 from rot_tools.rotation import angle_between
 
-Open = Callable[[], Any]
-Work = Callable[[Any], object]
+Open = Callable[[], Object]
+Work = Callable[[Object], object]
 
 _DENSE, _SPARSE = {"bones": 60, "keys": 3000, "actions": 1}, {"bones": 60, "keys": 5, "actions": 20}
 
@@ -44,7 +47,7 @@ def main(options: Namespace) -> None:
         )
 
 
-def timed(open_rig: Open, work: Work) -> tuple[float, Any]:
+def timed(open_rig: Open, work: Work) -> tuple[float, Object]:
     rig = open_rig()
     gc.collect()
     start = time.perf_counter()
@@ -55,23 +58,25 @@ def timed(open_rig: Open, work: Work) -> tuple[float, Any]:
 def compare(title: str, open_rig: Open, mode: str, options: Namespace) -> None:
     rig = open_rig()
     mode = mode or _other_mode(rig)
-    print(f"\n{title}: {len(rig.pose.bones)} bones, {clips.key_count(rig):,} keys, to {mode}")
+    print(f"\n{title}: {len(bones_of(rig))} bones, {clips.key_count(rig):,} keys, to {mode}")
     times = clips.sample_times(rig)
     before = clips.play(rig, times)
 
-    def blenders(rig: Any, bake: bool) -> None:
-        for bone in rig.pose.bones:
-            bone.convert_rotation_mode(mode, bake=bake)
+    def blenders(rig: Object, bake: bool) -> None:
+        # By name, since the stubs are of Blender 5.2, which has no such method.
+        convert_bone = methodcaller("convert_rotation_mode", mode, bake=bake)
+        for bone in bones_of(rig):
+            convert_bone(bone)
 
     works: dict[str, Work] = {
-        "Rot Tools convert": lambda rig: convert(rig.pose.bones, mode),
+        "Rot Tools convert": lambda rig: convert(bones_of(rig), mode),
         "Blender convert": partial(blenders, bake=False),
         "Blender bake=True": partial(blenders, bake=True),
-        "Rot Tools scan": lambda rig: scan(rig.pose.bones),
+        "Rot Tools scan": lambda rig: scan(bones_of(rig)),
     }
     if options.reduce:
         works |= {
-            "Rot Tools reduce": lambda rig: reduce(rig.pose.bones),
+            "Rot Tools reduce": lambda rig: reduce(bones_of(rig)),
             "Blender Decimate": _decimate,
         }
     runs: dict[str, list[float]] = {name: [] for name in works}
@@ -102,27 +107,31 @@ def compare(title: str, open_rig: Open, mode: str, options: Namespace) -> None:
             print(f"  {ours} / {theirs}: {seconds_of[ours] / seconds_of[theirs]:.2f}")
 
 
-def _other_mode(rig: Any) -> str:
-    return "XYZ" if rig.pose.bones[0].rotation_mode == "QUATERNION" else "QUATERNION"
+def _other_mode(rig: Object) -> str:
+    return "XYZ" if bones_of(rig)[0].rotation_mode == "QUATERNION" else "QUATERNION"
 
 
-def _decimate(rig: Any) -> None:
+def _decimate(rig: Object) -> None:
     """The active action's rotation curves, with a margin of 0.2° in each channel."""
-    bpy.context.view_layer.objects.active = rig
-    rig.select_set(True)
+    clips.activate(rig)
+    assert bpy.context.window
     area = bpy.context.window.screen.areas[0]
     area.type = "GRAPH_EDITOR"
-    sheet = area.spaces.active.dopesheet
+    editor = area.spaces.active
+    assert isinstance(editor, bpy.types.SpaceGraphEditor) and editor.dopesheet
+    sheet = editor.dopesheet
     sheet.show_only_selected, sheet.filter_text = False, "Rotation"
     region = next(region for region in area.regions if region.type == "WINDOW")
-    with bpy.context.temp_override(area=area, region=region), clips.quiet():
+    in_editor = bpy.context.temp_override(area=area, region=region)
+    assert isinstance(in_editor, AbstractContextManager)  # the stubs do not say so
+    with in_editor, clips.quiet():
         bpy.ops.graph.select_all(action="SELECT")
         bpy.ops.graph.decimate(mode="ERROR", remove_error_margin=np.radians(0.2))
 
 
 def scaling(repeat: int) -> None:
-    def work(rig: Any) -> None:
-        convert(rig.pose.bones, _other_mode(rig))
+    def work(rig: Object) -> None:
+        convert(bones_of(rig), _other_mode(rig))
 
     print("\nTen times as much")
     for sizes, dense, grown in (
