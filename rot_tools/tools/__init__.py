@@ -1,1 +1,1 @@
-"""The six tools. Each reads curves, plans new keys, measures them, and only then writes."""
+"""One file for each tool, and the Report. A tool reads, plans, measures, and only then writes."""

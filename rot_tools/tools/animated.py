@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from ..scene.actions.catalog import Catalog
+from ..scene.targets import Rotatable
 
 
-def animated() -> list[Any]:
+def animated() -> list[Rotatable]:
     """Every object and pose bone in the file that has rotation curves, in any of its actions."""
     return [target.struct for target in Catalog().animated()]

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import gc
 import math
-from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Real
-from typing import Any
+from typing import TypeVar
 
 import bpy
 import numpy as np
 
 from ..curves.limits import ALL_FRAMES
-from ..scene.targets import Target
-from .report import Report
+from ..scene.targets import Rotatable, Target
 
 Frames = tuple[float, float]
+_Item = TypeVar("_Item")
 
 
 def choice(name: str, value: object, choices: Sequence[str]) -> str:
@@ -31,7 +33,7 @@ def flag(name: str, value: object) -> bool:
 
 
 def angle(name: str, degrees: object, *, most: float = 180, zero: bool = False) -> float:
-    """In radians."""
+    """The angle in radians."""
     allowed = (
         f"{name} must be a number of degrees {'from 0' if zero else 'above 0 and up'} to {most}"
     )
@@ -42,7 +44,7 @@ def angle(name: str, degrees: object, *, most: float = 180, zero: bool = False) 
     return math.radians(degrees)
 
 
-def frame_pair(frames: Any) -> Frames:
+def frame_pair(frames: Sequence[float] | None) -> Frames:
     if frames is None:
         return ALL_FRAMES
     allowed = f"frames must be None or two numbers (first, last) in rising order, not {frames!r}"
@@ -57,7 +59,7 @@ def frame_pair(frames: Any) -> Frames:
     return float(first), float(last)
 
 
-def action_set(actions: Any) -> set[Any] | None:
+def action_set(actions: Iterable[bpy.types.Action] | None) -> set[bpy.types.Action] | None:
     if actions is None:
         return None
     listed = _listed("actions", actions, "None or a list of actions, such as [bpy.data.actions[0]]")
@@ -67,8 +69,8 @@ def action_set(actions: Any) -> set[Any] | None:
     return set(listed)
 
 
-def target_list(targets: Any, report: Report) -> list[Target]:
-    """Each once. Those that have been deleted go into the report."""
+def target_list(targets: Iterable[Rotatable]) -> tuple[list[Target], bool]:
+    """Each target once, and whether any was left out because it has been deleted."""
     listed = _listed("targets", targets, "a list of objects and pose bones, such as [obj]")
     for item in listed:
         if not issubclass(type(item), bpy.types.Object | bpy.types.PoseBone):
@@ -77,32 +79,22 @@ def target_list(targets: Any, report: Report) -> list[Target]:
                 f"not {type(item).__name__}"
             )
     # Touching a bone of a deleted rig can crash Blender, so only its address is looked at.
-    rigs = (owner for owner in bpy.data.objects if owner.pose)
-    alive = {bone.as_pointer() for rig in rigs for bone in rig.pose.bones}
-    found: dict[Target, None] = {}
+    alive = {b.as_pointer() for rig in bpy.data.objects if rig.pose for b in rig.pose.bones}
+    found: list[Target] = []
     for item in listed:
-        try:
+        with suppress(ReferenceError):
             address = bpy.types.bpy_struct.as_pointer(item)
-            if issubclass(type(item), bpy.types.Object):
-                found[Target.of(item.original)] = None
-                continue
             if address in alive:
-                found[Target.of(item)] = None
-                continue
-        except ReferenceError:
-            pass
-        reason = (
-            "it has been deleted, or is an evaluated copy; look it up again in bpy.data.objects"
-        )
-        report.skipped.append({"object": "(deleted)", "bone": None, "reason": reason})
-    return list(found)
+                found.append(Target.of(item))
+            elif issubclass(type(item), bpy.types.Object):
+                found.append(Target.of(item.id_data.original))
+    return list(dict.fromkeys(found)), len(found) < len(listed)
 
 
-def _listed(name: str, values: Any, wanted: str) -> list[Any]:
-    single = issubclass(type(values), str | bpy.types.ID | bpy.types.PoseBone)
-    if not single:
+def _listed(name: str, values: Iterable[_Item], wanted: str) -> list[_Item]:
+    if not issubclass(type(values), str | bpy.types.ID | bpy.types.PoseBone):
         try:
-            iterator: Iterable[Any] = iter(values)
+            iterator = iter(values)
         except TypeError:
             pass
         else:

@@ -2,25 +2,35 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+import math
 
+import bpy
+import numpy as np
+
+from ..scene.targets import Rotatable, Target
+from ..scene.sources import Source, Identity
+from . import arguments
+from .arguments import Frames
+from .planning.plan import Plan
+from .planning.problems import Code, Effect, Problem, warning
+from .planning.reading import Reading, without_collector
+from .planning.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.writing import carry_out
+from .report import Report, frame_range
 from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES
 from ..curves.operations.gimbal import best_order
-from ..scene.edit import Edit
-from . import arguments
-from .collector import without_collector
-from .planning.clearance import family_clearances
-from .planning.conversion import Conversion, Options
-from .planning.families import families
-from .planning.notices import idle_curve_warnings
-from .planning.subjects import Reader, report_warnings
-from .report import Report, entry
+from .planning.clearance import group_clearances
+from .planning.conversion.curves import idle_curve_warnings
+from .planning.conversion.families import families, family_sources
+from .planning.conversion.step import Options, with_modes
+
 
 
 @without_collector()
 def convert(
-    targets: Iterable[Any],
+    targets: Iterable[Rotatable],
     mode: str,
     *,
     keys: str = "FIT",
@@ -44,27 +54,19 @@ def convert(
     if from_mode is not None:
         arguments.choice("from_mode", from_mode, MODES)
     dry_run = arguments.flag("dry_run", dry_run)
-    report = Report()
-    reader = Reader(arguments.target_list(targets, report), from_mode=from_mode)
 
-    groups = families(reader, reader.subjects())
+    plan = Plan(reading := Reading(targets, from_mode=from_mode))
+    modes = dict.fromkeys(groups := families(reading, reading.targets), mode)
     if mode == BEST_EULER:
-        for family, least in zip(groups, family_clearances(groups)):
-            family.mode = best_order(least, family.members[0].target.mode)
-    else:
-        for family in groups:
-            family.mode = mode
-    conversion = Conversion(reader, groups, options)
-    conversion.report_to(report)
-    report_warnings(report, (member for family in conversion.accepted for member in family.members))
-    busy = set(conversion.families)
-    for family in groups:
-        if family not in busy:
-            report.warnings += [
-                entry(source.target, message=text)
-                for source in family.distinct_sources()
-                for text in idle_curve_warnings(source)
-            ]
-    if not dry_run:
-        Edit().run(conversion.write)
-    return report
+        for family, least in zip(groups, group_clearances(plan, groups)):
+            modes[family] = best_order(least, family[0].mode)
+    plan = with_modes(plan, modes, options)
+    # Whoever is in the mode already may still have curves that need the rescue.
+    plan = plan.with_problems(
+        problem
+        for family in groups
+        if family[0].mode == modes[family]
+        for source in family_sources(reading, family)
+        for problem in idle_curve_warnings(source, modes[family])
+    )
+    return carry_out(plan, dry_run)

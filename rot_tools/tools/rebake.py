@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+import math
 
-from ..curves.choices import KEY_PLACEMENTS, PATHS, TIMINGS
-from ..curves.operations.rebake import RebakeRequest, Style, rebaked
+import bpy
+import numpy as np
+
+from ..scene.targets import Rotatable, Target
+from ..scene.sources import Source, Identity
 from . import arguments
-from .planning.repair import Repair, keys_beneath
-from .report import Report
+from .arguments import Frames
+from .planning.plan import Plan
+from .planning.problems import Code, Effect, Problem, warning
+from .planning.reading import Reading, without_collector
+from .planning.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.writing import carry_out
+from .report import Report, frame_range
+from ..curves.choices import KEY_PLACEMENTS, PATHS, TIMINGS
+from ..curves.limits import ALL_FRAMES
+from ..curves.operations.rebake import RebakeRequest, Style, rebaked
+from .planning.repairs import spin_warnings
+
 
 
 def rebake(
-    targets: Iterable[Any],
+    targets: Iterable[Rotatable],
     *,
     path: str = "SLERP",
     timing: str = "KEEP",
     keys: str = "FIT",
     tolerance_deg: float = 0.1,
     keep_spins: bool = True,
-    actions: Iterable[Any] | None = None,
+    actions: Iterable[bpy.types.Action] | None = None,
     frames: tuple[float, float] | None = None,
     dry_run: bool = False,
 ) -> Report:
@@ -37,13 +51,21 @@ def rebake(
         keep_spins=arguments.flag("keep_spins", keep_spins),
     )
     span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
-    repair = Repair.of(targets, actions)
+
+    plan = with_unrepairable_named(Plan(Reading(targets, actions)))
+    plan = with_new_paths(plan, dict.fromkeys(repairable(plan), (ALL_FRAMES,)), style, span)
+    return carry_out(plan, dry_run)
+
+
+def with_new_paths(
+    plan: Plan, ranges: Mapping[Source, Sequence[Frames]], style: Style, within: Frames = ALL_FRAMES
+) -> Plan:
+    """Re-bakes each source's intervals that touch one of its ranges, and lie `within`."""
     requests = [
-        RebakeRequest(keys_beneath(source), source.played_frames(), span)
-        for source in repair.sources
+        RebakeRequest(plan.keys(source), source.played_frames(), within, touching)
+        for source, touching in ranges.items()
     ]
-    for source, outcome in zip(repair.sources, rebaked(requests, style)):
-        repair.note_spins(source, outcome.spins)
-        if outcome.result:
-            repair.propose(source, outcome.result, style.placement, style.tolerance)
-    return repair.finish(dry_run)
+    outcomes = dict(zip(ranges, rebaked(requests, style)))
+    plan = plan.with_problems(w for s, each in outcomes.items() for w in spin_warnings(s, each.spins))
+    results = {source: each.result for source, each in outcomes.items() if each.result}
+    return with_repairs(plan, results, style.placement, style.tolerance)

@@ -2,30 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+import math
 
+import bpy
 import numpy as np
 
+from ..scene.targets import Rotatable, Target
+from ..scene.sources import Source, Identity
+from . import arguments
+from .arguments import Frames
+from .planning.plan import Plan
+from .planning.problems import Code, Effect, Problem, warning
+from .planning.reading import Reading, without_collector
+from .planning.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.writing import carry_out
+from .report import Report, frame_range
 from ..curves.choices import FEWEST
 from ..curves.fitter.frame_ranges import RangeRequest, fit_ranges
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.keys import GENERATED, KEY_TYPE, KEYFRAME, count_frames
+from ..curves.limits import CurveError
 from ..curves.playback.motion import KeyedMotion
 from ..curves.playback.outline import key_outline
 from ..curves.track import Track
-from . import arguments
-from .arguments import Frames
-from .planning.repair import Repair, keys_beneath
-from .report import Report
+
 
 
 def reduce(
-    targets: Iterable[Any],
+    targets: Iterable[Rotatable],
     *,
     tolerance_deg: float = 0.5,
-    actions: Iterable[Any] | None = None,
+    actions: Iterable[bpy.types.Action] | None = None,
     frames: tuple[float, float] | None = None,
     dry_run: bool = False,
 ) -> Report:
@@ -35,26 +44,32 @@ def reduce(
     """
     tolerance = arguments.angle("tolerance_deg", tolerance_deg)
     span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
-    repair = Repair.of(targets, actions)
-    tracks = [keys_beneath(source) for source in repair.sources]
-    patches = {
-        source: patch
-        for index, (source, track) in enumerate(zip(repair.sources, tracks))
-        if (patch := _patch(index, track, span, source.played_frames()))
+
+    plan = with_unrepairable_named(Plan(Reading(targets, actions)))
+    return carry_out(with_fewer_keys(plan, repairable(plan), span, tolerance), dry_run)
+
+
+def with_fewer_keys(plan: Plan, sources: Sequence[Source], span: Frames, tolerance: float) -> Plan:
+    tracks = [plan.keys(source) for source in sources]
+    requests = {
+        source: request
+        for index, (source, track) in enumerate(zip(sources, tracks))
+        if (request := _request(index, track, span, source.played_frames()))
     }
-    results = (
-        fit_ranges(KeyedMotion(tracks), [*patches.values()], FEWEST, tolerance) if patches else []
-    )
-    for (source, patch), found in zip(patches.items(), results):
+    if not requests:
+        return plan
+    results: dict[Source, FittedTrack | CurveError] = {}
+    fitted = fit_ranges(KeyedMotion(tracks), [*requests.values()], FEWEST, tolerance)
+    for (source, request), found in zip(requests.items(), fitted):
         if isinstance(found, FittedTrack):
-            if count_frames([c.keys for c in found.track.channels]) >= len(patch.outline.frames):
+            if count_frames([c.keys for c in found.track.channels]) >= len(request.outline.frames):
                 continue
-            _make_poses(found.track, *patch.windows[0])
-        repair.propose(source, found, FEWEST, tolerance)
-    return repair.finish(dry_run)
+            _make_poses(found.track, *request.windows[0])
+        results[source] = found
+    return with_repairs(plan, results, FEWEST, tolerance)
 
 
-def _patch(index: int, track: Track, span: Frames, played: Frames) -> RangeRequest | None:
+def _request(index: int, track: Track, span: Frames, played: Frames) -> RangeRequest | None:
     outline = key_outline(track)
     inside = (outline.frames >= span[0]) & (outline.frames <= span[1])
     if inside.sum() < 3:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Any, Protocol
-
-Entry = dict[str, Any]
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from dataclasses import asdict, dataclass, field
+from typing import TypedDict
 
 GIMBAL, EULER_FLIP, QUATERNION_FLIP, MODE_MISMATCH = (
     "GIMBAL",
@@ -23,71 +22,91 @@ KIND_LABELS = {
 }
 
 
-class Named(Protocol):
-    @property
-    def owner(self) -> Any: ...
+class _AboutTarget(TypedDict):
+    object: str
+    bone: str | None
 
-    @property
-    def bone(self) -> str | None: ...
+
+class ChangeEntry(_AboutTarget):
+    action: str | None
+    from_mode: str
+    to_mode: str
+    keys_before: int
+    keys_after: int
+    max_error_deg: float
+
+
+class SkipEntry(_AboutTarget):
+    reason: str
+
+
+class WarningEntry(TypedDict):
+    object: str | None  # None where it is about the whole file
+    bone: str | None
+    message: str
+
+
+class FindingEntry(_AboutTarget):
+    action: str
+    kind: str
+    start: float
+    end: float
+    worst_frame: float
+    degrees: float | None
+
+
+class OrdersEntry(_AboutTarget):
+    clearance_deg: dict[str, float]
+    best: str
+
+
+class ReportDict(TypedDict):
+    changed: list[ChangeEntry]
+    skipped: list[SkipEntry]
+    warnings: list[WarningEntry]
+    findings: list[FindingEntry]
+    orders: list[OrdersEntry]
 
 
 @dataclass
 class Report:
     """Five lists of plain dictionaries; docs/scripting.md gives their fields."""
 
-    changed: list[Entry] = field(default_factory=list)
-    skipped: list[Entry] = field(default_factory=list)
-    warnings: list[Entry] = field(default_factory=list)
-    findings: list[Entry] = field(default_factory=list)
-    orders: list[Entry] = field(default_factory=list)
+    changed: list[ChangeEntry] = field(default_factory=list)
+    skipped: list[SkipEntry] = field(default_factory=list)
+    warnings: list[WarningEntry] = field(default_factory=list)
+    findings: list[FindingEntry] = field(default_factory=list)
+    orders: list[OrdersEntry] = field(default_factory=list)
 
-    def to_dict(self) -> dict[str, list[Entry]]:
-        return {
-            name: [
-                {k: dict(v) if isinstance(v, dict) else v for k, v in e.items()} for e in entries
-            ]
-            for name, entries in vars(self).items()
-        }
+    def to_dict(self) -> ReportDict:
+        lists = ReportDict(changed=self.changed, skipped=self.skipped, warnings=self.warnings, findings=self.findings, orders=self.orders)
+        return deepcopy(lists)
 
     def __str__(self) -> str:
         lines = [summary(self)]
         lines += [f"{who(entry)}: {describe_finding(entry)}" for entry in self.findings]
         lines += [f"Skipped {who(entry)}: {entry['reason']}" for entry in self.skipped]
         lines += [
-            f"Warning for {names}: {text}" for names, text in grouped(self.warnings, "message")
+            f"Warning for {names}: {text}" for names, text in grouped(self.warnings)
         ]
         return "\n".join(lines)
 
 
-def entry(target: Named, **fields: Any) -> Entry:
-    return {"object": target.owner.name, "bone": target.bone, **fields}
-
-
-def file_warnings(messages: Iterable[str]) -> list[Entry]:
+def file_warnings(messages: Iterable[str]) -> list[WarningEntry]:
     return [{"object": None, "bone": None, "message": message} for message in messages]
 
 
-def add_once(entries: list[Entry], new: Iterable[Entry]) -> None:
-    distinct = {tuple(each.values()): each for each in (*entries, *new)}
-    entries[:] = distinct.values()
-
-
-def error_in_degrees(radians: float) -> float:
-    """Rounded up, so that the report never claims better than was measured."""
-    return math.ceil(round(math.degrees(radians) * 1e5, 3)) / 1e5
-
-
-def who(item: Entry) -> str:
+def who(item: _AboutTarget | WarningEntry) -> str:
     if item["object"] is None:
         return "this file"
     return item["object"] if item["bone"] is None else f"{item['object']} / {item['bone']}"
 
 
-def grouped(entries: list[Entry], field_name: str) -> list[tuple[str, str]]:
+def grouped(entries: list[WarningEntry]) -> list[tuple[str, str]]:
     """Each distinct text once, with whom it is about."""
     names: dict[str, list[str]] = {}
     for item in entries:
-        names.setdefault(item[field_name], []).append(who(item))
+        names.setdefault(item["message"], []).append(who(item))
     return [
         (first + (f" and {len(rest)} more" if rest else ""), text)
         for text, (first, *rest) in names.items()
@@ -98,7 +117,7 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
-def count_targets(entries: list[Entry]) -> str:
+def count_targets(entries: Sequence[_AboutTarget]) -> str:
     targets = {(item["object"], item["bone"]) for item in entries}
     bones = sum(bone is not None for _, bone in targets)
     counts = ((bones, "bone"), (len(targets) - bones, "object"))
@@ -108,9 +127,8 @@ def count_targets(entries: list[Entry]) -> str:
 def summary(report: Report) -> str:
     parts = []
     if changed := report.changed:
-        before, after = (
-            sum(item[name] for item in changed) for name in ("keys_before", "keys_after")
-        )
+        before = sum(item["keys_before"] for item in changed)
+        after = sum(item["keys_after"] for item in changed)
         error = math.ceil(max(item["max_error_deg"] for item in changed) * 1000) / 1000
         parts.append(f"{count_targets(changed)}, {before:,} to {after:,} keys, within {error:g}°")
     if report.findings:
@@ -129,7 +147,7 @@ def frame_range(start: float, end: float) -> str:
     return f"frame {first}" if first == last else f"frames {first} to {last}"
 
 
-def describe_finding(finding: Entry) -> str:
+def describe_finding(finding: FindingEntry) -> str:
     kind = finding["kind"]
     where = f'in "{finding["action"]}", {frame_range(finding["start"], finding["end"])}'
     if kind == MODE_MISMATCH:

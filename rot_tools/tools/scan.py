@@ -2,39 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from typing import Any, NamedTuple
 
-from ..curves.limits import CurveError
-from ..curves.operations.flips import key_steps, may_flip
-from ..curves.operations.gimbal import Survey, best_order
-from ..curves.track import Track
-from ..rotation import EULER_ORDERS
-from ..scene.sources import Source
-from ..scene.targets import Target
+import bpy
+import numpy as np
+
+from ..scene.targets import Rotatable, Target
+from ..scene.sources import Source, Identity
 from . import arguments
 from .arguments import Frames
-from .collector import without_collector
-from .planning.clearance import least_clearances, survey_sources
-from .planning.subjects import Reader, Subject, in_action, report_warnings
-from .report import EULER_FLIP, GIMBAL, MODE_MISMATCH, QUATERNION_FLIP, Entry, Report, entry
+from .planning.plan import Plan
+from .planning.problems import Code, Effect, Problem, warning
+from .planning.reading import Reading, without_collector
+from .planning.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.writing import carry_out
+from .report import Report, frame_range
+from ..curves.operations.gimbal import best_order
+from ..rotation import EULER_ORDERS
+from .planning.clearance import Surveys, least_clearances, survey_sources
+from .planning.findings import with_findings
+from .planning.reporting import report_of
+from .report import OrdersEntry
 
-
-class Finding(NamedTuple):
-    start: float
-    end: float
-    kind: str
-    worst_frame: float
-    angle: float | None
 
 
 @without_collector()
 def scan(
-    targets: Iterable[Any],
+    targets: Iterable[Rotatable],
     *,
     threshold_deg: float = 15,
-    actions: Iterable[Any] | None = None,
+    actions: Iterable[bpy.types.Action] | None = None,
     frames: tuple[float, float] | None = None,
 ) -> Report:
     """Report where rotations go wrong, and how near each Euler order comes to lock.
@@ -42,84 +41,22 @@ def scan(
     Changes nothing. Frames are in each action's own time.
     """
     threshold = arguments.angle("threshold_deg", threshold_deg, most=90, zero=True)
-    span, chosen = arguments.frame_pair(frames), arguments.action_set(actions)
-    report = Report()
-    reader = Reader(arguments.target_list(targets, report), actions=chosen)
-    subjects = reader.subjects()
-    surveys = survey_sources([s for each in subjects for s in each.heard], threshold, span)
-    for subject in subjects:
-        target = subject.target
-        report.findings += finding_entries(subject, surveys, span)
-        least = least_clearances(target, [surveys.get(source) for source in subject.heard])
-        clearance = {
-            order: round(math.degrees(angle), 3) for order, angle in zip(EULER_ORDERS, least)
-        }
-        report.orders.append(
-            entry(target, clearance_deg=clearance, best=best_order(least, target.mode))
-        )
-        report.skipped += [entry(target, reason=reason) for reason in unscanned(subject, surveys)]
-    report_warnings(report, subjects)
-    return report
+    span = arguments.frame_pair(frames)
+
+    plan = Plan(reading := Reading(targets, actions))
+    surveys = survey_sources(plan, reading.playing(*reading.targets), threshold, span)
+    orders = tuple(_orders(reading, target, surveys) for target in reading.targets)
+    return report_of(replace(with_findings(plan, surveys, span), orders=orders))
 
 
-def unscanned(subject: Subject, surveys: dict[Source, Survey | CurveError]) -> list[str]:
-    refused = [s for s in subject.heard if isinstance(surveys.get(s), CurveError)]
-    return subject.unreadable + [in_action(source.slot, surveys[source]) for source in refused]
-
-
-def finding_entries(
-    subject: Subject, surveys: dict[Source, Survey | CurveError], span: Frames
-) -> list[Entry]:
-    return [
-        entry(
-            subject.target,
-            action=source.slot.name,
-            kind=found.kind,
-            start=round(found.start, 2),
-            end=round(found.end, 2),
-            worst_frame=round(found.worst_frame, 2),
-            degrees=None if found.angle is None else round(math.degrees(found.angle), 3),
-        )
-        for source in subject.sources
-        for found in sorted(
-            [*faults(source, surveys.get(source), span), *_mismatches(source, span)],
-            key=lambda f: f[:3],
-        )
-    ]
-
-
-def faults(source: Source, survey: Survey | CurveError | None, span: Frames) -> list[Finding]:
-    """Lock and flips."""
-    if not source.track or source.muted:
-        return []
-    ranges = survey.ranges if isinstance(survey, Survey) else ()
-    found = [Finding(r.start, r.end, GIMBAL, r.worst_frame, r.clearance) for r in ranges]
-    phases = [(-math.inf, source.track), *source.track.switches]
-    for (start, track), end in zip(phases, [*(frame for frame, _ in phases[1:]), math.inf]):
-        found += [f for f in _flips(track, (start, end)) if f.end > span[0] and f.start < span[1]]
-    return found
-
-
-def _flips(track: Track, frames: Frames) -> Sequence[Finding]:
-    if not may_flip(track):
-        return []
-    kind = EULER_FLIP if track.mode in EULER_ORDERS else QUATERNION_FLIP
-    found: list[Finding] = []
-    for start, end, sweep in key_steps(track.bare(), keep_spins=True, frames=frames).visible():
-        # On a dense clip, a run of flips is one fault.
-        if found and (start < found[-1].end or (start == found[-1].end and end - start <= 1)):
-            found[-1] = found[-1]._replace(end=max(end, found[-1].end))
-        else:
-            found.append(Finding(start, end, kind, (start + end) / 2, sweep))
-    return found
-
-
-def _mismatches(source: Source, span: Frames) -> Iterator[Finding]:
-    for curves in source.idle_curves().values():
-        ends = [frame for curve in curves for frame in curve.range() if math.isfinite(frame)]
-        start, end = max(min(ends, default=0), span[0]), min(max(ends, default=0), span[1])
-        if start <= end:
-            yield Finding(start, end, MODE_MISMATCH, start, None)
+def _orders(reading: Reading, target: Target, surveys: Surveys) -> OrdersEntry:
+    least = least_clearances(target, reading.playing(target), surveys)
+    return OrdersEntry(
+        object=target.owner.name,
+        bone=target.bone,
+        clearance_deg={o: round(math.degrees(angle), 3) for o, angle in zip(EULER_ORDERS, least)},
+        best=best_order(least, target.mode),
+    )
 
 
 def rescue_modes(targets: Sequence[Target]) -> dict[Target, tuple[str, str]]:
@@ -127,11 +64,11 @@ def rescue_modes(targets: Sequence[Target]) -> dict[Target, tuple[str, str]]:
 
     Where an action has curves for the present mode as well, it goes back instead and loses none.
     """
-    found = {}
-    for subject in Reader(targets).subjects() if targets else ():
-        idle = [(mode, source) for source in subject.sources for mode in source.idle_curves()]
-        if idle:
-            old = idle[0][0]
-            both = any(source.track for _, source in idle)
-            found[subject.target] = old, old if both else subject.target.mode
+    if not targets:
+        return {}
+    found, reading = {}, Reading(target.struct for target in targets)
+    for target in reading.targets:
+        if idle := [(mode, s) for s in reading.sources(target) for mode in s.idle_curves()]:
+            old, both = idle[0][0], any(source.track for _, source in idle)
+            found[target] = old, old if both else target.mode
     return found

@@ -2,24 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
+import math
 
+import bpy
+import numpy as np
+
+from ..scene.targets import Rotatable, Target
+from ..scene.sources import Source, Identity
+from . import arguments
+from .arguments import Frames
+from .planning.plan import Plan
+from .planning.problems import Code, Effect, Problem, warning
+from .planning.reading import Reading, without_collector
+from .planning.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.writing import carry_out
+from .report import Report, frame_range
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
-from ..curves.operations.flips import Steps, key_steps, unflipped
+from ..curves.operations.flips import key_steps, unflipped
 from ..curves.ragged import true_runs
-from ..scene.sources import Source
-from . import arguments
-from .planning.repair import Repair, keys_beneath
-from .report import Report, frame_range
+from .planning.repairs import spin_warnings
+
 
 
 def unflip(
-    targets: Iterable[Any],
+    targets: Iterable[Rotatable],
     *,
     keep_spins: bool = True,
-    actions: Iterable[Any] | None = None,
+    actions: Iterable[bpy.types.Action] | None = None,
     frames: tuple[float, float] | None = None,
     dry_run: bool = False,
 ) -> Report:
@@ -29,25 +41,33 @@ def unflip(
     """
     keep_spins = arguments.flag("keep_spins", keep_spins)
     span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
-    repair = Repair.of(targets, actions)
-    for source in repair.sources:
-        steps = key_steps(keys_beneath(source), keep_spins=keep_spins, frames=span, sure=False)
-        _note_what_stays(repair, source, steps)
+
+    plan = with_unrepairable_named(Plan(Reading(targets, actions)))
+    plan = with_flips_undone(plan, repairable(plan), span, keep_spins=keep_spins)
+    return carry_out(plan, dry_run)
+
+
+def with_flips_undone(
+    plan: Plan, sources: Sequence[Source], frames: Frames, *, keep_spins: bool, sure: bool = False
+) -> Plan:
+    """With `sure`, only clear flips are taken out, and handles stay for a re-bake to follow."""
+    results: dict[Source, FittedTrack | CurveError] = {}
+    warnings: list[Problem] = []
+    for source in sources:
+        steps = key_steps(plan.keys(source), keep_spins=keep_spins, frames=frames, sure=sure)
+        first, stop = true_runs(steps.spins.any(axis=0))
+        keyed = steps.outline.frames
+        warnings += spin_warnings(source, () if sure else zip(keyed[first], keyed[stop]))
+        for start, end, _ in () if sure else steps.pinned:
+            text = (
+                f"the flip over {frame_range(start, end)} stays, since another channel has a key "
+                "inside it and that pose would move; delete or move that key"
+            )
+            warnings.append(warning(Code.STUCK_FLIP, source, text))
         if steps.flipped.any():
             try:
-                repair.propose(source, FittedTrack(*unflipped(steps, resmooth=span)))
+                results[source] = FittedTrack(*unflipped(steps, resmooth=None if sure else frames))
             except CurveError as error:
-                repair.propose(source, error)
-    return repair.finish(dry_run)
-
-
-def _note_what_stays(repair: Repair, source: Source, steps: Steps) -> None:
-    frames = steps.outline.frames
-    first, stop = true_runs(steps.spins.any(axis=0))
-    repair.note_spins(source, zip(frames[first], frames[stop]))
-    for start, end, _ in steps.pinned:
-        repair.note(
-            source,
-            f"the flip over {frame_range(start, end)} stays, since another channel has a key "
-            "inside it and that pose would move; delete or move that key",
-        )
+                if not sure:
+                    results[source] = error
+    return with_repairs(plan.with_problems(warnings), results)

@@ -6,18 +6,21 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from ...curves.choices import QUATERNION
-from ...curves.modes import angles_apart, rest_values, rotations_from_values
-from ...curves.playback.motion import values_at
-from ...curves.playback.nla_blending import blended
-from ...curves.playback.outline import key_outline
-from ...curves.track import Track
-from ...rotation import EULER_ORDERS, euler_solutions, multiply
-from ...scene.actions import nla, nla_layers
-from ...scene.dependents import Pin, action_constraints, constraint_pins, frame_of
-from ...scene.sources import Identity, Source, unkeyed_values
-from ...scene.targets import MODE_PROPERTY, Target, is_editable, is_local, rotation_property
-from .subjects import Reader, Subject
+from ....curves.choices import QUATERNION
+from ....curves.modes import angles_apart, rest_values, rotations_from_values
+from ....curves.playback.motion import values_at
+from ....curves.playback.nla_blending import blended
+from ....curves.playback.outline import key_outline
+from ....curves.track import Track
+from ....rotation import EULER_ORDERS, euler_solutions, multiply
+from ....scene.actions import nla, nla_layers
+from ....scene.dependents import Pin, action_constraints, constraint_pins, frame_of
+from ....scene.sources import Identity, Source, unkeyed_values
+from ....scene.targets import MODE_PROPERTY, Target, is_editable, is_local, rotation_property
+from ..plan import Plan
+from ..problems import Code, Problem, obstacle
+from ..reading import Reading
+from .families import Family, family_sources
 
 
 def euler_order(mode: str) -> str:
@@ -25,14 +28,13 @@ def euler_order(mode: str) -> str:
     return mode if mode in EULER_ORDERS else "XYZ"
 
 
-def pins(reader: Reader, subject: Subject, mode: str) -> list[Pin]:
-    """The settings to fix at the old order, so that their result stays."""
-    target = subject.target
+def pins(reading: Reading, target: Target, mode: str) -> list[Pin]:
+    """The AUTO settings that must be set to the old order, so that their result stays."""
     found = []
     if euler_order(mode) != euler_order(target.mode):
         found += constraint_pins(target)
     if mode in EULER_ORDERS or target.mode in EULER_ORDERS:
-        found += reader.dependents.driver_pins.get(target, [])
+        found += reading.dependents.driver_pins.get(target, [])
     return found
 
 
@@ -42,9 +44,10 @@ def can_pin(pin: Pin) -> bool:
     return is_editable(block) if pin.axis is None else is_local(block)
 
 
-def dependent_obstacles(reader: Reader, subject: Subject, mode: str) -> Iterator[str]:
-    target, dependents = subject.target, reader.dependents
-    old_modes = {target.mode, *(m for source in subject.heard for _, m in source.modes)}
+def dependent_obstacles(reading: Reading, target: Target, mode: str) -> Iterator[str]:
+    """The drivers and constraints whose result would change, each as a reason."""
+    dependents = reading.dependents
+    old_modes = {target.mode, *(m for source in reading.playing(target) for _, m in source.modes)}
     names = {rotation_property(m, p) for m in (*old_modes, mode) for p in target.prefixes}
     names.add(MODE_PROPERTY)
     for name in sorted(names & dependents.driven.get(target, set())):
@@ -65,23 +68,22 @@ def dependent_obstacles(reader: Reader, subject: Subject, mode: str) -> Iterator
     if len(orders) > 1:
         for pin in (*constraint_pins(target), *dependents.driver_pins.get(target, ())):
             yield f"{pin.label} follows its keyed rotation mode; set an Euler order there"
-    for pin in pins(reader, subject, mode):
+    for pin in pins(reading, target, mode):
         if not can_pin(pin):
             yield f"{pin.label} follows its rotation mode and is linked; set an Euler order there"
-        elif pin.axis is not None and _winds(reader, subject, pin):
+        elif pin.axis is not None and _counts_turns(reading, target, pin):
             yield (
                 f"{pin.label} counts its turns past 180°, which only this Euler order can give it; "
                 "drive it from a custom property"
             )
 
 
-def _winds(reader: Reader, subject: Subject, pin: Pin) -> bool:
-    """Whether an AUTO driver, which stays near the raw angle, reads other than a pinned one."""
-    target = subject.target
+def _counts_turns(reading: Reading, target: Target, pin: Pin) -> bool:
+    """Whether a driver variable counts whole turns, which it does only while its order is AUTO."""
     if target.mode not in EULER_ORDERS:
         return False
     samples = [np.array(target.pose(target.mode))[:, None]]
-    for source in subject.heard:
+    for source in reading.playing(target):
         if source.track and source.mode == target.mode and not source.prefix:
             keyed = key_outline(source.track).frames
             between = keyed[:-1, None] + np.diff(keyed)[:, None] * np.linspace(0, 1, 9)
@@ -97,37 +99,31 @@ def _winds(reader: Reader, subject: Subject, pin: Pin) -> bool:
     return bool(np.any(np.abs(pinned - raw[pin.axis]) > np.pi + 1e-3))
 
 
-def unkeyed_obstacles(reader: Reader, target: Target, planned: Source) -> Iterator[str]:
-    """New curves key every channel, so all who play them must agree on the unkeyed ones."""
-    assert planned.track
-    channels = planned.track.channels
-    unkeyed = [
-        i for i, channel in enumerate(channels) if not len(channel.keys) and not channel.opaque
-    ]
-    if not unkeyed:
-        return
-    for values in unkeyed_values(
-        reader.catalog, target, planned.slot, planned.mode, planned.prefix
-    ):
-        if any(abs(values[index] - channels[index].rest) > 1e-5 for index in unkeyed):
-            yield (
-                f'"{planned.slot.name}" leaves some rotation channels unkeyed, and they differ '
-                "between the places where it plays; key all of its channels"
-            )
-            return
+def bystander_obstacles(reading: Reading, family: Family, mode: str) -> Iterator[Problem]:
+    """Others in another mode, who would lose curves that they play or gain new ones."""
+    members = set(family)
+    for source in family_sources(reading, family):
+        written = {rotation_property(each) for _, each in (*source.modes, (0, mode))}
+        for other in reading.catalog.sharers(source.slot, source.target):
+            if source.track and other not in members and rotation_property(other.mode) in written:
+                text = (
+                    f'"{other.owner.name}" plays "{source.slot.name}" too, in {other.mode} mode, '
+                    "and would move differently; give it its own copy of the action"
+                )
+                yield obstacle(Code.SHARED_CURVES, source.target, text)
 
 
 def nla_error(
-    reader: Reader, subject: Subject, prefix: str, new: Mapping[Identity, Track]
+    plan: Plan, target: Target, prefix: str, new: Mapping[Identity, Track]
 ) -> tuple[float | None, str]:
     """How far the NLA stack's result would move (None if unknown), and the strip to blame."""
-    target = subject.target
-    sources = {s.slot: s for s in subject.heard if s.prefix == prefix and s.identity in new}
-    layered = reader.catalog.stack(target.owner, silent=True)
+    reading = plan.reading
+    sources = {s.slot: s for s in reading.playing(target) if s.prefix == prefix and s.identity in new}
+    layered = reading.catalog.stack(target.owner, silent=True)
     stack = [(sources[slot], placed) for slot, placed in layered if slot in sources]
     if not stack or not nla.has_strips(target.owner.animation_data):
         return 0.0, ""
-    old = [source.track for source, _ in stack if source.track]
+    old = [plan.track(source) for source, _ in stack]
     partial = [not all(len(c.keys) or c.opaque for c in track.channels) for track in old]
     blends = [placed for _, placed in stack if placed.playing and not placed.plain]
     suspects = blends or [placed for (_, placed), lacking in zip(stack, partial) if lacking]
@@ -145,7 +141,7 @@ def nla_error(
     if any(track.switches or track.mode != old[0].mode for track in old):
         return None, f"{name} {cause}, under a keyed rotation mode"
     frames = nla_layers.sample_frames(
-        [p for _, p in stack], reader.catalog.scene_frames(target.owner)
+        [p for _, p in stack], reading.catalog.scene_frames(target.owner)
     )
     layers = [nla_layers.layer(target.owner.animation_data, placed, frames) for _, placed in stack]
     # Channels that no layer keys keep the pose.

@@ -1,0 +1,80 @@
+"""Checks that conversions and repairs have in common."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+
+from ...curves.choices import EVERY_FRAME, SAME
+from ...curves.fitter.whole_tracks import FittedTrack
+from ...curves.keys import MERGE_DISTANCE
+from ...scene.actions.slots import Slot
+from ...scene.sources import Source, unkeyed_values
+from ...scene.targets import Target, is_editable, is_local
+from ..report import frame_range
+from .problems import Code, Problem, warning
+
+
+def why_not_editable(target: Target, slots: Iterable[Slot], *, changes_mode: bool) -> str | None:
+    if target.bone and target.owner.mode == "EDIT":
+        return "its armature is in Edit mode; switch to Object or Pose mode"
+    if changes_mode and not is_editable(target.owner):
+        return (
+            "it is linked from another file; make an editable library override, or convert it there"
+        )
+    for slot in slots:
+        if not is_local(slot.action):
+            return f'"{slot.name}" is linked from another file; make it local, or work in that file'
+    return None
+
+
+def why_unkeyed_channels_differ(player: Target, source: Source) -> str | None:
+    """New curves key every channel, so all who play them must agree on the unkeyed ones."""
+    assert source.track
+    rests = {
+        index: channel.rest
+        for index, channel in enumerate(source.track.channels)
+        if not len(channel.keys) and not channel.opaque
+    }
+    if rests and any(
+        abs(values[index] - rest) > 1e-5
+        for values in unkeyed_values(
+            source.catalog, player, source.slot, source.mode, source.prefix
+        )
+        for index, rest in rests.items()
+    ):
+        return (
+            f'"{source.slot.name}" leaves some rotation channels unkeyed, and they differ '
+            "between the places where it plays; key all of its channels"
+        )
+    return None
+
+
+def missed_tolerance(error: float, placement: str) -> str:
+    reached = f"the tolerance cannot be met: the error reached is {math.degrees(error):.3g}°"
+    if placement in (SAME, EVERY_FRAME):
+        return f"{reached}; FIT would add the keys that it needs"
+    return f"{reached}; unflip the curves first, or allow a larger tolerance"
+
+
+def fit_warnings(
+    source: Source, fitted: FittedTrack, placement: str, tolerance: float
+) -> Iterator[Problem]:
+    if source.muted:
+        text = "the curves are muted, and stay so; unmute them to see them"
+        yield warning(Code.MUTED, source, text)
+    if fitted.baked:
+        text = (
+            f"modifiers or extrapolation were baked over {frame_range(*fitted.baked)}, "
+            "and beyond those it now holds still"
+        )
+        yield warning(Code.BAKED, source, text)
+    if fitted.error > tolerance:
+        yield warning(Code.TOLERANCE, source, missed_tolerance(fitted.error, placement))
+    frames = fitted.track.channels[0].keys.frames
+    if len(frames) > 1 and (gaps := frames[1:] - frames[:-1]).min() < MERGE_DISTANCE - 5e-4:
+        text = (
+            f"a sudden move near frame {frames[gaps.argmin()]:.6g} needed keys under 0.01 frames "
+            "apart, which Blender may merge if you edit them"
+        )
+        yield warning(Code.CROWDED_KEYS, source, text)

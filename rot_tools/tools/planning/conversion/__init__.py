@@ -1,0 +1,1 @@
+"""The step that changes rotation modes, and what stands in its way."""

@@ -1,0 +1,90 @@
+"""The plan: all that a tool will change and say, as a value. A step maps a plan to a plan."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from types import MappingProxyType
+
+import bpy
+
+from ...curves.playback.table import with_modifiers
+from ...curves.track import Track
+from ...scene.sources import Identity, Source
+from ...scene.targets import Target
+from ..report import FindingEntry, OrdersEntry
+from .problems import Effect, Problem
+from .reading import Reading
+
+
+@dataclass(frozen=True, slots=True)
+class Change:
+    """New curves for a source, and for all who share it."""
+
+    source: Source
+    track: Track
+    error: float  # radians from the motion that was meant
+    converted: bool = False  # if not, the old curves get the new keys, and keep their modifiers
+    warnings: tuple[Problem, ...] = ()  # true only as long as this change is in the plan
+
+
+@dataclass(frozen=True, slots=True)
+class NewMode:
+    mode: str
+    poses: Mapping[str, tuple[float, ...]]  # the values that keep the present pose, by prefix
+
+
+@dataclass(frozen=True, slots=True)
+class Setting:
+    """A property to set along with the curves, such as a constraint's Euler order."""
+
+    struct: bpy.types.bpy_struct
+    name: str
+    value: object
+
+
+@dataclass(frozen=True, slots=True)
+class Plan:
+    reading: Reading
+    changes: Mapping[Identity, Change] = field(default_factory=dict)
+    modes: Mapping[Target, NewMode] = field(default_factory=dict)
+    settings: tuple[Setting, ...] = ()
+    problems: tuple[Problem, ...] = ()
+    findings: tuple[FindingEntry, ...] = ()
+    orders: tuple[OrdersEntry, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("changes", "modes"):
+            object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
+
+    def with_changes(self, changes: Iterable[Change]) -> Plan:
+        return replace(self, changes={**self.changes, **{c.source.identity: c for c in changes}})
+
+    def with_problems(self, problems: Iterable[Problem]) -> Plan:
+        return replace(self, problems=(*self.problems, *problems))
+
+    def without_repairs(self) -> Plan:
+        """Only the conversions: without the other changes, and without the skips of repairs."""
+        changes = {identity: c for identity, c in self.changes.items() if c.converted}
+        problems = tuple(p for p in self.problems if p.effect is not Effect.SKIP)
+        return replace(self, changes=changes, problems=problems)
+
+    def change(self, source: Source) -> Change | None:
+        found = self.changes.get(source.identity)
+        # A target in another mode plays other curves of the same slot.
+        return found if found and found.source.modes == source.modes else None
+
+    def mode(self, target: Target) -> str:
+        return self.modes[target].mode if target in self.modes else target.mode
+
+    def track(self, source: Source) -> Track:
+        """What the source plays once the plan is written."""
+        assert source.track
+        if not (change := self.change(source)):
+            return source.track
+        return change.track if change.converted else with_modifiers(change.track, source.track)
+
+    def keys(self, source: Source) -> Track:
+        """The same without noise and the like, which repairs leave on top of the keys."""
+        track = self.track(source)
+        return track.bare() if any(channel.opaque for channel in track.channels) else track

@@ -1,0 +1,66 @@
+"""Problems: what a step could not do, or wants the user to know. Code decides by their codes."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import partial
+
+from ...scene.actions.slots import Slot
+from ...scene.sources import Source
+from ...scene.targets import Target
+
+
+class Effect(Enum):
+    WARNING = auto()  # the work is done all the same
+    SKIP = auto()  # one action's curves stay as they are
+    REFUSAL = auto()  # the target keeps its rotation mode
+    OBSTACLE = auto()  # it keeps its mode, unless the conversion is forced
+
+
+class Code(Enum):
+    BAKED = auto()
+    CROWDED_KEYS = auto()
+    DELTA_ROTATION = auto()
+    DEPENDENT = auto()  # a driver or a constraint depends on how the rotation is stored
+    DRIVEN = auto()
+    DROPPED_CURVES = auto()
+    IDLE_CURVES = auto()  # they are keyed for another mode, and do not play
+    KEYED_MODE = auto()
+    MODIFIERS = auto()
+    MUTED = auto()
+    NLA_BLEND = auto()
+    NOT_EDITABLE = auto()
+    SHARED_CURVES = auto()
+    SPIN = auto()
+    STUCK_FLIP = auto()
+    TOLERANCE = auto()
+    UNCLEAR_OWNER = auto()
+    UNKEYED_CHANNELS = auto()
+    UNREADABLE = auto()
+    UNWORKABLE = auto()  # an operation on the curves raised a CurveError
+
+
+@dataclass(frozen=True, slots=True)
+class Problem:
+    effect: Effect
+    code: Code
+    target: Target
+    slot: Slot | None  # None where it is about all of the target's actions
+    text: str  # names the cause and the way out
+
+    @property
+    def message(self) -> str:
+        return f'in "{self.slot.name}", {self.text}' if self.slot else self.text
+
+
+def _problem(effect: Effect, code: Code, about: Source | Target, text: object) -> Problem:
+    if isinstance(about, Source):
+        return Problem(effect, code, about.target, about.slot, str(text))
+    return Problem(effect, code, about, None, str(text))
+
+
+warning = partial(_problem, Effect.WARNING)
+skip = partial(_problem, Effect.SKIP)
+refusal = partial(_problem, Effect.REFUSAL)
+obstacle = partial(_problem, Effect.OBSTACLE)

@@ -1,0 +1,93 @@
+"""What every tool starts from: the sources of its targets, read once."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property
+
+import bpy
+
+from ...curves.limits import CurveError
+from ...scene.actions.catalog import Catalog
+from ...scene.dependents import Dependents
+from ...scene.sources import Source, read_source
+from ...scene.targets import Rotatable, Target
+from .. import arguments
+from .problems import Code, Problem, skip, warning
+
+
+class Reading:
+    """The file as it was when a tool was called. A target is read when it is first asked for."""
+
+    def __init__(
+        self,
+        targets: Iterable[Rotatable],
+        actions: Iterable[bpy.types.Action] | None = None,
+        from_mode: str | None = None,
+    ) -> None:
+        self._actions, self.from_mode = arguments.action_set(actions), from_mode
+        alive, self.has_deleted_targets = arguments.target_list(targets)
+        self.targets = dict.fromkeys(alive)
+        self.catalog = Catalog()
+        self._read: dict[Target, tuple[list[Source], list[Problem]]] = {}
+
+    @cached_property
+    def dependents(self) -> Dependents:
+        return Dependents()
+
+    def sources(self, target: Target) -> list[Source]:
+        return self._of(target)[0]
+
+    def playing(self, *targets: Target) -> list[Source]:
+        """The sources of these targets that have curves which are not muted."""
+        return [s for target in targets for s in self.sources(target) if s.track and not s.muted]
+
+    def problems(self, *targets: Target) -> list[Problem]:
+        """The actions of these targets that could not be read, or may not be theirs."""
+        return [problem for target in targets for problem in self._of(target)[1]]
+
+    def _of(self, target: Target) -> tuple[list[Source], list[Problem]]:
+        if target in self._read:
+            return self._read[target]
+        slots = self.catalog.slots(target, self.targets)
+        doubtful = self.catalog.doubtful(target, self.targets)
+        if self._actions is not None:
+            # Naming an unassigned action settles whose it is.
+            slots, doubtful = [s for s in slots + doubtful if s.action in self._actions], []
+        sources, problems = self._read[target] = [], []
+        for slot in doubtful:
+            text = (
+                f'"{slot.name}" is unassigned and may belong to something else, so it was left; '
+                "stash or assign it here to include it"
+            )
+            problems.append(warning(Code.UNCLEAR_OWNER, target, text))
+        for slot in slots:
+            for prefix in target.prefixes:
+                try:
+                    sources.append(read_source(self.catalog, target, slot, prefix, self.from_mode))
+                except CurveError as error:
+                    problems.append(replace(skip(Code.UNREADABLE, target, error), slot=slot))
+        return sources, problems
+
+
+def distinct(sources: Iterable[Source]) -> list[Source]:
+    """Of sources that several targets share, only the first target's."""
+    found: dict[object, Source] = {}
+    for source in sources:
+        found.setdefault(source.identity, source)
+    return list(found.values())
+
+
+@contextmanager
+def without_collector() -> Iterator[None]:
+    """Pauses Python's garbage collector, which costs a tenth of the time on many short curves."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

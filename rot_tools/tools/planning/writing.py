@@ -1,0 +1,34 @@
+"""Writes a plan to Blender's data, whole or not at all."""
+
+from __future__ import annotations
+
+from functools import partial
+
+from ...scene.edit import Edit
+from ...scene.writing import rekey_mode, replace_track, set_mode, update_track
+from ..report import Report
+from .plan import Plan
+from .reading import distinct
+from .reporting import report_of
+
+
+def carry_out(plan: Plan, dry_run: bool) -> Report:
+    """The plan's report. Unless this is a dry run, the plan is written too."""
+    report = report_of(plan)
+    if not dry_run:
+        Edit().run(partial(write_plan, plan))
+    return report
+
+
+def write_plan(plan: Plan, edit: Edit) -> None:
+    for change in plan.changes.values():
+        write_track = replace_track if change.converted else update_track
+        write_track(edit, change.source, change.track)
+        edit.touch(change.source.target.owner)
+    for source in distinct(s for target in plan.modes for s in plan.reading.sources(target)):
+        if not source.prefix:
+            rekey_mode(edit, source, plan.mode(source.target))
+    for setting in plan.settings:
+        edit.set(setting.struct, setting.name, setting.value)
+    for target, new in plan.modes.items():
+        set_mode(edit, target, new.mode, dict(new.poses))
