@@ -1,36 +1,86 @@
-"""Imports only point down the layers."""
+"""Imports point down the layers and never round in a circle, and no folder is a heap."""
 
 import ast
+from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "rot_tools"
-DEPTH = {"ui": 0, "cli": 0, "tools": 1, "scene": 2, "curves": 3, "rotation": 4}
-BLENDER = {"bpy", "mathutils", "blf", "gpu", "gpu_extras"}
+# From the top down. A module belongs to the longest of these that its name starts with.
+LAYERS = [
+    ("ui", "cli"),
+    ("tools",),
+    ("scene",),
+    ("curves.operations",),
+    ("curves.fitter",),
+    ("curves.editing",),
+    ("curves.playback",),
+    ("curves",),
+    ("rotation",),
+]
+DEPTH = {name: depth for depth, names in enumerate(LAYERS) for name in names}
+BLENDER = {"bpy", "mathutils", "blf", "gpu", "gpu_extras", "bpy_extras"}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE).with_suffix("").parts).removesuffix(".__init__"): path
+    for path in PACKAGE.glob("*/**/*.py")
+}
 
 
-def imports(layer):
-    """Each as its level (0 for absolute) and its first name."""
-    for path in (PACKAGE / layer).glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                for alias in node.names:
-                    name = getattr(node, "module", None) or alias.name
-                    yield getattr(node, "level", 0), name.split(".")[0]
+def imports(module):
+    """Its own package's modules that it imports, in functions too, and the foreign packages."""
+    path, own, foreign = MODULES[module], set(), set()
+    folder = path.parent.relative_to(PACKAGE).parts
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            foreign |= {alias.name.split(".")[0] for alias in node.names}
+        elif isinstance(node, ast.ImportFrom) and not node.level:
+            foreign.add(node.module.split(".")[0])
+        elif isinstance(node, ast.ImportFrom):
+            base = [*folder[: len(folder) + 1 - node.level], *filter(None, [node.module])]
+            for alias in node.names:
+                inner = ".".join([*base, alias.name])
+                own.add(inner if inner in MODULES else ".".join(base))
+    return own, foreign
 
 
-@pytest.mark.parametrize("layer", DEPTH)
-def test_imports_point_down(layer):
-    found = set(imports(layer))
-    assert found
-    assert {
-        name for level, name in found if level == 2 and DEPTH.get(name, -1) <= DEPTH[layer]
-    } == set()
-    # Installed as an extension, the package has another name.
-    assert (0, "rot_tools") not in found
+def layer(module):
+    return max((name for name in DEPTH if f"{module}.".startswith(f"{name}.")), key=len)
 
 
-@pytest.mark.parametrize("layer", ["curves", "rotation"])
-def test_the_numpy_layers_know_nothing_of_blender(layer):
-    assert not BLENDER & {name for _, name in imports(layer)}
+def circle(graph):
+    try:
+        TopologicalSorter(graph).prepare()
+    except CycleError as error:
+        return error.args[1]
+    return None
+
+
+def test_imports_point_down():
+    pairs = [(module, other) for module in MODULES for other in imports(module)[0]]
+    assert len(pairs) > 100
+    assert [
+        (module, other)
+        for module, other in pairs
+        if layer(other) != layer(module) and DEPTH[layer(other)] <= DEPTH[layer(module)]
+    ] == []
+
+
+def test_no_imports_go_round_in_a_circle():
+    assert circle({"a": {"b"}, "b": {"a"}})
+    assert circle({module: imports(module)[0] for module in MODULES}) is None
+
+
+def test_the_package_never_imports_itself_by_name():
+    # Installed as an extension, it has another name.
+    assert [module for module in MODULES if "rot_tools" in imports(module)[1]] == []
+
+
+@pytest.mark.parametrize("folder", ["curves", "rotation"])
+def test_the_numpy_layers_know_nothing_of_blender(folder):
+    assert [m for m in MODULES if m.startswith(folder) and BLENDER & imports(m)[1]] == []
+
+
+def test_no_folder_has_over_14_files():
+    folders = {path.parent for path in MODULES.values()}
+    assert [folder.name for folder in folders if len([*folder.glob("*.py")]) > 14] == []

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import gc
 import math
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from collections.abc import Iterable, Iterator, Sequence
 from numbers import Real
 from typing import TypeVar
 
@@ -86,8 +85,8 @@ def target_list(targets: Iterable[Rotatable]) -> tuple[list[Target], bool]:
             address = bpy.types.bpy_struct.as_pointer(item)
             if address in alive:
                 found.append(Target.of(item))
-            elif issubclass(type(item), bpy.types.Object):
-                found.append(Target.of(item.id_data.original))
+            elif issubclass(type(item), bpy.types.Object) and isinstance(item, bpy.types.Object):
+                found.append(Target.of(item.original or item))
     return list(dict.fromkeys(found)), len(found) < len(listed)
 
 

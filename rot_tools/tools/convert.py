@@ -2,30 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-import math
+from collections.abc import Iterable
 
-import bpy
-import numpy as np
-
-from ..scene.targets import Rotatable, Target
-from ..scene.sources import Source, Identity
-from . import arguments
-from .arguments import Frames
-from .planning.plan import Plan
-from .planning.problems import Code, Effect, Problem, warning
-from .planning.reading import Reading, without_collector
-from .planning.repairs import repairable, with_repairs, with_unrepairable_named
-from .planning.writing import carry_out
-from .report import Report, frame_range
 from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES
 from ..curves.operations.gimbal import best_order
+from ..scene.targets import Rotatable
+from . import arguments
 from .planning.clearance import group_clearances
 from .planning.conversion.curves import idle_curve_warnings
 from .planning.conversion.families import families, family_sources
 from .planning.conversion.step import Options, with_modes
-
+from .planning.plan import Plan
+from .planning.reading import Reading, without_collector
+from .planning.writing import carry_out
+from .report import Report
 
 
 @without_collector()

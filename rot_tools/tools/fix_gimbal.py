@@ -2,37 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 import math
+from collections.abc import Iterable, Mapping, Sequence
 
-import bpy
 import numpy as np
 
-from ..scene.targets import Rotatable, Target
-from ..scene.sources import Source, Identity
-from . import arguments
-from .arguments import Frames
-from .planning.plan import Plan
-from .planning.problems import Code, Effect, Problem, warning
-from .planning.reading import Reading, without_collector
-from .planning.repairs import repairable, with_repairs, with_unrepairable_named
-from .planning.writing import carry_out
-from .report import Report, frame_range
 from ..curves.choices import FIT, QUATERNION
 from ..curves.limits import ALL_FRAMES
 from ..curves.operations.gimbal import best_order
 from ..curves.operations.rebake import Style
 from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
+from ..scene.sources import Identity
+from ..scene.targets import Rotatable
+from . import arguments
 from .planning.clearance import group_clearances, survey_sources
 from .planning.conversion.families import Family, families
 from .planning.conversion.step import Options, with_modes
 from .planning.findings import Finding, faults, with_findings
+from .planning.plan import Plan
+from .planning.reading import Reading
+from .planning.repairs import repairable, with_unrepairable_named
+from .planning.writing import carry_out
 from .rebake import with_new_paths
-from .report import GIMBAL
+from .report import GIMBAL, Report
 from .unflip import with_flips_undone
-
 
 _TOLERANCE = math.radians(0.1)
 # A repair that is then converted is only a draft. It is fitted closely, as the two errors add up.
@@ -81,7 +75,9 @@ def _mended(plan: Plan, groups: Sequence[Family], flags: Flags, tolerance: float
     return with_new_paths(plan, ranges, Style(FIT, tolerance))
 
 
-def _new_mode(reading: Reading, family: Family, least: Array, flags: Flags, threshold: float) -> str:
+def _new_mode(
+    reading: Reading, family: Family, least: Array, flags: Flags, threshold: float
+) -> str:
     present, sources = family[0].mode, reading.playing(*family)
     locked = any(f.kind == GIMBAL for source in sources for f in flags.get(source.identity, ()))
     orders = {mode for source in sources for _, mode in source.modes if mode in EULER_ORDERS}

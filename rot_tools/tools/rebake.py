@@ -2,28 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-import math
+from collections.abc import Iterable, Mapping, Sequence
 
 import bpy
-import numpy as np
 
-from ..scene.targets import Rotatable, Target
-from ..scene.sources import Source, Identity
-from . import arguments
-from .arguments import Frames
-from .planning.plan import Plan
-from .planning.problems import Code, Effect, Problem, warning
-from .planning.reading import Reading, without_collector
-from .planning.repairs import repairable, with_repairs, with_unrepairable_named
-from .planning.writing import carry_out
-from .report import Report, frame_range
 from ..curves.choices import KEY_PLACEMENTS, PATHS, TIMINGS
 from ..curves.limits import ALL_FRAMES
 from ..curves.operations.rebake import RebakeRequest, Style, rebaked
-from .planning.repairs import spin_warnings
-
+from ..scene.sources import Source
+from ..scene.targets import Rotatable
+from . import arguments
+from .arguments import Frames
+from .planning.plan import Plan
+from .planning.reading import Reading
+from .planning.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
+from .planning.writing import carry_out
+from .report import Report
 
 
 def rebake(
@@ -66,6 +60,8 @@ def with_new_paths(
         for source, touching in ranges.items()
     ]
     outcomes = dict(zip(ranges, rebaked(requests, style)))
-    plan = plan.with_problems(w for s, each in outcomes.items() for w in spin_warnings(s, each.spins))
+    plan = plan.with_problems(
+        w for s, each in outcomes.items() for w in spin_warnings(s, each.spins)
+    )
     results = {source: each.result for source, each in outcomes.items() if each.result}
     return with_repairs(plan, results, style.placement, style.tolerance)

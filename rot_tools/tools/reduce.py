@@ -2,23 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-import math
 
 import bpy
 import numpy as np
 
-from ..scene.targets import Rotatable, Target
-from ..scene.sources import Source, Identity
-from . import arguments
-from .arguments import Frames
-from .planning.plan import Plan
-from .planning.problems import Code, Effect, Problem, warning
-from .planning.reading import Reading, without_collector
-from .planning.repairs import repairable, with_repairs, with_unrepairable_named
-from .planning.writing import carry_out
-from .report import Report, frame_range
 from ..curves.choices import FEWEST
 from ..curves.fitter.frame_ranges import RangeRequest, fit_ranges
 from ..curves.fitter.whole_tracks import FittedTrack
@@ -27,7 +16,15 @@ from ..curves.limits import CurveError
 from ..curves.playback.motion import KeyedMotion
 from ..curves.playback.outline import key_outline
 from ..curves.track import Track
-
+from ..scene.sources import Source
+from ..scene.targets import Rotatable
+from . import arguments
+from .arguments import Frames
+from .planning.plan import Plan
+from .planning.reading import Reading
+from .planning.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.writing import carry_out
+from .report import Report
 
 
 def reduce(

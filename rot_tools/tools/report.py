@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import TypedDict
 
 GIMBAL, EULER_FLIP, QUATERNION_FLIP, MODE_MISMATCH = (
@@ -79,16 +79,20 @@ class Report:
     orders: list[OrdersEntry] = field(default_factory=list)
 
     def to_dict(self) -> ReportDict:
-        lists = ReportDict(changed=self.changed, skipped=self.skipped, warnings=self.warnings, findings=self.findings, orders=self.orders)
+        lists = ReportDict(
+            changed=self.changed,
+            skipped=self.skipped,
+            warnings=self.warnings,
+            findings=self.findings,
+            orders=self.orders,
+        )
         return deepcopy(lists)
 
     def __str__(self) -> str:
         lines = [summary(self)]
         lines += [f"{who(entry)}: {describe_finding(entry)}" for entry in self.findings]
         lines += [f"Skipped {who(entry)}: {entry['reason']}" for entry in self.skipped]
-        lines += [
-            f"Warning for {names}: {text}" for names, text in grouped(self.warnings)
-        ]
+        lines += [f"Warning for {names}: {text}" for names, text in grouped(self.warnings)]
         return "\n".join(lines)
 
 

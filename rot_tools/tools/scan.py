@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 import math
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 import bpy
-import numpy as np
 
-from ..scene.targets import Rotatable, Target
-from ..scene.sources import Source, Identity
-from . import arguments
-from .arguments import Frames
-from .planning.plan import Plan
-from .planning.problems import Code, Effect, Problem, warning
-from .planning.reading import Reading, without_collector
-from .planning.repairs import repairable, with_repairs, with_unrepairable_named
-from .planning.writing import carry_out
-from .report import Report, frame_range
 from ..curves.operations.gimbal import best_order
 from ..rotation import EULER_ORDERS
+from ..scene.targets import Rotatable, Target
+from . import arguments
 from .planning.clearance import Surveys, least_clearances, survey_sources
 from .planning.findings import with_findings
+from .planning.plan import Plan
+from .planning.reading import Reading, without_collector
 from .planning.reporting import report_of
-from .report import OrdersEntry
-
+from .report import OrdersEntry, Report
 
 
 @without_collector()

@@ -2,29 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
-import math
+from collections.abc import Iterable, Sequence
 
 import bpy
-import numpy as np
 
-from ..scene.targets import Rotatable, Target
-from ..scene.sources import Source, Identity
-from . import arguments
-from .arguments import Frames
-from .planning.plan import Plan
-from .planning.problems import Code, Effect, Problem, warning
-from .planning.reading import Reading, without_collector
-from .planning.repairs import repairable, with_repairs, with_unrepairable_named
-from .planning.writing import carry_out
-from .report import Report, frame_range
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
 from ..curves.operations.flips import key_steps, unflipped
 from ..curves.ragged import true_runs
-from .planning.repairs import spin_warnings
-
+from ..scene.sources import Source
+from ..scene.targets import Rotatable
+from . import arguments
+from .arguments import Frames
+from .planning.plan import Plan
+from .planning.problems import Code, Problem, warning
+from .planning.reading import Reading
+from .planning.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
+from .planning.writing import carry_out
+from .report import Report, frame_range
 
 
 def unflip(

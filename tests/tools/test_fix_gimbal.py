@@ -3,7 +3,7 @@ import pytest
 
 import rot_tools
 
-from ..support.playback import same_motion, untouched
+from ..support.playback import same_motion, speeds, untouched
 from ..support.scenes import (
     ORDERS,
     add_driver,
@@ -13,6 +13,7 @@ from ..support.scenes import (
     key_values,
     new_bone,
     new_object,
+    unassign,
     wobble,
 )
 from .test_rebake import off_slerp
@@ -88,3 +89,13 @@ def test_clean_animation_is_left_alone():
     bone = key(new_bone(), CALM)
     with untouched():
         assert not rot_tools.fix_gimbal([bone]).changed
+
+
+def test_a_flip_is_mended_though_another_action_keys_the_mode():
+    bone = new_bone("ZYX")
+    bone.keyframe_insert("rotation_mode", frame=1)
+    unassign(key(bone, CALM))
+    bone.rotation_mode = "XYZ"
+    key(bone, {1: (0, 0, 150), 11: (0, 0, 170), 21: (0, 0, -170), 31: (0, 0, -150)})
+    assert not fix(bone).findings
+    assert speeds(bone, [16]) < 5

@@ -25,7 +25,10 @@ Surveys = dict[Source, Survey | CurveError]
 
 
 def survey_sources(
-    plan: Plan, sources: Sequence[Source], threshold: float | None = None, frames: Frames = ALL_FRAMES
+    plan: Plan,
+    sources: Sequence[Source],
+    threshold: float | None = None,
+    frames: Frames = ALL_FRAMES,
 ) -> Surveys:
     """Each source's least distances from lock. With a threshold, also the frames within it."""
     if not sources:
@@ -50,7 +53,9 @@ def survey_sources(
     return results
 
 
-def _watches(index: int, track: Track, played: Frames, find_lock: bool, frames: Frames) -> list[Watch]:
+def _watches(
+    index: int, track: Track, played: Frames, find_lock: bool, frames: Frames
+) -> list[Watch]:
     """One for each keyed mode, over one cycle or else over all that is played."""
     extent = extents(track, track.key_range(), played)[-1]
     first, last = max(extent.start, frames[0]), min(extent.end, frames[1])

@@ -63,7 +63,9 @@ def faults(plan: Plan, source: Source, surveys: Surveys, frames: Frames) -> list
     found = [Finding(r.start, r.end, GIMBAL, r.worst_frame, r.clearance) for r in ranges]
     phases = [(-math.inf, played), *played.switches]
     for (start, track), end in zip(phases, [*(frame for frame, _ in phases[1:]), math.inf]):
-        found += [f for f in _flips(track, (start, end)) if f.end > frames[0] and f.start < frames[1]]
+        found += [
+            f for f in _flips(track, (start, end)) if f.end > frames[0] and f.start < frames[1]
+        ]
     return found
 
 
@@ -86,7 +88,7 @@ def _mismatches(plan: Plan, source: Source, frames: Frames) -> Iterator[Finding]
         new = plan.modes.get(source.target)
         if new and rotation_property(mode) == rotation_property(new.mode):
             continue  # the conversion replaces or mutes them
-        ends = [frame for curve in curves for frame in curve.range() if math.isfinite(frame)]
+        ends = [frame for curve in curves for frame in curve.range()[:] if math.isfinite(frame)]
         start, end = max(min(ends, default=0), frames[0]), min(max(ends, default=0), frames[1])
         if start <= end:
             yield Finding(start, end, MODE_MISMATCH, start, None)

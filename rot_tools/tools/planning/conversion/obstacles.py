@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 
 import numpy as np
+from bpy.types import DriverTarget
 
 from ....curves.choices import QUATERNION
 from ....curves.modes import angles_apart, rest_values, rotations_from_values
@@ -15,7 +16,7 @@ from ....curves.track import Track
 from ....rotation import EULER_ORDERS, euler_solutions, multiply
 from ....scene.actions import nla, nla_layers
 from ....scene.dependents import Pin, action_constraints, constraint_pins, frame_of
-from ....scene.sources import Identity, Source, unkeyed_values
+from ....scene.sources import Identity
 from ....scene.targets import MODE_PROPERTY, Target, is_editable, is_local, rotation_property
 from ..plan import Plan
 from ..problems import Code, Problem, obstacle
@@ -41,6 +42,7 @@ def pins(reading: Reading, target: Target, mode: str) -> list[Pin]:
 def can_pin(pin: Pin) -> bool:
     # An override saves changes to constraints, but not to drivers.
     block = pin.struct.id_data
+    assert block
     return is_editable(block) if pin.axis is None else is_local(block)
 
 
@@ -80,7 +82,7 @@ def dependent_obstacles(reading: Reading, target: Target, mode: str) -> Iterator
 
 def _counts_turns(reading: Reading, target: Target, pin: Pin) -> bool:
     """Whether a driver variable counts whole turns, which it does only while its order is AUTO."""
-    if target.mode not in EULER_ORDERS:
+    if target.mode not in EULER_ORDERS or not isinstance(pin.struct, DriverTarget):
         return False
     samples = [np.array(target.pose(target.mode))[:, None]]
     for source in reading.playing(target):
@@ -118,10 +120,13 @@ def nla_error(
 ) -> tuple[float | None, str]:
     """How far the NLA stack's result would move (None if unknown), and the strip to blame."""
     reading = plan.reading
-    sources = {s.slot: s for s in reading.playing(target) if s.prefix == prefix and s.identity in new}
+    sources = {
+        s.slot: s for s in reading.playing(target) if s.prefix == prefix and s.identity in new
+    }
     layered = reading.catalog.stack(target.owner, silent=True)
     stack = [(sources[slot], placed) for slot, placed in layered if slot in sources]
-    if not stack or not nla.has_strips(target.owner.animation_data):
+    animation = target.owner.animation_data
+    if not stack or not animation or not nla.has_strips(animation):
         return 0.0, ""
     old = [plan.track(source) for source, _ in stack]
     partial = [not all(len(c.keys) or c.opaque for c in track.channels) for track in old]
@@ -143,7 +148,7 @@ def nla_error(
     frames = nla_layers.sample_frames(
         [p for _, p in stack], reading.catalog.scene_frames(target.owner)
     )
-    layers = [nla_layers.layer(target.owner.animation_data, placed, frames) for _, placed in stack]
+    layers = [nla_layers.layer(animation, placed, frames) for _, placed in stack]
     # Channels that no layer keys keep the pose.
     pose = target.pose(old[0].mode, prefix)
     before = blended(layers, old, pose)

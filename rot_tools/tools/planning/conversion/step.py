@@ -41,7 +41,9 @@ class _Attempt:
     @property
     def accepted(self) -> bool:
         effects = {problem.effect for problem in self.problems}
-        return Effect.REFUSAL not in effects and (self.options.force or Effect.OBSTACLE not in effects)
+        return Effect.REFUSAL not in effects and (
+            self.options.force or Effect.OBSTACLE not in effects
+        )
 
 
 def with_modes(plan: Plan, modes: Mapping[Family, str], options: Options) -> Plan:
@@ -134,7 +136,9 @@ def _check_fitted(plan: Plan, attempt: _Attempt) -> None:
         for prefix in target.prefixes:
             error, cause = obstacles.nla_error(plan, target, prefix, tracks)
             if error is None or error > allowed:
-                moves = "may change" if error is None else f"would move by {math.degrees(error):.2f}°"
+                moves = (
+                    "may change" if error is None else f"would move by {math.degrees(error):.2f}°"
+                )
                 text = (
                     f"{cause}, and Blender mixes channel values, so the result {moves}; "
                     "bake the NLA to one action, or mute its track"
