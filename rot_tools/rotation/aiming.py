@@ -1,7 +1,5 @@
 """Rotations that point one direction along another."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,7 +1,5 @@
 """Shape checks and component access, shared by the maths."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

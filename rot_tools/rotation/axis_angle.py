@@ -1,7 +1,5 @@
 """Axis-angle pairs and rotation vectors."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

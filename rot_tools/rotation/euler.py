@@ -5,8 +5,6 @@ fixed axes. Their angles are held as (x, y, z), as Blender holds them, whatever 
 sequence that repeats an axis, such as ZYZ, holds its angles in the order of the turns.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cache
 

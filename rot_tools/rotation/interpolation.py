@@ -1,7 +1,5 @@
 """Paths between rotations."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

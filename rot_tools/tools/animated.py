@@ -1,7 +1,5 @@
 """Find what is animated."""
 
-from __future__ import annotations
-
 from ..scene.actions.catalog import Catalog
 from ..scene.targets import Rotatable
 

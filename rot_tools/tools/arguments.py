@@ -1,7 +1,5 @@
 """Checks on the arguments of the public functions, made before anything is read or changed."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress

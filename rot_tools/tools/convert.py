@@ -1,7 +1,5 @@
 """Change how rotations are stored, without changing how they move."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES

@@ -1,7 +1,5 @@
 """The one click: unflip, slerp what is flagged, and move to an order that stays clear."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 

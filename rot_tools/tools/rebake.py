@@ -1,7 +1,5 @@
 """Keep the key poses, and replace what lies between them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 
 import bpy

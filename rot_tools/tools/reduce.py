@@ -1,7 +1,5 @@
 """Thin dense curves out to few keys."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 

@@ -1,12 +1,10 @@
 """What a tool did, left alone and found. Importable without Blender."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import TypedDict
+from typing import Any, TypedDict
 
 GIMBAL, EULER_FLIP, QUATERNION_FLIP, MODE_MISMATCH = (
     "GIMBAL",
@@ -60,14 +58,6 @@ class OrdersEntry(_AboutTarget):
     best: str
 
 
-class ReportDict(TypedDict):
-    changed: list[ChangeEntry]
-    skipped: list[SkipEntry]
-    warnings: list[WarningEntry]
-    findings: list[FindingEntry]
-    orders: list[OrdersEntry]
-
-
 @dataclass
 class Report:
     """Five lists of plain dictionaries; docs/scripting.md gives their fields."""
@@ -78,15 +68,8 @@ class Report:
     findings: list[FindingEntry] = field(default_factory=list)
     orders: list[OrdersEntry] = field(default_factory=list)
 
-    def to_dict(self) -> ReportDict:
-        lists = ReportDict(
-            changed=self.changed,
-            skipped=self.skipped,
-            warnings=self.warnings,
-            findings=self.findings,
-            orders=self.orders,
-        )
-        return deepcopy(lists)
+    def to_dict(self) -> dict[str, Any]:
+        return deepcopy(vars(self))
 
     def __str__(self) -> str:
         lines = [summary(self)]

@@ -1,7 +1,5 @@
 """Find gimbal lock, flips and curves that do not play."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

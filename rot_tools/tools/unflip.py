@@ -1,7 +1,5 @@
 """Replace each key by its nearest equivalent."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 
 import bpy

@@ -15,7 +15,7 @@ from bpy.types import ID, Depsgraph, Scene
 
 from ..scene.actions.nla import placements, scene_ranges
 from ..scene.targets import Rotatable, Target
-from ..tools.report import KIND_LABELS, MODE_MISMATCH, Entry, Report
+from ..tools.report import KIND_LABELS, MODE_MISMATCH, FindingEntry, OrdersEntry, Report
 from ..tools.scan import rescue_modes, scan
 from .blender import present
 from .settings import current_settings
@@ -38,7 +38,7 @@ class Address(NamedTuple):
 class Finding:
     address: Address
     action_uid: int
-    entry: Entry
+    entry: FindingEntry
     rescue: tuple[str, str] | None  # for a mode mismatch: what to convert from, and to
 
 
@@ -48,7 +48,7 @@ class Scan:
     threshold_deg: float
     report: Report
     findings: list[Finding]
-    orders: dict[Address, Entry]
+    orders: dict[Address, OrdersEntry]
     fingerprint: list[object] = field(default_factory=list)
     stale: bool = False
 

@@ -186,7 +186,7 @@ def has_many_warnings(report: Report) -> bool:
 
 
 def warnings(layout: UILayout, report: Report) -> None:
-    notes = grouped(report.warnings, "message")
+    notes = grouped(report.warnings)
     for whom, text in notes[:_MOST_NOTES]:
         paragraph(layout, f"{whom}: {text}")
     if len(notes) > _MOST_NOTES:

@@ -1,7 +1,5 @@
 """Neighbouring keys that take the long way between their poses, and how to mend them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

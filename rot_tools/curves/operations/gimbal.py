@@ -1,7 +1,5 @@
 """How near motions come to gimbal lock."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Decide which intervals between poses need a new path, and fit it."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

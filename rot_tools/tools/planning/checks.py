@@ -1,7 +1,5 @@
 """Checks that conversions and repairs have in common."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator
 

@@ -1,7 +1,5 @@
 """How near targets come to gimbal lock, over all that they play once a plan is written."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

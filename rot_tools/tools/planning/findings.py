@@ -1,7 +1,5 @@
 """The step that finds what is wrong with the curves, as they are once a plan is written."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

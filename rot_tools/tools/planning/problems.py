@@ -1,7 +1,5 @@
 """Problems: what a step could not do, or wants the user to know. Code decides by their codes."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial

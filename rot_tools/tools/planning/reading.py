@@ -1,7 +1,5 @@
 """What every tool starts from: the sources of its targets, read once."""
 
-from __future__ import annotations
-
 import gc
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager

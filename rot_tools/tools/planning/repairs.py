@@ -1,7 +1,5 @@
 """Puts new keys in a source's own mode into a plan, where that is safe."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np

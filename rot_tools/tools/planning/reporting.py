@@ -1,7 +1,5 @@
 """Turns a plan into a Report."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 

@@ -1,7 +1,5 @@
 """Writes a plan to Blender's data, whole or not at all."""
 
-from __future__ import annotations
-
 from functools import partial
 
 from ...scene.edit import Edit

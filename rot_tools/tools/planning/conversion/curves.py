@@ -1,7 +1,5 @@
 """Which of a source's curves a conversion replaces, mutes or drops, and the warnings about them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from ....curves.choices import AXIS_ANGLE

@@ -1,7 +1,5 @@
 """Families: targets that play the very same curves, and so can only be converted together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 from ....scene.sources import Identity, Source, keyed_modes

@@ -1,7 +1,5 @@
 """What would make a target move differently once it is converted."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The pose that a target shows now, which has to stay where no curve sets it."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

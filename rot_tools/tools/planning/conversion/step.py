@@ -1,7 +1,5 @@
 """The step that gives families a new rotation mode, and keeps the motion that the plan has."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
