@@ -1,7 +1,5 @@
 """All that differs between Blender versions."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any, TypeAlias
 

@@ -1,7 +1,5 @@
 """Constraints and drivers whose result depends on how a rotation is stored."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """One F-Curve to and from arrays, completely enough to put it back as it was."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cache

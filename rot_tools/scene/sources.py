@@ -1,7 +1,5 @@
 """Sources: a target's curves in one slot, read as a track."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial

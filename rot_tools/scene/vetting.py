@@ -1,7 +1,5 @@
 """Refuse keys that cannot be played, and read keys that share a frame as Blender plays them."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

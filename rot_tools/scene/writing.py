@@ -1,7 +1,5 @@
 """Put a new track in the place of a source's curves."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from ..curves.keys import Keys
@@ -65,11 +63,6 @@ def update_track(edit: Edit, source: Source, track: Track) -> None:
             edit.create(source.slot, path, index, state)
 
 
-def mute_curves(edit: Edit, curves: list[Curve]) -> None:
-    for curve in curves:
-        edit.set(curve.fcurve, "mute", True)
-
-
 def rekey_mode(edit: Edit, source: Source, mode: str) -> None:
     """Set every key on the rotation mode to this mode."""
     for curve in source.curves_of(MODE_PROPERTY):
@@ -90,10 +83,7 @@ def set_mode(edit: Edit, target: Target, mode: str, poses: dict[str, tuple[float
 def _same_axis(source: Source, mode: str, index: int) -> Curve | None:
     """The old curve for the same one of W, X, Y and Z."""
     index += (source.mode not in EULER_ORDERS) - (mode not in EULER_ORDERS)
-    for curve in source.played_curves:
-        if curve.index == index:
-            return curve
-    return None
+    return next((curve for curve in source.played_curves if curve.index == index), None)
 
 
 def _new_state(source: Source, model: Curve | None, mode: str, channel: Channel) -> CurveState:

@@ -1,7 +1,5 @@
 """Who plays which slot, and whose the unassigned ones are."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass

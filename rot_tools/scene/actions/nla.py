@@ -1,7 +1,5 @@
 """An object's NLA stack: which strips play, when, and how strongly."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """An NLA stack as layers: each strip's time and strength, at any scene frames."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Slots: the curves of one slot of an action, or of a whole action before Blender 4.4."""
 
-from __future__ import annotations
-
 import re
 from functools import cached_property, lru_cache
 
