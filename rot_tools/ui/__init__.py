@@ -1,7 +1,5 @@
 """Operators, the sidebar, menus and timeline bands."""
 
-from __future__ import annotations
-
 import bpy
 
 from . import bands, finding_operators, menus, panels, results, settings, tool_operators

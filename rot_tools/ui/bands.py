@@ -1,7 +1,5 @@
 """Colored bands over the flagged frames in the Timeline, Dope Sheet and Graph Editor."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 
 import bpy

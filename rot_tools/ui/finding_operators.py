@@ -1,7 +1,5 @@
 """Operators on the findings of the last scan."""
 
-from __future__ import annotations
-
 import math
 
 import bpy

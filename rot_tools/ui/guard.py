@@ -1,7 +1,5 @@
 """What every operator's work is wrapped in: progress, a redraw, and errors in words."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import bpy

@@ -1,7 +1,5 @@
 """Our entry in the Object and Pose menus, which is also how F3 finds the operators."""
 
-from __future__ import annotations
-
 import bpy
 from bpy.types import Context, Menu
 

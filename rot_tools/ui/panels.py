@@ -1,7 +1,5 @@
 """The sidebar, the same in the 3D Viewport, the Graph Editor and the Dope Sheet."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import bpy

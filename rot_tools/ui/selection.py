@@ -1,7 +1,5 @@
 """From the selection and the scope options to the API's targets, actions and frames."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The options, defined once for the operators and the sidebar alike."""
 
-from __future__ import annotations
-
 from math import radians
 from typing import Any
 

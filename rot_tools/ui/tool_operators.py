@@ -1,7 +1,5 @@
 """An operator for each tool: gather the arguments, call it, show its report."""
 
-from __future__ import annotations
-
 import json
 from math import degrees
 from typing import Any, ClassVar
