@@ -1,7 +1,5 @@
 """How much work one curve may ask for, and how finely Blender can hold it."""
 
-from __future__ import annotations
-
 import math
 
 ALL_FRAMES = (-math.inf, math.inf)

@@ -1,7 +1,5 @@
 """Lets an interface follow long work, without a callback in every signature."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 

@@ -1,7 +1,5 @@
 """Index arithmetic for runs of different lengths that are laid end to end."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Add keys to a curve, and set its handles, without changing its shape."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Replace frame ranges of a track by new keys, and leave the rest playing exactly as it did."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

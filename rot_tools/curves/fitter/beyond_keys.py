@@ -1,7 +1,5 @@
 """How new curves carry on beyond their keys: by a cycle, by extrapolation, or baked."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, replace
 from fractions import Fraction

@@ -1,7 +1,5 @@
 """From a series of rotations to channel values that follow it without a jump."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

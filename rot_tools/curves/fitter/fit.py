@@ -1,7 +1,5 @@
 """The one fitter: keys in any mode that follow any motion within a tolerance."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """Fit frame ranges of tracks anew, in their own mode."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -3,8 +3,6 @@
 All spans are searched at once, so the number of numpy calls follows the longest, not their sum.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np
@@ -25,7 +23,7 @@ class KeySearch:
     """`fits(start, end)` says which spans of samples one segment can follow."""
 
     def __init__(self, grid: Grid, fits: Fits, *, on_source_keys: bool) -> None:
-        self._grid, self._fits = grid, fits
+        self._fits = fits
         given = grid.keep | grid.added
         whole = grid.frames == np.round(grid.frames)
         corner = grid.corner >= 0

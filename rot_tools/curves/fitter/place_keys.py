@@ -1,7 +1,5 @@
 """Put keys on a grid of samples: with the old interpolation, as holds, or as fitted Beziers."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How a sampled motion arrives at each sample and leaves it, and where it is smooth."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Measure keys as they will be stored, at times that the fit has not seen."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..keys import storable

@@ -1,7 +1,5 @@
 """Fit whole tracks anew, cycles and extrapolation included."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """Convert tracks to another rotation mode, keeping their motion."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

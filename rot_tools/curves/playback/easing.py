@@ -1,7 +1,5 @@
 """Blender's easing interpolations, from Sine to Elastic."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...rotation.arrays import Array

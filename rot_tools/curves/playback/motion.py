@@ -1,7 +1,5 @@
 """Motions: the rotation of many tracks at any frame."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Protocol

@@ -1,7 +1,5 @@
 """The rotation that an NLA stack plays. Blender blends channel values, not rotations."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 

@@ -1,7 +1,5 @@
 """The stretch of a curve between two keys, evaluated as Blender evaluates it."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...rotation.arrays import Array
