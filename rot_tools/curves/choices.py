@@ -6,8 +6,11 @@ QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 MODES = (QUATERNION, *map("".join, permutations("XYZ")), AXIS_ANGLE)
 BEST_EULER = "BEST_EULER"  # not a mode, but a way to choose one
 
-FIT, SAME, EVERY_FRAME = KEY_PLACEMENTS = ("FIT", "SAME", "EVERY_FRAME")
-FEWEST = "FEWEST"  # reduce's: as FIT, but on the source's own key frames too, whole or not
+FIT, SAME, EVERY_FRAME, AUTO = KEY_PLACEMENTS = ("FIT", "SAME", "EVERY_FRAME", "AUTO")
+FEWEST = "FEWEST"  # for reduce: like FIT, but old keys between frames are good places too
 
-PATHS = ("SLERP", "SMOOTH")
+SLERP, SMOOTH, LONG = PATHS = ("SLERP", "SMOOTH", "LONG")
 TIMINGS = ("KEEP", "EVEN")
+TANGENTS = ("SMOOTH", "FREE")
+
+FAULT, DOUBT, ADVICE = SEVERITIES = ("FAULT", "DOUBT", "ADVICE")  # the worst first

@@ -26,6 +26,8 @@ class Change:
     error: float  # radians from the motion that was meant
     converted: bool = False  # if not, the old curves get the new keys, and keep their modifiers
     warnings: tuple[Problem, ...] = ()  # true only as long as this change is in the plan
+    beneath: Change | None = None  # the repair that a conversion was made from
+    moved: float | None = None  # radians from what played before; None if that is the error
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +43,7 @@ class Setting:
     struct: bpy.types.bpy_struct
     name: str
     value: object
+    target: Target | None = None  # whose conversion it belongs to
 
 
 @dataclass(frozen=True, slots=True)
