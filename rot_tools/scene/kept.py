@@ -1,0 +1,266 @@
+"""Kept findings: those that the animator says are meant, stored on the action.
+
+The action's custom property `rot_tools_kept` holds JSON, `{"version": 1, "kept": [...]}`, with a
+`Record` for each kept finding. A record holds while the keys in its frames are the same, and also
+while the motion there is: the first outlasts edits to other keys, which move Auto handles, and the
+second outlasts a conversion.
+"""
+
+import hashlib
+import json
+import math
+from collections.abc import Iterator, Sequence
+from typing import TypedDict
+
+import numpy as np
+from bpy.types import Action
+
+from ..curves.keys import BEZIER, EASING, GENERATED, KEY, KEY_TYPE, LEFT, RIGHT, Keys
+from ..curves.modes import angles_apart
+from ..curves.playback.motion import KeyedMotion
+from ..rotation import EULER_ORDERS
+from ..rotation.arrays import Array
+from .compat import NO_SLOT
+from .sources import Source
+from .targets import is_local, rotation_property
+
+PROPERTY, VERSION = "rot_tools_kept", 1
+
+_IDLE_CURVES = "MODE_MISMATCH"  # the kind of finding that is about curves which do not play
+# A kept move can show as another kind after a conversion. These kinds are not about the move.
+_DISTINCT_KINDS = (_IDLE_CURVES, "GIMBAL", "BLEND_FLIP")
+_SAME_MOTION = math.radians(0.25)  # over two conversions' worth of error
+_SAME_FRAME = 0.02  # a finding's frames are rounded to hundredths
+_FRAME_MARGIN = 0.5  # by which a finding may outgrow its record
+_FEWEST_SAMPLES, _MOST_SAMPLES = 17, 2001
+
+
+class KeptError(Exception):
+    """An action's kept findings cannot be read or changed. The message gives the way out."""
+
+
+class Record(TypedDict):
+    slot: int  # its handle, which renaming and copying keep; 0 before Blender 4.4
+    bone: str | None
+    prefix: str  # "delta_" for an object's delta rotation
+    kind: str
+    mode: str
+    start: float  # the poses around the finding, in the action's time
+    end: float
+    keys: str  # see `_digest`
+    motion: list[list[float]]  # quaternions at even steps from start to end
+
+
+class Kept:
+    """The kept findings of a file. It reads each action once, so make a new one for each call."""
+
+    def __init__(self) -> None:
+        self._read: dict[Action, list[Record] | KeptError] = {}
+
+    def holds(self, source: Source, kind: str, start: float, end: float) -> bool:
+        """Whether the source's finding of this kind, on these frames, is kept."""
+        records = self._records(source.slot.action)
+        return isinstance(records, list) and any(
+            _covers(record, source, kind, start, end) and _is_current(record, source)
+            for record in records
+        )
+
+    def warnings(self, action: Action) -> list[str]:
+        """Why the action's kept findings are ignored, if they are."""
+        records = self._records(action)
+        return [] if isinstance(records, list) else [str(records)]
+
+    def _records(self, action: Action) -> list[Record] | KeptError:
+        if action not in self._read:
+            try:
+                self._read[action] = _load(action)
+            except KeptError as error:
+                self._read[action] = error
+        return self._read[action]
+
+
+def keep(source: Source, kind: str, start: float, end: float) -> None:
+    """Store that a finding is meant. Raises KeptError if the action cannot hold that."""
+    records = _records_without(source, kind, start, end)
+    keys = _keys_of(source, kind)
+    start, end = _poses_around(keys, start, end)
+    count = min(max(2 * math.ceil(end - start) + 1, _FEWEST_SAMPLES), _MOST_SAMPLES)
+    motion = [] if kind == _IDLE_CURVES else _motion(source, start, end, count).T.round(5).tolist()
+    record = Record(
+        slot=_slot_handle(source),
+        bone=source.target.bone,
+        prefix=source.prefix,
+        kind=kind,
+        mode=source.mode,
+        start=start,
+        end=end,
+        keys=_digest(keys, start, end),
+        motion=motion,
+    )
+    _store(source.slot.action, [*records, record])
+
+
+def take_back(source: Source, kind: str, start: float, end: float) -> None:
+    """Undo `keep`. Raises KeptError if the action cannot be changed."""
+    _store(source.slot.action, _records_without(source, kind, start, end))
+
+
+def _records_without(source: Source, kind: str, start: float, end: float) -> list[Record]:
+    """The action's records, less this finding's and those of this source that have lapsed."""
+    action = source.slot.action
+    if not is_local(action):
+        raise KeptError(
+            f'"{action.name}" is linked, so nothing can be stored on it; '
+            "do this in its own file, or make the action local"
+        )
+
+    def goes(record: Record) -> bool:
+        if not _is_about(record, source):
+            return False
+        if _is_current(record, source):
+            return _covers(record, source, kind, start, end)
+        return record["bone"] == source.target.bone
+
+    return [record for record in _load(action) if not goes(record)]
+
+
+def _load(action: Action) -> list[Record]:
+    text = action.get(PROPERTY)
+    if text is None:
+        return []
+    ignored = f'the kept findings of "{action.name}" are ignored'
+    try:
+        stored = json.loads(text)
+        if stored["version"] > VERSION:
+            raise KeptError(f"{ignored}, as a newer Rot Tools stored them; update the add-on")
+        if stored["version"] == VERSION and isinstance(records := stored["kept"], list):
+            for record in records:
+                _check(record)
+            return records
+    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+        pass
+    raise KeptError(
+        f"{ignored}, as their record is damaged; "
+        f'to start afresh, delete the action\'s custom property "{PROPERTY}"'
+    )
+
+
+def _check(record: Record) -> None:
+    """Raise one of the errors that `_load` expects, unless each field has its type."""
+    texts = (record["prefix"], record["kind"], record["mode"], record["keys"])
+    numbers = [record["start"], record["end"], *(n for turn in record["motion"] for n in turn)]
+    if not (
+        isinstance(record["slot"], int)
+        and isinstance(record["bone"], str | None)
+        and all(isinstance(text, str) for text in texts)
+        and all(len(turn) == 4 for turn in record["motion"])
+        and all(abs(number) < 1e9 for number in numbers)
+    ):
+        raise ValueError
+
+
+def _store(action: Action, records: list[Record]) -> None:
+    if records:
+        action[PROPERTY] = json.dumps({"version": VERSION, "kept": records}, separators=(",", ":"))
+    elif action.get(PROPERTY) is not None:
+        del action[PROPERTY]
+
+
+def _slot_handle(source: Source) -> int:
+    return getattr(source.slot.holder, "slot_handle", NO_SLOT)
+
+
+def _is_about(record: Record, source: Source) -> bool:
+    """Whether the record can be this source's. A bone whose name is gone was perhaps renamed."""
+    bone, handles = record["bone"], {record["slot"], _slot_handle(source)} - {NO_SLOT}
+    renamed = bool(bone and source.target.bone) and bone not in source.slot.rotations
+    same_target = bone == source.target.bone or renamed
+    return same_target and len(handles) < 2 and record["prefix"] == source.prefix
+
+
+def _covers(record: Record, source: Source, kind: str, start: float, end: float) -> bool:
+    converted = record["mode"] != source.mode and {kind, record["kind"]}.isdisjoint(_DISTINCT_KINDS)
+    within = record["start"] - _FRAME_MARGIN <= start and end <= record["end"] + _FRAME_MARGIN
+    return (kind == record["kind"] or converted) and within and _is_about(record, source)
+
+
+def _is_current(record: Record, source: Source) -> bool:
+    """Whether the keys, or else the motion, are still those that were kept."""
+    start, end, keys = record["start"], record["end"], _keys_of(source, record["kind"])
+    if record["mode"] == source.mode and any(
+        _digest(each, start, end) == record["keys"] for each in _both_solutions(keys, source.mode)
+    ):
+        return True
+    if not record["motion"] or not source.track:
+        return False
+    kept = np.array(record["motion"], dtype=np.float64).T
+    apart = angles_apart(kept.clip(-1, 1), _motion(source, start, end, kept.shape[1]))
+    return bool(apart.max() <= _SAME_MOTION)
+
+
+def _keys_of(source: Source, kind: str) -> list[Keys]:
+    """For each channel, the keys that a finding of this kind is about."""
+    if kind != _IDLE_CURVES:
+        return [channel.keys for channel in source.track.all_channels()] if source.track else []
+    names = [rotation_property(mode, source.prefix) for mode in source.idle_curves()]
+    return [curve.state.keys for name in names for curve in source.curves_of(name)]
+
+
+def _both_solutions(channels: Sequence[Keys], mode: str) -> Iterator[Sequence[Keys]]:
+    """The keys, then the same rotations in the other Euler solution, or with the other sign."""
+    yield channels
+    mirrored = [keys.copy() for keys in channels]
+    is_euler = mode in EULER_ORDERS
+    for index, keys in enumerate(mirrored):
+        if not is_euler or index == "XYZ".index(mode[1]):
+            keys.points[..., 1] *= -1
+        keys.points[..., 1] += np.pi * is_euler
+    yield mirrored
+
+
+def _poses_around(channels: Sequence[Keys], start: float, end: float) -> tuple[float, float]:
+    """Widen a range of frames to the nearest of the animator's own keys."""
+    own = [f for keys in channels for f in keys.frames[keys.flags[KEY_TYPE] != GENERATED].tolist()]
+    return (
+        max((frame for frame in own if frame <= start + _SAME_FRAME), default=start),
+        min((frame for frame in own if frame >= end - _SAME_FRAME), default=end),
+    )
+
+
+def _digest(channels: Sequence[Keys], start: float, end: float) -> str:
+    """A hash of all that the animator has set on the keys that shape these frames.
+
+    It leaves out Auto handles, selection and key types, and whole turns added to a channel.
+    Stored records depend on it, so any change here needs a new VERSION.
+    """
+    digest = hashlib.sha256()
+    for index, every_key in enumerate(channels):
+        if not len(every_key):
+            continue
+        first = np.searchsorted(every_key.frames, start + _SAME_FRAME) - 1
+        last = np.searchsorted(every_key.frames, end - _SAME_FRAME)
+        keys = every_key[max(min(first, last), 0) : max(first, last) + 1]
+        points = keys.points.astype(np.float64)
+        origin, interpolation = points[KEY, 0, 1], keys.interpolation[:-1]
+        left_is_set, right_is_set = ~keys.automatic
+        curved, eased = interpolation == BEZIER, interpolation > BEZIER
+        numbers = (
+            [index, np.cos(origin), np.sin(origin)],
+            points[KEY] - (0, origin),
+            interpolation,
+            (points[RIGHT] - points[KEY])[:-1][curved & right_is_set[:-1]],
+            (points[LEFT] - points[KEY])[1:][curved & left_is_set[1:]],
+            keys.flags[EASING, :-1][eased],
+            keys.dynamics[:, :-1][:, eased],
+        )
+        for each in numbers:
+            thousandths = np.round(np.nan_to_num(np.array(each, dtype=np.float64)) * 1000)
+            digest.update(thousandths.clip(-1e18, 1e18).astype("<i8").tobytes())
+    return digest.hexdigest()[:16]
+
+
+def _motion(source: Source, start: float, end: float, count: int) -> Array:
+    """The source's rotations, (4, count), at even steps from start to end."""
+    assert source.track
+    frames = np.linspace(start, end, count)
+    return KeyedMotion([source.track]).rotations(np.zeros(count, dtype=int), frames)
