@@ -9,7 +9,7 @@ from functools import partial
 from importlib.util import find_spec
 
 from . import display
-from .batch.inputs import Item, demo_item, plan_items
+from .batch.inputs import Item, UsageError, demo_item, plan_items
 from .batch.schedule import run_batch
 from .parser import parse, request_of
 
@@ -33,7 +33,11 @@ def main(argv: Sequence[str] | None = None, prog: str = "rot-tools") -> int:
         print(_NO_BLENDER.format(version=sys.version.split()[0]), file=sys.stderr)
         return WRONG_USAGE
     is_demo = arguments.command == "demo"
-    items = [demo_item(arguments.output)] if is_demo else plan_items(arguments)
+    try:
+        items = [demo_item(arguments)] if is_demo else plan_items(arguments)
+    except UsageError as error:
+        print(f"{prog}: error: {display.printable(str(error))}", file=sys.stderr)
+        return WRONG_USAGE
     finished = _run(items, arguments)
     if arguments.json:
         display.show(json.dumps({"files": [item.to_dict() for item in items]}, indent=2))

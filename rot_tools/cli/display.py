@@ -2,15 +2,20 @@
 
 import io
 import os
+import re
 import shutil
 import sys
 import unicodedata
 from argparse import Namespace
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from copy import deepcopy
 
-from ..tools.report import counted
+from ..tools.report import Report, counted
 from .batch.inputs import Item
+
+# Control characters, Unicode's line breaks, and the marks that reverse the text after them.
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 
 
 def tolerate_any_text() -> None:
@@ -40,7 +45,7 @@ def progress(items: Sequence[Item], *, shown: bool) -> Iterator[Callable[[], Non
             last = line
 
     def update() -> None:
-        waiting = [_printable(item.path.name) for item in items if not item.done]
+        waiting = [printable(item.path.name) for item in items if not item.done]
         line = f"[{len(items) - len(waiting)}/{len(items)}] {waiting[0] if waiting else ''}"
         rewrite(line[: shutil.get_terminal_size().columns // 2])
 
@@ -54,15 +59,15 @@ def table(items: Sequence[Item], arguments: Namespace) -> str:
     """Each file's details, then a row for each."""
     lines, rows = [], [("File", "Result")]
     for item in items:
-        name, result = _printable(str(item.path)), f"FAILED: {item.error}"
+        name, result = printable(str(item.path)), f"FAILED: {item.error}"
         if item.report and not item.error:
-            result, *details = str(item.report).split("\n")
+            result, *details = _lines(item.report)
             if arguments.command == "scan" and not (item.report.orders or item.report.skipped):
                 result = "No rotation curves to scan"
             if details:
-                lines += [name, *(f"  {_printable(detail)}" for detail in details), ""]
+                lines += [name, *(f"  {detail}" for detail in details), ""]
             result += f" -> {item.destination}" if item.written else ""
-        rows.append((name, _printable(result)))
+        rows.append((name, printable(result)))
     column = max(_width(name) for name, _ in rows)
     lines += [f"{name}{' ' * (column - _width(name))}  {result}" for name, result in rows]
     failed, written = sum(bool(i.error) for i in items), sum(i.written for i in items)
@@ -70,14 +75,23 @@ def table(items: Sequence[Item], arguments: Namespace) -> str:
     return "\n".join([*lines, "", totals + (" (dry run)" if arguments.dry_run else "")])
 
 
+def _lines(report: Report) -> list[str]:
+    """The report as text. Names are escaped first, so that none can begin a line."""
+    safe = deepcopy(report)
+    for entries in vars(safe).values():
+        for entry in entries:
+            entry.update({k: printable(text) for k, text in entry.items() if isinstance(text, str)})
+    return str(safe).split("\n")
+
+
 def story(item: Item) -> str:
     ending = f"Open {item.destination} and play it: the three arms stand side by side."
     return f"The demo failed: {item.error}" if item.error else f"{item.story}\n\n{ending}"
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """The text with control characters escaped, so that no name can steer the terminal."""
-    return "".join(c if unicodedata.category(c) != "Cc" else repr(c)[1:-1] for c in text)
+    return _CONTROLS.sub(lambda found: repr(found[0])[1:-1], text)
 
 
 def _width(text: str) -> int:

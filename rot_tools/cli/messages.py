@@ -16,8 +16,13 @@ class Request:
     bones: list[str] | None = None
     encoding: str | None = None
     in_place: bool = False
+    same_format: bool = False  # write a BVH back as a BVH
     file: str = ""
     draft: str | None = None  # where to save, if at all
+
+    def draft_for(self, report: Report) -> str | None:
+        """Where to save this result. In place, a file in which nothing changed is left alone."""
+        return self.draft if report.changed or not self.in_place else None
 
 
 @dataclass(frozen=True)

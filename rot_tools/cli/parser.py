@@ -4,13 +4,16 @@ import argparse
 import codecs
 import math
 import os
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES, PATHS, TIMINGS
+from .formats import BLEND, BVH, SUFFIXES
 from .messages import Request
+from .version import version
 
 _Flag = tuple[list[str], dict[str, Any]]  # its names, and the keywords of add_argument
 
@@ -21,6 +24,7 @@ examples:
   {prog} scan shots/
   {prog} convert walk.blend run.fbx --to quaternion -o converted
   {prog} fix-gimbal "shots/*.blend" --bones "arm*" --in-place
+  {prog} unflip captures/ --format same -o mended
   {prog} reduce capture.bvh --tolerance-deg 0.25 -o thinned --json
 
 exit status: 0 clean; 1 findings or skipped targets; 2 wrong usage; 3 a file failed"""
@@ -68,10 +72,10 @@ def _number(kind: type, allowed: Callable[[float], bool], wanted: str) -> Callab
     return parse
 
 
-def _folder(name: str) -> Path:
+def _output(name: str) -> str:
     if not name:  # a variable that was not set, most likely
         raise argparse.ArgumentTypeError("must name a folder; use . for this one")
-    return Path(name)
+    return name
 
 
 def _encoding(name: str) -> str:
@@ -137,11 +141,12 @@ def build_parser(prog: str) -> argparse.ArgumentParser:
     text = "Convert and repair rotation animation without changing how it moves."
     parser = argparse.ArgumentParser(prog, description=text, formatter_class=raw)
     parser.epilog = _EPILOG.format(prog=prog)
-    parser.set_defaults(json=False, dry_run=False, in_place=False, output=None)
+    parser.set_defaults(json=False, dry_run=False, in_place=False, output=None, format=None)
+    parser.add_argument("--version", action="version", version=f"Rot Tools {version()}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
     text = "build a wobbling arm, convert it, fix it, and save a .blend to open"
     demo = commands.add_parser("demo", help=text, description=text)
-    demo.add_argument("-o", "--output", type=_folder, default=".", metavar="DIR", help="save here")
+    demo.add_argument("-o", "--output", type=_output, default=".", metavar="DIR", help="save here")
     for name, (text, example, keywords) in _COMMANDS.items():
         command = commands.add_parser(name, help=text, description=text, formatter_class=raw)
         command.epilog = f"example:\n  {prog} {name} {example}"
@@ -160,9 +165,14 @@ def _add_files(command: argparse.ArgumentParser, *, writes: bool) -> None:
     add("files", nargs="+", metavar="FILE", help=".blend, .bvh, .glb, .gltf, .fbx, or a folder")
     if writes:
         where = command.add_mutually_exclusive_group(required=True).add_argument
-        where("-o", "--output", type=_folder, metavar="DIR", help="write DIR/<name>.blend")
-        where("--in-place", action="store_true", help="overwrite, keeping a .blend1 backup")
+        text = "write DIR/<name>.blend; with one input, this may be the name of the file"
+        where("-o", "--output", type=_output, metavar="DIR", help=text)
+        where(
+            "--in-place", action="store_true", help="overwrite, keeping a .blend1 or .bvh1 backup"
+        )
         where("--dry-run", action="store_true", help="report, and write nothing")
+        text = "write .blend files (default), or give a BVH back as a BVH"
+        add("--format", type=str.lower, choices=("blend", "same"), help=text)
     add("--objects", action="append", metavar="GLOB", help="only these objects and their bones")
     add("--bones", action="append", metavar="GLOB", help="only these bones")
     add("--encoding", type=_encoding, metavar="NAME", help="of BVH files that are not Unicode")
@@ -175,9 +185,20 @@ def _add_files(command: argparse.ArgumentParser, *, writes: bool) -> None:
 
 def parse(argv: Sequence[str] | None, prog: str) -> argparse.Namespace:
     parser = build_parser(prog)
+    if not (sys.argv[1:] if argv is None else argv):
+        parser.print_help()
+        parser.exit(2)
     arguments = parser.parse_args(argv)
     if (frames := getattr(arguments, "frames", None)) and frames[0] > frames[1]:
         parser.error("--frames: FIRST must not be after LAST")
+    # A name that ends like a file's is one, unless a slash follows or such a folder exists.
+    name = arguments.output or ""
+    arguments.to_file = name.lower().endswith(SUFFIXES) and not os.path.isdir(name)
+    arguments.output = Path(name) if name else None
+    suffix = Path(name).suffix.lower() if arguments.to_file else BLEND
+    if suffix not in ((BLEND,) if arguments.command == "demo" else (BLEND, BVH)):
+        parser.error(f"-o: we do not write {suffix} files; name a .blend file or a folder")
+    arguments.same_format = arguments.format == "same" if arguments.format else suffix == BVH
     return arguments
 
 

@@ -2,10 +2,14 @@ import json
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import bpy
 import pytest
+
+from rot_tools.cli.parser import parse, request_of
+from rot_tools.cli.worker import job
 
 from ..support.scenes import WAVE, key, new_rig
 
@@ -51,6 +55,12 @@ def run_json(*arguments):
     done = run(*arguments, "--json")
     assert done.stderr == ""
     return done.returncode, json.loads(done.stdout)["files"]
+
+
+def run_here(command, path, *flags, draft=None):
+    """The report of a worker's job, done in this process, which is much quicker."""
+    request = request_of(parse([command, str(path), *map(str, flags)], "rot-tools"))
+    return job.run(replace(request, file=str(Path(path).absolute()), draft=draft)).report
 
 
 def save(path, **options):

@@ -1,15 +1,20 @@
+import inspect
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import bpy
 import pytest
 
 import rot_tools
+from rot_tools.cli import main
+from rot_tools.cli.parser import parse
 
 from ..support.playback import degrees_apart, play
-from ..support.scenes import wobble
+from ..support.scenes import key, new_object, wobble
 from .conftest import (
     BVH,
     COMMAND,
@@ -67,6 +72,54 @@ def test_keywords_are_flags_and_a_dry_run_writes_nothing(arguments, options):
     assert (file["output"], listing()) == (None, ["rig.blend"])
 
 
+@pytest.mark.parametrize("tool", sorted(set(rot_tools.__all__) - {"Report", "animated"}))
+def test_every_keyword_of_every_tool_has_a_flag(tool, capsys):
+    command = tool.replace("_", "-")
+    assert main([command, "--help"]) == 0
+    flags = set(re.findall(r"--[a-z-]+", capsys.readouterr().out))
+    renamed = {"targets": "--bones", "mode": "--to", "findings": "--doubts"}
+    keywords = inspect.signature(getattr(rot_tools, tool)).parameters
+    assert {renamed.get(name, f"--{name.replace('_', '-')}") for name in keywords} <= flags
+
+
+def test_with_no_arguments_it_prints_the_help(capsys):
+    assert main([]) == 2
+    assert "examples:" in capsys.readouterr().out
+
+
+def test_the_version_is_the_manifests(capsys):
+    manifest = tomllib.loads((ROOT / "blender_manifest.toml").read_text(encoding="utf-8"))
+    assert main(["--version"]) == 0
+    assert capsys.readouterr().out == f"Rot Tools {manifest['version']}\n"
+
+
+def test_with_one_input_the_output_may_be_a_file():
+    save_rig("rig.blend")
+    assert run("convert", "rig.blend", "--to", "ZYX", "-o", "new/out.blend").returncode == 0
+    assert set(open_file("new/out.blend").values()) == {"ZYX"}
+    _, (file,) = run_json("unflip", "rig.blend", "-o", "rig.blend")
+    assert "--in-place" in file["error"]
+    assert listing() == ["new/out.blend", "rig.blend"]
+
+
+def test_an_output_that_is_a_folder_or_ends_in_a_slash_is_no_file():
+    Path("old.blend").mkdir()
+    names = ("old.blend", "new.blend/", "new.blend")
+    assert [parse(["unflip", "a", "-o", name], "").to_file for name in names] == [
+        False,
+        False,
+        True,
+    ]
+
+
+def test_no_name_can_begin_a_line_of_output():
+    for mark in "\n\r\x0b\x85\u2028":
+        key(new_object(name=f"a{mark}Fake\x1b[2J"), {1: (0, 0, 170), 2: (0, 0, -170)})
+    lines = run("scan", save("shot.blend")).stdout.splitlines()
+    assert sum("Fake\\x1b" in line for line in lines) == 5
+    assert not [line for line in lines if line.strip().startswith("Fake") or "\x1b" in line]
+
+
 def test_filters():
     save_rig("rig.blend")
     run("convert", "rig.blend", "--to", "ZYX", "--objects", "P*", "--bones", "foot[L]", "-o", "out")
@@ -79,11 +132,12 @@ def test_filters():
 @pytest.mark.parametrize(
     "arguments",
     [
-        "",
         "convert a.blend --to XYZ",
         "convert a.blend --to XYZW -o out",
         "unflip a.blend -o out --in-place",
         "unflip a.blend --output=",
+        "unflip a.blend b.blend -o out.blend",
+        "unflip a.blend -o out.glb",
         "scan a.blend --jobs 0",
         "scan a.blend --frames 9 1",
         "reduce a.blend --tolerance nan --dry-run",
@@ -142,7 +196,8 @@ def test_installed_elsewhere_it_converts_a_clip():
         "-o",
         "out",
     ]
-    subprocess.run(
-        command, env={**ENVIRONMENT, "PYTHONPATH": str(Path("site").absolute())}, check=True
-    )
+    installed = {**ENVIRONMENT, "PYTHONPATH": str(Path("site").absolute())}
+    subprocess.run(command, env=installed, check=True)
     assert set(open_file("out/clip.blend").values()) == {"XZY"}
+    asked = subprocess.run([command[0], "--version"], env=installed, capture_output=True, text=True)
+    assert asked.stdout == run("--version").stdout

@@ -10,8 +10,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ...curves.choices import AXIS_ANGLE, QUATERNION
 from ...tools.report import Report
-from ..formats import BLEND, SUFFIXES
+from ..formats import BLEND, SUFFIXES, WRITTEN
+
+_DEMO_NAME = "rot-tools-demo.blend"
 
 
 @dataclass(eq=False)
@@ -41,8 +44,13 @@ class Item:
         }
 
 
-def demo_item(folder: Path) -> Item:
-    return Item(Path("demo"), destination=folder / "rot-tools-demo.blend")
+class UsageError(Exception):
+    """The flags do not go with the files that were found."""
+
+
+def demo_item(arguments: Namespace) -> Item:
+    output = arguments.output
+    return Item(Path("demo"), destination=output if arguments.to_file else output / _DEMO_NAME)
 
 
 def plan_items(arguments: Namespace) -> list[Item]:
@@ -53,17 +61,25 @@ def plan_items(arguments: Namespace) -> list[Item]:
     items = list(found.values())
     files = [item for item in items if not item.done]
     for item in files:
-        if problem := _problem(item.path, arguments.in_place):
+        if problem := _problem(item.path, arguments):
             item.fail(problem)
     if arguments.in_place:
         for item in files:
             item.destination = Path(
                 os.path.realpath(item.path) if item.path.is_symlink() else item.path
             )
+    elif arguments.to_file:
+        _assign_file(items, arguments)
     elif arguments.output:
         # A bad file reserves its output name too, so that names are the same in every run.
         known = [item for item in files if item.path.suffix.lower() in SUFFIXES]
-        _assign_outputs(known, arguments.output, set(found))
+        _assign_outputs(known, arguments.output, arguments.same_format)
+    for item in files if arguments.output else ():
+        if item.destination and identity(item.destination) in found and not item.done:
+            way_out = (
+                f"choose another {'name' if arguments.to_file else 'folder'}, or use --in-place"
+            )
+            item.fail(f"the output {item.destination} is an input; {way_out}")
     return items
 
 
@@ -119,7 +135,7 @@ def _in_folder(folder: Path, output: Path | None) -> Iterator[Item]:
         yield Item(Path(error.filename)).fail(f"cannot list this folder: {error.strerror}")
 
 
-def _problem(path: Path, in_place: bool) -> str | None:
+def _problem(path: Path, arguments: Namespace) -> str | None:
     try:
         status = path.stat()
     except FileNotFoundError:
@@ -130,19 +146,52 @@ def _problem(path: Path, in_place: bool) -> str | None:
         return f"not a format that we read; those are {', '.join(SUFFIXES)}"
     if not status.st_size and path.is_file():
         return "the file is empty; restore it from a backup"
-    if in_place and path.suffix.lower() != BLEND:
-        return "only .blend files can be changed in place; use -o DIR"
-    if in_place and not status.st_mode & 0o222:
+    if arguments.in_place and not status.st_mode & 0o222:
         return "the file is read-only; make it writable, or use -o DIR"
+    return _format_problem(path.suffix.lower(), arguments)
+
+
+def _format_problem(suffix: str, arguments: Namespace) -> str | None:
+    """Why the result cannot be written in the format of its input, if that is asked for."""
+    if suffix == BLEND or not (arguments.same_format or arguments.in_place):
+        return None
+    way_out = "write a .blend with -o DIR --format blend"
+    if suffix not in WRITTEN:
+        return f"we read {suffix} files, but do not write them; {way_out}"
+    if not arguments.same_format:
+        return "to change a BVH in place, add --format same; or write a .blend with -o DIR"
+    if arguments.command == "reduce":
+        return f"a BVH has a key on every frame, and cannot hold fewer; {way_out}"
+    if arguments.command == "rebake":
+        return f"a BVH holds nothing between its frames, so no path can be re-baked; {way_out}"
+    if (mode := getattr(arguments, "mode", None)) in (QUATERNION, AXIS_ANGLE):
+        return f"a BVH holds only Euler angles, not {mode}; choose an Euler order, or {way_out}"
     return None
 
 
-def _assign_outputs(items: list[Item], folder: Path, inputs: set[str]) -> None:
+def _assign_file(items: list[Item], arguments: Namespace) -> None:
+    output, (item, *others) = arguments.output, items
+    if others:
+        raise UsageError(
+            f"-o {output} names a file, but for {len(items)} inputs it must be a folder"
+        )
+    item.destination = output
+    suffix = item.path.suffix.lower() if arguments.same_format else BLEND
+    if not item.done and output.suffix.lower() != suffix:
+        raise UsageError(
+            f"the result is a {suffix} file, so -o must end in {suffix} or be a folder"
+        )
+
+
+def _assign_outputs(items: list[Item], folder: Path, same_format: bool) -> None:
     def loosely(path: Path) -> str:
         # As the most forgiving file system compares names.
         return unicodedata.normalize("NFC", str(path)).casefold()
 
-    plain = {item: folder / item.subfolder / (item.path.stem + BLEND) for item in items}
+    def name(path: Path) -> str:
+        return path.name if same_format and path.suffix.lower() != BLEND else path.stem + BLEND
+
+    plain = {item: folder / item.subfolder / name(item.path) for item in items}
     reserved, taken = set(map(loosely, plain.values())), set()
     for item in sorted(items, key=lambda each: each.path.suffix.lower() != BLEND):
         path, number = plain[item], 1
@@ -153,5 +202,3 @@ def _assign_outputs(items: list[Item], folder: Path, inputs: set[str]) -> None:
         item.destination = path
         if number > 1:
             item.notes.append(f"another input has the same name, so this one is {path.name}")
-        if identity(path) in inputs and not item.done:
-            item.fail(f"the output {path} is an input; choose another folder, or use --in-place")

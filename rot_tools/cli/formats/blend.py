@@ -11,7 +11,7 @@ from pathlib import Path
 import bpy
 import numpy as np
 
-from . import FileError, last_line
+from . import FileError, last_line, read_file
 
 _GZIP, _ZSTANDARD = b"\x1f\x8b", b"\x28\xb5\x2f\xfd"
 _HEADER = re.compile(rb"BLENDER(?:[-_][vV](\d{3})|\d\d-\d\dv(\d{4}))")
@@ -81,21 +81,13 @@ def _dotted(version: tuple[int, ...]) -> str:
     return f"{version[0]}.{version[1]}"
 
 
-def _start(path: Path) -> bytes:
-    try:
-        with path.open("rb") as file:
-            return file.read(32)
-    except OSError as error:
-        raise FileError(f"cannot read it: {error.strerror}") from None
-
-
 def is_compressed(path: Path) -> bool:
-    return _start(path).startswith((_GZIP, _ZSTANDARD))
+    return read_file(path, 32).startswith((_GZIP, _ZSTANDARD))
 
 
 def _header(path: Path) -> bytes | None:
     """The file's first bytes, uncompressed, or None if we cannot uncompress them."""
-    start = _start(path)
+    start = read_file(path, 32)
     if not start.startswith((_GZIP, _ZSTANDARD)):
         return start
     try:

@@ -1,0 +1,108 @@
+"""The text of a BVH's motion as a table of words, in which some are replaced and the rest stay.
+
+A capture has hundreds of thousands of numbers, so words are never Python strings here: each is a
+start and an end in an array of bytes.
+"""
+
+import re
+
+import numpy as np
+
+from ....rotation.arrays import Array
+
+_MOST_DECIMALS = 10  # beyond these, the rounding of our own arithmetic would show
+_ROWS_SAMPLED = 50  # to learn how the file writes its numbers
+_FRACTION = re.compile(rb"[.,](\d*)")
+_SPACE = ord(" ")
+
+
+class Table:
+    def __init__(self, text: str, values: Array, angle_columns: list[int], decimals: int) -> None:
+        """`values` (frames, channels) is what the text says. New words get at least `decimals`."""
+        self._data, self._values = text.encode(), values
+        # The reader also takes white space that is not ASCII, such as no-break spaces.
+        plain = self._data
+        if not text.isascii():
+            plain = re.sub(
+                r"[\s\ufeff]", lambda space: "\t" * len(space[0].encode()), text
+            ).encode()
+        self._starts, self._ends = (each.reshape(values.shape) for each in _word_bounds(plain))
+
+        sample = np.s_[:: max(1, len(values) // _ROWS_SAMPLED), angle_columns]
+        shown = values[sample] != 0  # many exporters write 0 without the decimals of the rest
+        bounds = zip(self._starts[sample][shown].tolist(), self._ends[sample][shown].tolist())
+        fractions = [_FRACTION.search(self._data, start, end) for start, end in bounds]
+        counts = [len(found[1]) if found else 0 for found in fractions]
+        self._decimals = min(max([decimals, *counts]), _MOST_DECIMALS)
+        self._least_decimals = min([self._decimals, *counts])
+
+    def rewritten(self, values: Array, sources: Array) -> tuple[str, Array]:
+        """The text with new values, and those values as it gives them.
+
+        `sources` (channels,) is the column that each had before. A number that is the same as
+        there, to the file's precision, keeps its text.
+        """
+        old = self._values[:, sources]
+        changed = np.abs(values - old) > 10.0**-self._decimals / 2
+        values = np.where(changed, np.round(values, self._decimals) + 0.0, old)  # no -0.0
+        spelled, new_starts, new_ends = self._spelled(values[changed])
+        starts, ends = self._starts[:, sources], self._ends[:, sources]
+        starts[changed], ends[changed] = new_starts + len(self._data), new_ends + len(self._data)
+
+        # Each cell is three pieces: the white space before it, spaces added to that, and its word.
+        gap_starts = np.append(0, self._ends.ravel()[:-1])
+        gap_ends = self._starts.ravel()
+        padding = self._padding((self._ends - self._starts) - (ends - starts))
+        source = self._data + spelled + b" " * max(padding.max(), 0)
+        pieces = (
+            (gap_starts, gap_ends - gap_starts + np.minimum(padding, 0)),
+            (np.full(len(padding), len(self._data) + len(spelled)), np.maximum(padding, 0)),
+            (starts.ravel(), (ends - starts).ravel()),
+        )
+        firsts, lengths = (np.stack(each, axis=1).ravel() for each in zip(*pieces))
+        return _joined(source, firsts, lengths).decode(), values
+
+    def _spelled(self, numbers: Array) -> tuple[bytes, Array, Array]:
+        """The numbers in the style of the file's own, and where each starts and ends."""
+        data = f"%.{self._decimals}f ".encode() * len(numbers) % tuple(numbers.tolist())
+        starts, ends = _word_bounds(data)
+        characters = np.frombuffer(data, np.uint8)
+        for _ in range(self._decimals - self._least_decimals):
+            ends -= characters[ends - 1] == ord("0")
+        ends -= characters[ends - 1] == ord(".")
+        return data.replace(b".", b",") if b"," in self._data else data, starts, ends
+
+    def _padding(self, shortening: Array) -> Array:
+        """For each cell, the spaces to add before it (or take away) to keep columns aligned."""
+        padding = np.zeros_like(shortening)
+        if b"  " not in self._data:
+            return padding.ravel()
+        if _are_in_line(self._ends):
+            padding = shortening
+        elif _are_in_line(self._starts):
+            padding[:, 1:] = shortening[:, :-1]
+        # Only spaces may go, and one character must still part each word from the last.
+        characters, starts = np.frombuffer(self._data, np.uint8), self._starts.ravel()
+        spare, gaps = np.zeros_like(starts), starts - np.append(0, self._ends.ravel()[:-1])
+        for _ in range(-padding.min()):
+            spare += (characters[starts - spare - 1] == _SPACE) & (spare < gaps - 1)
+        return np.maximum(padding.ravel(), -spare)
+
+
+def _word_bounds(data: bytes) -> tuple[Array, Array]:
+    in_word = np.concatenate([[False], np.frombuffer(data, np.uint8) > _SPACE, [False]])
+    edges = np.flatnonzero(in_word[1:] != in_word[:-1])
+    return edges[::2], edges[1::2]
+
+
+def _are_in_line(positions: Array) -> bool:
+    """Whether these are equally far apart in most rows. A long number may overflow its column."""
+    widths = np.diff(positions, axis=1)
+    return bool(widths.size and np.mean(widths == np.median(widths, axis=0)) > 0.95)
+
+
+def _joined(source: bytes, starts: Array, lengths: Array) -> bytes:
+    """These pieces of the source, end to end."""
+    shifts = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+    shifts += np.arange(len(shifts))
+    return np.frombuffer(source, np.uint8).take(shifts).tobytes()

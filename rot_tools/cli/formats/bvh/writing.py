@@ -1,0 +1,75 @@
+"""Write a BVH file: as it was but for new angles, or laid out for Blender's importer."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ....rotation.arrays import Array
+from .. import underscored
+from .reading import Bvh, Joint
+from .table import Table
+
+
+class Rotations(NamedTuple):
+    """What a joint is to have."""
+
+    axes: str  # in the order of the CHANNELS line
+    angles: Array  # (frames, 3): x, y and z in radians
+
+
+def rewritten(bvh: Bvh, changes: Mapping[Joint, Rotations], decimals: int) -> Bvh:
+    """The file with new rotation channels, written with its own decimals or at least these."""
+    head, span = list(bvh.text[: bvh.values_span.start]), bvh.values_span
+    values, sources = bvh.values.copy(), np.arange(len(bvh.values.T))
+    joints = {joint: joint for joint in bvh.joints}
+    for joint, (axes, angles) in changes.items():
+        channels = [channel._replace(axis=axis) for channel, axis in zip(joint.rotations, axes)]
+        joints[joint] = replace(joint, rotations=channels)
+        for axis, column, position in channels:
+            head[position] = axis if head[position].isupper() else axis.lower()
+            values[:, column] = np.degrees(angles[:, "XYZ".index(axis)])
+            sources[column] = joint.rotations[joint.axes.index(axis)].column
+    angle_columns = [channel.column for joint in bvh.joints for channel in joint.rotations]
+    table = Table(bvh.text[span], bvh.values, angle_columns, decimals)
+    motion, values = table.rewritten(values, sources)
+    text = "".join(head) + motion + bvh.text[span.stop :]
+    span = slice(span.start, span.start + len(motion))
+    changed = replace(bvh, text=text, joints=[*joints.values()], values=values, values_span=span)
+    return replace(changed, data=_encoded(bvh, text))
+
+
+def _encoded(bvh: Bvh, text: str) -> bytes:
+    data, unchanged = text.encode(bvh.codec), bvh.text.encode(bvh.codec)
+    if unchanged == bvh.data:
+        return data
+    # Some code pages have two codes for one character, so untouched lines keep their own bytes.
+    lines = zip(*(each.splitlines(keepends=True) for each in (bvh.data, unchanged, data)))
+    return b"".join(original if old == new else new for original, old, new in lines)
+
+
+def text_for_importer(bvh: Bvh) -> str:
+    """The file with one statement or frame a line, and without what the importer misreads."""
+    lines, labels = ["HIERARCHY"], (joint.label for joint in bvh.joints)
+    added: list[int] = []  # the columns before which we add a channel
+    width = 0
+    for match in bvh.statements:
+        if match["kind"]:
+            lines.append(f"{match['kind'].upper()} {underscored(next(labels))}")
+        elif match["offset"]:
+            lines.append(" ".join(["OFFSET", *match["offset"].replace(",", ".").split()]))
+        elif match["channels"] is not None:
+            channels = match["channels"].title().split()
+            width += len(channels)
+            # The importer wants a hinge to have all three rotations too.
+            lacking = [f"{axis}rotation" for axis in "XYZ" if f"{axis}rotation" not in channels]
+            if len(lacking) < 3:
+                channels += lacking
+                added += [width] * len(lacking)
+            lines.append(" ".join(["CHANNELS", str(len(channels)), *channels]))
+        else:
+            lines.append(match["brace"] or "End Site")
+    rows = np.insert(bvh.values, np.array(added, dtype=int), 0, axis=1).tolist()
+    lines += ["MOTION", f"Frames: {len(rows)}", f"Frame Time: {bvh.frame_time!r}"]
+    return "\n".join([*lines, *(" ".join(map(repr, row)) for row in rows), ""])

@@ -1,0 +1,121 @@
+"""The frame rate of a glTF's animation, and keys that play as its samplers do."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...curves.keys import (
+    BEZIER,
+    CONSTANT,
+    FREE,
+    GENERATED,
+    HANDLE_TYPES,
+    INTERPOLATION,
+    KEY_TYPE,
+    KEYFRAME,
+    LEFT,
+    LINEAR,
+    MERGE_DISTANCE,
+    RIGHT,
+    Keys,
+)
+from ...rotation import angle_between, make_continuous, normalize
+from ...rotation.arrays import Array, dot
+
+STEP, CUBICSPLINE = "STEP", "CUBICSPLINE"
+NTSC = 1.001
+_RATES = (24, 25, 30, 48, 50, 60)
+# Up to these turns, a straight line and one Bezier segment each stay within 0.01° of slerp.
+_STRAIGHT_TURN, _BEZIER_TURN = np.radians(20), np.radians(90.01)
+
+
+class Sampler(NamedTuple):
+    """One animated property of a node, in Blender's axes and frames."""
+
+    interpolation: str
+    frames: Array  # (n,)
+    values: Array  # (n, 4) for a rotation, or else (n, 3)
+    arriving: Array  # the slopes of a CUBICSPLINE at each key, in units a frame
+    leaving: Array
+
+
+def keyed_rate(times: Sequence[Array]) -> float:
+    """The likeliest frame rate that puts the keys on whole frames. glTF holds only seconds."""
+    steps = np.concatenate([np.empty(0), *map(np.diff, times)])
+    if not (steps > 0).any():
+        return _RATES[0]
+    seconds, sampled = np.concatenate(times), round(1 / np.median(steps[steps > 0]))
+    whole = [sampled, *_RATES] if 12 <= sampled <= 1000 else _RATES
+    # Blender's own exporter multiplies by the base where it should divide.
+    rates = [rate * factor for rate in whole for factor in (1, 1 / NTSC, NTSC)]
+    shares = [np.mean(np.abs(seconds * rate - np.round(seconds * rate)) < 0.01) for rate in rates]
+    enough = max(0.5, max(shares) - 0.1)
+    return next((rate for rate, share in zip(rates, shares) if share >= enough), _RATES[0])
+
+
+def specified_keys(sampler: Sampler) -> list[Keys]:
+    """Keys for each channel, or none at all where the importer's linear ones play correctly."""
+    frames, values = _kept_apart(sampler.frames), sampler.values
+    if sampler.interpolation == CUBICSPLINE:
+        return _keys(frames, values, BEZIER, (sampler.arriving, sampler.leaving))
+    if is_rotation := values.shape[1] == 4:
+        values = make_continuous(values)
+    if sampler.interpolation == STEP:
+        # Rounded seconds can put a key just after its frame, and it would show a frame late.
+        on_frame = np.abs(frames - np.round(frames)) < 1e-3
+        return _keys(_kept_apart(np.where(on_frame, np.round(frames), frames)), values, CONSTANT)
+    if is_rotation and (angle_between(values[:-1], values[1:]) > _STRAIGHT_TURN).any():
+        return _slerp_keys(frames, normalize(values))
+    return [] if np.array_equal(frames, sampler.frames) else _keys(frames, values)
+
+
+def _kept_apart(frames: Array) -> Array:
+    """The frames, with a key moved earlier where Blender would merge it with the next.
+
+    A cut in an otherwise linear curve is often written as two keys at nearly the same time.
+    """
+    frames = frames.copy()
+    if (np.diff(frames) < MERGE_DISTANCE).any():
+        for index in reversed(range(len(frames) - 1)):
+            frames[index] = min(frames[index], frames[index + 1] - 1.1 * MERGE_DISTANCE)
+    return frames
+
+
+def _slerp_keys(frames: Array, poses: Array) -> list[Keys]:
+    """Beziers with slerp's own slopes. A turn too wide for one gets a Generated key halfway."""
+    turns = angle_between(poses[:-1], poses[1:])
+    wide = np.flatnonzero((turns > _BEZIER_TURN) & (np.diff(frames) > 3 * MERGE_DISTANCE))
+    types = np.insert(np.full(len(frames), KEYFRAME), wide + 1, GENERATED)
+    frames = np.insert(frames, wide + 1, (frames[wide] + frames[wide + 1]) / 2)
+    poses = np.insert(poses, wide + 1, normalize(poses[wide] + poses[wide + 1]), axis=0)
+
+    start, end = poses[:-1], poses[1:]
+    turns, cosine = angle_between(start, end), dot(start, end)[:, None]
+    scale = (1 / np.sinc(turns / 2 / np.pi) / np.diff(frames))[:, None]
+    leaving, arriving = (end - start * cosine) * scale, (end * cosine - start) * scale
+    slopes = np.vstack([leaving[:1], arriving]), np.vstack([leaving, arriving[-1:]])
+    channels = _keys(frames, poses, BEZIER, slopes)
+    for keys in channels:
+        keys.flags[KEY_TYPE] = types
+        keys.flags[INTERPOLATION, :-1][turns <= _STRAIGHT_TURN] = LINEAR
+    return channels
+
+
+def _keys(
+    frames: Array,
+    values: Array,
+    interpolation: int = LINEAR,
+    slopes: tuple[Array, Array] | None = None,
+) -> list[Keys]:
+    """Keys for each column of values. `slopes` are those on the left and on the right of each."""
+    # A Bezier whose handles reach a third of the way to the next key is a cubic in time.
+    thirds = np.diff(frames) / 3
+    runs = {LEFT: -np.append(1 / 3, thirds), RIGHT: np.append(thirds, 1 / 3)}
+    channels = [Keys.plain(frames, column) for column in values.T]
+    for index, keys in enumerate(channels):
+        keys.flags[INTERPOLATION], keys.flags[KEY_TYPE] = interpolation, KEYFRAME
+        for (side, run), slope in zip(runs.items(), slopes or ()):
+            keys.points[side] = np.c_[frames + run, values[:, index] + run * slope[:, index]]
+            keys.flags[HANDLE_TYPES] = FREE
+    return channels

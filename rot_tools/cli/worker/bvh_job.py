@@ -1,0 +1,148 @@
+"""Run a tool on a BVH file's own channels, and write the file back.
+
+A BVH holds one pose a frame and nothing between, so the report is made true of that: it lists the
+joints whose text changed, and measures on whole frames.
+"""
+
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import bpy
+import numpy as np
+
+from ...curves.choices import BEST_EULER, SAME
+from ...curves.keys import CONSTANT, LINEAR
+from ...rotation import angle_between, euler_from_quaternion, quaternion_from_euler
+from ...rotation.arrays import Array
+from ...tools.report import ChangeEntry, Report, file_warnings
+from ..formats import FileError, read_file
+from ..formats.bvh.reading import Bvh, Joint, read_bvh
+from ..formats.bvh.rig import BareRig
+from ..formats.bvh.writing import Rotations, rewritten
+from ..messages import Answer, Request
+from .calls import call_tool, chosen_objects, matching
+
+_TOLERANCE_DEG = 0.1
+
+
+def run_on_bvh(request: Request) -> Answer:
+    path = Path(request.file)
+    bvh = written = read_bvh(read_file(path), request.encoding)
+    rig = BareRig(bvh, bpy.path.display_name_from_filepath(path.name))
+    joints = _chosen_joints(request, bvh)
+    tolerance = request.options.get("tolerance_deg", _TOLERANCE_DEG)
+    assert isinstance(tolerance, float)
+
+    report = _run_tool(request, rig, joints)
+    changes = _changes(report, bvh, rig, tolerance)
+    if changes:
+        decimals = math.ceil(-math.log10(tolerance / 5))  # three roundings stay well within it
+        written = rewritten(bvh, changes, max(decimals, 2))
+    report.changed = _change_entries(report, bvh, written, rig, changes)
+
+    labels = {bone.name: joint.label for joint, bone in rig.bones.items()}
+    for entry in (*report.changed, *report.skipped, *report.findings, *report.orders):
+        entry["bone"] = labels.get(entry["bone"] or "")
+    for warning in report.warnings:
+        warning["bone"] = labels.get(warning["bone"] or "")
+    report.warnings += file_warnings(bvh.notes)
+    if draft := request.draft_for(report):
+        try:
+            Path(draft).write_bytes(written.data)
+        except OSError as error:
+            raise FileError(f"saving failed: {error.strerror}") from None
+    return Answer(report, saved=bool(draft))
+
+
+def _chosen_joints(request: Request, bvh: Bvh) -> list[Joint]:
+    chosen_objects(request)  # the rig is the only object, so this just refuses another name
+    chosen = set(bvh.joints)
+    if request.bones:
+        named = [(name, joint) for joint in bvh.joints for name in (joint.name, joint.label)]
+        chosen = set(matching("--bones", request.bones, named))
+    return [joint for joint in bvh.joints if joint.rotations and joint in chosen]
+
+
+def _run_tool(request: Request, rig: BareRig, joints: list[Joint]) -> Report:
+    # The rig is thrown away, so a dry run may change it, and nothing in it depends on a bone.
+    options = {k: v for k, v in request.options.items() if k not in ("dry_run", "keys", "verify")}
+    request = replace(request, options=options)
+    if request.tool == "convert":
+        return _convert(request, rig, joints)
+    rig.key(joints, LINEAR)
+    return call_tool(request, [rig.bones[joint] for joint in joints])
+
+
+def _convert(request: Request, rig: BareRig, joints: list[Joint]) -> Report:
+    """Only poses are converted, each to the angles nearest the last, so the keys are held."""
+    full = [joint for joint in joints if len(joint.axes) == 3]
+    rig.key(full, CONSTANT)
+    request = replace(request, options={**request.options, "keys": SAME})
+    report = call_tool(request, [rig.bones[joint] for joint in full])
+    mode = str(request.options["mode"])
+    for joint in joints:
+        in_order = joint.axes == "".join(axis for axis in mode[::-1] if axis in joint.axes)
+        if joint not in full and mode != BEST_EULER and not in_order:
+            _skip(report, rig, joint)
+    return report
+
+
+def _skip(report: Report, rig: BareRig, joint: Joint) -> None:
+    reason = (
+        f"it turns only about {' and '.join(joint.axes)}, and the result needs all three "
+        "channels; write a .blend instead"
+    )
+    report.skipped.append(
+        {"object": rig.object.name, "bone": rig.bones[joint].name, "reason": reason}
+    )
+
+
+def _changes(report: Report, bvh: Bvh, rig: BareRig, tolerance: float) -> dict[Joint, Rotations]:
+    """What the joints that the tool changed are to have. Skips those that cannot hold it."""
+    names, changes = {entry["bone"] for entry in report.changed}, {}
+    for joint in (joint for joint, bone in rig.bones.items() if bone.name in names):
+        order, angles = rig.bones[joint].rotation_mode, rig.angles(joint)
+        held = angles * [axis in joint.axes for axis in "XYZ"]
+        if len(joint.axes) < 3 and _degrees_apart(angles, order, held, order) > tolerance:
+            _skip(report, rig, joint)
+            continue
+        axes = "".join(axis for axis in order[::-1] if axis in joint.axes)
+        changes[joint] = Rotations(axes, _refined(held, order, bvh.angles(joint), joint.order))
+    return changes
+
+
+def _refined(angles: Array, order: str, old: Array, old_order: str) -> Array:
+    """Blender's single-precision angles, made exact wherever they mean the file's own pose."""
+    rounding = 1e-6 * (1 + np.abs(angles).max(axis=1, keepdims=True))
+    exact = euler_from_quaternion(quaternion_from_euler(old, old_order), order, near=angles)
+    # At lock many angles give one pose, so the file's own, give or take half turns, go first.
+    mirrored = np.where([axis == order[1] for axis in "XYZ"], -old, old)
+    for own in (mirrored, old):
+        own = own + np.pi * np.round((angles - own) / np.pi)
+        exact = np.where((np.abs(own - angles) < rounding).all(axis=1, keepdims=True), own, exact)
+    return np.where((np.abs(exact - angles) < rounding).all(axis=1, keepdims=True), exact, angles)
+
+
+def _change_entries(
+    report: Report, bvh: Bvh, written: Bvh, rig: BareRig, changes: dict[Joint, Rotations]
+) -> list[ChangeEntry]:
+    """The tool's entries for the joints that differ in the file as written, with its figures."""
+    told, entries = {entry["bone"]: entry for entry in report.changed}, []
+    for old, new in zip(bvh.joints, written.joints):
+        before, after = bvh.angles(old), written.angles(new)
+        if old.axes != new.axes or not np.array_equal(before, after):
+            entry = told[rig.bones[old].name].copy()
+            entry["from_mode"], entry["to_mode"] = old.order, new.order
+            entry["keys_before"] = entry["keys_after"] = len(after)
+            entry["max_error_deg"] = _degrees_apart(
+                changes[old].angles, new.order, after, new.order
+            )
+            entries.append(entry)
+    return entries
+
+
+def _degrees_apart(first: Array, first_order: str, second: Array, second_order: str) -> float:
+    """The most that two runs of Euler angles differ as rotations, rounded up."""
+    poses = quaternion_from_euler(first, first_order), quaternion_from_euler(second, second_order)
+    return math.ceil(round(math.degrees(angle_between(*poses).max()) * 1e5, 3)) / 1e5
