@@ -6,25 +6,31 @@ from dataclasses import replace
 import numpy as np
 
 from .. import progress
-from ..choices import EVERY_FRAME
+from ..choices import AUTO, EVERY_FRAME, FIT
 from ..fitter.channel_values import values_from_poses
 from ..fitter.whole_tracks import FittedTrack, TrackRequest, fit_tracks
 from ..keys import BEZIER, GENERATED, KEY, KEY_TYPE, Keys
-from ..limits import CurveError
+from ..limits import ALL_FRAMES, CurveError
 from ..modes import angles_apart, rotations_from_values
 from ..playback.motion import KeyedMotion
 from ..ragged import chunks, starts_of
 from ..track import Channel, Track
+from .own_keys import converted_on_own_keys, on_own_keys
 
 _KEYS_AT_ONCE = 400_000  # bounds the memory that evaluating takes
 _MOST_STILL_KEYS = 256  # for longer curves, the fitter is as fast as `_held_poses`
 
 
 def converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
-    """Each track in its requested mode, or why not. Equal requests share one result."""
+    """Each track in its requested mode, or why not. Equal requests share one result.
+
+    With the placement AUTO, a track that is already as asked for comes back as the same object.
+    """
     signatures = [_signature(request) or number for number, request in enumerate(requests)]
     distinct = dict(zip(signatures, requests))
-    results = dict(zip(distinct, _converted([*distinct.values()], placement)))
+    unique = [*distinct.values()]
+    found = _on_own_keys(unique) if placement == AUTO else _converted(unique, placement)
+    results = dict(zip(distinct, found))
     return [results[signature] for signature in signatures]
 
 
@@ -33,12 +39,33 @@ def _signature(request: TrackRequest) -> tuple[object, ...] | None:
     track = request.track
     if not _is_plain(track) or not any(len(channel.keys) for channel in track.channels):
         return None
+    if track.mode == request.mode:  # the result may hold on to this very track's channels
+        return None
     keyed = [c.keys if len(c.keys) else c.rest for c in track.channels]
-    return track.mode, request.mode, request.tolerance, *keyed
+    smoothing = [channel.auto_smoothing for channel in track.channels]
+    return track.mode, request.mode, request.tolerance, *keyed, *smoothing
 
 
 def _is_plain(track: Track) -> bool:
     return not track.switches and all(channel.plain for channel in track.channels)
+
+
+def _on_own_keys(requests: Sequence[TrackRequest]) -> list[FittedTrack | CurveError]:
+    same: dict[int, TrackRequest] = {}
+    keyed: dict[int, TrackRequest] = {}
+    unkeyed: dict[int, TrackRequest] = {}
+    for number, request in enumerate(requests):
+        track = request.track
+        if track.mode == request.mode and not track.switches:
+            same[number] = request
+        else:
+            (keyed if track.key_range() else unkeyed)[number] = request
+    tracks, played = [r.track for r in same.values()], [r.played for r in same.values()]
+    results = dict(zip(same, on_own_keys(tracks, [[ALL_FRAMES]] * len(same), played)))
+    results.update(zip(keyed, converted_on_own_keys([*keyed.values()])))
+    # A motion made by modifiers alone has no keys to keep, so it is fitted.
+    results.update(zip(unkeyed, _converted([*unkeyed.values()], FIT)))
+    return [results[number] for number in range(len(requests))]
 
 
 def _converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
