@@ -13,7 +13,7 @@ from ..support.playback import degrees_apart, play
 from ..support.scenes import all_keys, key, new_bone, new_object
 
 
-def load(make, last_frame, first, last):
+def load(make, last_frame, first, last, flags=None):
     """Import an FBX with two keys on X, which the exporter alone would never write."""
     key(make(), {1: (10, 0, 0), last_frame: (20, 0, 0)}, "LINEAR")
     bpy.context.scene.frame_end = last_frame
@@ -31,6 +31,9 @@ def load(make, last_frame, first, last):
     starts = [found.end() for found in re.finditer(rb"KeyValueFloatf\x02.{11}", data, re.DOTALL)]
     (start,) = [at for at in starts if np.ptp(np.frombuffer(data, "<f4", 2, at)) > 9]
     data[start : start + 8] = np.array([first, last], "<f4").tobytes()
+    if flags:
+        start = data.index(b"KeyAttrFlagsi", start) + 25
+        data[start : start + 4] = flags.to_bytes(4, "little")
     path.write_bytes(data)
     notes = importing.load(path, None)
     (thing,) = bpy.data.objects
@@ -43,7 +46,9 @@ def travel(target, last_frame):
 
 
 @pytest.mark.parametrize("is_bone", [False, True])
-@pytest.mark.parametrize(("last_frame", "end"), [(25, 360), (25, -270), (25, 1450), (2, 730)])
+@pytest.mark.parametrize(
+    ("last_frame", "end"), [(25, 360), (25, -270), (25, 1450), (2, 730), (2, -200)]
+)
 def test_a_turn_between_two_keys_is_kept_on_generated_keys(is_bone, last_frame, end):
     target, notes = load(new_bone if is_bone else new_object, last_frame, 0, end)
     assert (travel(target, last_frame), notes) == (pytest.approx(abs(end), abs=0.5), [])
@@ -54,6 +59,11 @@ def test_a_turn_between_two_keys_is_kept_on_generated_keys(is_bone, last_frame, 
 def test_a_wrap_from_one_frame_to_the_next_is_no_turn(first, last):
     target, notes = load(new_bone, 2, first, last)
     assert (travel(target, 2), notes) == (pytest.approx(2, abs=0.1), [])
+
+
+def test_a_key_that_holds_makes_no_turn():
+    target, _ = load(new_object, 25, 0, 360, flags=0x2)
+    assert travel(target, 25) < 0.1
 
 
 def test_less_than_half_a_turn_gains_no_key():

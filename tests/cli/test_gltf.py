@@ -205,6 +205,23 @@ def test_a_step_late_in_a_long_clip_shows_on_its_own_frame():
     assert miss("Thing", "STEP", rows, frames / 30, at=(frames + 1e-6) / 30) < 0.01
 
 
+@pytest.mark.parametrize("interpolation", ["LINEAR", "STEP", "CUBICSPLINE"])
+def test_a_single_key_and_a_rotation_of_zeros_are_not_refused(interpolation):
+    rows = np.repeat(about_y(np.array([40])), 3 if interpolation == "CUBICSPLINE" else 1, axis=0)
+    channels = {(0, "rotation"): rows, (1, "rotation"): 0 * rows}
+    file = Gltf([{"name": "Thing", "children": [1]}, {"name": "Broken"}])
+    importing.load(file.animate("Pose", interpolation, channels, np.zeros(1)).save(), None)
+    assert degrees_apart(played("Thing", [1])[0, :3, :3], np.eye(3)) == pytest.approx(40, abs=0.01)
+
+
+def test_a_camera_turns_as_specified_though_the_importer_changes_its_axes():
+    rows, lens = random_rows(3, "CUBICSPLINE"), {"yfov": 1, "znear": 0.1}
+    nodes = [{"name": "Eye", "camera": 0, "children": [1]}, {"name": "Thing"}]
+    file = Gltf(nodes, cameras=[{"type": "perspective", "perspective": lens}])
+    importing.load(file.animate("Look", "CUBICSPLINE", {(0, "rotation"): rows}).save(), None)
+    assert miss("Thing", "CUBICSPLINE", rows) < 0.02
+
+
 def test_converting_stays_near_the_file():
     rows = random_rows(2, "LINEAR")
     path = Gltf([{"name": "Thing"}]).animate("Move", "LINEAR", {(0, "rotation"): rows}).save()

@@ -88,17 +88,18 @@ def _added_ticks(curves: list[_Curve], frames_a_tick: float) -> tuple[Array, Arr
     curves = [curve for curve in curves if len(curve.ticks) > 1]
     ticks = np.unique(np.concatenate([np.empty(0, np.int64), *(curve.ticks for curve in curves)]))
     frames = np.diff(ticks) * frames_a_tick
-    travel, jumps = np.zeros(len(frames)), np.zeros(len(frames), dtype=bool)
+    travel, meant = np.zeros((2, len(frames)))
     for curve in curves:
         steps = np.abs(np.diff(np.interp(ticks, curve.ticks, curve.degrees)))
         key = np.clip(np.searchsorted(curve.ticks, ticks[1:]) - 1, 0, len(curve.ticks) - 2)
+        # From one frame to the next, a baked curve may wrap or change its Euler solution, and then
+        # the short way is right. A curve that leaves the range of wrapped angles counts its turns.
+        low, high = curve.degrees.min(), curve.degrees.max()
+        counts_turns = not any(least - 1 < low and high < least + 361 for least in (-180, 0))
+        is_turn = (frames > 1.01) | (counts_turns & (steps > 181))
         travel += steps
-        jumps |= (steps > 0) & curve.held[key]
-    # Baked curves wrap, or change their Euler solution, from one frame to the next. There the short
-    # way is the one that was meant. A wrap takes out one turn, so more than that is a real spin.
-    widest = np.max([np.abs(np.diff(np.interp(ticks, *c[:2]))) for c in curves] or [0], axis=0)
-    jumps |= (frames < 1.01) & (widest < 540)
-    turning = (travel >= 180) & ~jumps
+        meant += steps * (is_turn & ~curve.held[key])
+    turning = meant >= 180
     room = np.minimum(np.floor(frames / (2 * MERGE_DISTANCE)), _MOST_ADDED)
     pieces = np.minimum(np.ceil(travel / _STEP), room).astype(int)
     lost = turning & (travel > pieces * _WIDEST_STEP)

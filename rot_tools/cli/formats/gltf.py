@@ -19,7 +19,7 @@ from bpy.types import Action, FCurve
 from mathutils import Quaternion, Vector
 
 from ...rotation.arrays import Array
-from ...scene.compat import curve_holders
+from ...scene.compat import curve_holders, slot_of
 from ...scene.fcurves import read_curve, write_curve
 from .gltf_keys import CUBICSPLINE, NTSC, Sampler, keyed_rate, specified_keys
 
@@ -93,8 +93,9 @@ def _rekey(
         arriving, values, leaving = rows[0::3] / rate, rows[1::3], rows[2::3] / rate
     else:
         arriving = leaving = values = rows
-    is_valid = len(values) == len(frames) and np.isfinite(rows).all()
-    if not is_valid or not (np.diff(frames) >= 0).all():
+    in_order = len(values) == len(frames) > 0 and (np.diff(frames) >= 0).all()
+    has_no_pose = path == "rotation" and not values.any(axis=1).all()
+    if not in_order or has_no_pose or not np.isfinite(rows).all():
         return  # the specification does not say how this plays, so the importer's reading stands
     curves = _curves(gltf, node, path, action)
     if path == "translation":  # the importer also takes off a bone's rest position
@@ -123,6 +124,9 @@ def _curves(gltf: _Importers, node: _Importers, path: str, action: Action) -> li
         target = owner.pose.bones[node.blender_bone_name]
     else:
         owner = target = node.blender_object
-    holder = next(each for _, slot, each in curve_holders(action) if slot in (None, owner.name))
+    # The importer puts each animation in a strip, which tells whose slot is whose.
+    strips = (strip for nla_track in owner.animation_data.nla_tracks for strip in nla_track.strips)
+    slot = next(slot_of(strip) for strip in strips if strip.action == action)
+    holder = next(each for handle, _, each in curve_holders(action) if handle == slot)
     data_path = target.path_from_id(_PROPERTIES[path])
     return [curve for index in range(4) if (curve := holder.fcurves.find(data_path, index=index))]
