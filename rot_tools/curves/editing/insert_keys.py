@@ -9,9 +9,12 @@ from ..keys import (
     ALIGNED,
     BEZIER,
     FREE,
+    GENERATED,
     HANDLE_TYPES,
     INTERPOLATION,
     KEY,
+    KEY_TYPE,
+    KEYFRAME,
     LEFT,
     LINEAR,
     MARKS,
@@ -63,13 +66,16 @@ def with_keys_at(channel: Channel, frames: Array, outline: Outline, cycle: Cycle
     if cycle:
         frames = np.append(frames, outline.frames[[0, -1]])
     frames = np.unique(frames)
-    keys = channel.keys
+    keys = channel.keys.copy()
     if len(keys):
+        # Edited, imported Generated keys could no longer be told from ours. See `key_outline`.
+        types = outline.marks[0, nearest_keys(outline.frames, keys.frames)]
+        keys.flags[KEY_TYPE, (keys.flags[KEY_TYPE] == GENERATED) & (types != GENERATED)] = KEYFRAME
         frames = frames[
             np.abs(keys.frames[nearest_keys(keys.frames, frames)] - frames) >= FINEST_STEP
         ]
     if not len(frames):
-        return replace(channel, keys=keys.copy(), cycle=cycle or channel.cycle, playback=None)
+        return replace(channel, keys=keys, cycle=cycle or channel.cycle, playback=None)
     table = CurveTable([replace(channel, cycle=None, detail=None)])
     added = Keys.plain(frames, table.values(np.zeros(len(frames), dtype=int), frames))
     source = np.minimum(np.searchsorted(outline.frames, frames), len(outline.frames) - 1)

@@ -7,9 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..keys import ADDED_KEY_MARKS, BEZIER, EASING, GENERATED, KEYFRAME, MARKS, Keys, storable
+from ..keys import (
+    ADDED_KEY_MARKS,
+    BEZIER,
+    CONSTANT,
+    EASING,
+    GENERATED,
+    KEYFRAME,
+    MARKS,
+    Keys,
+    storable,
+)
 from ..limits import FINEST_STEP, check_work
-from ..ragged import opens_run
+from ..ragged import opens_run, true_runs
 from ..track import Channel, Track
 from .easing import corners
 
@@ -46,19 +56,52 @@ class Outline:
 
 
 def key_outline(track: Track) -> Outline:
-    """The frames that any channel has a key on. Generated keys need not be kept."""
-    curves = {
-        (keys.frames.tobytes(), keys.flags[MARKS].tobytes()): keys
-        for keys in (channel.keys for channel in track.all_channels())
-        if len(keys)
-    }.values()
-    if len(curves) == 1:
-        (keys,) = curves
-        marks = keys.flags[MARKS]
-        return Outline(keys.frames.astype(np.float64), marks, marks[0] != GENERATED)
-    frames = np.concatenate([np.empty(0), *(keys.frames for keys in curves)])
-    marks = np.hstack([ADDED_KEY_MARKS[:, :0], *(keys.flags[MARKS] for keys in curves)])
-    return _merged(frames, marks, marks[0] != GENERATED)
+    """The frames that any channel has a key on, and which of them are the animator's own.
+
+    All keys are, except the Generated ones that a fit may have added. Generated keys that came
+    from elsewhere are marked as plain keyframes, so that keys written from here remain poses.
+    """
+    alike: dict[tuple[bytes, bytes], list[Channel]] = {}
+    for channel in track.all_channels():
+        if len(keys := channel.keys):
+            content = keys.frames.tobytes(), keys.flags[MARKS].tobytes()
+            alike.setdefault(content, []).append(channel)
+    frames = [channels[0].keys.frames for channels in alike.values()]
+    marks = [_own_marks(channels) for channels in alike.values()]
+    if len(alike) == 1:
+        return Outline(frames[0].astype(np.float64), marks[0], marks[0][0] != GENERATED)
+    joined = np.hstack([ADDED_KEY_MARKS[:, :0], *marks])
+    return _merged(np.concatenate([np.empty(0), *frames]), joined, joined[0] != GENERATED)
+
+
+def _own_marks(channels: list[Channel]) -> Array:
+    """The marks that these channels share, with imported Generated keys as plain keyframes.
+
+    Between two poses, a Generated key of any kind can be ours. Before the first pose or after the
+    last we add keys only to bake, and join them by Beziers with fixed handles. A run there that is
+    joined otherwise shows that the curve got its types from an importer or another tool.
+    """
+    marks = channels[0].keys.flags[MARKS]
+    if GENERATED not in marks[0].tobytes() or channels[0].sampled:
+        return marks
+    # For each segment: 1 if it looks fitted, 0 if it holds, as either kind may, and else -1.
+    votes = np.max([_segment_votes(channel.keys) for channel in channels], axis=0)
+    total = np.append(0, np.cumsum(votes))
+    generated = marks[0] == GENERATED
+    start, stop = true_runs(generated)
+    # A curve without any pose is the animator's, unless it does look fitted.
+    imported = total[stop - 1] - total[start] < generated.all()
+    if not (imported & ((start == 0) | (stop == len(generated)))).any():
+        return marks
+    marks = marks.copy()
+    marks[0, np.flatnonzero(generated)[np.repeat(imported, stop - start)]] = KEYFRAME
+    return marks
+
+
+def _segment_votes(keys: Keys) -> Array:
+    kind, automatic = keys.interpolation[:-1], keys.automatic
+    fitted = (kind == BEZIER) & ~automatic[1, :-1] & ~automatic[0, 1:]
+    return np.where(fitted, 1, np.where(kind == CONSTANT, 0, -1))
 
 
 def motion_outline(track: Track, keyed: Outline, start: float, end: float) -> Outline:
