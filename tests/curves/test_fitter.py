@@ -106,3 +106,30 @@ def test_dense_keys_are_thinned_within_a_window_only():
     (found,) = fit_ranges(KeyedMotion([old]), [request], FEWEST, TOLERANCE)
     assert key_frames(found.track) == [*range(11), *range(30, 41)]
     assert drift(old, found.track) <= 0.1
+
+
+def widest_turn(track):
+    shown = play(track, key_frames(track))
+    return degrees_apart(shown[1:], shown[:-1])
+
+
+@pytest.mark.parametrize("placement", [FIT, FEWEST])
+@pytest.mark.parametrize("tolerance_deg", [0.1, 0.5, 20])
+def test_the_quaternion_keys_of_a_spin_stay_well_under_half_a_turn_apart(placement, tolerance_deg):
+    spin = hinge(lambda frames: np.radians(36 * frames))
+    track, _, true = fitted(spin, "QUATERNION", placement, tolerance=np.radians(tolerance_deg))
+    assert widest_turn(track) < 171
+    assert len(key_frames(track)) <= 15
+    assert true <= tolerance_deg
+
+
+@pytest.mark.parametrize(("degrees", "keys"), [(168, 2), (176, 3), (180, 3)])
+def test_two_poses_half_a_turn_apart_get_a_key_between(degrees, keys):
+    half = np.radians(degrees) / 2
+    old = track_of("QUATERNION", {0: (1, 0, 0, 0), 40: (np.cos(half), 0, 0, np.sin(half))}, LINEAR)
+    request = FitRequest(0, key_outline(old), "QUATERNION", np.radians(2))
+    (found,) = fit(KeyedMotion([old]), [request], FIT)
+    new = Track("QUATERNION", tuple(map(Channel, found.channels)))
+    assert len(key_frames(new)) == keys
+    assert key_outline(new).poses.tolist() == [0, 40]
+    assert drift(old, new) <= 2

@@ -16,6 +16,8 @@ from .key_search import KeySearch
 from .sampling import SAME_POSE, Grid, Sampler
 
 _AIM = 0.94  # of the tolerance: the rest is for what lies between the samples
+# Engines slerp between quaternion keys, and near half a turn they may go either way round.
+_WIDEST_TURN = np.radians(170)
 
 
 @dataclass(slots=True)
@@ -116,7 +118,8 @@ class KeyPlacer:
         rotations = rotations_from_values(self.mode, np.array(played))
         miss = angles_apart(rotations, grid.rotations[:, sample])
         error[start] = np.maximum.reduceat(miss, starts_of(end - start))
-        flipped = (self.mode == QUATERNION) & (dots(values[:, start], values[:, end]) < 0)
+        least = np.cos(_WIDEST_TURN / 2) if self.adds_keys else 0
+        flipped = (self.mode == QUATERNION) & (dots(values[:, start], values[:, end]) < least)
         # With no sample inside a span, its error is unknown, and a Bezier is at least as good.
         failed = start[(error[start] > self.aim) | flipped | (end == start + 1)]
         kind[failed], error[failed] = BEZIER, 0
@@ -149,7 +152,7 @@ class KeyPlacer:
         """Which spans end on values so far apart that an exporter, or scan, would see a flip."""
         grid, before, after = fitter.grid, fitter.values[:, start], fitter.values[:, end]
         if self.mode == QUATERNION:
-            return dots(before, after) < -1e-6
+            return dots(before, after) < np.cos(_WIDEST_TURN / 2)
         if self.mode != AXIS_ANGLE and np.abs(after - before).max(initial=0) < np.pi / 2:
             return np.zeros(len(start), dtype=bool)
         spins, angles = np.zeros(before.shape, dtype=bool), angle_channels(self.mode)
