@@ -5,10 +5,14 @@ from contextlib import contextmanager
 
 _listeners: list[Callable[[float], None]] = []
 _stages: list[tuple[float, float]] = []
+_share = 0.0
 
 
 @contextmanager
 def listening(listener: Callable[[float], None]) -> Iterator[None]:
+    """Call `listener` with the share done, several times a second. It may raise to stop work."""
+    global _share
+    _share = 0.0
     _listeners.append(listener)
     try:
         yield
@@ -27,7 +31,15 @@ def stage(start: float, end: float) -> Iterator[None]:
 
 
 def report(share_done: float) -> None:
+    """Tell the listeners how much of the present stage is done, 0 to 1."""
+    global _share
     for start, end in reversed(_stages):
         share_done = start + share_done * (end - start)
+    _share = share_done
+    tick()
+
+
+def tick() -> None:
+    """Call the listeners with the share last reported, so that they can stop long work."""
     for listener in _listeners:
-        listener(share_done)
+        listener(_share)

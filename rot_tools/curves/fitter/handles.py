@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation.arrays import Array
+from .. import progress
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, SHORTEST_HANDLE, Keys, storable
 from ..modes import angles_apart, rotations_from_values
 from ..playback.segments import bezier, bezier_parameter, bezier_rate
@@ -82,6 +83,7 @@ class HandleFitter:
         found = Handles.empty(len(self.values), len(start))
         for part in chunks(end - start + 1, _SAMPLES_AT_ONCE):
             found.put(part, self._fit(start[part], end[part], rounds))
+            progress.tick()
         return found
 
     def _fit(self, start: Array, end: Array, rounds: int) -> Handles:

@@ -6,12 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from ...rotation.arrays import Array
+from .. import progress
 from ..keys import BEZIER, CONSTANT, ELASTIC, LINEAR, Keys
 from ..ragged import Timeline, opens_run
 from ..track import CYCLE_MODES, MIRROR, NO_CYCLE, REPEAT_OFFSET, Channel, Track
 from .segments import Segments
 
 _MIRROR, _NO_CYCLE, _OFFSET = map(CYCLE_MODES.index, (MIRROR, NO_CYCLE, REPEAT_OFFSET))
+_PLAYED_AT_ONCE = 20_000  # frames, between two calls of the progress listeners
 _PLACEHOLDER = Keys.plain(np.zeros(1), np.zeros(1))
 
 
@@ -41,6 +43,7 @@ class CurveTable:
         self._any_opaque = np.isfinite(self.detail).any()
 
     def values(self, channel: Array, frames: Array) -> Array:
+        progress.tick()
         local, offset = self._cycled(channel, frames)
         inside, index = self.timeline.locate(channel, local)
         values = self.segments.values(index, inside) + offset
@@ -54,10 +57,13 @@ class CurveTable:
     def played(self, channel: Array, frames: Array, estimate: Array) -> Array:
         """The values from Blender's own evaluation, or `estimate` where a channel has none."""
         values = estimate.copy()
-        edges = [*np.flatnonzero(opens_run(channel)), len(channel)]
+        opens = opens_run(channel)
+        opens[::_PLAYED_AT_ONCE] = True
+        edges = [*np.flatnonzero(opens), len(channel)]
         for run in map(slice, edges[:-1], edges[1:]):
             if playback := self.channels[channel[run.start]].playback:
                 values[run] = playback(frames[run])
+                progress.tick()
         return values
 
     def describe(self, channel: Array, frames: Array) -> tuple[Array, Array, Array]:
