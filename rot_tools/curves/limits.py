@@ -3,22 +3,32 @@
 import math
 
 ALL_FRAMES = (-math.inf, math.inf)
-MOST_SAMPLES = 2_000_000
+MOST_SAMPLES = 2_000_000  # to look through one track, as scan does
+MOST_FITTED_SAMPLES = 8_000_000  # to fit one track. Default noise on three channels has 60 a frame
+MOST_ADDED_KEYS = 400_000  # on one track: with Blender's copy they take about 250 MB
 LAST_FRAME = 2**24  # single precision cannot count whole frames beyond this
 FINEST_STEP = 2.0**-12  # Blender shows a key's own value within 0.0001 frames of it
 POSE_LIMIT_DEG = 0.001  # how far a repair may move a key pose
 FINEST_TOLERANCE_DEG = 2e-4  # single-precision keys are not much better than this
+# Engines slerp between quaternion keys, and near half a turn they may go either way round.
+WIDEST_TURN = math.radians(170)
 
-TOO_MUCH_WORK = (
-    f"following its motion would take more than {MOST_SAMPLES:,} samples, the limit for one "
-    "curve; shorten the scene's frame range, or remove the modifier or the stray key"
-)
+
+def over_limit(limit: int, what: str) -> str:
+    """The reason to give for a track that needs more than `limit` samples or keys."""
+    return (
+        f"following its motion would take more than {limit:,} {what}, the limit for one "
+        "curve; shorten the scene's frame range, or remove the modifier or the stray key"
+    )
+
+
+TOO_MUCH_WORK = over_limit(MOST_SAMPLES, "samples")
 
 
 class CurveError(Exception):
     """Curves that cannot be worked on. The message names the cause and the way out."""
 
 
-def check_work(samples: float) -> None:
-    if samples > MOST_SAMPLES:
-        raise CurveError(TOO_MUCH_WORK)
+def check_added_keys(count: float) -> None:
+    if count > MOST_ADDED_KEYS:
+        raise CurveError(over_limit(MOST_ADDED_KEYS, "new keys"))

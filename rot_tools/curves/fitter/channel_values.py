@@ -1,5 +1,6 @@
 """From a series of rotations to channel values that follow it without a jump."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ from ..ragged import earliest, latest, opens_run
 # Within this angle of a singular pose, single precision says nothing about the free direction.
 _SINGULAR = 8e-6
 _SHORT_AXIS = 1e-4
+_TINY = 1e-12  # gives a singular pose a direction, without moving it
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,6 +27,7 @@ class Series:
     rotations: Array
     exact: Array  # which samples must be met exactly
     slack: float  # radians by which the others may be missed, to pass smoothly through lock
+    first_values: Sequence[float] | None = None  # what the first sample has, if it is given
 
 
 def continuous_values(mode: str, series: Series) -> Array:
@@ -70,8 +73,12 @@ def _euler(order: str, series: Series) -> Array:
     points = layout.points(series.rotations.T)
     free_radius = np.where(series.exact, _SINGULAR, max(series.slack, _SINGULAR)) / 2
     directions, unknown = [], []
-    for x, y in points:
+    for (x, y), sign in zip(points, (1, -1)):
         known = x * x + y * y > free_radius * free_radius
+        if series.first_values and not known[0]:
+            first, _, last = (series.first_values[slot] for slot in layout.slots)
+            given = (last * layout.handedness + sign * first) / 2
+            x[0], y[0], known[0] = _TINY * np.cos(given), _TINY * np.sin(given), True
         # Through lock a point crosses zero: keep its direction, and let its radius go negative.
         direction = np.zeros((1, len(x)))
         direction[0, known] = _unwrapped(np.arctan2(y[known], x[known]), np.pi)
@@ -91,6 +98,9 @@ def _axis_angle(series: Series) -> Array:
     rotations = series.rotations * np.where(series.rotations[0] < 0, -1, 1)
     sine = lengths(rotations[1:])
     known = sine > _SINGULAR / 2
+    if series.first_values and not known[0]:
+        rotations[1:, 0] = _TINY * np.array(series.first_values[1:])
+        sine[0], known[0] = lengths(rotations[1:, 0]), True
     found = rotations[1:, known] / sine[known]
     signs = np.ones(found.shape[1])
     signs[1:] = np.cumprod(np.where(dots(found[:, 1:], found[:, :-1]) < 0, -1.0, 1.0))

@@ -1,25 +1,37 @@
 """The one fitter: keys in any mode that follow any motion within a tolerance."""
 
+import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
 from .. import progress
-from ..choices import EVERY_FRAME, FEWEST
+from ..choices import EVERY_FRAME, FEWEST, SAME
 from ..keys import Keys
-from ..limits import FINEST_TOLERANCE_DEG, TOO_MUCH_WORK, CurveError, check_work
+from ..limits import (
+    FINEST_TOLERANCE_DEG,
+    MOST_FITTED_SAMPLES,
+    CurveError,
+    check_added_keys,
+    over_limit,
+)
 from ..playback.motion import Motion
 from ..playback.outline import Outline
 from ..ragged import chunks, opens_run
 from .channel_values import starting_reference
+from .long_tracks import estimated_samples, joined_parts, part_edges
 from .place_keys import KeyPlacer
-from .sampling import Sampler
+from .sampling import Sampler, TooManySamples
 from .verify import probe
 
 _ROUNDS = 10
 _KEYS_AT_ONCE = 16_000
 _KEYS_THINNED_AT_ONCE = 100_000  # the search for keys has many small steps, best done together
+_SAMPLES_AT_ONCE = 200_000  # a fit takes about 1 kB of memory for each
+_UNDIVIDED_SAMPLES = 400_000  # where no key can be put between to divide them
 
 
 @dataclass(slots=True)
@@ -32,6 +44,7 @@ class FitRequest:
     tolerance: float  # radians
     reference: Sequence[float] | None = None  # the values to start nearest to
     curved: bool = False  # Bezier even where the old keys' interpolation would do
+    continues: bool = False  # it is a later part of a long fit, and starts exactly on `reference`
 
 
 @dataclass(slots=True)
@@ -43,49 +56,101 @@ class Fit:
 def fit(motion: Motion, requests: Sequence[FitRequest], placement: str) -> list[Fit | CurveError]:
     """For each request its keys and their error, or why it has none."""
     results: dict[int, Fit | CurveError] = {}
-    groups: dict[tuple[str, float], list[tuple[int, FitRequest, Outline]]] = {}
+    groups: dict[tuple[str, float], dict[int, FitRequest]] = {}
     for index, request in enumerate(requests):
         try:
-            outline = _with_required_keys(request.outline, placement)
-            members = groups.setdefault((request.mode, request.tolerance), [])
-            members.append((index, request, outline))
+            request = _with_every_frame(request) if placement == EVERY_FRAME else request
+            groups.setdefault((request.mode, request.tolerance), {})[index] = request
         except CurveError as error:
             results[index] = error
     capacity = _KEYS_THINNED_AT_ONCE if placement == FEWEST else _KEYS_AT_ONCE
-    for (mode, tolerance), members in groups.items():
-        tolerance = max(tolerance, np.radians(FINEST_TOLERANCE_DEG))
-        for part in chunks(np.array([len(each.frames) for *_, each in members]), capacity):
-            indices, batch, outlines = zip(*members[part])
-            track_indices = np.array([each.track_index for each in batch])
-            sampler = Sampler(motion, track_indices, outlines, mode, tolerance)
-            results.update(zip(indices, _fit_batch(sampler, batch, outlines, placement)))
-            progress.report(len(results) / len(requests))
+    for group in groups.values():
+        indices, members = [*group], [*group.values()]
+        for part in chunks(np.array([len(each.outline.frames) for each in members]), capacity):
+            done, batch = len(results), members[part]
+            with progress.stage(done / len(requests), (done + len(batch)) / len(requests)):
+                results.update(zip(indices[part], _fit_batch(motion, batch, placement)))
     return [results[index] for index in range(len(requests))]
 
 
-def _with_required_keys(outline: Outline, placement: str) -> Outline:
-    if placement != EVERY_FRAME:
-        return outline
+def _with_every_frame(request: FitRequest) -> FitRequest:
+    outline = request.outline
     first, last = np.ceil(outline.frames[0]), np.floor(outline.frames[-1])
-    check_work(last - first)
-    return outline.with_frames(np.arange(first, last + 1), keep=True)
+    check_added_keys(last - first - outline.keep.sum())
+    return replace(request, outline=outline.with_frames(np.arange(first, last + 1), keep=True))
 
 
 def _fit_batch(
-    sampler: Sampler, requests: Sequence[FitRequest], outlines: Sequence[Outline], placement: str
+    motion: Motion, requests: Sequence[FitRequest], placement: str
 ) -> list[Fit | CurveError]:
+    """Fit the requests together if memory allows, else half of them at a time, or one in parts."""
+    if sum(len(request.outline.frames) for request in requests) <= _SAMPLES_AT_ONCE:
+        with suppress(TooManySamples):
+            return [*_fit_together(motion, requests, placement, _SAMPLES_AT_ONCE)]
+    if len(requests) == 1:
+        try:
+            return [_fit_in_parts(motion, requests[0], placement)]
+        except CurveError as error:
+            return [CurveError(*error.args)]  # without the traceback, which holds on to arrays
+    middle = len(requests) // 2
+    with progress.stage(0, middle / len(requests)):
+        first_half = _fit_batch(motion, requests[:middle], placement)
+    with progress.stage(middle / len(requests), 1):
+        return first_half + _fit_batch(motion, requests[middle:], placement)
+
+
+def _fit_in_parts(motion: Motion, request: FitRequest, placement: str) -> Fit:
+    """Fit one frame range after another, each starting on the values that the last ended on."""
+    outline = request.outline
+    samples = estimated_samples(
+        motion, request.track_index, outline, request.mode, _tolerance(request)
+    )
+    if not samples[-1] <= MOST_FITTED_SAMPLES:
+        raise CurveError(over_limit(MOST_FITTED_SAMPLES, "samples"))
+    edges = part_edges(outline, samples, _SAMPLES_AT_ONCE // 2, on_kept_keys=placement == SAME)
+    if len(edges) < 3:
+        try:
+            return _fit_together(motion, [request], placement, _UNDIVIDED_SAMPLES)[0]
+        except TooManySamples:
+            raise CurveError(over_limit(_UNDIVIDED_SAMPLES, "samples between two keys")) from None
+    parts: list[Fit] = []
+    added = -int(outline.keep.sum())
+    for number, (start, end) in enumerate(pairwise(edges)):
+        request = replace(request, outline=outline.between(start, end))
+        with progress.stage(number / (len(edges) - 1), (number + 1) / (len(edges) - 1)):
+            (found,) = _fit_batch(motion, [request], placement)
+        if isinstance(found, CurveError):
+            raise found
+        parts.append(found)
+        check_added_keys(added := added + len(found.channels[0]) - 1)
+        last_values = [float(keys.values[-1]) for keys in found.channels]
+        request = replace(request, reference=last_values, continues=True)
+    return Fit(joined_parts([part.channels for part in parts]), max(part.error for part in parts))
+
+
+def _tolerance(request: FitRequest) -> float:
+    return max(request.tolerance, math.radians(FINEST_TOLERANCE_DEG))
+
+
+def _fit_together(
+    motion: Motion, requests: Sequence[FitRequest], placement: str, most_samples: int
+) -> list[Fit]:
     """Place keys on the samples, measure between them, and try again where that shows a miss."""
-    default = starting_reference(sampler.mode)
+    first, outlines = requests[0], [request.outline for request in requests]
+    track_indices = np.array([request.track_index for request in requests])
+    sampler = Sampler(motion, track_indices, outlines, first.mode, _tolerance(first))
+    grid = sampler.grid(most_samples)
+    default = starting_reference(first.mode)
     placer = KeyPlacer(
         sampler,
         placement,
         marks=np.hstack([outline.marks for outline in outlines]),
         references=np.array([request.reference or default for request in requests]).T,
         curved=np.array([request.curved for request in requests]),
+        first_values=first.reference if first.continues else None,
     )
-    results: list[Fit | CurveError] = [CurveError(TOO_MUCH_WORK)] * len(requests)
-    grid = sampler.grid()
-    for _ in range(_ROUNDS if len(grid) else 0):
+    results: dict[int, Fit] = {}
+    for _ in range(_ROUNDS):
         placed = placer.place(grid)
         missed = probe(sampler, grid, placed)
         request_of_key = grid.request[placed.keyed]
@@ -97,4 +162,5 @@ def _fit_batch(
         if not placer.adds_keys or not len(missed):
             break
         grid = grid.take(np.flatnonzero(np.isin(grid.request, missed.request))).merged([missed])
-    return results
+    progress.report(1)
+    return [*results.values()]

@@ -1,5 +1,6 @@
 """Put keys on a grid of samples: with the old interpolation, as holds, or as fitted Beziers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from ...rotation.arrays import Array
 from ..choices import AXIS_ANGLE, FEWEST, FIT, QUATERNION
 from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, MARKS, MERGE_DISTANCE, Keys
+from ..limits import WIDEST_TURN
 from ..modes import angle_channels, angles_apart, dots, is_spin, rotations_from_values, unflipping
 from ..playback.segments import Segments
 from ..ragged import latest, opens_run, spread, starts_of
@@ -16,8 +18,6 @@ from .key_search import KeySearch
 from .sampling import SAME_POSE, Grid, Sampler
 
 _AIM = 0.94  # of the tolerance: the rest is for what lies between the samples
-# Engines slerp between quaternion keys, and near half a turn they may go either way round.
-_WIDEST_TURN = np.radians(170)
 
 
 @dataclass(slots=True)
@@ -30,18 +30,27 @@ class PlacedKeys:
 
 class KeyPlacer:
     def __init__(
-        self, sampler: Sampler, placement: str, marks: Array, references: Array, curved: Array
+        self,
+        sampler: Sampler,
+        placement: str,
+        marks: Array,
+        references: Array,
+        curved: Array,
+        first_values: Sequence[float] | None,
     ) -> None:
         """`marks` has a column per outline frame; `references` and `curved` one per request."""
         self.sampler, self.mode, self.placement = sampler, sampler.mode, placement
         self.marks, self.references, self.curved = marks, references, curved
+        self.first_values = first_values
         self.adds_keys = placement in (FIT, FEWEST)
         self.aim = _AIM * sampler.tolerance
 
     def place(self, grid: Grid) -> PlacedKeys:
         """Keys for all requests. Those it adds are noted in `grid.added`, for the next round."""
         slack, jumps = self.sampler.tolerance / 2, np.flatnonzero(grid.jump)
-        series = Series(grid.request, grid.frames, grid.rotations, grid.keep, slack)
+        series = Series(
+            grid.request, grid.frames, grid.rotations, grid.keep, slack, self.first_values
+        )
         values = continuous_values(self.mode, series)
         values = nearest_values(self.mode, values, grid.request, jumps, self.references)
         start, end = _spans(grid)
@@ -118,7 +127,7 @@ class KeyPlacer:
         rotations = rotations_from_values(self.mode, np.array(played))
         miss = angles_apart(rotations, grid.rotations[:, sample])
         error[start] = np.maximum.reduceat(miss, starts_of(end - start))
-        least = np.cos(_WIDEST_TURN / 2) if self.adds_keys else 0
+        least = np.cos(WIDEST_TURN / 2) if self.adds_keys else 0
         flipped = (self.mode == QUATERNION) & (dots(values[:, start], values[:, end]) < least)
         # With no sample inside a span, its error is unknown, and a Bezier is at least as good.
         failed = start[(error[start] > self.aim) | flipped | (end == start + 1)]
@@ -152,7 +161,7 @@ class KeyPlacer:
         """Which spans end on values so far apart that an exporter, or scan, would see a flip."""
         grid, before, after = fitter.grid, fitter.values[:, start], fitter.values[:, end]
         if self.mode == QUATERNION:
-            return dots(before, after) < np.cos(_WIDEST_TURN / 2)
+            return dots(before, after) < np.cos(WIDEST_TURN / 2)
         if self.mode != AXIS_ANGLE and np.abs(after - before).max(initial=0) < np.pi / 2:
             return np.zeros(len(start), dtype=bool)
         spins, angles = np.zeros(before.shape, dtype=bool), angle_channels(self.mode)

@@ -9,13 +9,17 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..keys import LINEAR, storable
-from ..limits import FINEST_STEP, MOST_SAMPLES
+from ..limits import FINEST_STEP
 from ..modes import angles_apart, dots, lengths, rotations_from_values
 from ..playback.motion import Motion, Pieces
 from ..playback.outline import Outline
 from .channel_values import Series, continuous_values
 
 SAME_POSE = 1e-7  # radians
+
+
+class TooManySamples(Exception):
+    """The motion needs more samples than may be held in memory at once."""
 
 
 @dataclass(slots=True)
@@ -118,12 +122,6 @@ class Sampler:
         self.pieces: Pieces = motion.pieces(
             track_indices[self._request], self._frames, self._next_frames
         )
-        self._work = np.bincount(self._request, self.pieces.steps - 1)
-
-    @property
-    def refused(self) -> Array:
-        """For each request, whether it asks for too much work."""
-        return ~(self._work <= MOST_SAMPLES)
 
     def rotations(self, request: Array, frames: Array) -> Array:
         return self._motion.rotations(self._track_indices[request], frames)
@@ -131,11 +129,14 @@ class Sampler:
     def at(self, request: Array, frames: Array) -> Grid:
         return Grid.unkeyed(request, frames, self.rotations(request, frames))
 
-    def grid(self) -> Grid:
+    def grid(self, most_added: int) -> Grid:
+        """Raises TooManySamples rather than add more than `most_added` to the outlines' frames."""
+        if not np.sum(self.pieces.steps - 1) <= most_added:
+            raise TooManySamples
         grid = self.at(self._request, self._frames)
         grid.corner, grid.keep = np.arange(len(grid)), self._keep
         duration = self._next_frames - self._frames
-        index = np.flatnonzero((duration > 0) & ~self.refused[self._request])
+        index = np.flatnonzero(duration > 0)
         steps = _Steps(
             grid.request[index],
             grid.frames[index],
@@ -146,14 +147,13 @@ class Sampler:
             self.pieces.smooth[index],
         )
         self._find_known_errors(grid, index, steps)
-        found, jumps = self._refine(steps.take(np.flatnonzero(np.isnan(grid.known_error[index]))))
+        unknown = steps.take(np.flatnonzero(np.isnan(grid.known_error[index])))
+        found, jumps = self._refine(unknown, most_added)
         if found:
             grid = grid.merged(found)
             grid.jump[np.searchsorted(_sort_key(grid.request, grid.frames), jumps)] = True
             grid = grid.merged([self._beside_corners(grid)])
-        return (
-            grid.take(np.flatnonzero(~self.refused[grid.request])) if self.refused.any() else grid
-        )
+        return grid
 
     def _find_known_errors(self, grid: Grid, index: Array, steps: _Steps) -> None:
         """Set `known_error` for holds and short linear steps, which need no more samples."""
@@ -177,10 +177,12 @@ class Sampler:
         good = (error < 0.9 * self.tolerance) & (size < 2 * short)
         grid.known_error[index[chosen[good]]] = error[good]
 
-    def _refine(self, steps: _Steps) -> tuple[list[Grid], Array]:
+    def _refine(self, steps: _Steps, room: int) -> tuple[list[Grid], Array]:
         """Halve steps until they are nearly straight. Returns new samples, and jumps' sort keys."""
         found, jumps = [], [np.empty(0, dtype=np.int64)]
         while len(steps.request):
+            if (room := room - len(steps.request)) < 0:
+                raise TooManySamples
             middle = _split_points(steps.start, steps.end)
             divisible = np.minimum(middle - steps.start, steps.end - middle) >= FINEST_STEP
             middle = np.where(divisible, middle, (steps.start + steps.end) / 2)
@@ -198,9 +200,7 @@ class Sampler:
             # A quaternion that has changed sign has been all the way round.
             again = rough | off_centre | (stride > 0.5) | (dots(steps.first, steps.second) < 0)
             again = divisible & (again | (duration > steps.longest * 1.001))
-            beyond_estimate = again & (duration <= steps.longest)
-            self._work += np.bincount(steps.request[beyond_estimate], minlength=len(self._work))
-            chosen = np.flatnonzero(again & ~self.refused[steps.request])
+            chosen = np.flatnonzero(again)
             steps = steps.take(chosen).halves(middle[chosen], rotations.take(chosen, axis=1))
         return found, np.concatenate(jumps)
 

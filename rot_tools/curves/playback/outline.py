@@ -18,7 +18,7 @@ from ..keys import (
     Keys,
     storable,
 )
-from ..limits import FINEST_STEP, check_work
+from ..limits import FINEST_STEP, check_added_keys
 from ..ragged import opens_run, true_runs
 from ..track import Channel, Track
 from .easing import corners
@@ -135,7 +135,7 @@ def _repeats(channel: Channel, inner: list[Array], start: float, end: float) -> 
     if first <= start and end <= last:
         return []
     period = last - first
-    check_work((end - start) / period * len(frames))
+    check_added_keys((end - start) / period * len(frames))
     numbers = np.arange(np.floor((start - first) / period), np.ceil((end - first) / period))
     mirrors = np.where(numbers < 0, channel.cycle.before, channel.cycle.after) == "MIRROR"
     backwards = (mirrors & (numbers % 2 == 1))[:, None]
