@@ -12,6 +12,7 @@ LAYERS = [
     ("ui", "cli"),
     ("tools",),
     ("scene",),
+    ("curves.capture",),
     ("curves.operations",),
     ("curves.fitter",),
     ("curves.editing",),
