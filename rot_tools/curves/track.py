@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..rotation.arrays import Array
-from .keys import CONSTANT, ELASTIC, KEY, LEFT, LINEAR, NO_KEYS, RIGHT, Keys
+from .keys import CONSTANT, ELASTIC, INTERPOLATION, KEY, LEFT, LINEAR, NO_KEYS, RIGHT, Keys
 
 NO_CYCLE, REPEAT, REPEAT_OFFSET, MIRROR = CYCLE_MODES = (
     "NONE",
@@ -60,12 +60,12 @@ class Channel:
         return self._slope(0, 1, LEFT), self._slope(-1, -2, RIGHT)
 
     def _slope(self, end: int, neighbour: int, side: int) -> float:
-        kind, points = self.keys.interpolation[end], self.keys.points
+        kind, points = self.keys.flags.item(INTERPOLATION, end), self.keys.points
         if kind == CONSTANT or (kind == LINEAR and len(self.keys) == 1):
             return 0.0
         other = points[KEY, neighbour] if kind == LINEAR else points[side, end]
-        run, rise = other.astype(np.float64) - points[KEY, end]
-        return float(rise / run) if run else 0.0
+        (frame, value), (other_frame, other_value) = points[KEY, end].tolist(), other.tolist()
+        return (other_value - value) / (other_frame - frame) if other_frame != frame else 0.0
 
     def moves(self) -> bool:
         if self.opaque or any(self.slopes()):
@@ -73,8 +73,8 @@ class Channel:
         if len(self.keys) < 2:
             return False
         heights: Array = self.keys.points[..., 1]
-        spread = np.nanmax(heights) - np.nanmin(heights)
-        return bool(spread > 1e-7 or np.any(self.keys.interpolation[:-1] == ELASTIC))
+        spread = np.fmax.reduce(heights, None) - np.fmin.reduce(heights, None)  # passes over NaN
+        return bool(spread > 1e-7) or ELASTIC in self.keys.interpolation[:-1].tobytes()
 
 
 @dataclass(slots=True)

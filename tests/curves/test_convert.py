@@ -67,3 +67,36 @@ def test_tracks_converted_together_come_out_as_they_do_alone():
     for track, found in zip(tracks, converted(requests, FIT)):
         assert key_frames(found.track) == key_frames(convert(track, "QUATERNION").track)
         assert drift(track, found.track) <= 0.1
+
+
+def drifting(last_pose):
+    """At rest before frame 1, and going on at its last speed after frame 11."""
+    poses = {1: (0, 0, 0), 2: (0, 0, 0), 11: last_pose}
+    return track_of("XYZ", poses, LINEAR, extrapolates=True)
+
+
+def test_a_bake_adds_no_keys_on_a_side_that_holds_still():
+    old = drifting((20, 30, 40))
+    found = convert(old, "QUATERNION", played=(-50.0, 60.0))
+    assert found.baked == found.track.key_range() == (1, 60)
+    assert drift(old, found.track, np.arange(-50, 60, 0.13)) <= 0.1
+
+
+def test_extrapolation_that_is_right_wherever_it_plays_is_kept_and_said_to_end_there():
+    old = drifting((5, 6, 7))
+    found = convert(old, "QUATERNION", played=(1.0, 13.0))
+    assert found.track.key_range() == (1, 11)
+    assert found.baked == (1, 13)
+    assert (
+        drift(old, found.track, np.arange(1, 13.01, 0.125)) <= np.degrees(found.error) * 1.03 <= 0.1
+    )
+    assert drift(old, found.track, [200]) > 0.1
+
+
+def test_extrapolation_that_is_right_for_ever_is_kept_for_each_track_of_a_call():
+    tracks = [drifting(pose) for pose in ((0, 0, 40), (20, 30, 40), (-70, 0, 0))]
+    requests = [TrackRequest(0, track, "ZYX", TOLERANCE, (1, 60)) for track in tracks]
+    results = converted(requests, FIT)
+    assert [found.baked for found in results] == [None, (1, 60), None]
+    for track, found in zip(tracks[::2], results[::2]):
+        assert drift(track, found.track, FAR) <= 0.1

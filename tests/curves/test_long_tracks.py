@@ -14,7 +14,7 @@ from rot_tools.curves.playback.outline import key_outline
 from rot_tools.curves.track import Channel, Cycle, Track
 
 from .test_fitter import fitted, sway
-from .tracks import TUMBLE, convert, drift, key_frames, keyed, track_of
+from .tracks import TUMBLE, convert, drift, key_frames, keyed, track_of, values_of
 
 BUDGET = 150
 
@@ -60,6 +60,8 @@ def test_parts_join_up_on_a_pose_that_has_many_values(grid_sizes, mode, middle):
     new = convert(old, mode).track
     assert len(grid_sizes) > 2
     assert drift(old, new, np.arange(0, 410, 0.3)) <= 0.1
+    for channel in new.channels:
+        assert np.ptp(values_of(channel, range(9, 200))) < 1e-5
 
 
 @pytest.mark.parametrize("kind", [CONSTANT, LINEAR])

@@ -11,6 +11,7 @@ from ..track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle, Tra
 
 _MOST_REPEATS = 360
 _MOST_UNROLLED_KEYS = 1000
+_UNSEEN_DRIFT = 1e-6  # in a channel's value: the rounding of a handle that was meant to be flat
 
 
 @dataclass(frozen=True, slots=True)
@@ -36,10 +37,17 @@ def extents(
         return [Extent(min([start, *(s - 1 for s in switches)]), max([end, *switches]))]
     moving = [channel for channel in channels if channel.moves()]
     cyclic = [channel for channel in moving if channel.cycle and len(channel.keys) > 1]
-    sloped = any(_shows_slope(channel) for channel in moving)
     baked = Extent(min(start, played[0]), max(end, played[1]), baked=True)
     if switches or any(channel.opaque for channel in moving):
         return [baked]
+    slopes = [_shown_slopes(channel) for channel in moving]
+    sloped = any(map(any, slopes))
+    # On a side where the track holds still, a bake would only make the action longer.
+    cycles = [channel.cycle for channel in cyclic if channel.cycle]
+    if all(cycle.before == NO_CYCLE for cycle in cycles) and _holds(slopes, 0, start - baked.start):
+        baked = replace(baked, start=start)
+    if all(cycle.after == NO_CYCLE for cycle in cycles) and _holds(slopes, 1, baked.end - end):
+        baked = replace(baked, end=end)
     if not cyclic:
         if sloped:
             return [Extent(start, end, extrapolates=True, certain=False), baked]
@@ -56,13 +64,19 @@ def extents(
     return [*options, baked]
 
 
-def _shows_slope(channel: Channel) -> bool:
+def _shown_slopes(channel: Channel) -> tuple[float, float]:
+    """The slopes of its extrapolation, or 0 on a side where an endless cycle hides it."""
     before, after = channel.slopes()
     if not (cycle := channel.cycle) or len(channel.keys) < 2:
-        return bool(before or after)
+        return before, after
     ends_before = cycle.before == NO_CYCLE or cycle.count_before
     ends_after = cycle.after == NO_CYCLE or cycle.count_after
-    return bool((before and ends_before) or (after and ends_after))
+    return before if ends_before else 0.0, after if ends_after else 0.0
+
+
+def _holds(slopes: list[tuple[float, float]], side: int, frames: float) -> bool:
+    """Whether no channel's slope on this side (0 before, 1 after) shows within so many frames."""
+    return all(abs(pair[side]) * frames < _UNSEEN_DRIFT for pair in slopes)
 
 
 def _unrolled(track: Track, cyclic: list[Channel], start: float, end: float) -> Extent | None:

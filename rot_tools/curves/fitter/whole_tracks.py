@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..choices import SAME
+from ..choices import EVERY_FRAME, SAME
 from ..editing.insert_keys import with_end_slopes
-from ..keys import Keys
+from ..keys import KEY
 from ..limits import CurveError
-from ..modes import angles_apart, nearest_equivalence
+from ..modes import angles_apart, nearest_equivalence, rotations_from_values
 from ..playback.motion import KeyedMotion, Motion
 from ..playback.outline import Outline, key_outline, motion_outline
+from ..ragged import chunks
 from ..track import Channel, Track
 from .beyond_keys import Extent, extents
 from .channel_values import values_from_poses
@@ -20,6 +21,10 @@ from .fit import Fit, FitRequest, fit
 
 _GOLDEN = (5**0.5 - 1) / 2
 _PROBES_BEYOND = 512
+_PROBES_AT_ONCE = 100_000
+_FAR = 16  # lengths of the track: how far beyond its keys drift is looked for
+_AIM = 0.97  # of the tolerance: the rest is for Blender's rounding
+_NUDGE = 1 / 64  # frames, over which a slope is measured
 
 
 @dataclass(slots=True)
@@ -36,7 +41,10 @@ class TrackRequest:
 class FittedTrack:
     track: Track
     error: float  # radians
-    baked: tuple[float, float] | None = None  # outside these frames, the old motion is lost
+    baked: tuple[float, float] | None = None  # outside these frames it holds still or drifts off
+
+
+_Tried = tuple[TrackRequest, Extent, Fit]
 
 
 def fit_tracks(
@@ -49,6 +57,8 @@ def fit_tracks(
         number: _options(request, outline, placement)
         for number, (request, outline) in enumerate(zip(requests, outlines))
     }
+    if placement != EVERY_FRAME:  # which may miss by more between its keys than beyond them
+        _drop_hopeless_extrapolation(motion, requests, options)
     while options:
         attempts = {}
         for number, (extent, *_) in options.items():
@@ -62,14 +72,27 @@ def fit_tracks(
             attempts[number] = FitRequest(
                 request.index, outline, request.mode, request.tolerance, None, curved
             )
-        remaining = {}
+        fits = {}
         for number, found in zip(attempts, fit(motion, [*attempts.values()], placement)):
-            extent, *others = options[number]
             if isinstance(found, CurveError):
                 results[number] = found
-                continue
-            results[number] = result = _extended(motion, requests[number], extent, found)
-            if others and result.error > max(requests[number].tolerance, found.error * 1.03):
+            else:
+                fits[number] = found
+        tried = [(requests[number], options[number][0], found) for number, found in fits.items()]
+        tracks = _extended(motion, tried)
+        errors = _errors_beyond(motion, tried, tracks)
+        remaining = {}
+        for (number, found), track, (played, anywhere) in zip(
+            fits.items(), tracks, errors.tolist()
+        ):
+            request, (extent, *others) = requests[number], options[number]
+            limit = max(request.tolerance, found.error * 1.03)
+            baked = (extent.start, extent.end) if extent.baked else None
+            if anywhere <= limit or not others:
+                results[number] = FittedTrack(track, max(found.error, anywhere), baked)
+            elif played <= _AIM * limit and _spares_length(extent, others[0]):
+                results[number] = FittedTrack(track, max(found.error, played), request.played)
+            else:
                 remaining[number] = others
         options = remaining
     return [results[number] for number in range(len(requests))]
@@ -93,44 +116,98 @@ def _options(request: TrackRequest, outline: Outline, placement: str) -> list[Ex
     return within or [Extent(*keyed, certain=False)]
 
 
-def _extended(motion: Motion, request: TrackRequest, extent: Extent, found: Fit) -> FittedTrack:
-    curves = found.channels
-    if extent.extrapolates:
-        before, after = (
-            _slopes_beyond(motion, request, curves, end, direction)
-            for end, direction in ((0, -1), (-1, 1))
-        )
-        curves = [with_end_slopes(*each) for each in zip(curves, before, after)]
-    channels = tuple(Channel(keys, 0.0, extent.extrapolates, extent.cycle) for keys in curves)
-    track = Track(request.mode, channels)
-    error = found.error
-    if not extent.certain:
-        error = max(error, _error_beyond(motion, request, extent, track))
-    return FittedTrack(track, error, (extent.start, extent.end) if extent.baked else None)
+def _spares_length(extent: Extent, fallback: Extent) -> bool:
+    """Whether it extrapolates where the fallback would bake keys beyond the old ones.
+
+    It is then the better one even if it is only right on the frames that play.
+    """
+    longer = fallback.start < extent.start or fallback.end > extent.end
+    return extent.extrapolates and not extent.cycle and longer
 
 
-def _slopes_beyond(
-    motion: Motion, request: TrackRequest, curves: list[Keys], end: int, direction: int
-) -> Array:
-    step = direction / 64
-    frames = float(curves[0].frames[end]) + np.array([0, step])
-    values = values_from_poses(request.mode, motion.rotations(np.full(2, request.index), frames))
-    stored = np.array([[float(keys.values[end])] * 2 for keys in curves])
-    values = nearest_equivalence(request.mode, values, stored).apply(values)
-    slopes = (values[:, 1] - values[:, 0]) / step
-    return np.where(np.abs(slopes) < 1e-10, 0, slopes)
+def _drop_hopeless_extrapolation(
+    motion: Motion, requests: Sequence[TrackRequest], options: dict[int, list[Extent]]
+) -> None:
+    """Take out extrapolation that is seen to miss on one frame, which saves fitting it in vain."""
+    by_mode: dict[str, list[int]] = {}
+    for number, (extent, *others) in options.items():
+        if others and extent.extrapolates and not extent.cycle:
+            by_mode.setdefault(requests[number].mode, []).append(number)
+    for mode, numbers in by_mode.items():
+        ends, outer = np.empty((2, len(numbers), 2))
+        for row, number in enumerate(numbers):
+            extent, fallback = options[number]
+            ends[row] = extent.start, extent.end
+            spares = _spares_length(extent, fallback)
+            outer[row] = (fallback.start, fallback.end) if spares else _surroundings(extent, _FAR)
+        track_indices = np.repeat([requests[number].index for number in numbers], 2)
+        values, slopes = _end_slopes(motion, mode, track_indices, ends.ravel())
+        played = rotations_from_values(mode, values + slopes * (outer - ends).ravel())
+        misses = angles_apart(played, motion.rotations(track_indices, outer.ravel()))
+        for number, miss in zip(numbers, misses.reshape(-1, 2).max(axis=1).tolist()):
+            if miss > 1.1 * requests[number].tolerance:
+                del options[number][0]
 
 
-def _error_beyond(motion: Motion, request: TrackRequest, extent: Extent, track: Track) -> float:
-    """The largest error outside the keys: where it plays, nearby, and far off to show drift."""
-    length = max(extent.end - extent.start, 10.0)
-    ranges = [
-        request.played,
-        *((extent.start - n * length, extent.end + n * length) for n in (1, 16)),
+def _end_slopes(
+    motion: Motion, mode: str, track_indices: Array, ends: Array, stored: Array | None = None
+) -> tuple[Array, Array]:
+    """Values and outward slopes (channels, n) at `ends`, which are first and last frames by turns.
+
+    They suit the values that are `stored` there, if given.
+    """
+    step = np.resize([-_NUDGE, _NUDGE], len(ends))
+    rotations = motion.rotations(np.tile(track_indices, 2), np.append(ends, ends + step))
+    values = values_from_poses(mode, rotations)
+    reference = np.tile(values[:, : len(ends)] if stored is None else stored, 2)
+    here, beyond = np.hsplit(nearest_equivalence(mode, values, reference).apply(values), 2)
+    slopes = (beyond - here) / step
+    return here, np.where(np.abs(slopes) < 1e-10, 0, slopes)
+
+
+def _extended(motion: Motion, tried: Sequence[_Tried]) -> list[Track]:
+    """The fitted keys as tracks, with the cycle or the extrapolation of their extents."""
+    curves = [found.channels for *_, found in tried]
+    by_mode: dict[str, list[int]] = {}
+    for number, (request, extent, _) in enumerate(tried):
+        if extent.extrapolates:
+            by_mode.setdefault(request.mode, []).append(number)
+    for mode, numbers in by_mode.items():
+        track_indices = np.repeat([tried[number][0].index for number in numbers], 2)
+        ends = np.hstack([[keys.points[KEY, [0, -1]] for keys in curves[n]] for n in numbers])
+        frames, stored = ends[0, :, 0].astype(np.float64), ends[..., 1].astype(np.float64)
+        _, slopes = _end_slopes(motion, mode, track_indices, frames, stored)
+        for number, pairs in zip(numbers, np.hsplit(slopes, len(numbers))):
+            curves[number] = [with_end_slopes(k, *pair) for k, pair in zip(curves[number], pairs)]
+    return [
+        Track(request.mode, tuple(Channel(k, 0.0, extent.extrapolates, extent.cycle) for k in own))
+        for (request, extent, _), own in zip(tried, curves)
     ]
-    shares = np.arange(1, _PROBES_BEYOND + 1) * _GOLDEN % 1
-    frames = np.concatenate([request.played, *(a + (b - a) * shares for a, b in ranges)])
-    frames = np.sort(frames[(frames < extent.start) | (frames > extent.end)])
-    wanted = motion.rotations(np.full(len(frames), request.index), frames)
-    played = KeyedMotion([track]).rotations(np.zeros(len(frames), dtype=int), frames)
-    return float(angles_apart(played, wanted).max())
+
+
+def _surroundings(extent: Extent, lengths: int) -> tuple[float, float]:
+    reach = lengths * max(extent.end - extent.start, 10.0)
+    return extent.start - reach, extent.end + reach
+
+
+def _errors_beyond(motion: Motion, tried: Sequence[_Tried], tracks: list[Track]) -> Array:
+    """(n, 2): each track's largest error outside its keys, where it plays and anywhere."""
+    errors = np.zeros((len(tried), 2))
+    unsure = [number for number, (_, extent, _) in enumerate(tried) if not extent.certain]
+    shares = np.append([0, 1], np.sort(np.arange(1, _PROBES_BEYOND + 1) * _GOLDEN % 1))
+    for part in chunks(np.full(len(unsure), 3 * len(shares)), _PROBES_AT_ONCE):
+        numbers = unsure[part]
+        batch = [tried[number] for number in numbers]
+        ranges = np.array(
+            [[r.played, _surroundings(e, 1), _surroundings(e, _FAR)] for r, e, _ in batch]
+        )
+        frames = ranges[..., :1] + np.diff(ranges) * shares  # (track, range, probe)
+        start, end = np.array([(e.start, e.end) for _, e, _ in batch]).T[..., None, None]
+        outside = (frames < start) | (frames > end)
+        row, when = np.nonzero(outside)[0], frames[outside]
+        wanted = motion.rotations(np.array([request.index for request, *_ in batch])[row], when)
+        played = KeyedMotion([tracks[number] for number in numbers]).rotations(row, when)
+        misses = np.zeros(frames.shape)
+        misses[outside] = angles_apart(played, wanted)
+        errors[numbers] = np.maximum.accumulate(misses.max(axis=2), axis=1)[:, [0, -1]]
+    return errors

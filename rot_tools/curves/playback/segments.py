@@ -78,17 +78,39 @@ def bezier_parameter(
     linear = 3 * lead
     cubic = linear + 3 * trail - 2
     square = 1 - linear - cubic
+    return _newton(linear, square, cubic, share, guess, precision, 8)
+
+
+def _newton(
+    linear: Array,
+    square: Array,
+    cubic: Array,
+    share: Array,
+    guess: Array,
+    precision: float,
+    rounds: int,
+) -> Array:
+    """Solve the cubic. Once few are unsolved, it goes on with those alone."""
     parameter = guess
-    for attempt in range(9):
-        miss = ((cubic * parameter + square) * parameter + linear) * parameter - share
+    for left in range(rounds, -1, -1):
+        leading = cubic * parameter
+        inner = leading + square
+        mean_slope = inner * parameter + linear
+        miss = mean_slope * parameter - share
         unsolved = np.abs(miss) > precision
-        if attempt == 8 or not unsolved.any():
+        if not (count := np.count_nonzero(unsolved)):
+            return parameter
+        if not left or 3 * count + 1000 < unsolved.size:
             break
-        slope = np.maximum((3 * cubic * parameter + 2 * square) * parameter + linear, 1e-3)
+        slope = np.maximum((inner + leading) * parameter + mean_slope, 1e-3)
         parameter = np.minimum(np.maximum(parameter - miss / slope, 0), 1)
-    if unsolved.any():
-        shares = np.broadcast_to(share, unsolved.shape)[unsolved]
-        parameter[unsolved] = _bisect(linear[unsolved], square[unsolved], cubic[unsolved], shares)
+    index, parameter = np.flatnonzero(unsolved), parameter.copy()
+    terms = linear.take(index), square.take(index), cubic.take(index)
+    share = share.take(index % share.size)  # it may be one row for all channels
+    if left:
+        parameter.put(index, _newton(*terms, share, parameter.take(index), precision, left))
+    else:
+        parameter.put(index, _bisect(*terms, share))
     return parameter
 
 
