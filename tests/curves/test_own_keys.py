@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rot_tools.curves.keys import AUTO_CLAMPED, HANDLE_TYPES, KEY_TYPE, KEYFRAME
-from rot_tools.curves.limits import ALL_FRAMES
+from rot_tools.curves.limits import ALL_FRAMES, CurveError
 from rot_tools.curves.operations.own_keys import on_own_keys
 from rot_tools.curves.playback.auto_handles import with_auto_handles, with_auto_handles_unplaced
 from rot_tools.curves.playback.comparison import largest_differences
@@ -80,6 +80,13 @@ def test_poses_stay_where_only_another_channel_has_a_key():
     assert key_frames(new) == list(TUMBLE)
     assert (new.channels[0].keys.flags[KEY_TYPE] == KEYFRAME).all()
     assert drift(old, edited(new), list(TUMBLE)) < 0.001
+
+
+def test_a_channel_that_cycles_within_the_other_keys_is_refused():
+    short = Channel(keyed([1, 5, 9], [0, 1, 0]), cycle=Cycle())
+    result = clean(Track("XYZ", (short, *track_of("XYZ", TUMBLE).channels[1:])), ALL_FRAMES)
+    assert isinstance(result, CurveError)
+    assert "both ends of the cycle" in str(result)
 
 
 def test_tracks_are_cleaned_together_as_they_are_alone():

@@ -13,9 +13,11 @@ from ..keys import (
     AUTO_CLAMPED,
     BEZIER,
     CONSTANT,
+    GENERATED,
     HANDLE_TYPES,
     INTERPOLATION,
     KEY,
+    KEY_TYPE,
     LEFT,
     MARKS,
     RIGHT,
@@ -25,7 +27,7 @@ from ..limits import FINEST_STEP
 from ..playback.auto_handles import channels_with_auto_handles, with_auto_handles_unplaced
 from ..playback.outline import Outline
 from ..track import Channel
-from .insert_keys import freeze, nearest_keys, transform, with_keys_at
+from .insert_keys import InexactError, freeze, nearest_keys, transform, with_keys_at
 
 _SAME_PLACE = 1e-6  # for a handle, in frames and in value
 
@@ -63,6 +65,10 @@ class Intervals(NamedTuple):
         on_pose = np.abs(poses[nearest_keys(poses, frames)] - frames) < FINEST_STEP
         return np.searchsorted(poses, frames + FINEST_STEP), on_pose
 
+    def is_spanned_by(self, keys: Keys) -> bool:
+        """Whether the keys start on the first pose and end on the last."""
+        return np.allclose(keys.frames[[0, -1]], self.poses.frames[[0, -1]], 0, FINEST_STEP)
+
     def is_clean(self, keys: Keys) -> bool:
         """Whether the keys in the chosen intervals are all on poses, and Auto Clamped."""
         interval, on_pose = self.locate(keys.frames)
@@ -79,13 +85,15 @@ def cleaned(
 
     `values` are its own at all poses. Each pose, with the keys up to the next, is then scaled and
     shifted. The new handles may be left NaN. The other intervals play as they did: a pose beside
-    one keeps fixed handles if it must. Raises InexactError if such a pose cannot be given a key.
+    one keeps fixed handles if it must. Raises InexactError where that cannot be done.
     """
     poses, chosen = intervals.poses, intervals.chosen
     wanted = chosen[:-1] | chosen[1:]
-    if channel.cycle and len(channel.keys) > 1:  # a key beyond its ends would change the period
-        wanted &= (poses.frames >= channel.keys.frames[0]) & (
-            poses.frames <= channel.keys.frames[-1]
+    if channel.cycle and channel.moves() and not intervals.is_spanned_by(channel.keys):
+        # Its repeats would change with it, and move the poses that other channels have there.
+        raise InexactError(
+            "one channel cycles over fewer frames than the others are keyed on; "
+            "key them all at both ends of the cycle"
         )
     borders = poses.frames[wanted & (chosen[:-1] != chosen[1:])]
     if len(borders):
@@ -96,12 +104,13 @@ def cleaned(
 
     interval, on_pose = intervals.locate(keys.frames)
     kept = on_pose | ~chosen[interval]
-    kept[[0, -1]] |= bool(channel.cycle)
     index = np.flatnonzero(kept)
     kinds = joined_interpolation(keys.interpolation, index)
     keys, interval, on_pose = keys[index].copy(), interval[index], on_pose[index]
     keys.flags[INTERPOLATION] = kinds
     pose = np.maximum(interval - 1, 0)
+    unmarked = on_pose & (keys.flags[KEY_TYPE] == GENERATED)
+    keys.flags[KEY_TYPE, unmarked] = poses.marks[0, pose[unmarked]]
     transform(keys, scale[pose], offset[pose])
 
     inside = np.array([chosen[interval - on_pose], chosen[interval]])  # each key's left and right

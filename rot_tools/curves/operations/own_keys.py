@@ -124,10 +124,9 @@ def _own_values(tracks: Sequence[Track], work: Sequence[Intervals]) -> list[tupl
 
 def _fitted_intervals(track: Track, intervals: Intervals) -> Array:
     """For each pose, whether the next interval loses keys, and all later keys can be shifted."""
-    poses = intervals.poses.frames
     between = np.diff(np.flatnonzero(intervals.on_pose), append=0) > 1
     rigid = any(
-        c.opaque or (c.cycle and not np.array_equal(c.keys.frames[[0, -1]], poses[[0, -1]]))
+        c.opaque or (c.cycle and not intervals.is_spanned_by(c.keys))
         for c in track.channels
         if len(c.keys) or c.opaque
     )

@@ -88,6 +88,8 @@ def _corners(first: Track, second: Track, played: tuple[float, float]) -> Array:
     frames = np.unique(np.concatenate([switches, *(channel.keys.frames for channel in channels)]))
     if not len(frames) or not all(channel.plain for channel in channels):
         frames = np.union1d(frames, played)
+        if len(frames) > 1:
+            return frames
     # One frame more on both sides shows the poses that are held before and after.
     return np.concatenate([frames[:1] - 1, frames, frames[-1:] + 1])
 
