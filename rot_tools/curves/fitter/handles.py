@@ -111,10 +111,7 @@ class HandleFitter:
 
         parameter = np.broadcast_to(share, wanted.shape)
         for attempt in range(rounds if bends else min(rounds, 1)):
-            (lead, trail), (rise, fall) = (
-                reach.repeat(counts, axis=2),
-                height.repeat(counts, axis=2),
-            )
+            (lead, trail), (rise, fall) = reach.repeat(counts, 2), height.repeat(counts, 2)
             if attempt or upright.any():
                 parameter = bezier_parameter(lead, trail, share, parameter, 1e-5)
             rest = 1 - parameter
@@ -123,9 +120,7 @@ class HandleFitter:
                 speed = bezier_rate(rise, fall, full, parameter) / np.maximum(
                     bezier_rate(lead, trail, 1.0, parameter), 1e-9
                 )
-                pull *= np.where(
-                    along.repeat(counts, axis=2), slopes.repeat(counts, axis=2) - speed, 1
-                )
+                pull *= np.where(along.repeat(counts, 2), slopes.repeat(counts, 2) - speed, 1)
             step = _least_squares(
                 pull, wanted - bezier(rise, fall, full, parameter), firsts, damping
             )
@@ -136,7 +131,7 @@ class HandleFitter:
         anchors = np.array([grid.frames[start], -grid.frames[end]])[:, None]
         reach = (storable(anchors + reach * duration) - anchors) / duration
         height = np.where(along, slopes * reach, height)
-        (lead, trail), (rise, fall) = reach.repeat(counts, axis=2), height.repeat(counts, axis=2)
+        (lead, trail), (rise, fall) = reach.repeat(counts, 2), height.repeat(counts, 2)
         parameter = bezier_parameter(lead, trail, share, parameter, 1e-6)
         played = rotations_from_values(self.mode, base + bezier(rise, fall, full, parameter))
         error = angles_apart(played, grid.rotations.take(sample, axis=1))

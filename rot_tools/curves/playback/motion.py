@@ -113,7 +113,7 @@ class KeyedMotion:
             steps = np.maximum(steps, duration / detail)
             interpolation[opaque], travel[opaque] = BEZIER, np.maximum(travel[opaque], _STILL)
         easing = segments.keys.flags[EASING, leading_key]
-        jumps = self.table.may_jump[channel] | stepped | (kind > BEZIER)
+        jumps = self.table.may_jump(channel, start, end) | stepped | (kind > BEZIER)
         smooth = ~jumps.any(axis=0) & (not self._switches)
         return Pieces(interpolation, easing, dynamics, travel, steps, smooth)
 

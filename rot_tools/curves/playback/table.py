@@ -39,7 +39,9 @@ class CurveTable:
                 self._cycle_modes[:, index] = [*map(CYCLE_MODES.index, (cycle.before, cycle.after))]
                 self._cycle_counts[:, index] = cycle.count_before, cycle.count_after
         self._any_slope, self._any_cycle = self._slopes.any(), self._cycle_modes.any()
-        self.may_jump = np.isfinite(self.detail) | self._cycle_modes.any(axis=0)
+        # The frames beyond which a cycle plays.
+        bounds = self.timeline.start, self.timeline.end
+        self._cycle_bounds = np.where(self._cycle_modes, bounds, [[-np.inf], [np.inf]])
         self._any_opaque = np.isfinite(self.detail).any()
 
     def values(self, channel: Array, frames: Array) -> Array:
@@ -83,10 +85,26 @@ class CurveTable:
             kind[outside] = np.where(speed[outside] > 0, LINEAR, CONSTANT)
         return index, kind, speed
 
+    def may_jump(self, channel: Array, start: Array, end: Array) -> Array:
+        """Whether a modifier may make each channel jump between these frames."""
+        opaque = np.isfinite(self.detail)[channel]
+        return opaque | self._repeats(channel, start, end) if self._any_cycle else opaque
+
+    def _repeats(self, channel: Array, start: Array, end: Array) -> Array:
+        """Whether a cycle plays anywhere between these frames."""
+        return (start < self._cycle_bounds[0][channel]) | (end > self._cycle_bounds[1][channel])
+
     def _cycled(self, channel: Array, frames: Array) -> tuple[Array, Array | float]:
         """The frames brought back among the keys by Cycles modifiers, and the offset gained."""
         if not self._any_cycle:
             return frames, 0.0
+        if not (index := np.flatnonzero(self._repeats(channel, frames, frames))).size:
+            return frames, 0.0
+        local, offset = frames.astype(np.float64), np.zeros(len(frames))
+        local[index], offset[index] = self._into_cycle(channel[index], frames[index])
+        return local, offset
+
+    def _into_cycle(self, channel: Array, frames: Array) -> tuple[Array, Array]:
         timeline = self.timeline
         start, end = timeline.start[channel], timeline.end[channel]
         after = frames > end
