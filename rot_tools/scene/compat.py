@@ -8,23 +8,29 @@ from bpy.types import ID, Action, ActionConstraint, AnimData, FCurve, NlaStrip, 
 
 HAS_SLOTS = bpy.app.version >= (4, 4)
 NO_SLOT = 0
+# With slots, an action that is played without the NLA also plays its muted groups.
+ONLY_NLA_MUTES_GROUPS = HAS_SLOTS
 _GROUPS_NEW_CURVES = bpy.app.version >= (5, 0)
 # What has `fcurves` and `groups`: a slot's channelbag, or before 4.4 the action itself.
 CurveHolder: TypeAlias = "bpy.types.ActionChannelbag"
 
 
-def curve_holders(action: Action) -> Iterator[tuple[int, str | None, CurveHolder]]:
-    """For each slot that objects can play: its handle, its name, and what holds its curves."""
+def curve_holders(
+    action: Action, *, of_objects: bool = True
+) -> Iterator[tuple[int, str | None, CurveHolder]]:
+    """For each slot (by default, of objects): its handle, its name, and what holds its curves."""
     if not HAS_SLOTS:
         legacy: Any = action  # the stubs describe only Blender 5
-        if legacy.id_root in ("OBJECT", "", "UNSPECIFIED"):
+        if not of_objects or legacy.id_root in ("OBJECT", "", "UNSPECIFIED"):
             yield NO_SLOT, None, legacy
         return
     for layer in action.layers:
         for strip in layer.strips:
             assert isinstance(strip, bpy.types.ActionKeyframeStrip)
             for bag in strip.channelbags:
-                if bag.slot and bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED"):
+                if bag.slot and (
+                    not of_objects or bag.slot.target_id_type in ("OBJECT", "UNSPECIFIED")
+                ):
                     yield bag.slot_handle, bag.slot.name_display, bag
 
 
@@ -34,8 +40,12 @@ def new_curve(holder: CurveHolder, path: str, index: int, group: str | None) -> 
         return holder.fcurves.new(path, index=index, **{keyword: group or ""})
     curve = holder.fcurves.new(path, index=index)
     if group:
-        curve.group = holder.groups.get(group) or holder.groups.new(group)
+        set_group(holder, curve, group)
     return curve
+
+
+def set_group(holder: CurveHolder, curve: FCurve, group: str | None) -> None:
+    curve.group = (holder.groups.get(group) or holder.groups.new(group)) if group else None
 
 
 def slot_of(player: AnimData | NlaStrip | ActionConstraint) -> int:
@@ -56,6 +66,12 @@ def assign_action(owner: ID, action: Action | None) -> None:
     animation.action = action
     if HAS_SLOTS and action and not animation.action_slot and animation.action_suitable_slots:
         animation.action_slot = animation.action_suitable_slots[0]
+
+
+def play_same_action(animation: AnimData, model: AnimData) -> None:
+    animation.action = model.action
+    if HAS_SLOTS:
+        animation.action_slot = model.action_slot
 
 
 def select_bone(bone: PoseBone, selected: bool) -> None:

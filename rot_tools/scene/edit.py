@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from functools import partial
 
-from bpy.types import ID, FCurve, Object, bpy_struct
+from bpy.types import ID, FCurve, Object, Scene, bpy_struct
 
 from .actions.slots import Slot
-from .compat import new_curve
+from .compat import new_curve, set_group
 from .fcurves import CurveState, write_curve
 
 # A removed curve with more keys is emptied at once, so that no long clip is in memory twice.
@@ -20,22 +21,34 @@ class Edit:
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], None]] = []
-        self._removals: list[tuple[Slot, FCurve, CurveState]] = []
+        self._removals: list[tuple[Slot, FCurve]] = []
         self._touched: dict[ID, None] = {}
+        self._kept = False
 
     def run(self, write: Callable[[Edit], None]) -> None:
+        with self.on_trial(write):
+            self.keep()
+
+    @contextmanager
+    def on_trial(self, write: Callable[[Edit], None]) -> Iterator[Edit]:
+        """Write, for Blender to play. Leaving undoes it all, unless `keep` has been called."""
         try:
             write(self)
-            # Last, since a curve that is put back loses its place in the channel list.
-            for slot, curve, state in self._removals:
-                self._undo.append(
-                    partial(_put_back, slot, curve.data_path, curve.array_index, state)
-                )
-                slot.holder.fcurves.remove(curve)
             self._tag()
+            yield self
+            if not self._kept:
+                self._undo_steps()
         except BaseException:
             self._roll_back()
             raise
+
+    def keep(self) -> None:
+        """Make the edit final."""
+        # Curves go last, since a curve that is put back loses its place in the channel list.
+        for slot, curve in self._removals:
+            slot.holder.fcurves.remove(curve)
+        self._tag()
+        self._kept = True
 
     def set(self, struct: bpy_struct, name: str, value: object) -> None:
         self.remember(struct, name)
@@ -45,7 +58,7 @@ class Edit:
         """Note a property's value for undoing, as when Blender changes it along with another."""
         old = getattr(struct, name)
         self._undo.append(
-            partial(setattr, struct, name, old if isinstance(old, str | int) else old[:])
+            partial(setattr, struct, name, old if isinstance(old, str | int | float) else old[:])
         )
         self.touch(struct.id_data)
 
@@ -59,6 +72,11 @@ class Edit:
         self._undo.append(partial(_aim, curve, curve.data_path, curve.array_index))
         _aim(curve, path, index)
 
+    def regroup(self, slot: Slot, curve: FCurve, old: str | None, new: str | None) -> None:
+        muted = bool(curve.group and curve.group.mute)
+        self._undo.append(partial(_rejoin, slot, curve, old, muted))
+        set_group(slot.holder, curve, new)
+
     def create(self, slot: Slot, path: str, index: int, state: CurveState) -> None:
         self.touch(slot.action)
         self._undo.append(partial(_discard, slot, path, index))
@@ -66,9 +84,10 @@ class Edit:
 
     def remove(self, slot: Slot, curve: FCurve, old: CurveState) -> None:
         self.touch(slot.action)
-        self._removals.append((slot, curve, old))
+        self._removals.append((slot, curve))
+        self._undo.append(partial(_put_back, slot, curve.data_path, curve.array_index, old))
+        curve.mute = True  # it stays until the edit is kept, and must not play meanwhile
         if len(old.keys) > _WORTH_FREEING:
-            self._undo.append(partial(_put_back, slot, curve.data_path, curve.array_index, old))
             curve.keyframe_points.clear()
 
     def touch(self, block: ID | None) -> None:
@@ -82,21 +101,30 @@ class Edit:
                 block.update_tag(
                     refresh={"OBJECT", "DATA", "TIME"} if block.pose else {"OBJECT", "TIME"}
                 )
-            else:
+            elif not isinstance(block, Scene):  # its tag would reset all that is in it
                 block.update_tag()
 
-    def _roll_back(self) -> None:
+    def _undo_steps(self) -> None:
         while self._undo:
-            try:
-                self._undo[-1]()
-                self._undo.pop()
-            except KeyboardInterrupt:
-                continue  # a second Ctrl-C must not leave the file half changed
+            self._undo[-1]()
+            self._undo.pop()
         self._tag()
+
+    def _roll_back(self) -> None:
+        while True:
+            # A second Ctrl-C must not leave the file half changed.
+            with suppress(KeyboardInterrupt):
+                return self._undo_steps()
 
 
 def _aim(curve: FCurve, path: str, index: int) -> None:
     curve.data_path, curve.array_index = path, index
+
+
+def _rejoin(slot: Slot, curve: FCurve, group: str | None, muted: bool) -> None:
+    set_group(slot.holder, curve, group)
+    if curve.group:
+        curve.group.mute = muted  # Blender deletes a group that is left empty
 
 
 def _discard(slot: Slot, path: str, index: int) -> None:

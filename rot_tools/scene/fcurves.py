@@ -48,7 +48,6 @@ class CurveState:
     modifiers: tuple[Modifier, ...] = ()
     sampled: bool = False
     lean: bool = False  # the handles were not read
-    group_muted: bool = False
 
 
 def evaluate(curve: FCurve, frames: Array) -> Array:
@@ -65,8 +64,8 @@ def read_curve(curve: FCurve, known: dict[bytes, Keys] | None = None) -> CurveSt
     settings, group = Settings._make(_read_settings(curve)), curve.group
     color = curve.color[:] if settings.color_mode == "CUSTOM" else None
     modifiers = tuple(map(Modifier.read, curve.modifiers)) if len(curve.modifiers) else ()
-    name, muted = (None, False) if group is None else (group.name, group.mute)
-    return CurveState(keys, settings, name, color, modifiers, sampled, lean, muted)
+    name = None if group is None else group.name
+    return CurveState(keys, settings, name, color, modifiers, sampled, lean)
 
 
 def _read_keys(keyframes: FCurveKeyframePoints, known: dict[bytes, Keys]) -> tuple[Keys, bool]:

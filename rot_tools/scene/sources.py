@@ -7,10 +7,11 @@ from functools import cached_property, partial
 import numpy as np
 from bpy.types import FCurve
 
+from ..curves import progress
 from ..curves.choices import AXIS_ANGLE, MODES, QUATERNION
-from ..curves.keys import Keys
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
+from ..curves.operations.join_modes import joined
 from ..curves.playback.nla_blending import reset_values
 from ..curves.track import Channel, Track
 from .actions import nla
@@ -33,7 +34,7 @@ class Curve:
     fcurve: FCurve
     index: int
     state: CurveState
-    muted: bool
+    muted: bool  # by its own switch, or by the group that it is in
     empty: bool
 
 
@@ -48,10 +49,18 @@ class Source:
     track: Track | None = None  # None where nothing is keyed for these modes
     muted: bool = False  # all of its curves are muted, and the track is made of those
     carried: tuple[Modifier, ...] = ()  # modifiers that do the same in any mode
+    rescued: bool = False  # it is read in a mode that it does not play in now
+    later_mode: str | None = None  # in a rescue, the mode of the playing curves that are joined on
+    overlap: tuple[float, float] | None = None  # the frames where those and the rescued ones clash
 
     @property
     def mode(self) -> str:
         return self.modes[0][1]
+
+    @property
+    def read_modes(self) -> list[str]:
+        modes = [mode for _, mode in self.modes]
+        return [*modes, self.later_mode] if self.later_mode else modes
 
     @property
     def identity(self) -> Identity:
@@ -60,8 +69,8 @@ class Source:
 
     def curves_of(self, name: str) -> list[Curve]:
         if name not in self.curves:
-            known, curves = self.catalog.known_keys, self.slot.curves(self.target.bone, name)
-            self.curves[name] = [_read(curve, known) for curve in curves]
+            curves = self.slot.curves(self.target.bone, name)
+            self.curves[name] = [_read(self, curve) for curve in curves]
         return self.curves[name]
 
     def played_frames(self) -> tuple[float, float]:
@@ -72,7 +81,7 @@ class Source:
 
     def idle_curves(self) -> dict[str, list[FCurve]]:
         """By mode, the curves that would play in another mode. XYZ stands for all Euler orders."""
-        in_use = {rotation_property(mode, self.prefix) for _, mode in self.modes}
+        in_use = {rotation_property(mode, self.prefix) for mode in self.read_modes}
         names = {m: rotation_property(m, self.prefix) for m in ("XYZ", QUATERNION, AXIS_ANGLE)}
         idle = {
             m: self.slot.playing(self.target.bone, n) for m, n in names.items() if n not in in_use
@@ -82,37 +91,62 @@ class Source:
     @cached_property
     def played_curves(self) -> list[Curve]:
         """The curves of the modes that are read, muted or not."""
-        names = {rotation_property(mode, self.prefix): None for _, mode in self.modes}
+        names = {rotation_property(mode, self.prefix): None for mode in self.read_modes}
         return [curve for name in names for curve in self.curves_of(name)]
 
+    @cached_property
+    def used_curves(self) -> list[Curve]:
+        """Those that make the track: the ones that play, or else that would once it is unmuted."""
+        curves = [curve for curve in self.played_curves if not curve.empty]
+        return (
+            [curve for curve in curves if not curve.muted]
+            or [curve for curve in curves if not curve.state.settings.mute]
+            or curves
+        )
 
-def _read(fcurve: FCurve, known: dict[bytes, Keys]) -> Curve:
-    state = read_curve(fcurve, known)
+
+def _read(source: Source, fcurve: FCurve) -> Curve:
+    state = read_curve(fcurve, source.catalog.known_keys)
     empty = not state.keys.flags.size and fcurve.is_empty
-    return Curve(fcurve, fcurve.array_index, state, state.settings.mute or state.group_muted, empty)
+    muted = state.settings.mute or source.slot.is_silenced(source.target.bone, fcurve)
+    return Curve(fcurve, fcurve.array_index, state, muted, empty)
 
 
 def read_source(
     catalog: Catalog, target: Target, slot: Slot, prefix: str, from_mode: str | None = None
 ) -> Source:
     """Read the target's curves in the slot. Raises CurveError where they cannot be played."""
-    if from_mode and slot.playing(target.bone, rotation_property(from_mode, prefix)):
-        modes = [(-np.inf, from_mode)]
-    else:
-        modes = keyed_modes(target, slot)
+    progress.tick()
+    modes = keyed_modes(target, slot)
+    if len(imposed := imposed_modes(catalog, target, slot)) == 1:
+        modes = [(-np.inf, min(imposed))]
     source = Source(catalog, target, slot, prefix, modes)
-    curves = [curve for curve in source.played_curves if not curve.empty]
-    if not curves and (len(modes) == 1 and source.mode == target.mode):
+    if from_mode and slot.playing(target.bone, rotation_property(from_mode, prefix)):
+        _read_as(source, from_mode)
+    curves = source.used_curves
+    if not curves and len(modes) == 1 and (imposed or source.mode == target.mode):
         return source
     if not curves and prefix and all(target.pose(m, prefix) == rest_values(m) for _, m in modes):
         return source
-    source.muted = bool(curves) and all(curve.muted for curve in curves)
-    playing = [curve for curve in curves if source.muted or not curve.muted]
-    source.carried = _shared_stepping(playing)
-    tracks = [(frame, _track(source, mode)) for frame, mode in modes]
+    source.muted = bool(curves) and curves[0].muted
+    source.carried = _shared_stepping(curves)
+    tracks = [(frame, _track(source, mode)) for frame, mode in source.modes]
     source.track = tracks[0][1]
     source.track.switches = tuple(tracks[1:])
+    if source.later_mode:
+        source.track, source.overlap = joined(source.track, _track(source, source.later_mode))
     return source
+
+
+def _read_as(source: Source, mode: str) -> None:
+    """Read the curves of this mode, and after them those of another property that play now."""
+    names = {rotation_property(each, source.prefix): each for each in source.read_modes}
+    names.pop(rotation_property(mode, source.prefix), None)
+    playing = (
+        each for name, each in names.items() if source.slot.playing(source.target.bone, name)
+    )
+    source.rescued, source.later_mode = source.read_modes != [mode], next(playing, None)
+    source.modes = [(-np.inf, mode)]
 
 
 def keyed_modes(target: Target, slot: Slot) -> list[tuple[float, str]]:
@@ -127,13 +161,32 @@ def keyed_modes(target: Target, slot: Slot) -> list[tuple[float, str]]:
     return modes or [(-np.inf, target.mode)]
 
 
+def imposed_modes(catalog: Catalog, target: Target, slot: Slot) -> set[str]:
+    """The modes that a slot without mode keys plays in, where actions that play with it have some.
+
+    Empty if nothing of the kind decides its mode.
+    """
+    if not (keyers := catalog.mode_keyers(target)) or slot.playing(target.bone, MODE_PROPERTY):
+        return set()
+    found = set()
+    for use in (each for each in slot.uses if each.plays(target)):
+        level = use.placement.level if use.placement else None
+        others = [(s, placed) for s, placed in keyers if placed.playing and placed.level != level]
+        found |= {mode for other, _ in others for _, mode in keyed_modes(target, other)}
+        animation = target.owner.animation_data
+        if animation and not any(nla.always_plays(animation, placed) for _, placed in others):
+            # Where no strip sets it, the NLA resets the mode to Blender's default.
+            found.add(target.default_mode)
+    return found
+
+
 def unkeyed_values(
     catalog: Catalog, target: Target, slot: Slot, mode: str, prefix: str
 ) -> list[tuple[float, ...]]:
     """What unkeyed channels hold, for each way that the slot is played on the target."""
     pose = target.pose(mode, prefix)
     found = []
-    for use in catalog.uses.get(slot, ()):
+    for use in slot.uses:
         if not use.plays(target):
             continue
         if not use.placement:
@@ -154,7 +207,7 @@ def _track(source: Source, mode: str) -> Track:
     by_index = {
         curve.index: curve
         for curve in source.curves_of(rotation_property(mode, source.prefix))
-        if not curve.empty and (source.muted or not curve.muted)
+        if curve in source.used_curves
     }
     rest = rest_values(mode)
     if any(index not in by_index for index in range(len(rest))):
@@ -176,6 +229,7 @@ def _channel(source: Source, curve: Curve) -> Channel:
         sound.add(keys := vetted(state, curve.fcurve))
     extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
     channel = Channel(keys, 0.0, extrapolates, None, partial(evaluate, curve.fcurve))
+    channel.auto_smoothing, channel.sampled = state.settings.auto_smoothing, state.sampled
     if state.modifiers:
         channel.cycle = state.modifiers[0].cycle
         others = _other_modifiers(state)

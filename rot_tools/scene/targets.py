@@ -46,6 +46,10 @@ class Target:
         return self.struct.rotation_mode
 
     @property
+    def default_mode(self) -> str:
+        return QUATERNION if self.bone else "XYZ"
+
+    @property
     def prefixes(self) -> tuple[str, ...]:
         """The prefixes of its rotation properties: an object also has a delta rotation."""
         return ("",) if self.bone else ("", DELTA)

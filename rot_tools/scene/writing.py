@@ -5,6 +5,7 @@ from dataclasses import replace
 from ..curves.keys import Keys
 from ..curves.track import Channel, Track
 from ..rotation import EULER_ORDERS
+from .actions import nla
 from .edit import Edit
 from .fcurves import CurveState, Settings
 from .modifiers import Modifier
@@ -31,6 +32,8 @@ def replace_track(edit: Edit, source: Source, track: Track) -> None:
                 edit.move(old.fcurve, path, index)
         if old:
             edit.rewrite(source.slot, old.fcurve, old.state, state)
+            if old.state.group != state.group and source.slot.groups_matter:
+                edit.regroup(source.slot, old.fcurve, old.state.group, state.group)
             del leftovers[old]
         else:
             edit.create(source.slot, path, index, state)
@@ -47,7 +50,10 @@ def update_track(edit: Edit, source: Source, track: Track) -> None:
             continue
         curve = in_place.get(index)
         if curve and len(old.keys):
-            settings = curve.state.settings._replace(extrapolation=_extrapolation(new))
+            settings = curve.state.settings._replace(
+                extrapolation=_extrapolation(new),
+                auto_smoothing=new.auto_smoothing or curve.state.settings.auto_smoothing,
+            )
             modifiers = curve.state.modifiers
             if new.cycle != old.cycle:
                 modifiers = _stack(new, tuple(m for m in modifiers if m.kind != "CYCLES"))
@@ -64,11 +70,23 @@ def update_track(edit: Edit, source: Source, track: Track) -> None:
 
 
 def rekey_mode(edit: Edit, source: Source, mode: str) -> None:
-    """Set every key on the rotation mode to this mode."""
+    """Set every key on the rotation mode to this mode, and mute those that the NLA would undo."""
     for curve in source.curves_of(MODE_PROPERTY):
         keys: Keys = curve.state.keys.copy()
         keys.points[..., 1] = MODE_NUMBERS[mode]
-        edit.rewrite(source.slot, curve.fcurve, curve.state, replace(curve.state, keys=keys))
+        mute = curve.state.settings.mute or nla_resets_mode(source, mode)
+        state = replace(curve.state, keys=keys, settings=curve.state.settings._replace(mute=mute))
+        edit.rewrite(source.slot, curve.fcurve, curve.state, state)
+
+
+def nla_resets_mode(source: Source, mode: str) -> bool:
+    """Whether keys for this mode would make the NLA set another one wherever they do not play."""
+    target, animation = source.target, source.target.owner.animation_data
+    keyers = source.catalog.mode_keyers(target)
+    if mode == target.default_mode or not animation or source.slot not in dict(keyers):
+        return False
+    held = any(placed.playing and nla.always_plays(animation, placed) for _, placed in keyers)
+    return not held or not all(placed.plain for _, placed in keyers)
 
 
 def set_mode(edit: Edit, target: Target, mode: str, poses: dict[str, tuple[float, ...]]) -> None:
@@ -96,12 +114,14 @@ def _new_state(source: Source, model: Curve | None, mode: str, channel: Channel)
     group = like.group
     if not model and others:
         lock = all(each.state.settings.lock for each in others)
-    if not source.muted and others and (model or others[0]).muted:
-        # The old curve may be muted by its group, which the new one must then not join.
-        group = next((each.state.group for each in others if not each.muted), None)
+    used = source.used_curves
+    if used and (model or others[0]) not in used:
+        # The old curve may be silenced by its group, which the new one must then not join.
+        group = used[0].state.group
     if color_mode in _AXIS_COLORS:
         color_mode = _AXIS_COLORS[mode not in EULER_ORDERS]
-    mute = source.muted and any(each.state.settings.mute for each in others)
+    mute = source.muted and used[0].state.settings.mute
+    smoothing = channel.auto_smoothing or smoothing
     settings = Settings(_extrapolation(channel), mute, lock, hide, select, color_mode, smoothing)
     return CurveState(channel.keys, settings, group, like.color, _stack(channel, source.carried))
 

@@ -7,9 +7,9 @@ from ..curves.operations.gimbal import best_order
 from ..scene.targets import Rotatable
 from . import arguments
 from .planning.clearance import group_clearances
-from .planning.conversion.curves import idle_curve_warnings
-from .planning.conversion.families import families, family_sources
-from .planning.conversion.step import Options, with_modes
+from .planning.conversion.families import families
+from .planning.conversion.step import Options, with_idle_curves_settled, with_modes
+from .planning.conversion.verification import Check, Moved
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
 from .planning.writing import carry_out
@@ -25,13 +25,16 @@ def convert(
     tolerance_deg: float = 0.1,
     from_mode: str | None = None,
     force: bool = False,
+    verify: bool = True,
     dry_run: bool = False,
 ) -> Report:
     """Give objects and pose bones another rotation mode, and all their actions with them.
 
     `mode` is one of Blender's eight, or "BEST_EULER". `keys` is "FIT" (add the fewest that hold
-    the tolerance), "SAME" or "EVERY_FRAME". `from_mode` reads the curves as that mode, whatever
-    the target is set to. A target whose motion cannot be kept is skipped, unless `force`.
+    the tolerance), "SAME", "EVERY_FRAME" or "AUTO" (only the animator's own keys, with Auto Clamped
+    handles). `from_mode` reads the curves as that mode, whatever the target is set to. A target
+    whose motion cannot be kept is skipped, unless `force`. With `verify`, Blender plays the result
+    before it is kept, which a dry run cannot do.
     """
     mode = arguments.choice("mode", mode, (*MODES, BEST_EULER))
     options = Options(
@@ -41,20 +44,15 @@ def convert(
     )
     if from_mode is not None:
         arguments.choice("from_mode", from_mode, MODES)
-    dry_run = arguments.flag("dry_run", dry_run)
+    verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
 
     plan = Plan(reading := Reading(targets, from_mode=from_mode))
     modes = dict.fromkeys(groups := families(reading, reading.targets), mode)
     if mode == BEST_EULER:
         for family, least in zip(groups, group_clearances(plan, groups)):
             modes[family] = best_order(least, family[0].mode)
-    plan = with_modes(plan, modes, options)
-    # Whoever is in the mode already may still have curves that need the rescue.
-    plan = plan.with_problems(
-        problem
-        for family in groups
-        if family[0].mode == modes[family]
-        for source in family_sources(reading, family)
-        for problem in idle_curve_warnings(source, modes[family])
-    )
-    return carry_out(plan, dry_run)
+
+    def planned(moved: Moved) -> Plan:
+        return with_idle_curves_settled(with_modes(plan, modes, options, moved), modes)
+
+    return carry_out(planned({}), dry_run, Check(planned, options.tolerance) if verify else None)

@@ -64,7 +64,7 @@ def fail_on_line(number, error, call):
 
     def on_call(frame, *_):
         nonlocal writing
-        if frame.f_code is Edit.run.__code__:
+        if frame.f_code is Edit.on_trial.__wrapped__.__code__:
             writing = True
         elif writing and Path(frame.f_code.co_filename).name in WRITERS:
             return on_line

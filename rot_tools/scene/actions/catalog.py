@@ -1,36 +1,22 @@
 """Who plays which slot, and whose the unassigned ones are."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import bpy
-from bpy.types import Action, ActionConstraint, Object
+from bpy.types import Action, FCurve, Object
 
 from ...curves.keys import Keys
 from .. import compat
-from ..targets import MODE_PROPERTY, Target, rotatables
+from ..dependents.users import Users
+from ..targets import MODE_PROPERTY, Target
 from . import nla
-from .slots import Slot
+from .scenes import frames_played_by, scenes_showing
+from .slots import Slot, is_setting
+from .uses import Varying, uses_by
 
-_WHOLE_OBJECT = object()
 Owners = Sequence[Object | None]  # None stands for an object that is not in the file
-
-
-@dataclass(frozen=True, slots=True)
-class Use:
-    """One place where an object plays a slot: its NLA stack, or an Action constraint."""
-
-    owner: Object
-    playing: bool
-    frames: tuple[float, float] | None = None  # of the action
-    placement: nla.Placement | None = None
-    constrained: object = _WHOLE_OBJECT  # the only bone that an Action constraint moves
-
-    def plays(self, target: Target) -> bool:
-        mine = self.constrained is _WHOLE_OBJECT or self.constrained == target.bone
-        return self.playing and mine and self.owner == target.owner
 
 
 class Catalog:
@@ -40,22 +26,54 @@ class Catalog:
         self._slots: dict[tuple[Action, int], Slot] = {}
         for action in bpy.data.actions:
             for slot_handle, name, holder in compat.curve_holders(action):
-                self._slots[action, slot_handle] = Slot(action, name, holder)
+                self._slots[action, slot_handle] = Slot(action, slot_handle, name, holder)
         # The keys that have been read, by their content, and those found to be sound.
         self.known_keys: dict[bytes, Keys] = {}
         self.vetted_keys: set[Keys] = set()
-        self.uses: dict[Slot, list[Use]] = {}
+        self.users = Users()
+        self._varying: dict[Object, Varying] = {}
         self._stacks: dict[Object, list[tuple[Slot, nla.Placement]]] = {}
         self._played: dict[Object, dict[Slot, None]] = {}
         self._shown: dict[Slot, set[float]] = {}
         self._scene_frames: dict[Object, tuple[float, float]] = {}
         for owner in bpy.data.objects:
-            for action, slot_handle, use in _uses(owner):
+            for action, slot_handle, use in uses_by(owner, self.varying(owner)):
                 if slot := self._slots.get((action, slot_handle)):
-                    self.uses.setdefault(slot, []).append(use)
+                    slot.uses.append(use)
                     self._played.setdefault(owner, {})[slot] = None
                     if use.placement and use.placement.resets:
                         self._stacks.setdefault(owner, []).append((slot, use.placement))
+        for slot in (each for each in self._slots.values() if each.numbered):
+            # An index says nothing of whose the action is, so only a sole rig claims a spare one.
+            players = [use.owner for use in slot.uses if use.owner.pose]
+            rigs = players[:1] or [owner for owner in _own_objects() if owner.pose]
+            if len(rigs) == 1:
+                slot.name_bones(rigs[0])
+
+    def players(self, actions: Collection[Action]) -> set[Object]:
+        """The objects that use any slot of these actions."""
+        return {use.owner for s in self._slots.values() if s.action in actions for use in s.uses}
+
+    def varying(self, owner: Object) -> Varying:
+        """The settings that the object's drivers set, or that an action which it can play keys."""
+        if owner not in self._varying:
+            curves = list(self._unassigned_settings)
+            if animation := owner.animation_data:
+                held = nla.placements(animation) if self._keys_settings else []
+                slots = filter(None, (self._slots.get((p.action, p.slot_handle)) for p in held))
+                curves += [curve for slot in slots for curve in slot.settings]
+                curves += [curve for curve in animation.drivers if is_setting(curve.data_path)]
+            self._varying[owner] = Varying(frozenset(c.data_path for c in curves if not c.mute))
+        return self._varying[owner]
+
+    @cached_property
+    def _keys_settings(self) -> list[Slot]:
+        return [slot for slot in self._slots.values() if slot.settings]
+
+    @cached_property
+    def _unassigned_settings(self) -> list[FCurve]:
+        spare = [s for s in self._keys_settings if s.action.users == s.action.use_fake_user]
+        return list({curve.data_path: curve for slot in spare for curve in slot.settings}.values())
 
     def slots(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
         """The slots that rotate the target.
@@ -65,28 +83,34 @@ class Catalog:
         owner, bone = target.owner, target.bone
         spare = [
             slot
-            for slot, owners in self._spare.get(owner, {}).items()
-            if bone in slot.rotations
-            and all(o == owner or (o and Target.find(o, bone) in together) for o in owners)
+            for slot, owners in self._spare_for(owner, bone).items()
+            if all(o == owner or (o and Target.find(o, bone) in together) for o in owners)
         ]
         return [slot for slot in self._played.get(owner, ()) if bone in slot.rotations] + spare
 
     def doubtful(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
         """Unassigned slots that could be the target's, but could be another's too."""
         own = set(self.slots(target, together))
-        spare = self._spare.get(target.owner, ())
-        return [slot for slot in spare if target.bone in slot.rotations and slot not in own]
+        return [slot for slot in self._spare_for(target.owner, target.bone) if slot not in own]
 
     def stack(self, owner: Object, *, silent: bool = False) -> list[tuple[Slot, nla.Placement]]:
         """What plays on the object, bottom up. `silent` adds muted strips: they reset channels."""
         return [each for each in self._stacks.get(owner, ()) if silent or each[1].playing]
 
+    def mode_keyers(self, target: Target) -> list[tuple[Slot, nla.Placement]]:
+        """The part of the stack that keys the target's rotation mode."""
+        return [
+            (slot, placed)
+            for slot, placed in self._stacks.get(target.owner, ())
+            if slot.curves(target.bone, MODE_PROPERTY) and slot.playing(target.bone, MODE_PROPERTY)
+        ]
+
     def sharers(self, slot: Slot, target: Target) -> list[Target]:
         """The others that have, or may have, the target's curves in this slot."""
-        if slot in self.uses:
-            owners: Owners = [use.owner for use in self.uses[slot]]
-        else:
-            owners = self._spare[target.owner][slot]
+        spare = (
+            self._spare.get(target.owner, {}).get(slot) if target.bone or not slot.uses else None
+        )
+        owners = spare or [use.owner for use in slot.uses]
         others = dict.fromkeys(owner for owner in owners if owner and owner != target.owner)
         return [other for owner in others if (other := Target.find(owner, target.bone))]
 
@@ -101,6 +125,7 @@ class Catalog:
                 for slot, owners in (slots | self._spare.get(owner, {})).items()
                 for bone, curves in slot.rotations.items()
                 if curves.keys() - {MODE_PROPERTY}
+                and (bone is not None or not slot.uses or slot in slots)
                 and (len(owners) == 1 or (bone is not None and None not in owners))
             }
             found += [Target.of(owner)] if None in keyed else []
@@ -111,20 +136,14 @@ class Catalog:
     def scene_frames(self, owner: Object) -> tuple[float, float]:
         """The frames of every scene that shows the object."""
         if owner not in self._scene_frames:
-            frames = []
-            scenes = bpy.data.scenes
-            for scene in (owner.users_scene if len(scenes) > 1 else ()) or scenes:
-                frames += [scene.frame_start, scene.frame_end]
-                if scene.use_preview_range:
-                    frames += [scene.frame_preview_start, scene.frame_preview_end]
-            self._scene_frames[owner] = float(min(frames)), float(max(frames))
+            self._scene_frames[owner] = frames_played_by(scenes_showing(owner, self.users))
         return self._scene_frames[owner]
 
     def played_frames(self, slot: Slot, owner: Object) -> tuple[float, float]:
         """All the frames of the slot that anything shows."""
         frames = [*self.scene_frames(owner), *slot.frame_range]
         if slot not in self._shown:
-            shown = [use.frames or self.scene_frames(use.owner) for use in self.uses.get(slot, ())]
+            shown = [use.frames or self.scene_frames(use.owner) for use in slot.uses]
             self._shown[slot] = {frame for pair in shown for frame in pair}
         frames += self._shown[slot]
         start, end = min(frames), max(frames)
@@ -137,11 +156,19 @@ class Catalog:
             end = slot.frame_range[1] if extrapolation == "NOTHING" else end
         return start, end
 
+    def _spare_for(self, owner: Object, bone: str | None) -> dict[Slot, Owners]:
+        """The unclaimed slots that rotate this target, each with all who could own it."""
+        return {
+            slot: owners
+            for slot, owners in self._spare.get(owner, {}).items()
+            if bone in slot.rotations and (bone is not None or not slot.uses)
+        }
+
     @cached_property
     def _spare(self) -> dict[Object, dict[Slot, Owners]]:
-        """For each object, the unassigned slots that it could own, each with all who could."""
+        """For each object, the unclaimed slots that it could own, each with all who could."""
         by_owner: dict[Object, dict[Slot, Owners]] = {}
-        if spare := [t for t in self._slots.values() if t.rotations and t not in self.uses]:
+        if spare := [t for t in self._slots.values() if t.rotations and not _is_claimed(t)]:
             guess = _OwnerGuess()
             for slot in spare:
                 owners = guess.of(slot)
@@ -163,6 +190,9 @@ class _OwnerGuess:
         if slot.bones:
             shared = {rig: len(slot.bones & bones) for rig, bones in self._bones.items()}
             candidates = [rig for rig, count in shared.items() if count]
+        skins = [use.owner for use in slot.uses]
+        if skins and (rigs := [o for o in candidates if any(_deforms(o, skin) for skin in skins)]):
+            return rigs
         if named := [owner for owner in candidates if owner.name == slot.slot_name]:
             return named
         if slot.bones and candidates:
@@ -187,17 +217,10 @@ def _own_objects() -> list[Object]:
     return [owner for owner in bpy.data.objects if owner not in replaced]
 
 
-def _uses(owner: Object) -> Iterator[tuple[Action, int, Use]]:
-    if animation := owner.animation_data:
-        for placement in nla.placements(animation):
-            frames = nla.played_frames(placement.strip) if placement.strip else None
-            use = Use(owner, placement.playing, frames, placement)
-            yield placement.action, placement.slot_handle, use
-    for holder in rotatables(owner):
-        for constraint in holder.constraints:
-            if isinstance(constraint, ActionConstraint) and constraint.action:
-                own_curves = holder == owner or constraint.use_bone_object_action
-                start, end = sorted((constraint.frame_start, constraint.frame_end))
-                bone = None if own_curves else holder.name
-                use = Use(owner, not constraint.mute, (start, end), None, bone)
-                yield constraint.action, compat.slot_of(constraint), use
+def _is_claimed(slot: Slot) -> bool:
+    """Whether an object plays it. A skin that holds its rig's action cannot play the bones."""
+    return any(use.owner.pose or not slot.bones for use in slot.uses)
+
+
+def _deforms(rig: Object, skin: Object) -> bool:
+    return skin.parent == rig or skin.find_armature() == rig

@@ -1,15 +1,24 @@
 """An object's NLA stack: which strips play, when, and how strongly."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeGuard
 
+import bpy
+import numpy as np
 from bpy.types import Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
 
 from .. import compat
 
 MODIFIED = "a strip modifier"
+_VARYING = "a keyed or driven NLA setting"
+# Settings of the stack, of an NLA track or of a strip, by what they decide.
+_SWITCHES = {"use_nla", "is_solo", "mute"}
+_BLENDING = {"influence", "blend_type", "blend_in", "blend_out", "use_animated_influence"}
+_ACTION_BLENDING = {"action_influence", "action_blend_type"}
+_TIMING = {"strip_time", "use_animated_time", "action_frame_start", "action_frame_end"}
+_MOST_TIME_SAMPLES = 4000
 
 
 class Spot(NamedTuple):
@@ -32,28 +41,74 @@ class Placement:
     level: int  # the index of its NLA track
     spots: tuple[Spot, ...] = ()  # the meta strips around the clip, then the clip
     obscure: str | None = None  # what it uses that our own NLA evaluation lacks
+    frames_vary: bool = False  # a key or a driver in its object chooses the action's frames
 
     @property
     def strip(self) -> NlaStrip | None:
         return self.spots[-1].strip if self.spots else None
 
 
-def placements(animation: AnimData) -> list[Placement]:
-    """Every action strip and the active action, from the bottom of the stack up."""
+def placements(animation: AnimData, varying: Collection[str] = ()) -> list[Placement]:
+    """Every action strip and the active action, from the bottom of the stack up.
+
+    `varying` holds the object's data paths that are keyed or driven. They may take any value.
+    """
     nla_tracks = _playing_nla_tracks(animation)
+    # Whatever may be switched on counts as playing, and so does whatever it may silence.
+    of_stack = _settings(varying, "animation_data")
+    switched = [t for t in animation.nla_tracks if _settings(varying, "nla_tracks", t) & _SWITCHES]
+    solo_varies = "use_nla" in of_stack or any(path.endswith(".is_solo") for path in varying)
+    may_play = list(animation.nla_tracks) if solo_varies else nla_tracks + switched
     found: list[Placement] = []
     for level, nla_track in enumerate(animation.nla_tracks):
-        plays = nla_track in nla_tracks
-        found += (_placement(spots, plays, level) for spots in _clips(nla_track.strips, ()))
+        for spots in _clips(nla_track.strips, ()):
+            names = {n for spot in spots for n in _settings(varying, "strips", spot.strip)}
+            placed = _placement(spots, nla_track in may_play, level)
+            found.append(_varied(placed, names) if names or switched or solo_varies else placed)
     action, slot_handle = compat.active_action(animation)
     if action:
         # Without strips, Blender ignores how the active action is set to blend.
         replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
-        playing = not any(each.is_solo for each in nla_tracks)
-        plain = replaces or not has_strips(animation)
+        playing = solo_varies or not any(each.is_solo for each in nla_tracks)
+        alone = not any(len(each.strips) for each in may_play)
         level = len(animation.nla_tracks)
-        found.append(Placement(action, slot_handle, playing, True, plain, level))
+        placed = Placement(action, slot_handle, playing, True, replaces or alone, level)
+        found.append(_varied(placed, of_stack) if of_stack and not alone else placed)
     return found
+
+
+def _settings(
+    paths: Collection[str], kind: str, item: NlaTrack | NlaStrip | None = None
+) -> set[str]:
+    """The names of the settings in these paths that belong to `kind`, or to `kind["item"]`."""
+    if not paths:
+        return set()
+    holder = f'{kind}["{bpy.utils.escape_identifier(item.name)}"]' if item else kind
+    parts = (path.rpartition(".") for path in paths)
+    return {name for start, _, name in parts if start.endswith(holder)}
+
+
+def _varied(placed: Placement, names: set[str]) -> Placement:
+    """The placement, given that these of its settings may take any value."""
+    return replace(
+        placed,
+        playing=placed.playing or (placed.resets and "mute" in names),
+        plain=placed.plain and not names & (_BLENDING | _ACTION_BLENDING),
+        obscure=placed.obscure or _VARYING,
+        frames_vary=bool(names & _TIMING),
+    )
+
+
+def always_plays(animation: AnimData, placed: Placement) -> bool:
+    """Whether it replaces what is below it on every frame."""
+    if not placed.spots:
+        return placed.plain and (
+            animation.action_extrapolation == "HOLD" or not has_strips(animation)
+        )
+    alone = all(
+        not s.before and not s.after and s.strip.extrapolation == "HOLD" for s in placed.spots
+    )
+    return alone and placed.plain and not placed.obscure
 
 
 def has_strips(animation: AnimData | None) -> bool:
@@ -120,8 +175,18 @@ def played_frames(strip: NlaStrip) -> tuple[float, float]:
     frames = [strip.action_frame_start, strip.action_frame_end]
     if strip.use_animated_time:
         curve = control_curve(strip, "strip_time")
-        frames += [key.co.y for key in curve.keyframe_points] if curve else [strip.strip_time]
+        frames += _values_taken(curve, strip) if curve else [strip.strip_time]
     return min(frames), max(frames)
+
+
+def _values_taken(curve: FCurve, strip: NlaStrip) -> list[float]:
+    """The least and greatest value of a strip's own curve, which may overshoot or extrapolate."""
+    count = min(4 * math.ceil(strip.frame_end - strip.frame_start) + 1, _MOST_TIME_SAMPLES)
+    values = [*map(curve.evaluate, np.linspace(strip.frame_start, strip.frame_end, count).tolist())]
+    values = [
+        v for v in (*values, *(key.co.y for key in curve.keyframe_points)) if math.isfinite(v)
+    ]
+    return [math.floor(min(values)), math.ceil(max(values))] if values else []
 
 
 def scene_ranges(

@@ -4,44 +4,96 @@ import re
 from functools import cached_property, lru_cache
 
 import bpy
-from bpy.types import Action, FCurve
+from bpy.types import Action, FCurve, Object
 
 from ..compat import CurveHolder
+from .uses import Use
 
-_BONE_PATH = re.compile(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]\.?(.*)', re.DOTALL)
+_BONE_PATH = re.compile(r'pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|(\d+))\]\.?(.*)', re.DOTALL)
 _ROTATION_PROPERTIES = frozenset(
     ("rotation_euler", "rotation_quaternion", "rotation_axis_angle", "rotation_mode")
 ) | {"delta_rotation_euler", "delta_rotation_quaternion"}
 
 
 @lru_cache(maxsize=16384)
-def parse_path(path: str) -> tuple[str | None, str | None]:
-    """The bone that a data path names, and the rotation property, where it has them."""
-    bone = None
+def parse_path(path: str) -> tuple[str | int | None, str | None]:
+    """The bone in a data path, by name or by index, and the rotation property, if it has them."""
+    bone: str | int | None = None
     if match := _BONE_PATH.fullmatch(path):
-        bone, path = bpy.utils.unescape_identifier(match[1]), match[2]
+        bone = int(match[2]) if match[2] else bpy.utils.unescape_identifier(match[1])
+        path = match[3]
     return bone, path if path in _ROTATION_PROPERTIES else None
 
 
+def bone_name(rig: Object, index: int) -> str | None:
+    return rig.pose.bones[index].name if rig.pose and index < len(rig.pose.bones) else None
+
+
+def is_setting(path: str) -> bool:
+    """Whether a data path leads to a setting of a constraint or of the NLA."""
+    return "constraints[" in path or path.startswith("animation_data.")
+
+
 class Slot:
-    def __init__(self, action: Action, slot_name: str | None, holder: CurveHolder) -> None:
-        self.action, self.slot_name, self.holder = action, slot_name, holder
+    def __init__(
+        self, action: Action, handle: int, slot_name: str | None, holder: CurveHolder
+    ) -> None:
+        self.action, self.handle, self.slot_name, self.holder = action, handle, slot_name, holder
         self.name: str = action.name
+        self.uses: list[Use] = []
         self.bones: set[str] = set()
         # By bone (None for the object itself), then by property.
         self.rotations: dict[str | None, dict[str, list[FCurve]]] = {}
+        self.settings: list[FCurve] = []  # of constraints and of the NLA
+        self.numbered: list[tuple[int, str, FCurve]] = []  # rotations of bones given by index
         for curve in holder.fcurves:
-            bone, name = parse_path(curve.data_path)
+            bone, name = parse_path(path := curve.data_path)
+            if isinstance(bone, int):
+                self.numbered += [(bone, name, curve)] if name else []
+                continue
             if bone is not None:
                 self.bones.add(bone)
             if name:
                 self.rotations.setdefault(bone, {}).setdefault(name, []).append(curve)
+            elif is_setting(path):
+                self.settings.append(curve)
+
+    def name_bones(self, rig: Object) -> None:
+        """Count the curves that give their bone by index as those of this rig's bones."""
+        for index, name, curve in self.numbered:
+            if bone := bone_name(rig, index):
+                self.bones.add(bone)
+                self.rotations.setdefault(bone, {}).setdefault(name, []).append(curve)
+
+    def read_again(self, player: Object) -> "Slot":
+        """The slot with the curves that it has now, after some were added or moved."""
+        slot = Slot(self.action, self.handle, self.slot_name, self.holder)
+        slot.name_bones(player)
+        return slot
 
     def curves(self, bone: str | None, name: str) -> list[FCurve]:
         return self.rotations.get(bone, {}).get(name, [])
 
     def playing(self, bone: str | None, name: str) -> list[FCurve]:
-        return [curve for curve in self.curves(bone, name) if plays(curve)]
+        return [
+            curve
+            for curve in self.curves(bone, name)
+            if not (curve.is_empty or curve.mute or self.is_silenced(bone, curve))
+        ]
+
+    def is_silenced(self, bone: str | None, curve: FCurve) -> bool:
+        """Whether the group that a curve is in keeps it from playing, wherever the slot is used."""
+        if not self.groups_matter:
+            return False
+        if uses := [use for use in self.uses if use.moves(bone)]:
+            return not any(use.includes(curve, self.holder) for use in uses)
+        return bool(curve.group and curve.group.mute)
+
+    @cached_property
+    def groups_matter(self) -> bool:
+        """Whether it can depend on a curve's group that the curve plays."""
+        constrained = any(use.constrained is not None for use in self.uses)
+        return constrained or any(group.mute for group in self.holder.groups)
 
     @cached_property
     def endless(self) -> bool:
@@ -52,7 +104,3 @@ class Slot:
     def frame_range(self) -> tuple[float, float]:
         start, end = self.action.frame_range[:]
         return start, end
-
-
-def plays(curve: FCurve) -> bool:
-    return not (curve.is_empty or curve.mute or (curve.group and curve.group.mute))

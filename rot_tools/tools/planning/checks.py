@@ -37,7 +37,7 @@ def why_unkeyed_channels_differ(player: Target, source: Source) -> str | None:
     if rests and any(
         abs(values[index] - rest) > 1e-5
         for values in unkeyed_values(
-            source.catalog, player, source.slot, source.mode, source.prefix
+            source.catalog, player, source.slot, source.track.mode, source.prefix
         )
         for index, rest in rests.items()
     ):
@@ -61,7 +61,13 @@ def fit_warnings(
     if source.muted:
         text = "the curves are muted, and stay so; unmute them to see them"
         yield warning(Code.MUTED, source, text)
-    if fitted.baked:
+    if fitted.baked and fitted.track.channels[0].extrapolates:
+        text = (
+            f"linear extrapolation keeps the motion over {frame_range(*fitted.baked)}, "
+            "and drifts from it beyond those"
+        )
+        yield warning(Code.BAKED, source, text)
+    elif fitted.baked:
         text = (
             f"modifiers or extrapolation were baked over {frame_range(*fitted.baked)}, "
             "and beyond those it now holds still"

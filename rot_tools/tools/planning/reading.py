@@ -10,7 +10,7 @@ import bpy
 
 from ...curves.limits import CurveError
 from ...scene.actions.catalog import Catalog
-from ...scene.dependents import Dependents
+from ...scene.dependents.index import Dependents
 from ...scene.sources import Source, read_source
 from ...scene.targets import Rotatable, Target
 from .. import arguments
@@ -34,7 +34,7 @@ class Reading:
 
     @cached_property
     def dependents(self) -> Dependents:
-        return Dependents()
+        return Dependents(self.catalog)
 
     def sources(self, target: Target) -> list[Source]:
         return self._of(target)[0]

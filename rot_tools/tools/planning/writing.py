@@ -3,17 +3,33 @@
 from functools import partial
 
 from ...scene.edit import Edit
+from ...scene.main_thread import on_main_thread
+from ...scene.playback.unkeyed import unkeyed_pose_kept
 from ...scene.writing import rekey_mode, replace_track, set_mode, update_track
 from ..report import Report
+from .conversion.verification import Check, write_unless_moved
 from .plan import Plan
 from .reading import distinct
 from .reporting import report_of
 
 
-def carry_out(plan: Plan, dry_run: bool) -> Report:
-    """The plan's report. Unless this is a dry run, the plan is written too."""
+@on_main_thread
+def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
+    """The plan's report. Unless this is a dry run, the plan is written too.
+
+    With a `check`, its changes of mode are kept only where Blender then plays as before.
+    """
     report = report_of(plan)
-    if not dry_run:
+    if dry_run:
+        return report
+    catalog = plan.reading.catalog
+    actions = {change.source.slot.action for change in plan.changes.values() if change.converted}
+    owners = {*(target.owner for target in plan.modes), *catalog.players(actions)}
+    with unkeyed_pose_kept(catalog, owners):
+        if check and plan.modes:
+            if not (moved := write_unless_moved(plan, check.tolerance, write_plan)):
+                return report
+            report = report_of(plan := check.replan(moved))
         Edit().run(partial(write_plan, plan))
     return report
 

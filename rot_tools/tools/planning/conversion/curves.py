@@ -2,20 +2,32 @@
 
 from collections.abc import Iterator
 
-from ....curves.choices import AXIS_ANGLE
+from ....curves.choices import AUTO, AXIS_ANGLE, EVERY_FRAME
 from ....scene.sources import Curve, Source
-from ....scene.targets import MODE_PROPERTY, rotation_property
+from ....scene.targets import MODE_PROPERTY, is_local, rotation_property
+from ....scene.writing import nla_resets_mode
 from ...report import counted
+from ..plan import Setting
 from ..problems import Code, Problem, warning
+from ..reading import Reading
 
 
-def needs_fitting(source: Source, mode: str) -> bool:
+def changes_mode(source: Source, mode: str) -> bool:
+    return any(each != mode for each in source.read_modes)
+
+
+def needs_fitting(source: Source, mode: str, placement: str) -> bool:
     if not source.track or (source.prefix and mode == AXIS_ANGLE):
         return False
-    return any(each != mode for _, each in source.modes)
+    return changes_mode(source, mode) or (placement in (EVERY_FRAME, AUTO) and not source.muted)
 
 
-def curves_to_mute(source: Source, mode: str) -> list[Curve]:
+def is_written(source: Source, mode: str, placement: str) -> bool:
+    keys_mode = bool(source.slot.curves(source.target.bone, MODE_PROPERTY))
+    return keys_mode or needs_fitting(source, mode, placement) or bool(_woken(source, mode))
+
+
+def _woken(source: Source, mode: str) -> list[Curve]:
     """Curves that do not play now but would in this mode, with no others to take their place."""
     name = rotation_property(mode, source.prefix)
     if source.track or name not in source.slot.rotations[source.target.bone]:
@@ -23,27 +35,59 @@ def curves_to_mute(source: Source, mode: str) -> list[Curve]:
     return [curve for curve in source.curves_of(name) if not curve.muted and not curve.empty]
 
 
-def is_written(source: Source, mode: str) -> bool:
-    keys_mode = bool(source.slot.curves(source.target.bone, MODE_PROPERTY))
-    return keys_mode or needs_fitting(source, mode) or bool(curves_to_mute(source, mode))
-
-
-def idle_curve_warnings(source: Source, mode: str) -> Iterator[Problem]:
-    if curves_to_mute(source, mode):
+def idle_curves_settled(reading: Reading, source: Source, mode: str) -> Iterator[Setting | Problem]:
+    """Mutes the curves for other modes that are in the way, and names those that need a rescue."""
+    if source.track and len(source.slot.rotations[source.target.bone]) == 1 and source.used_curves:
+        return
+    if woken := _woken(source, mode):
+        yield from (Setting(curve.fcurve, "mute", True, source.target) for curve in woken)
         text = f"curves for {mode} that did not play were muted; unmute them to see them"
         yield warning(Code.IDLE_CURVES, source, text)
         return
-    for old in () if source.track else source.idle_curves():
-        text = f"its only curves are for {old}, and do not play; to rescue them, convert from {old}"
+    for old, curves in source.idle_curves().items():
+        name = rotation_property(old, source.prefix)
+        if not source.track:
+            text = (
+                f"its only curves are for {old}, and do not play; "
+                f"to rescue them, convert from {old}"
+            )
+        elif name == rotation_property(mode, source.prefix) or _is_wanted(reading, source, name):
+            continue
+        elif source.muted or not is_local(source.slot.action):
+            text = f"its {name} curves do not play; to rescue them, convert from {old}"
+        else:
+            yield from (Setting(curve, "mute", True, source.target) for curve in curves)
+            text = (
+                f"its stray {name} curves did not play, and were muted; delete them, or unmute "
+                f"them and convert from {old}"
+            )
         yield warning(Code.IDLE_CURVES, source, text)
 
 
-def dropped_curve_warnings(source: Source, mode: str) -> Iterator[Problem]:
+def _is_wanted(reading: Reading, source: Source, name: str) -> bool:
+    """Whether another target plays the curves of this property, or something reads it."""
+    sharers = reading.catalog.sharers(source.slot, source.target)
+    if any(rotation_property(other.mode, source.prefix) == name for other in sharers):
+        return True
+    readers = reading.dependents.readers
+    return any(
+        read == name for each in (source.target, *sharers) for read, _ in readers.get(each, ())
+    )
+
+
+def mode_key_warnings(source: Source, mode: str) -> Iterator[Problem]:
+    keyed = MODE_PROPERTY in source.slot.rotations[source.target.bone]
+    if keyed and not source.prefix and nla_resets_mode(source, mode):
+        text = "its rotation mode keys were muted, since the NLA would reset the mode between them"
+        yield warning(Code.KEYED_MODE, source, text)
+
+
+def dropped_curve_warnings(source: Source, mode: str, placement: str) -> Iterator[Problem]:
     played = [curve for curve in source.played_curves if not curve.empty]
     name = rotation_property(mode, source.prefix)
-    is_read = any(rotation_property(each, source.prefix) == name for _, each in source.modes)
+    is_read = any(rotation_property(each, source.prefix) == name for each in source.read_modes)
     counts = {
-        "muted curve": 0 if source.muted else sum(curve.muted for curve in played),
+        "muted curve": len(played) - len(source.used_curves),
         f"stale {name} curve": 0 if is_read else sum(not c.empty for c in source.curves_of(name)),
         "muted modifier": sum(not m.active for curve in played for m in curve.state.modifiers),
     }
@@ -51,3 +95,6 @@ def dropped_curve_warnings(source: Source, mode: str) -> Iterator[Problem]:
         if count:
             text = f"dropped {counted(count, noun)} that did not play"
             yield warning(Code.DROPPED_CURVES, source, text)
+    if placement == AUTO and source.track and any(c.opaque for c in source.track.all_channels()):
+        text = "its modifiers were dropped, since AUTO adds no keys; FIT would bake them"
+        yield warning(Code.MODIFIERS, source, text)

@@ -1,10 +1,10 @@
 """The step that gives families a new rotation mode, and keeps the motion that the plan has."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
-from ....curves.choices import AXIS_ANGLE, FIT
+from ....curves.choices import AUTO, AXIS_ANGLE, FIT
 from ....curves.fitter.whole_tracks import FittedTrack, TrackRequest
 from ....curves.limits import CurveError
 from ....curves.operations.convert import converted
@@ -12,10 +12,13 @@ from ....scene.sources import Source
 from ....scene.targets import Target
 from ..checks import fit_warnings, missed_tolerance, why_not_editable, why_unkeyed_channels_differ
 from ..plan import Change, Plan, Setting
-from ..problems import Code, Effect, Problem, obstacle, refusal
+from ..problems import Code, Effect, Problem, obstacle, refusal, warning
 from ..reading import Reading
-from . import curves, obstacles, poses
+from . import curves, dependents, obstacles, poses
 from .families import Family, family_sources
+from .lengths import length_keepers
+from .locks import lock_warnings
+from .verification import Moved
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,12 +32,14 @@ class Options:
 class _Attempt:
     """One family's conversion, which enters the plan whole or not at all."""
 
-    family: Family
+    family: Family  # only the members that have something to convert
     mode: str
     options: Options
     sources: list[Source]
-    problems: list[Problem]
-    changes: list[Change]
+    switching: list[Target]  # the members that are not wholly in the mode yet
+    problems: list[Problem] = field(default_factory=list)  # what stands in its way
+    changes: list[Change] = field(default_factory=list)
+    follow_ups: list[Setting | Problem] = field(default_factory=list)  # if it is accepted
 
     @property
     def accepted(self) -> bool:
@@ -43,34 +48,100 @@ class _Attempt:
             self.options.force or Effect.OBSTACLE not in effects
         )
 
+    def add(self, found: Iterable[Setting | Problem]) -> None:
+        for each in found:
+            if isinstance(each, Problem) and each.effect is not Effect.WARNING:
+                self.problems.append(each)
+            else:
+                self.follow_ups.append(each)
 
-def with_modes(plan: Plan, modes: Mapping[Family, str], options: Options) -> Plan:
-    """The plan with each family in its new mode, or else with the reasons why it is not."""
-    reading, attempts = plan.reading, []
-    for family, mode in modes.items():
-        sources = family_sources(reading, family)
-        present = {*(t.mode for t in family), *(m for source in sources for _, m in source.modes)}
-        if present != {mode}:
-            problems = list(_problems_before_fitting(reading, family, mode))
-            attempts.append(_Attempt(family, mode, options, sources, problems, []))
+
+def with_modes(
+    plan: Plan, modes: Mapping[Family, str], options: Options, moved: Moved | None = None
+) -> Plan:
+    """The plan with each family in its new mode, or else with the reasons why it is not.
+
+    `moved` is what the playback check found in an earlier plan, and counts among those reasons.
+    """
+    reading = plan.reading
+    attempts = [a for item in modes.items() if (a := _attempt(reading, *item, options)).family]
+    for attempt in attempts:
+        attempt.add(_problems_before_fitting(reading, attempt))
+        attempt.add(moved[target] for target in attempt.family if moved and target in moved)
     _fit(plan, [attempt for attempt in attempts if attempt.accepted], options)
     for attempt in attempts:
         if attempt.accepted:
             _check_fitted(plan, attempt)
+            attempt.add(_follow_ups(plan, attempt))
     accepted = [attempt for attempt in attempts if attempt.accepted]
-    new_modes = poses.new_modes(reading, {t: each.mode for each in accepted for t in each.family})
-    return replace(
-        plan.with_changes(_on_top(plan, change) for each in accepted for change in each.changes),
-        modes={**plan.modes, **new_modes},
-        settings=(*plan.settings, *(s for each in accepted for s in _settings(reading, each))),
-    ).with_problems(problem for attempt in attempts for problem in _outcome(reading, attempt))
+    changes = [_on_top(plan, change) for attempt in accepted for change in attempt.changes]
+    new_modes = poses.new_modes(reading, {t: a.mode for a in accepted for t in _rewritten(plan, a)})
+    return _with_follow_ups(
+        replace(plan.with_changes(changes), modes={**plan.modes, **new_modes}),
+        [
+            *(each for attempt in accepted for each in attempt.follow_ups),
+            *length_keepers(changes),
+            *(problem for attempt in attempts for problem in _outcome(reading, attempt)),
+        ],
+    )
 
 
-def _problems_before_fitting(reading: Reading, family: Family, mode: str) -> Iterator[Problem]:
-    yield from obstacles.bystander_obstacles(reading, family, mode)
-    for target in family:
-        slots = [s.slot for s in reading.sources(target) if curves.is_written(s, mode)]
-        text = why_not_editable(target, slots, changes_mode=True)
+def with_idle_curves_settled(plan: Plan, modes: Mapping[Family, str]) -> Plan:
+    """The step for targets that are in their mode already, but may have curves for another."""
+    reading, found = plan.reading, list[Setting | Problem]()
+    for family, mode in modes.items():
+        idle = tuple(t for t in family if t not in plan.modes and not _switches(reading, t, mode))
+        for source in family_sources(reading, idle):
+            found += curves.idle_curves_settled(reading, source, mode)
+    return _with_follow_ups(plan, found)
+
+
+def _with_follow_ups(plan: Plan, found: Sequence[Setting | Problem]) -> Plan:
+    settings = (*plan.settings, *(each for each in found if isinstance(each, Setting)))
+    return replace(plan, settings=settings).with_problems(
+        p for p in found if isinstance(p, Problem)
+    )
+
+
+def _switches(reading: Reading, target: Target, mode: str) -> bool:
+    return target.mode != mode or any(curves.changes_mode(s, mode) for s in reading.sources(target))
+
+
+def _attempt(reading: Reading, family: Family, mode: str, options: Options) -> _Attempt:
+    switching = dict.fromkeys(target for target in family if _switches(reading, target, mode))
+    # New keys in the same mode are for those who were asked for, and all who share their curves.
+    refitted = {
+        source.identity
+        for target in family
+        if target in reading.targets and target not in switching
+        for source in reading.sources(target)
+        if curves.needs_fitting(source, mode, options.placement)
+    }
+    members = tuple(
+        target
+        for target in family
+        if target in switching or any(s.identity in refitted for s in reading.sources(target))
+    )
+    return _Attempt(members, mode, options, family_sources(reading, members), list(switching))
+
+
+def _rewritten(plan: Plan, attempt: _Attempt) -> list[Target]:
+    """The members whose mode and pose are to be set: all whose curves are replaced."""
+    replaced = {change.source.identity for change in attempt.changes if change.converted}
+    switching = set(attempt.switching)
+    return [
+        target
+        for target in attempt.family
+        if target in switching or any(s.identity in replaced for s in plan.reading.sources(target))
+    ]
+
+
+def _problems_before_fitting(reading: Reading, attempt: _Attempt) -> Iterator[Problem]:
+    mode, placement, switching = attempt.mode, attempt.options.placement, set(attempt.switching)
+    yield from obstacles.bystander_obstacles(reading, attempt.family, mode)
+    for target in attempt.family:
+        slots = [s.slot for s in reading.sources(target) if curves.is_written(s, mode, placement)]
+        text = why_not_editable(target, slots, changes_mode=target in switching)
         refusals = [refusal(Code.NOT_EDITABLE, target, text)] if text else []
         unread = [problem for problem in reading.problems(target) if problem.effect is Effect.SKIP]
         refusals += [replace(problem, effect=Effect.REFUSAL) for problem in unread]
@@ -78,10 +149,10 @@ def _problems_before_fitting(reading: Reading, family: Family, mode: str) -> Ite
         if not all(math.isfinite(value) for values in pose for value in values):
             text = "its rotation is infinite or not a number (NaN); type values into it"
             refusals.append(refusal(Code.UNREADABLE, target, text))
-        if refusals:
-            yield from refusals
+        yield from refusals or obstacles.source_obstacles(reading, target)
+        if refusals or target not in switching:
             continue
-        for text in obstacles.dependent_obstacles(reading, target, mode):
+        for text in dependents.obstacles(reading, target, mode):
             yield obstacle(Code.DEPENDENT, target, text)
         if mode == AXIS_ANGLE and poses.has_delta(reading, target):
             text = (
@@ -94,41 +165,50 @@ def _problems_before_fitting(reading: Reading, family: Family, mode: str) -> Ite
 def _fit(plan: Plan, attempts: Sequence[_Attempt], options: Options) -> None:
     """Gives each attempt its changes. All are fitted in one call, which is much quicker."""
     requests: list[TrackRequest] = []
-    owners = []
+    owners, placement = [], options.placement
     for attempt in attempts:
-        sources = [s for s in attempt.sources if curves.needs_fitting(s, attempt.mode)]
+        sources = [s for s in attempt.sources if curves.needs_fitting(s, attempt.mode, placement)]
+        # A rotation and its delta share the tolerance, since their errors add up.
+        tolerance = options.tolerance / (len({source.prefix for source in sources}) or 1)
         for source in sources:
-            # A rotation and its delta share the tolerance, since their errors add up.
-            tolerance = options.tolerance / len({each.prefix for each in sources})
             track, played = plan.track(source), source.played_frames()
             requests.append(TrackRequest(len(requests), track, attempt.mode, tolerance, played))
-            owners.append((attempt, source, tolerance))
-    for (attempt, source, tolerance), fitted in zip(owners, converted(requests, options.placement)):
+            owners.append((attempt, source))
+    for (attempt, source), request, fitted in zip(owners, requests, converted(requests, placement)):
         if isinstance(fitted, CurveError):
             attempt.problems.append(refusal(Code.UNWORKABLE, source, fitted))
-            continue
-        attempt.changes.append(_change(source, fitted, options))
-        if fitted.error > tolerance and options.placement == FIT and not source.muted:
-            text = missed_tolerance(fitted.error, FIT)
-            attempt.problems.append(obstacle(Code.TOLERANCE, source, text))
+        elif fitted.track is not request.track:
+            attempt.changes.append(_change(source, fitted, options))
+            if fitted.error > request.tolerance and placement == FIT and not source.muted:
+                text = missed_tolerance(fitted.error, FIT)
+                attempt.problems.append(obstacle(Code.TOLERANCE, source, text))
+            if fitted.baked and any(use.frames_vary for use in source.slot.uses):
+                text = (
+                    "its modifiers or extrapolation must be baked, but a key or a driver chooses "
+                    "which of its frames play; key the strip's own Strip Time instead"
+                )
+                attempt.problems.append(obstacle(Code.BAKED, source, text))
 
 
 def _change(source: Source, fitted: FittedTrack, options: Options) -> Change:
-    warnings = (
-        *curves.dropped_curve_warnings(source, fitted.track.mode),
-        *fit_warnings(source, fitted, options.placement, options.tolerance),
-    )
+    mode, placement = fitted.track.mode, options.placement
+    # AUTO is meant to change the motion between the poses, so no tolerance applies.
+    tolerance = math.inf if placement == AUTO else options.tolerance
+    warnings = tuple(fit_warnings(source, fitted, placement, tolerance))
+    if placement == AUTO and not curves.changes_mode(source, mode):
+        return Change(source, fitted.track, fitted.error, warnings=warnings)
+    warnings = (*curves.dropped_curve_warnings(source, mode, placement), *warnings)
     return Change(source, fitted.track, fitted.error, converted=True, warnings=warnings)
 
 
 def _check_fitted(plan: Plan, attempt: _Attempt) -> None:
     """Adds the obstacles that only the new curves show, and the NLA's error to their own."""
     changes = {change.source.identity: change for change in attempt.changes}
-    tracks = {identity: change.track for identity, change in changes.items()}
+    tracks = {identity: change.track for identity, change in changes.items() if change.converted}
     allowed = max([attempt.options.tolerance, *(1.03 * change.error for change in attempt.changes)])
     for target in attempt.family:
         for source in plan.reading.playing(target):
-            change = changes.get(source.identity)
+            change = changes[source.identity] if source.identity in tracks else None
             if change and (text := why_unkeyed_channels_differ(target, change.source)):
                 attempt.problems.append(obstacle(Code.UNKEYED_CHANNELS, target, text))
         for prefix in target.prefixes:
@@ -148,19 +228,26 @@ def _check_fitted(plan: Plan, attempt: _Attempt) -> None:
     attempt.changes = list(changes.values())
 
 
+def _follow_ups(plan: Plan, attempt: _Attempt) -> Iterator[Setting | Problem]:
+    """What goes with the new curves: settings, warnings, and the obstacles that those meet."""
+    reading, mode = plan.reading, attempt.mode
+    changes = {change.source.identity: change for change in attempt.changes}
+    tracks = {identity: change.track for identity, change in changes.items()}
+    for source in attempt.sources:
+        yield from curves.idle_curves_settled(reading, source, mode)
+        yield from curves.mode_key_warnings(source, mode)
+    for target in attempt.switching:
+        yield from dependents.follow_ups(plan, target, mode, tracks)
+        own = [changes[s.identity] for s in reading.sources(target) if s.identity in changes]
+        yield from lock_warnings(target, own)
+
+
 def _on_top(plan: Plan, change: Change) -> Change:
     """The error of a repair beneath a conversion adds to the conversion's own."""
-    repair = plan.change(change.source)
-    return replace(change, error=change.error + repair.error) if repair else change
-
-
-def _settings(reading: Reading, attempt: _Attempt) -> Iterator[Setting]:
-    for source in attempt.sources:
-        for curve in curves.curves_to_mute(source, attempt.mode):
-            yield Setting(curve.fcurve, "mute", True)
-    for target in attempt.family:
-        for pin in filter(obstacles.can_pin, obstacles.pins(reading, target, attempt.mode)):
-            yield Setting(pin.struct, pin.name, obstacles.euler_order(target.mode))
+    if not (repair := plan.change(change.source)):
+        return change
+    moved = None if repair.moved is None else repair.moved + change.error
+    return replace(change, error=change.error + repair.error, beneath=repair, moved=moved)
 
 
 def _outcome(reading: Reading, attempt: _Attempt) -> Iterator[Problem]:
@@ -170,19 +257,22 @@ def _outcome(reading: Reading, attempt: _Attempt) -> Iterator[Problem]:
             yield from (_told_to(target, problem) for problem in attempt.problems)
         return
     yield from reading.problems(*attempt.family)
-    for source in attempt.sources:
-        yield from curves.idle_curve_warnings(source, attempt.mode)
     for problem in attempt.problems:
         text = f"converted by force, although {problem.message}"
         yield replace(problem, effect=Effect.WARNING, slot=None, text=text)
-    text = f'converted too, since it plays the same curves as "{attempt.family[0].owner.name}"'
+    first = attempt.family[0]
     for target in (member for member in attempt.family if member not in reading.targets):
-        yield Problem(Effect.WARNING, Code.SHARED_CURVES, target, None, text)
+        text = f'converted too, since it plays the same curves as "{first.owner.name}"'
+        if target.bone != first.bone:
+            text = f'converted too, to keep the same order as its mirror "{first.bone}"'
+        yield warning(Code.SHARED_CURVES, target, text)
 
 
 def _told_to(target: Target, problem: Problem) -> Problem:
     """A problem of any member of a family, as the reason why this one was left."""
-    if problem.target == target:
+    if (other := problem.target) == target:
         return problem
-    text = f'it shares curves with "{problem.target.owner.name}", and {problem.message}'
+    text = f'it shares curves with "{other.owner.name}", and {problem.message}'
+    if other.bone != target.bone:
+        text = f'its mirror "{other.bone}" cannot be converted: {problem.message}'
     return replace(problem, target=target, slot=None, text=text)

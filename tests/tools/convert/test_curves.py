@@ -10,10 +10,9 @@ import pytest
 
 import rot_tools
 
-from ..curves.test_evaluation import KINDS
-from ..support.playback import FRAMES, degrees_apart, play, same_motion
-from ..support.reports import convert, warnings
-from ..support.scenes import (
+from ...support.playback import FRAMES, degrees_apart, play, same_motion
+from ...support.reports import convert, warnings
+from ...support.scenes import (
     MODES,
     NOD,
     ORDERS,
@@ -28,6 +27,7 @@ from ..support.scenes import (
     new_object,
     set_interpolation,
 )
+from ..curves.test_evaluation import KINDS
 
 
 @pytest.mark.parametrize(("old", "new"), list(itertools.permutations(MODES, 2)))

@@ -4,8 +4,8 @@ import bpy
 import numpy as np
 import pytest
 
-from ..support.reports import convert, warnings
-from ..support.scenes import (
+from ...support.reports import convert, warnings
+from ...support.scenes import (
     NOD,
     WAVE,
     add_modifier,
@@ -34,13 +34,13 @@ def test_a_cycle_stays_a_cycle(new, mode):
 def test_a_cycle_with_offset_stays_a_cycle(new):
     wheel = key(new_object(), {1: (0, 20, 0), 7: (72, 20, 0)}, "LINEAR")
     add_modifier(wheel, "CYCLES", mode_before="REPEAT_OFFSET", mode_after="REPEAT_OFFSET")
-    assert not convert(wheel, new, FAR).warnings
+    assert "baked" not in warnings(convert(wheel, new, FAR))
 
 
 def test_channels_that_cycle_apart_get_one_common_cycle():
     bone = key(new_bone(), {1: (0, 0, 0), 4: (30, 0, 0), 7: (0, 0, 0)}, index=0)
     key(bone, {2: (0, 0, 0), 6: (0, 40, 0), 10: (0, 0, 0)}, index=1)
-    assert not convert(add_modifier(bone, "CYCLES"), "QUATERNION", FAR).warnings
+    assert "baked" not in warnings(convert(add_modifier(bone, "CYCLES"), "QUATERNION", FAR))
 
 
 def test_linear_extrapolation_stays_where_it_can_and_is_baked_where_not():

@@ -6,9 +6,9 @@ import pytest
 
 import rot_tools
 
-from ..support.playback import same_motion
-from ..support.reports import convert, refused, warnings
-from ..support.scenes import (
+from ...support.playback import same_motion
+from ...support.reports import convert, refused, warnings
+from ...support.scenes import (
     NOD,
     WAVE,
     add_modifier,

@@ -7,9 +7,9 @@ import pytest
 
 import rot_tools
 
-from ..support.playback import same_motion, untouched
-from ..support.reports import convert, warnings
-from ..support.scenes import (
+from ...support.playback import same_motion, untouched
+from ...support.reports import convert, warnings
+from ...support.scenes import (
     MODES,
     NOD,
     WAVE,

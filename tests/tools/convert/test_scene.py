@@ -5,9 +5,9 @@ import pytest
 
 import rot_tools
 
-from ..support.playback import FRAMES, curve_state, same_motion
-from ..support.reports import convert, refused, warnings
-from ..support.scenes import (
+from ...support.playback import FRAMES, curve_state, same_motion
+from ...support.reports import convert, refused, warnings
+from ...support.scenes import (
     NOD,
     SLOTTED,
     WAVE,

@@ -6,9 +6,9 @@ import pytest
 
 import rot_tools
 
-from ..support.playback import go_to, same_motion
-from ..support.reports import convert, refused, warnings
-from ..support.scenes import (
+from ...support.playback import go_to, same_motion
+from ...support.reports import convert, refused, warnings
+from ...support.scenes import (
     NOD,
     WAVE,
     add_driver,

@@ -1,0 +1,37 @@
+"""How long actions are, and which strips take their length from them."""
+
+from collections.abc import Collection, Iterable, Iterator
+
+from bpy.types import Action, FCurve, NlaStrip
+
+from .. import compat
+from ..dependents.blocks import all_blocks
+from . import nla
+
+Span = tuple[float, float]
+
+
+def joined_span(spans: Iterable[Span | None]) -> Span | None:
+    ends = [frame for span in spans if span for frame in span]
+    return (min(ends), max(ends)) if ends else None
+
+
+def key_spans(action: Action, without: Collection[FCurve] = ()) -> dict[int, Span | None]:
+    """By slot handle, the frames of the first and last key. Blender counts muted curves too."""
+    return {
+        handle: joined_span(
+            (curve.range()[0], curve.range()[1])
+            for curve in holder.fcurves
+            if (len(curve.keyframe_points) or len(curve.sampled_points)) and curve not in without
+        )
+        for handle, _, holder in compat.curve_holders(action, of_objects=False)
+    }
+
+
+def synced_strips(action: Action) -> Iterator[tuple[NlaStrip, int]]:
+    """The action's strips that have Sync Length on, on any data-block, with their slot handles."""
+    for block in all_blocks():
+        if animation := getattr(block.data, "animation_data", None):
+            for placed in nla.placements(animation):
+                if placed.action == action and placed.strip and placed.strip.use_sync_length:
+                    yield placed.strip, placed.slot_handle

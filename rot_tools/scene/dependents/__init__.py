@@ -1,0 +1,1 @@
+"""What depends on how a rotation is stored: drivers, constraints, and whatever names it."""

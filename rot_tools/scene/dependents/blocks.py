@@ -1,0 +1,30 @@
+"""Every data-block that can hold drivers or nodes, and whether a change to it is saved."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import bpy
+from bpy.types import ID, Key
+
+from ..targets import is_local
+
+
+class Block(NamedTuple):
+    data: ID
+    listed: ID  # the block in bpy.data that it belongs to, which is usually itself
+
+    @property
+    def saves_drivers(self) -> bool:
+        """An override's shape keys and node tree look local, but saving drops changes to them."""
+        return is_local(self.data.user if isinstance(self.data, Key) else self.listed)
+
+
+def all_blocks() -> Iterator[Block]:
+    for prop in bpy.data.bl_rna.properties:
+        if prop.type != "COLLECTION" or prop.identifier == "all_ids":
+            continue
+        for block in getattr(bpy.data, prop.identifier):
+            yield Block(block, block)
+            # Materials, worlds, lights and scenes own a node tree that no collection lists.
+            if (tree := getattr(block, "node_tree", None)) and tree.is_embedded_data:
+                yield Block(tree, block)

@@ -1,0 +1,97 @@
+"""What to watch when some targets change, and at which times."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from bpy.types import ID, FCurve, Object, Scene
+from bpy.types import Collection as ObjectCollection
+
+from ...rotation.arrays import Array
+from ..actions import nla
+from ..actions.catalog import Catalog
+from ..actions.slots import is_setting
+from ..dependents.blocks import all_blocks
+from ..dependents.drivers import driver_label, drivers_of, reads_rotation
+from ..targets import Target, rotatables
+from .stage import LAST_FRAME
+
+_GOLDEN = (5**0.5 - 1) / 2
+_TIMES_IN_SCENE = 3
+_MOST_EVENTS = 32
+
+
+@dataclass(frozen=True, slots=True)
+class Cast:
+    targets: Sequence[Target]  # whose own rotation is recorded
+    owners: Sequence[Object]  # all objects that have a target or depend on one
+    placed: Sequence[Target]  # whose place in the world is recorded, in the order of `owners`
+    drivers: Sequence[tuple[FCurve, str]]  # whose value is recorded, each with its label
+
+
+def cast_for(catalog: Catalog, targets: Sequence[Target], players: Collection[Object]) -> Cast:
+    """`players` are the objects that play an action which changes."""
+    changed = list(dict.fromkeys((*(target.owner for target in targets), *players)))
+    reached = set(catalog.users.reached_from(changed, _can_carry_motion))
+    drivers = [
+        (curve, driver_label(block.listed, curve))
+        for block in all_blocks()
+        for curve, driver in drivers_of(block.data)
+        # A copy of a driver has another `self`.
+        if not curve.mute and not driver.use_self and reads_rotation(driver, reached)
+    ]
+    owners = sorted((each for each in reached if isinstance(each, Object)), key=lambda o: o.name)
+    if not drivers and all(map(_follows_only_keys, owners)):
+        return Cast(targets, changed, (), ())
+    placed = [Target.of(each) for owner in owners for each in rotatables(owner)]
+    return Cast(targets, owners, placed, drivers)
+
+
+def _can_carry_motion(block: ID, user: ID) -> bool:
+    return not isinstance(user, Scene | ObjectCollection)
+
+
+def _follows_only_keys(owner: Object) -> bool:
+    """Whether it is where its parent and its channels put it, so that only those need watching."""
+    animation = owner.animation_data
+    if animation and (len(animation.drivers) or nla.has_strips(animation)):
+        return False
+    return not any(len(each.constraints) for each in rotatables(owner))
+
+
+def times_for(catalog: Catalog, cast: Cast, count: int) -> Array:
+    """Scene times: `count` where there are keys, a few over the whole scene, and one for each
+    strip and each keyed switch. They avoid whole frames, on which motion may jump.
+    """
+    ranges: dict[tuple[float, float], None] = {}
+    events: list[float] = []
+    for owner in cast.owners:
+        for slot, placed in catalog.stack(owner):
+            if strip := placed.strip:
+                ranges[strip.frame_start, strip.frame_end] = None
+                events.append((strip.frame_start + strip.frame_end) / 2)
+            else:
+                ranges[slot.frame_range] = None
+                events += _switching_times(slot.holder.fcurves) if cast.placed else ()
+    scenes = dict.fromkeys(catalog.scene_frames(target.owner) for target in cast.targets)
+    chosen = np.unique(events)
+    chosen = chosen[:: -(-len(chosen) // _MOST_EVENTS) or 1]
+    spread = [*_spread(list(ranges or scenes), count), *_spread(list(scenes), _TIMES_IN_SCENE)]
+    times = np.floor(np.nan_to_num([*spread, *chosen]) * 4) / 4 + 0.137
+    return np.unique(np.clip(times, -LAST_FRAME, LAST_FRAME - 1))
+
+
+def _switching_times(curves: Iterable[FCurve]) -> Iterator[float]:
+    """The keys at which a constraint's setting or a custom property takes a new value."""
+    for curve in curves:
+        if is_setting(curve.data_path) or curve.data_path.endswith('"]'):
+            keys = np.empty((len(curve.keyframe_points), 2), np.float32)
+            curve.keyframe_points.foreach_get("co", keys.ravel())
+            yield from keys[1:, 0][np.diff(keys[:, 1]) != 0].tolist()
+
+
+def _spread(ranges: Sequence[tuple[float, float]], count: int) -> Iterator[float]:
+    """Times in these ranges by turns, at steps that no cycle keeps in phase with."""
+    for number in range(count):
+        start, end = ranges[number % len(ranges)]
+        yield start + (end - start) * ((number + 1) * _GOLDEN % 1)

@@ -1,0 +1,81 @@
+"""Plays a cast with its targets held in given rotations, in place of what their curves say."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ...curves.choices import AXIS_ANGLE
+from ...curves.fitter.channel_values import values_from_poses
+from ...curves.modes import channel_count, nearest_equivalence
+from ...rotation import multiply, quaternion_from_axis_angle
+from ...rotation.arrays import Array
+from ..actions.catalog import Catalog
+from ..actions.slots import Slot
+from ..edit import Edit
+from ..targets import Target, rotation_property
+from .cast import Cast
+from .recording import Recording, parts, record
+
+
+def is_posable(catalog: Catalog, target: Target) -> bool:
+    """Posing mutes the target's curves in the stack, so no Action constraint may play those too."""
+    return not any(
+        use.constrained == target.bone and not use.placement
+        for slot, _ in catalog.stack(target.owner, silent=True)
+        for use in slot.uses
+    )
+
+
+def record_posed(
+    catalog: Catalog,
+    cast: Cast,
+    times: Array,
+    modes: Mapping[Target, str],
+    rotations: Array,
+    near: Array,
+) -> Recording:
+    """Pose the targets in `modes`, record, and put everything back.
+
+    `rotations` are (times, parts, 4). Of the channel values that give them, those nearest to
+    `near` are set, since drivers can count full turns.
+    """
+    poses = []
+    for mode in set(modes.values()):
+        chosen = [
+            (index, target, rotation_property(mode, prefix))
+            for index, (target, prefix) in enumerate(parts(cast.targets))
+            if modes.get(target) == mode and not (prefix and mode == AXIS_ANGLE)
+        ]
+        wanted, reference = (
+            each[:, [index for index, _, _ in chosen]].reshape(-1, 4).T
+            for each in (rotations, near)
+        )
+        values = values_from_poses(mode, wanted)
+        values = nearest_equivalence(mode, values, reference[: channel_count(mode)]).apply(values)
+        rows = values.T.reshape(len(times), len(chosen), -1).transpose(1, 0, 2).tolist()
+        poses += [(target, name, row) for (_, target, name), row in zip(chosen, rows)]
+
+    def release(edit: Edit) -> None:
+        written: dict[Slot, Slot] = {}
+        for target, name, _ in poses:
+            edit.remember(target.struct, name)
+            for slot, _ in catalog.stack(target.owner, silent=True):
+                if slot not in written:
+                    written[slot] = slot.read_again(target.owner)
+                for curve in written[slot].curves(target.bone, name):
+                    edit.set(curve, "mute", True)
+
+    def pose(index: int) -> None:
+        for target, name, row in poses:
+            setattr(target.struct, name, row[index])
+
+    with Edit().on_trial(release):
+        return record(cast, times, pose)
+
+
+def shaken(rotations: Array, angles: Array, seed: int) -> Array:
+    """Rotations (times, parts, 4), each turned by its part's angle about a random axis."""
+    axes = np.random.default_rng(seed).normal(size=(*rotations.shape[:2], 3))
+    return multiply(
+        rotations, quaternion_from_axis_angle(axes, np.broadcast_to(angles, axes.shape[:2]))
+    )

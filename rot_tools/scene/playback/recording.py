@@ -1,0 +1,100 @@
+"""What Blender plays for a cast at some times, and how two recordings differ."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from bpy.types import Depsgraph, Object
+
+from ...curves.modes import channel_count, rotations_from_values
+from ...rotation.arrays import Array
+from ..targets import Target
+from .cast import Cast
+from .stage import stage_for
+
+_NO_SIZE = 1e-6  # an axis scaled below this has no direction to compare
+
+
+@dataclass(frozen=True, slots=True)
+class Recording:
+    """A part is a target's rotation or its delta, in the order of `parts`."""
+
+    values: Array  # (times, parts, 4): the rotation's channels, padded with zeros
+    rotations: Array  # (times, parts, 4): the same as unit quaternions
+    matrices: Array  # (times, placed, 3, 4): in the world
+    driven: Array  # (times, drivers)
+
+
+def parts(targets: Sequence[Target]) -> list[tuple[Target, str]]:
+    return [(target, prefix) for target in targets for prefix in target.prefixes]
+
+
+def record(cast: Cast, times: Array, prepare: Callable[[int], None] | None = None) -> Recording:
+    """Play the cast. `prepare` is called with each time's index, before that time is played."""
+    modes, values, matrices, driven = [], [], [], []
+    recorded = parts(cast.targets)
+    with stage_for(cast.owners, [curve for curve, _ in cast.drivers]) as stage:
+        for index, time in enumerate(times.tolist()):
+            if prepare:
+                prepare(index)
+            graph = stage.go_to(time)
+            played = {owner: _evaluated(owner, graph) for owner in cast.owners}
+            for target, prefix in recorded:
+                shown = Target.find(played[target.owner], target.bone) or target
+                modes.append(mode := shown.mode)
+                values.append((*shown.pose(mode, prefix), 0.0)[:4])
+            if cast.placed:
+                matrices.append(np.concatenate([*map(_world_matrices, played.values())]))
+            driven.append(stage.driver_values(graph))
+    channels, in_mode = _finite(values), np.array(modes)
+    rotations = np.empty_like(channels)
+    for mode in set(modes):
+        own = channels[in_mode == mode, : channel_count(mode)]
+        rotations[in_mode == mode] = rotations_from_values(mode, own.T).T
+    shape = len(times), len(recorded), 4
+    placed = _finite(matrices).reshape(len(times), len(cast.placed), 3, 4)
+    return Recording(channels.reshape(shape), rotations.reshape(shape), placed, _finite(driven))
+
+
+def _finite(values: Sequence[object]) -> Array:
+    return np.nan_to_num(np.array(values, dtype=float), posinf=0, neginf=0)
+
+
+def _evaluated(owner: Object, graph: Depsgraph) -> Object:
+    evaluated = owner.evaluated_get(graph)
+    assert isinstance(evaluated, Object)
+    return evaluated
+
+
+def _world_matrices(owner: Object) -> Array:
+    """The object's, then its bones', as (n, 3, 4)."""
+    world = np.array(owner.matrix_world)[None, :3]
+    if not owner.pose:
+        return world
+    columns = np.empty((len(owner.pose.bones), 4, 4), np.float32)
+    owner.pose.bones.foreach_get("matrix", columns.ravel())
+    return np.concatenate([world, world @ columns.transpose(0, 2, 1)])
+
+
+def differences(first: Recording, second: Recording) -> Array:
+    """How far all that was watched differs, as (times, 2 * placed + drivers).
+
+    First come the changes of axes: radians, or a share of the scale. Then come distances in scene
+    units, and then the differences of the drivers' values.
+    """
+    gaps = np.linalg.norm(first.matrices - second.matrices, axis=2)
+    sizes = np.maximum(*(np.linalg.norm(r.matrices[..., :3], axis=2) for r in (first, second)))
+    chords = np.where(sizes > _NO_SIZE, gaps[..., :3] / np.maximum(sizes, _NO_SIZE), 0)
+    turns = 2 * np.arcsin(np.minimum(chords.max(axis=2) / 2, 1))
+    return np.hstack([turns, gaps[..., 3], np.abs(first.driven - second.driven)])
+
+
+def unnoticed(recording: Recording, angle: float) -> Array:
+    """The differences that are as slight as a turn by this angle, in the order of `differences`."""
+    places = recording.matrices[..., 3].reshape(-1, 3)
+    size = float(np.linalg.norm(np.ptp(places, axis=0))) if len(places) else 0
+    # Single precision loses more of a place, the farther it is from the origin.
+    distance = angle * min(size or 1, 1) + 1e-5 * np.abs(places).max(initial=0)
+    count = recording.matrices.shape[1]
+    driven = angle * np.maximum(np.abs(recording.driven).max(axis=0), 1)
+    return np.concatenate([np.full(count, angle), np.full(count, distance), driven])

@@ -1,0 +1,61 @@
+"""Keeps actions and strips as long as they were, where a conversion adds or drops outer keys."""
+
+from collections.abc import Iterable, Iterator
+
+from bpy.types import Action
+
+from ....scene.actions.lengths import Span, joined_span, key_spans, synced_strips
+from ....scene.sources import Curve
+from ....scene.targets import rotation_property
+from ...report import frame_range
+from ..plan import Change, Setting
+from ..problems import Code, Problem, warning
+
+
+def length_keepers(changes: Iterable[Change]) -> Iterator[Setting | Problem]:
+    by_action: dict[Action, list[Change]] = {}
+    for change in changes:
+        by_action.setdefault(change.source.slot.action, []).append(change)
+    for action, own in by_action.items():
+        if not action.use_frame_range and any(map(_moves_an_end, own)):
+            yield from _keepers(action, own)
+
+
+def _replaced(change: Change) -> list[Curve]:
+    source = change.source
+    name = rotation_property(change.track.mode, source.prefix)
+    stale = name in source.slot.rotations[source.target.bone]
+    return source.played_curves + (source.curves_of(name) if stale else [])
+
+
+def _moves_an_end(change: Change) -> bool:
+    # Equal keys are one object, so most tracks need few look-ups.
+    old = {curve.state.keys for curve in _replaced(change)}
+    spans = [(keys.points.item(0), keys.points.item(0, -1, 0)) for keys in old if len(keys)]
+    return joined_span(spans) != change.track.key_range()
+
+
+def _keepers(action: Action, changes: list[Change]) -> Iterator[Setting | Problem]:
+    old = key_spans(action)
+    new = key_spans(action, without={c.fcurve for change in changes for c in _replaced(change)})
+    for change in changes:
+        handle = change.source.slot.handle
+        new[handle] = joined_span([new[handle], change.track.key_range()])
+    target, whole = changes[0].source.target, joined_span(old.values())
+    synced: dict[int, Span | None] = new
+    if whole and whole != joined_span(new.values()):
+        start, end = action.frame_range[:]
+        for name, value in (("use_frame_range", True), ("frame_start", start), ("frame_end", end)):
+            yield Setting(action, name, value)
+        text = (
+            f'"{action.name}" got a manual frame range, {frame_range(start, end)}, '
+            "so that its new keys do not change its length"
+        )
+        yield warning(Code.LENGTH, target, text)
+        synced = dict.fromkeys(old, whole)
+    # Sync Length takes the manual range if there is one, and else the keys of the strip's slot.
+    for strip, handle in synced_strips(action) if synced != old else ():
+        if synced.get(handle) != old.get(handle):
+            yield Setting(strip, "use_sync_length", False)
+            text = f'Sync Length was turned off for the strip "{strip.name}", to keep its length'
+            yield warning(Code.LENGTH, target, text)
