@@ -35,7 +35,7 @@ def report(share_done: float) -> None:
     global _share
     for start, end in reversed(_stages):
         share_done = start + share_done * (end - start)
-    _share = share_done
+    _share = float(share_done)
     tick()
 
 

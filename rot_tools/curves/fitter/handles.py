@@ -22,7 +22,7 @@ from .slopes import Slopes
 _THIRD = 1 / 3
 _SHORTEST, _LONGEST = 0.1, 0.95
 _ROUNDS = 3
-_SHORT_SPAN = 32  # samples
+_SHORT_SPAN, _LONG_SPAN = 32, 96  # samples
 _SAMPLES_AT_ONCE = 8192
 
 
@@ -69,8 +69,13 @@ class HandleFitter:
         """Whether `fit` would hold the tolerance. On noise, rounds after the first gain little."""
         error = np.full(len(start), np.inf)
         hasty = noisy & (end - start < _SHORT_SPAN)
+        # Most long spans miss by far, which a few of their samples show.
+        long = np.flatnonzero(end - start > _LONG_SPAN)
+        glance = self._fit_in_chunks(start[long], end[long], _ROUNDS, _SHORT_SPAN)
+        hopeless = long[glance.error > 3 * self._tolerance]
         error[hasty] = self._fit_in_chunks(start[hasty], end[hasty], 1).error
         unsure = (error > self._tolerance) & (~hasty | (error < 1.5 * self._tolerance))
+        unsure[hopeless] = False
         error[unsure] = self._fit_in_chunks(start[unsure], end[unsure], _ROUNDS).error
         return error <= self._tolerance
 
@@ -79,18 +84,24 @@ class HandleFitter:
         better = np.flatnonzero(~(again.error > found.error[spans]))
         found.put(spans[better], again.take(better))
 
-    def _fit_in_chunks(self, start: Array, end: Array, rounds: int) -> Handles:
+    def _fit_in_chunks(
+        self, start: Array, end: Array, rounds: int, most_samples: int | None = None
+    ) -> Handles:
         found = Handles.empty(len(self.values), len(start))
-        for part in chunks(end - start + 1, _SAMPLES_AT_ONCE):
-            found.put(part, self._fit(start[part], end[part], rounds))
+        counts = (end - start).clip(0, most_samples)
+        for part in chunks(counts + 1, _SAMPLES_AT_ONCE):
+            found.put(part, self._fit(start[part], end[part], counts[part], rounds))
             progress.tick()
         return found
 
-    def _fit(self, start: Array, end: Array, rounds: int) -> Handles:
-        """Start from handles a third of the span long, and take `rounds` least-squares steps."""
-        grid, counts = self.grid, end - start
+    def _fit(self, start: Array, end: Array, counts: Array, rounds: int) -> Handles:
+        """Start from handles a third of the span long, and take `rounds` least-squares steps.
+
+        Each span is judged on so many of its samples as `counts` says, evenly spread.
+        """
+        grid, firsts = self.grid, starts_of(counts)
         span, position = spread(counts)
-        sample, firsts = start[span] + position, starts_of(counts)
+        sample = start[span] + (position * ((end - start) / counts)[span]).astype(int)
         duration = grid.frames[end] - grid.frames[start]
         share = (grid.frames[sample] - grid.frames[start][span]) / duration[span]
         base = self.values.take(start, axis=1)
