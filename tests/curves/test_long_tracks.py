@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from rot_tools.curves import progress
+from rot_tools.curves import limits, progress
 from rot_tools.curves.choices import EVERY_FRAME, FIT, SAME
 from rot_tools.curves.fitter import fit as fitting
 from rot_tools.curves.fitter.sampling import Sampler
@@ -115,3 +115,9 @@ def test_a_listener_stops_a_long_bake_by_raising():
     with progress.listening(stop), pytest.raises(KeyboardInterrupt):
         convert(shaking(calls), "QUATERNION", played=(1.0, 20_000.0))
     assert len(calls) == 1
+
+
+def test_a_bake_that_heads_for_too_many_keys_is_refused_early(grid_sizes, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_ADDED_KEYS", 500)
+    assert "500 new keys" in str(convert(shaking([]), "QUATERNION", played=(1.0, 3000.0)))
+    assert len(grid_sizes) < 5

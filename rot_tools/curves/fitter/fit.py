@@ -114,15 +114,17 @@ def _fit_in_parts(motion: Motion, request: FitRequest, placement: str) -> Fit:
         except TooManySamples:
             raise CurveError(over_limit(_UNDIVIDED_SAMPLES, "samples between two keys")) from None
     parts: list[Fit] = []
-    added = -int(outline.keep.sum())
+    count, added = len(edges) - 1, 0
     for number, (start, end) in enumerate(pairwise(edges)):
         request = replace(request, outline=outline.between(start, end))
-        with progress.stage(number / (len(edges) - 1), (number + 1) / (len(edges) - 1)):
+        with progress.stage(number / count, (number + 1) / count):
             (found,) = _fit_batch(motion, [request], placement)
         if isinstance(found, CurveError):
             raise found
         parts.append(found)
-        check_added_keys(added := added + len(found.channels[0]) - 1)
+        added += len(found.channels[0]) - int(request.outline.keep.sum())
+        # Refuse as soon as the parts so far show that the whole will be well over the limit.
+        check_added_keys(max(added, 0.8 * added * count / (number + 1)))
         last_values = [float(keys.values[-1]) for keys in found.channels]
         request = replace(request, reference=last_values, continues=True)
     return Fit(joined_parts([part.channels for part in parts]), max(part.error for part in parts))
