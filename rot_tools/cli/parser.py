@@ -39,7 +39,7 @@ _COMMANDS = {
     "convert": (
         "change the rotation mode and keep the motion",
         "walk.blend --to best_euler -o converted",
-        ("mode", "keys", "tolerance_deg", "from_mode", "force"),
+        ("mode", "keys", "tolerance_deg", "from_mode", "force", "verify"),
     ),
     "unflip": (
         "take out needless full turns and sign flips",
@@ -122,6 +122,9 @@ _KEYWORDS = {
         "DEG",
         "how near to lock counts as a finding (default 15)",
         type=_number(float, lambda n: 0 <= n <= 90, "from 0 to 90"),
+    ),
+    "verify": _switch(
+        "--verify", "check the result by Blender's playback (default)", negatable=True
     ),
     "force": _switch("--force", "convert even what will then move differently"),
     "keep_spins": _switch("--keep-spins", "leave deliberate full turns (default)", negatable=True),

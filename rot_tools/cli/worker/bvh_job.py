@@ -78,7 +78,7 @@ def _convert(request: Request, rig: BareRig, joints: list[Joint]) -> Report:
     """Only poses are converted, each to the angles nearest the last, so the keys are held."""
     full = [joint for joint in joints if len(joint.axes) == 3]
     rig.key(full, CONSTANT)
-    request = replace(request, options={**request.options, "keys": SAME})
+    request = replace(request, options={**request.options, "keys": SAME, "verify": False})
     report = call_tool(request, [rig.bones[joint] for joint in full])
     mode = str(request.options["mode"])
     for joint in joints:
