@@ -6,15 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from .. import progress
-from ..choices import AUTO, EVERY_FRAME, FIT
+from ..choices import AUTO, EVERY_FRAME, FEWEST, FIT
 from ..fitter.channel_values import values_from_poses
 from ..fitter.whole_tracks import FittedTrack, TrackRequest, fit_tracks
 from ..keys import BEZIER, GENERATED, KEY, KEY_TYPE, Keys
 from ..limits import ALL_FRAMES, CurveError
 from ..modes import angles_apart, rotations_from_values
 from ..playback.motion import KeyedMotion
+from ..playback.outline import key_outline
 from ..ragged import chunks, starts_of
 from ..track import Channel, Track
+from .keep_auto import with_auto_kept
 from .own_keys import converted_on_own_keys, on_own_keys
 
 _KEYS_AT_ONCE = 400_000  # bounds the memory that evaluating takes
@@ -37,17 +39,19 @@ def converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTr
 def _signature(request: TrackRequest) -> tuple[object, ...] | None:
     """A value that equal requests share. None where more than the keys decides the result."""
     track = request.track
-    if not _is_plain(track) or not any(len(channel.keys) for channel in track.channels):
+    if not _is_self_contained(track) or not any(len(channel.keys) for channel in track.channels):
         return None
     if track.mode == request.mode:  # the result may hold on to this very track's channels
         return None
     keyed = [c.keys if len(c.keys) else c.rest for c in track.channels]
-    smoothing = [channel.auto_smoothing for channel in track.channels]
-    return track.mode, request.mode, request.tolerance, *keyed, *smoothing
+    settings = [(c.auto_smoothing, c.extrapolates, c.cycle, c.sampled) for c in track.channels]
+    played = None if all(channel.plain for channel in track.channels) else request.played
+    return track.mode, request.mode, request.tolerance, played, *keyed, *settings
 
 
-def _is_plain(track: Track) -> bool:
-    return not track.switches and all(channel.plain for channel in track.channels)
+def _is_self_contained(track: Track) -> bool:
+    """Whether it plays in one mode, and has no modifier that only Blender can evaluate."""
+    return not track.switches and not any(channel.opaque for channel in track.channels)
 
 
 def _on_own_keys(requests: Sequence[TrackRequest]) -> list[FittedTrack | CurveError]:
@@ -74,7 +78,7 @@ def _converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedT
         # Most bones of a rig hold one pose through most of its actions, and need no fitting.
         alike: dict[tuple[str, str], list[int]] = {}
         for number, request in enumerate(requests):
-            if _is_plain(request.track) and _is_keyed_alike(request.track):
+            if _is_self_contained(request.track) and _is_keyed_alike(request.track):
                 alike.setdefault((request.track.mode, request.mode), []).append(number)
         for (_, mode), numbers in alike.items():
             held = _held_poses([requests[number].track for number in numbers], mode)
@@ -82,11 +86,26 @@ def _converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedT
     moving = [number for number in range(len(requests)) if number not in results]
     sizes = [sum(len(c.keys) for c in requests[number].track.channels) for number in moving]
     for part in chunks(np.array(sizes, dtype=int), _KEYS_AT_ONCE):
-        batch = [replace(requests[n], index=index) for index, n in enumerate(moving[part])]
-        motion = KeyedMotion([request.track for request in batch])
         with progress.stage(part.start / len(moving), part.stop / len(moving)):
-            results.update(zip(moving[part], fit_tracks(motion, batch, placement)))
+            results.update(
+                zip(moving[part], _fitted([requests[n] for n in moving[part]], placement))
+            )
     return [results[number] for number in range(len(requests))]
+
+
+def _fitted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
+    batch = [
+        replace(request, index=index, keyed=request.keyed or key_outline(request.track))
+        for index, request in enumerate(requests)
+    ]
+    motion = KeyedMotion([request.track for request in batch])
+    results = fit_tracks(motion, batch, placement)
+    if placement != FEWEST:
+        fits = {index: fit for index, fit in enumerate(results) if isinstance(fit, FittedTrack)}
+        kept = with_auto_kept(motion, [batch[index] for index in fits], [*fits.values()])
+        for index, fit in zip(fits, kept):
+            results[index] = fit
+    return results
 
 
 def _is_keyed_alike(track: Track) -> bool:
@@ -117,6 +136,7 @@ def _held_poses(tracks: Sequence[Track], mode: str) -> dict[int, FittedTrack]:
     found = {}
     for index in np.flatnonzero(np.logical_and.reduceat(steady, starts)).tolist():
         own = slice(int(starts[index]), int(starts[index] + counts[index]))
-        track = Track(mode, tuple(Channel(keys[own]) for keys in curves))
+        cycle = next((c.cycle for c in tracks[index].channels if c.cycle), None)
+        track = Track(mode, tuple(Channel(keys[own], cycle=cycle) for keys in curves))
         found[index] = FittedTrack(track, float(errors[index]))
     return found

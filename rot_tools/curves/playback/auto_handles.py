@@ -55,9 +55,10 @@ def channels_with_auto_handles(channels: Sequence[Channel]) -> list[Channel]:
     unplaced = [channels[index] for index in chosen]
     keys = Keys.joined([channel.keys for channel in unplaced])
     counts = np.array([len(channel.keys) for channel in unplaced])
+    settings = handle_settings(unplaced)
     missing = np.isnan(keys.points[LEFT:, :, 0])
     changes = missing | (missing[::-1] & ~keys.automatic)
-    keys.points[LEFT:][changes] = updated_handles(keys, counts, unplaced)[changes]
+    keys.points[LEFT:][changes] = updated_handles(keys, counts, settings)[changes]
     for index, channel, start in zip(chosen, unplaced, starts_of(counts).tolist()):
         own = keys[start : start + len(channel.keys)]
         results[index] = replace(
@@ -74,17 +75,22 @@ def same_axes(old_width: int, new_width: int) -> list[int]:
     return [max(index + old_width - new_width, 0) for index in range(new_width)]
 
 
-def updated_handles(keys: Keys, counts: Array, settings: Sequence[Channel]) -> Array:
+def handle_settings(channels: Sequence[Channel]) -> Array:
+    """(3, channels): whether each extrapolates, repeats for ever, and smooths its handles."""
+    return np.array(
+        [(c.extrapolates, _repeats_for_ever(c), c.auto_smoothing != _NOT_SMOOTH) for c in channels]
+    ).T
+
+
+def updated_handles(keys: Keys, counts: Array, settings: Array) -> Array:
     """(2, n, 2): the left and right handles of curves laid end to end, after `FCurve.update()`.
 
-    Each curve has `counts` keys, and the extrapolation, cycle and smoothing of its channel in
-    `settings`. A key with two Aligned handles is taken to be in line already.
+    Each curve has `counts` keys, and a column of `settings` from `handle_settings`. A key with two
+    Aligned handles is taken to be in line already.
     """
     types = keys.flags[HANDLE_TYPES]
     auto = (types == AUTO) | (types == AUTO_CLAMPED)
-    extrapolates, repeats, smoothed = np.array(
-        [(c.extrapolates, _repeats_for_ever(c), c.auto_smoothing != _NOT_SMOOTH) for c in settings]
-    ).T
+    extrapolates, repeats, smoothed = settings
     first = starts_of(counts)
     last = first + counts - 1
     both_auto = auto.all(axis=0)

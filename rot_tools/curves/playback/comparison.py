@@ -21,7 +21,7 @@ _PROBES_A_FRAME = 4  # where a cycle or a modifier may bring anything
 _PROBES_AT_ONCE = 50_000
 _CLOSER_LOOKS = 3
 _CLOSER_SHARES = np.linspace(-1, 1, 9)
-NEAR_PEAK = 0.9  # the probes of a stretch find at least this share of its peak
+_NEAR_PEAK = 0.9  # the probes of a stretch find at least this share of its peak
 
 # The angles between two motions, given for each probe its stretch and its frame.
 Difference = Callable[[Array, Array], Array]
@@ -106,7 +106,7 @@ def peaks(difference: Difference, stretches: Stretches, counts: Array, track_cou
     found = np.zeros(track_count)
     np.maximum.at(found, stretches.track_index, worst)
 
-    rivals = np.flatnonzero(worst > NEAR_PEAK * found[stretches.track_index])
+    rivals = np.flatnonzero(worst > _NEAR_PEAK * found[stretches.track_index])
     for part in chunks(np.full(len(rivals), len(_CLOSER_SHARES)), _PROBES_AT_ONCE):
         own = rivals[part]
         track_index, start, end = stretches.take(own)
