@@ -156,18 +156,17 @@ def _in_mode(tracks: Sequence[Track], mode: str) -> list[Track]:
 
 def _model_keys(motion: KeyedMotion, work: Sequence[Intervals]) -> Keys:
     """The keys of all tracks, end to end, with their marks and interpolation but no values."""
-    # A last pose leads nowhere, and is given the stretch before it.
-    frames = [intervals.frames for intervals in work]
-    track_index, position = spread(np.array([len(each) for each in frames]))
-    joined, poses = np.concatenate(frames), np.concatenate([each.on_pose for each in work])
-    last = np.append(opens_run(track_index)[1:], True)
-    start = np.arange(len(joined)) - (last & (position > 0))
-    pieces = motion.pieces(track_index, joined[start], joined[start + ~(last & (position == 0))])
-    firsts = np.flatnonzero(poses)
-    keys = Keys.plain(joined[firsts], np.zeros(1))
-    keys.flags[INTERPOLATION] = joined_interpolation(pieces.interpolation, firsts)
-    ends = np.flatnonzero((last & (position > 0))[firsts])
-    keys.flags[INTERPOLATION, ends] = keys.flags[INTERPOLATION, ends - 1]
+    track_index, position = spread(np.array([len(each.frames) for each in work]))
+    frames = np.concatenate([each.frames for each in work])
+    is_last = np.append(position[1:] == 0, True)
+    # A last key leads nowhere, so it takes after the one before, if there is one.
+    follows = is_last & (position > 0)
+    index = np.arange(len(frames))
+    pieces = motion.pieces(track_index, frames[index - follows], frames[index + ~is_last])
+    firsts = np.flatnonzero(np.concatenate([each.on_pose for each in work]))
+    keys = Keys.plain(frames[firsts], np.zeros(1))
+    kinds = joined_interpolation(pieces.interpolation, firsts)
+    keys.flags[INTERPOLATION] = kinds[np.arange(len(firsts)) - follows[firsts]]
     keys.flags[MARKS] = np.hstack([intervals.poses.marks for intervals in work])
     eased = keys.interpolation > BEZIER
     keys.flags[EASING, eased] = pieces.easing[firsts[eased]]
