@@ -74,7 +74,7 @@ def scripts() -> Iterator[tuple[Target, Script]]:
     for text in bpy.data.texts:
         if properties := properties_in(code := text.as_string()):
             script = Script(text.name, properties, _overwritten_modes(code))
-            yield from ((target, script) for target in _subjects(text, strings_in(code)))
+            yield from ((target, script) for target in _subjects(text, code))
 
 
 def _overwritten_modes(code: str) -> set[str]:
@@ -84,13 +84,13 @@ def _overwritten_modes(code: str) -> set[str]:
     return found
 
 
-def _subjects(text: Text, strings: set[str]) -> Iterator[Target]:
+def _subjects(text: Text, code: str) -> Iterator[Target]:
     """The bones that a text names, or else all of an object that it names or is attached to."""
+    strings, for_any_rig = strings_in(code), "rig_id" not in code
     for owner in bpy.data.objects:
         # Rigify keeps its script in "rig_ui", and the script knows the rig by "rig_id".
         rig_id = owner.data.get("rig_id") if owner.pose and owner.data else None
         attached = any(isinstance(each, Text) and each == text for each in owner.values())
         own = attached or owner.name in strings or (isinstance(rig_id, str) and rig_id in strings)
-        # A script that names no other rig's id may be for whichever rig is active.
-        bones = named_bones(owner, strings) if own or "rig_id" not in strings else []
+        bones = named_bones(owner, strings) if own or for_any_rig else []
         yield from bones or map(Target.of, rotatables(owner) if own else ())

@@ -107,3 +107,20 @@ def test_a_target_already_in_the_mode_is_left_alone():
     bone = key(new_bone(), WAVE)
     with untouched():
         assert not rot_tools.convert([bone], "XYZ").changed
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "by_channel", "poses", "warned"),
+    [
+        ("XYZ", "ZYX", True, (60, 0, 50), True),
+        ("XYZ", "QUATERNION", True, (60, 0, 50), True),
+        ("QUATERNION", "ZYX", False, (60, 0, 50), True),
+        ("XYZ", "QUATERNION", False, (60, 0, 50), False),
+        ("XYZ", "ZYX", True, (60, 0, 0), False),
+        ("XYZ", "ZYX", True, (60, 20, 50), False),
+    ],
+)
+def test_a_locked_axis_that_gains_motion_is_announced(old, new, by_channel, poses, warned):
+    bone = key(new_bone(old), {1: (0, 0, 0), 24: poses})
+    bone.lock_rotation[1], bone.lock_rotations_4d = True, by_channel
+    assert ("locked Y rotation" in warnings(convert(bone, new))) == warned

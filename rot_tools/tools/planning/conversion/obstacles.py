@@ -29,9 +29,9 @@ def source_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:
             )
             yield obstacle(Code.OVERLAP, source, text)
         modes = imposed_modes(reading.catalog, target, source.slot) if keys_mode else set()
-        if len(modes) > 1 and not source.prefix:
+        if not source.prefix and (len(modes) > 1 or (modes and not source.track)):
             text = (
-                f"its curves play as {' or '.join(sorted(modes))}, as other actions key the "
+                f"it plays as {' or '.join(sorted(modes))}, as other actions key the "
                 "rotation mode; key the mode in this action too"
             )
             yield obstacle(Code.KEYED_MODE, source, text)

@@ -194,8 +194,11 @@ class _Trial:
         return blamed(chosen, gaps[worst])
 
     def _describe(self, times: Array, gaps: Array, limits: Array) -> str:
-        row, column = divmod(int((gaps / limits).argmax()), gaps.shape[1])
-        placed, gap = self._cast.placed, gaps[row, column]
+        """The largest turn among these gaps, or if there is none the most noticeable of them."""
+        placed = self._cast.placed
+        ranked = turned if (turned := gaps[:, : len(placed)]).any() else gaps / limits
+        row, column = divmod(int(ranked.argmax()), ranked.shape[1])
+        gap = gaps[row, column]
         if column < 2 * len(placed):
             moved = placed[column % len(placed)]
             name = (

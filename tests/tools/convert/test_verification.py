@@ -1,0 +1,296 @@
+"""convert has Blender play the result, and takes back what moves something."""
+
+import re
+
+import bpy
+import numpy as np
+import pytest
+
+import rot_tools
+
+from ...support.playback import degrees_apart, go_to, play, untouched
+from ...support.reports import refused, warnings
+from ...support.scenes import (
+    NOD,
+    WAVE,
+    add_driver,
+    add_modifier,
+    add_strip,
+    assign,
+    holders,
+    key,
+    new_bone,
+    new_object,
+    new_rig,
+    unassign,
+)
+from ...support.whole_scene import TIMES, new_chain, pivoting, same_scene, world_matrices
+
+
+def stretched_hand():
+    """A Child Of without scale loses the hand's shear in a way that depends on its order."""
+    forearm, hand = new_chain(("forearm", "hand")).pose.bones
+    forearm.scale = (0.9, 1.25, 0.9)
+    child_of = new_object(name="Cup").constraints.new("CHILD_OF")
+    child_of.target, child_of.subtarget = hand.id_data, "hand"
+    child_of.use_scale_x = child_of.use_scale_y = child_of.use_scale_z = False
+    key(hand, {1: (0, 0, 0), 30: (40, 30, 50)})
+    go_to(1)
+    return hand
+
+
+def straight_leg():
+    """An IK chain whose pole is nearly in line with its goal, so that it twists at a touch."""
+    shin = new_chain(("thigh", "shin")).pose.bones["shin"]
+    shin.rotation_euler.x = 0.2
+    ik = shin.constraints.new("IK")
+    ik.target, ik.pole_target = new_object(name="Goal"), new_object(name="Pole")
+    for thing, place in ((ik.target, (0, 1.8, 0)), (ik.pole_target, (0.02, 1, 0))):
+        thing.parent, thing.location = key(new_object(name="Crank"), WAVE), place
+    return ik.target.parent
+
+
+def test_the_skip_names_what_moved_where_and_by_how_much():
+    hand = stretched_hand()
+    reason = refused(hand, "ZXY")
+    degrees, frame = map(
+        float, re.search(r'"Cup" turns by (\S+)° at frame (\S+);', reason).groups()
+    )
+    cup = bpy.data.objects["Cup"]
+    before = play(cup, [frame], world=True)
+    rot_tools.convert([hand], "ZXY", verify=False)
+    assert degrees_apart(before, play(cup, [frame], world=True))[0] == pytest.approx(
+        degrees, rel=0.3
+    )
+
+
+def test_force_keeps_it_and_says_what_moved():
+    thing = pivoting()
+    report = rot_tools.convert([thing], "ZYX", force=True)
+    assert thing.rotation_mode == "ZYX"
+    assert not report.skipped
+    assert 'by force, although playback shows that "Prop" moves by' in warnings(report)
+
+
+def test_only_the_targets_to_blame_are_put_back():
+    things = [key(new_object(name=f"Sound {number}"), WAVE) for number in range(5)]
+    things[1:1] = [pivoting("First")]
+    things += [pivoting("Second"), stretched_hand()]
+    with same_scene():
+        report = rot_tools.convert(things, "ZYX")
+    assert {(each["object"], each["bone"]) for each in report.skipped} == {
+        ("First", None),
+        ("Second", None),
+        ("Puppet", "hand"),
+    }
+    assert len(report.changed) == [thing.rotation_mode for thing in things].count("ZYX") == 5
+
+
+def test_a_target_that_turns_itself_is_put_back():
+    thing = key(new_object(), WAVE)
+    for frame, mode in ((1, "XYZ"), (6, "ZYX"), (11, "XYZ")):
+        thing.rotation_mode = mode
+        thing.keyframe_insert("rotation_mode", frame=frame)
+    (holder,) = holders(thing.animation_data.action)
+    holder.fcurves.find("rotation_mode").modifiers.new("CYCLES")
+    go_to(1)
+    assert "it turns by" in refused(thing)
+
+
+def test_a_driver_on_other_data_is_watched():
+    """It counts turns only once its parent has turned, which planning does not foresee."""
+    child = key(new_object(), {1: (100, 0, 0), 30: (170, 0, 0)})
+    child.parent = key(new_object(name="Parent"), {1: (0, 0, 0), 30: (100, 0, 0)})
+    lamp = new_object(name="Lamp", data=bpy.data.lights.new("Lamp", "POINT")).data
+    add_driver(lamp, "energy", child).transform_space = "WORLD_SPACE"
+    go_to(1)
+    assert not rot_tools.convert([child], "QUATERNION", dry_run=True).skipped
+    assert 'the driver of energy on "Lamp" changes by 1.57' in refused(child)
+
+
+@pytest.mark.parametrize("how", ["hidden", "unlinked", "other scene"])
+def test_what_the_active_scene_does_not_show_is_watched(how):
+    hand, cup = stretched_hand(), bpy.data.objects["Cup"]
+    if how == "hidden":
+        cup.hide_viewport = hand.id_data.hide_viewport = True
+    else:
+        bpy.context.scene.collection.objects.unlink(cup)
+    if how == "other scene":
+        bpy.data.scenes.new("Other").collection.objects.link(cup)
+    assert '"Cup"' in refused(hand, "ZXY")
+
+
+def test_a_constraint_that_is_on_for_two_frames_is_caught():
+    hand = stretched_hand()
+    child_of = bpy.data.objects["Cup"].constraints[0]
+    for frame, enabled in ((1, False), (200, True), (202, False)):
+        child_of.enabled = enabled
+        child_of.keyframe_insert("enabled", frame=frame)
+    go_to(1)
+    assert "frame 200" in refused(hand, "ZXY")
+
+
+@pytest.mark.parametrize("keys", ["FIT", "SAME", "AUTO"])
+def test_an_honest_error_that_ik_magnifies_is_no_reason_to_skip(keys):
+    crank = straight_leg()
+    shin = bpy.data.objects["Puppet"].pose.bones["shin"]
+    before = play(shin, TIMES, world=True)
+    report = rot_tools.convert([crank], "QUATERNION", keys=keys)
+    assert not report.skipped
+    assert degrees_apart(before, play(shin, TIMES, world=True)).max() > 1
+
+
+def test_nor_is_one_in_what_an_action_constraint_plays():
+    rig = new_chain(("a", "b", "c", "d", "e"))
+    for bone in rig.pose.bones:
+        key(bone, WAVE)
+    action = unassign(rig)
+    for bone in rig.pose.bones:
+        bone.rotation_euler = (0, 0, 0)
+        constraint = bone.constraints.new("ACTION")
+        constraint.action, constraint.use_eval_time, constraint.frame_end = action, True, 33
+        constraint.driver_add("eval_time").driver.expression = "frame / 250"
+    assert not rot_tools.convert(rig.pose.bones, "QUATERNION", dry_run=True).skipped
+    assert not rot_tools.convert(rig.pose.bones, "QUATERNION").skipped
+    assign(rig, action)
+    assert not rot_tools.convert(rig.pose.bones, "ZXY").skipped
+
+
+def test_nor_is_a_driver_that_is_random(monkeypatch):
+    monkeypatch.setattr(bpy.context.preferences.filepaths, "use_scripts_auto_execute", True)
+    monkeypatch.setitem(bpy.app.driver_namespace, "dice", np.random.default_rng(1).random)
+    thing, child = key(new_object(), WAVE), new_object(name="Child")
+    child.parent = thing
+    child.driver_add("location", 0).driver.expression = "dice() + 0 * frame"
+    assert np.ptp(world_matrices([1, 1, 1]), axis=0).max() > 0.01
+    assert not rot_tools.convert([thing], "QUATERNION").skipped
+
+
+def test_nor_is_motion_past_a_bake():
+    shaky = add_modifier(key(new_object(), NOD), "NOISE", scale=20)
+    late = key(new_object(name="Late"), {400: (0, 0, 0), 430: (10, 20, 30)})
+    assert not rot_tools.convert([shaky, late], "QUATERNION").skipped
+
+
+@pytest.mark.parametrize("put_back", [False, True])
+def test_no_handler_is_called_and_nothing_is_left_behind(put_back):
+    def blocks():
+        names = [p.identifier for p in bpy.data.bl_rna.properties if p.type == "COLLECTION"]
+        return [(block.name, block.users) for name in names for block in getattr(bpy.data, name)]
+
+    def handler(scene, *_):
+        calls.append(scene.name)
+
+    target, calls, handlers = pivoting() if put_back else straight_leg(), [], bpy.app.handlers
+    lists = [handlers.frame_change_pre, handlers.frame_change_post, handlers.depsgraph_update_post]
+    go_to(7.5)
+    before = blocks()
+    for each in lists:
+        each.append(handler)
+    try:
+        rot_tools.convert([target], "ZYX")
+    finally:
+        for each in lists:
+            each.remove(handler)
+    assert not calls
+    assert blocks() == before
+    assert bpy.context.scene.frame_float == 7.5
+
+
+@pytest.mark.parametrize("in_nla", [False, True])
+@pytest.mark.parametrize("put_back", [False, True])
+def test_the_unkeyed_pose_stays(put_back, in_nla):
+    hand, foot = (key(bone, WAVE) for bone in new_rig(bones=("hand", "foot")).pose.bones)
+    other = key(new_object(name="Other"), NOD)
+    hand["grip"] = 0.0
+    for path in ("location", '["grip"]'):
+        hand.keyframe_insert(path, frame=1)
+    if put_back:
+        hand.constraints.new("PIVOT").offset = (0, 1, 0)
+    if in_nla:
+        add_strip(hand, unassign(hand))
+    go_to(5)
+    hand.location.x, hand["grip"] = 3, 0.5
+    hand.rotation_euler.x = foot.rotation_euler.y = other.rotation_euler.z = 1
+    bpy.context.view_layer.update()
+    before = [np.array(each.matrix_basis) for each in (hand, foot, other)]
+    assert bool(rot_tools.convert([hand], "ZYX").skipped) == put_back
+    bpy.context.view_layer.update()
+    np.testing.assert_allclose(
+        [each.matrix_basis for each in (hand, foot, other)], before, atol=1e-5
+    )
+    assert hand["grip"] == 0.5
+    go_to(6)
+    assert hand.location.x == hand["grip"] == 0
+
+
+def test_values_that_are_only_stale_are_not_taken_for_a_pose():
+    bone = key(new_bone(), WAVE)
+    go_to(1)
+    bpy.context.scene.frame_current = 9
+    rot_tools.convert([bone], "QUATERNION")
+    bpy.context.view_layer.update()
+    shown = np.array(bone.matrix_basis)[:3, :3]
+    assert degrees_apart(shown, play(bone, [9])[0]) < 0.01
+
+
+def test_simulation_caches_stay():
+    thing = key(new_object(), WAVE)
+    thing.constraints.new("LIMIT_LOCATION")
+    bpy.ops.mesh.primitive_grid_add()
+    flag = bpy.context.object
+    cloth = flag.modifiers.new("Cloth", "CLOTH")
+    bpy.ops.mesh.primitive_cube_add(location=(5, 0, 0))
+    bpy.ops.rigidbody.object_add()
+    box, world = bpy.context.object, bpy.context.scene.rigidbody_world
+    # A dependent of both the target and the simulations.
+    watcher = new_object(name="Watcher")
+    for each in (thing, flag, box):
+        watcher.constraints.new("COPY_LOCATION").target = each
+
+    def state():
+        bpy.context.view_layer.update()
+        caches = [
+            (cache.info, cache.is_outdated) for cache in (cloth.point_cache, world.point_cache)
+        ]
+        mesh = flag.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+        return caches, box.matrix_world.translation.z, mesh.vertices[0].co.z
+
+    for frame in range(1, 9):
+        go_to(frame)
+    before = state()
+    assert max(before[1:]) < -0.1
+    assert rot_tools.convert([thing], "QUATERNION").changed
+    assert state() == before
+    go_to(9)
+    assert all(now < then for now, then in zip(state()[1:], before[1:]))
+
+
+def test_undo_takes_a_checked_conversion_back():
+    key(new_object(), WAVE).constraints.new("LIMIT_ROTATION")
+    go_to(1)
+    bpy.ops.ed.undo_push(message="Before")
+    with untouched():
+        assert rot_tools.convert(bpy.data.objects, "ZYX").changed
+        bpy.ops.ed.undo_push(message="Convert")
+        bpy.ops.ed.undo()
+    bpy.ops.ed.redo()
+    assert bpy.data.objects["Prop"].rotation_mode == "ZYX"
+    assert len(bpy.data.scenes) == 1
+
+
+def test_a_dry_run_plays_nothing_and_warns_of_what_it_cannot_judge():
+    targets = [pivoting(), stretched_hand()]
+    with untouched():
+        report = rot_tools.convert(targets, "ZYX", dry_run=True)
+    assert not report.skipped
+    assert "Pivot" in warnings(report)
+    assert "Child Of" in warnings(report)
+
+
+def test_a_child_of_without_scale_is_no_trouble_without_stretch():
+    hand = stretched_hand()
+    hand.parent.scale = (1, 1, 1)
+    with same_scene():
+        report = rot_tools.convert([hand], "ZXY")
+    assert not report.skipped + report.warnings
