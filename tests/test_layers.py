@@ -12,6 +12,7 @@ LAYERS = [
     ("ui", "cli"),
     ("tools",),
     ("scene",),
+    ("curves.diagnosis",),
     ("curves.capture",),
     ("curves.operations",),
     ("curves.fitter",),

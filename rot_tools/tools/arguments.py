@@ -11,6 +11,7 @@ import numpy as np
 
 from ..curves.limits import ALL_FRAMES
 from ..scene.targets import Rotatable, Target
+from .report import KIND_LABELS, FindingEntry
 
 Frames = tuple[float, float]
 _Item = TypeVar("_Item")
@@ -64,6 +65,21 @@ def action_set(actions: Iterable[bpy.types.Action] | None) -> set[bpy.types.Acti
         if not isinstance(action, bpy.types.Action):
             raise TypeError(f"actions must hold actions from bpy.data.actions, not {action!r}")
     return set(listed)
+
+
+def finding_list(findings: Iterable[FindingEntry] | None) -> list[FindingEntry] | None:
+    if findings is None:
+        return None
+    wanted = "None or a list of entries from scan(...).findings"
+    listed = _listed("findings", findings, wanted)
+    for entry in listed:
+        fields = entry if isinstance(entry, dict) else {}
+        frames = (fields.get(name) for name in ("start", "end", "worst_frame"))
+        has_names = {"object", "bone", "action"} <= fields.keys()
+        if not (has_names and all(isinstance(frame, Real) for frame in frames)):
+            raise TypeError(f"findings must be {wanted}, and cannot hold {entry!r}")
+        choice("the kind of a finding", fields.get("kind"), list(KIND_LABELS))
+    return listed
 
 
 def target_list(targets: Iterable[Rotatable]) -> tuple[list[Target], bool]:

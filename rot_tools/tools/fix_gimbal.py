@@ -1,85 +1,159 @@
-"""The one click: unflip, slerp what is flagged, and move to an order that stays clear."""
+"""Mend what `scan` finds: unflip, re-bake, turn whole clips, and convert, as each needs."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 
+import bpy
 import numpy as np
 
-from ..curves.choices import FIT, QUATERNION
+from ..curves.choices import AUTO, FIT, GIMBAL, KEY_PLACEMENTS, QUATERNION
 from ..curves.limits import ALL_FRAMES
 from ..curves.operations.gimbal import best_order
-from ..curves.operations.rebake import Style
-from ..rotation import EULER_ORDERS
-from ..rotation.arrays import Array
-from ..scene.sources import Identity
-from ..scene.targets import Rotatable
+from ..curves.operations.rebake import SEAMLESS, Style
+from ..scene.sources import Source
+from ..scene.targets import Rotatable, Target
 from . import arguments
-from .planning.clearance import group_clearances, survey_sources
+from .arguments import Frames
+from .planning.clearance import Surveys, group_clearances, survey_sources
 from .planning.conversion.families import Family, families
 from .planning.conversion.step import Options, with_modes
-from .planning.findings import Finding, faults, with_findings
+from .planning.conversion.verification import Check, Moved
+from .planning.diagnosis.choosing import chosen_findings
+from .planning.diagnosis.findings import Finding, findings_of, with_findings
+from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
-from .planning.reading import Reading
-from .planning.repairs import repairable, with_unrepairable_named
+from .planning.problems import Code, refusal
+from .planning.reading import Reading, distinct
+from .planning.repairs import is_locked, with_blends_mended, with_moves_measured
 from .planning.writing import carry_out
 from .rebake import with_new_paths
-from .report import GIMBAL, Report
+from .report import FindingEntry, Report
 from .unflip import with_flips_undone
 
 _TOLERANCE = math.radians(0.1)
 # A repair that is then converted is only a draft. It is fitted closely, as the two errors add up.
 _DRAFT_TOLERANCE = _TOLERANCE / 10
 
-Flags = Mapping[Identity, Sequence[Finding]]
+
+@dataclass(frozen=True, slots=True)
+class FixOptions:
+    threshold: float
+    frames: Frames = ALL_FRAMES
+    keep_mode: bool = False
+    placement: str = FIT
 
 
 def fix_gimbal(
-    targets: Iterable[Rotatable], *, threshold_deg: float = 15, dry_run: bool = False
+    targets: Iterable[Rotatable],
+    *,
+    threshold_deg: float = 15,
+    findings: Iterable[FindingEntry] | None = None,
+    actions: Iterable[bpy.types.Action] | None = None,
+    frames: tuple[float, float] | None = None,
+    keep_mode: bool = False,
+    keys: str = "FIT",
+    verify: bool = True,
+    dry_run: bool = False,
 ) -> Report:
-    """Mend what `scan` flags, without moving a key pose. The report's findings are what remains.
+    """Mend every fault that `scan` finds, or else just these `findings`. No key pose moves.
 
-    Only intervals that touch a flagged range get a new path. A target that is flagged for lock
-    changes to its best Euler order, or to quaternion if no order stays clear.
+    A target that wobbles at gimbal lock also changes to its best Euler order, or to quaternion if
+    no order stays clear, unless `keep_mode`. The report's findings are all that remain.
     """
-    threshold = arguments.angle("threshold_deg", threshold_deg, most=90, zero=True)
-    dry_run = arguments.flag("dry_run", dry_run)
+    options = FixOptions(
+        arguments.angle("threshold_deg", threshold_deg, most=90, zero=True),
+        arguments.frame_pair(frames),
+        arguments.flag("keep_mode", keep_mode),
+        arguments.choice("keys", keys, KEY_PLACEMENTS),
+    )
+    named, allowed = arguments.finding_list(findings), arguments.action_set(actions)
+    verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
 
-    plan = Plan(reading := Reading(targets))
-    sources = reading.playing(*reading.targets)
-    surveys = survey_sources(plan, sources, threshold)
-    flags = {s.identity: found for s in sources if (found := faults(plan, s, surveys, ALL_FRAMES))}
-    groups = families(reading, [source.target for source in sources if source.identity in flags])
+    # All actions are read, since a new mode must suit those that are not to be mended too.
+    plan = Plan(reading := Reading(targets), actions=allowed)
+    surveys = survey_sources(plan, reading.playing(*reading.targets), options.threshold)
+    found = findings_of(plan, reading.targets, surveys, options.threshold)
+    plan, chosen = chosen_findings(plan, found, named, options.frames)
 
-    draft = _mended(plan, groups, flags, _DRAFT_TOLERANCE)
-    modes = {
-        family: _new_mode(reading, family, least, flags, threshold)
-        for family, least in zip(groups, group_clearances(draft, groups))
-    }
-    draft = with_modes(draft, modes, Options(FIT, _TOLERANCE - _DRAFT_TOLERANCE))
-    plan = _mended(draft.without_repairs(), groups, flags, _TOLERANCE)
+    def planned(moved: Moved) -> Plan:
+        fixed = with_fixes(plan, chosen, options, moved)
+        return _with_what_remains(fixed, found, surveys, options.threshold)
 
-    surveys |= survey_sources(plan, [s for s in sources if plan.change(s)], threshold)
-    return carry_out(with_findings(plan, surveys), dry_run)
-
-
-def _mended(plan: Plan, groups: Sequence[Family], flags: Flags, tolerance: float) -> Plan:
-    """Unflips and re-bakes the flagged sources that have no change yet."""
-    if not (members := [target for family in groups for target in family]):
-        return plan
-    sources = [s for s in repairable(plan, *members) if s.identity in flags and not plan.change(s)]
-    ranges = {s: [(found.start, found.end) for found in flags[s.identity]] for s in sources}
-    plan = with_unrepairable_named(plan, *members)
-    plan = with_flips_undone(plan, sources, ALL_FRAMES, keep_spins=True, sure=True)
-    return with_new_paths(plan, ranges, Style(FIT, tolerance))
+    return carry_out(planned({}), dry_run, Check(planned, _TOLERANCE) if verify else None)
 
 
-def _new_mode(
-    reading: Reading, family: Family, least: Array, flags: Flags, threshold: float
-) -> str:
-    present, sources = family[0].mode, reading.playing(*family)
-    locked = any(f.kind == GIMBAL for source in sources for f in flags.get(source.identity, ()))
-    orders = {mode for source in sources for _, mode in source.modes if mode in EULER_ORDERS}
-    clear = least > threshold + 2 * _TOLERANCE
-    if not locked and all(clear[EULER_ORDERS.index(order)] for order in orders):
-        return present
-    return best_order(np.where(clear, least, -1), present) if clear.any() else QUATERNION
+def with_fixes(plan: Plan, chosen: Sequence[Finding], options: FixOptions, moved: Moved) -> Plan:
+    """The chain of steps. Targets in `moved` failed the playback check, and keep their mode."""
+    mended = _with_repairs(
+        plan, chosen, options.frames, Style(options.placement, _TOLERANCE, SEAMLESS)
+    )
+    at_lock = [
+        each.source.target
+        for each in chosen
+        if each.trouble.needs_mode and (each.trouble.kind == GIMBAL or mended.change(each.source))
+    ]
+    if options.keep_mode or not at_lock:
+        return mended
+    mended, groups = _without_locked(
+        mended, with_mirrors(plan.reading, families(plan.reading, at_lock))
+    )
+    members = {member for family in groups for member in family}
+    placement = FIT if options.placement == AUTO else options.placement
+    own = [each for each in chosen if each.source.target in members]
+    draft = _with_repairs(plan, own, options.frames, Style(placement, _DRAFT_TOLERANCE, SEAMLESS))
+    draft = mended.with_changes(draft.changes.values())
+    modes = _modes_clear_of_lock(draft, groups, options.threshold)
+    draft = with_modes(
+        draft, modes, Options(options.placement, _TOLERANCE - _DRAFT_TOLERANCE), moved
+    )
+    # Where the mode cannot change after all, the first repairs have the fewer keys.
+    conversions = [change for change in draft.changes.values() if change.converted]
+    return replace(draft, changes=mended.changes).with_changes(with_moves_measured(conversions))
+
+
+def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: Frames, style: Style) -> Plan:
+    flipped: dict[Source, list[Frames]] = {}
+    astray: dict[Source, list[Frames]] = {}
+    first = {source.identity: source for source in distinct(each.source for each in chosen)}
+    for finding in chosen:
+        source, trouble = first[finding.source.identity], finding.trouble
+        if trouble.needs_unflip:
+            flipped.setdefault(source, []).append(trouble[:2])
+        if trouble.needs_path:
+            astray.setdefault(source, []).append(trouble[:2])
+    plan = with_flips_undone(plan, flipped, frames)
+    plan = with_new_paths(plan, astray, style, frames)
+    return with_blends_mended(plan, [(each.source, each.blend) for each in chosen if each.blend])
+
+
+def _without_locked(plan: Plan, groups: Sequence[Family]) -> tuple[Plan, list[Family]]:
+    """A change of mode would rewrite locked curves, which a repair may not."""
+    free, text = [], "the curves are locked, so it keeps its rotation mode; unlock them"
+    for family in groups:
+        locked = [s for s in plan.reading.playing(*family) if any(map(is_locked, s.played_curves))]
+        plan = plan.with_problems(refusal(Code.LOCKED_CURVES, source, text) for source in locked)
+        free += [] if locked else [family]
+    return plan, free
+
+
+def _modes_clear_of_lock(
+    plan: Plan, groups: Sequence[Family], threshold: float
+) -> dict[Family, str]:
+    modes = {}
+    for family, least in zip(groups, group_clearances(plan, groups)):
+        clear = least > threshold + 2 * _TOLERANCE
+        order = best_order(np.where(clear, least, -1), family[0].mode)
+        modes[family] = order if clear.any() else QUATERNION
+    return modes
+
+
+def _with_what_remains(
+    plan: Plan, found: dict[Target, list[Finding]], surveys: Surveys, threshold: float
+) -> Plan:
+    """Lists the findings of the finished plan. Only targets that it changes are judged again."""
+    reading = plan.reading
+    changed = [t for t in found if t in plan.modes or any(map(plan.change, reading.sources(t)))]
+    surveys = surveys | survey_sources(plan, reading.playing(*changed), threshold)
+    found = found | findings_of(plan, changed, surveys, threshold)
+    return with_findings(plan, [each for own in found.values() for each in own], surveys)

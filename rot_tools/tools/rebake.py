@@ -1,16 +1,23 @@
 """Keep the key poses, and replace what lies between them."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import bpy
+import numpy as np
 
-from ..curves.choices import KEY_PLACEMENTS, PATHS, TIMINGS
-from ..curves.limits import ALL_FRAMES
-from ..curves.operations.rebake import RebakeRequest, Style, rebaked
+from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, PATHS, TIMINGS
+from ..curves.fitter.whole_tracks import FittedTrack
+from ..curves.keys import SELECTED
+from ..curves.limits import ALL_FRAMES, CurveError
+from ..curves.operations.own_keys import on_own_keys
+from ..curves.operations.rebake import SEAMLESS, RebakeRequest, Style, rebaked
+from ..curves.track import Channel
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames
+from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.reading import Reading
 from .planning.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
@@ -30,13 +37,13 @@ def rebake(
     frames: tuple[float, float] | None = None,
     dry_run: bool = False,
 ) -> Report:
-    """Move from pose to pose by the shortest path ("SLERP") or a spline ("SMOOTH").
+    """Move from pose to pose by the shortest path ("SLERP"), a spline ("SMOOTH") or the "LONG" way.
 
     `timing` is "KEEP" (eases and holds stay) or "EVEN" (constant speed). Generated keys are not
     poses. With `frames`, only intervals that lie wholly within them change.
     """
     style = Style(
-        smooth=arguments.choice("path", path, PATHS) == "SMOOTH",
+        path=arguments.choice("path", path, PATHS),
         even=arguments.choice("timing", timing, TIMINGS) == "EVEN",
         placement=arguments.choice("keys", keys, KEY_PLACEMENTS),
         tolerance=arguments.angle("tolerance_deg", tolerance_deg),
@@ -46,7 +53,7 @@ def rebake(
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     plan = with_new_paths(plan, dict.fromkeys(repairable(plan), (ALL_FRAMES,)), style, span)
-    return carry_out(plan, dry_run)
+    return carry_out(with_lost_turns_named(plan), dry_run)
 
 
 def with_new_paths(
@@ -57,9 +64,39 @@ def with_new_paths(
         RebakeRequest(plan.keys(source), source.played_frames(), within, touching)
         for source, touching in ranges.items()
     ]
-    outcomes = dict(zip(ranges, rebaked(requests, style)))
+    fitting = replace(style, placement=FIT) if style.placement == AUTO else style
+    outcomes = dict(zip(ranges, rebaked(requests, fitting)))
     plan = plan.with_problems(
         w for s, each in outcomes.items() for w in spin_warnings(s, each.spins)
     )
     results = {source: each.result for source, each in outcomes.items() if each.result}
-    return with_repairs(plan, results, style.placement, style.tolerance)
+    if style.placement != AUTO:
+        return with_repairs(plan, results, style.placement, style.tolerance)
+    mends_part = style.path == SEAMLESS
+    windows = {s: each.windows if mends_part else [within] for s, each in outcomes.items()}
+    return with_repairs(plan, _on_own_keys(plan, results, windows))
+
+
+def _on_own_keys(
+    plan: Plan,
+    results: Mapping[Source, FittedTrack | CurveError],
+    windows: Mapping[Source, Sequence[Frames]],
+) -> dict[Source, FittedTrack | CurveError]:
+    """The results with only the animator's keys in these frames, where that changes anything."""
+    found = {s: results.get(s) or FittedTrack(plan.keys(s), 0.0) for s in windows}
+    fitted = {source: each for source, each in found.items() if isinstance(each, FittedTrack)}
+    tracks, played = [each.track for each in fitted.values()], [s.played_frames() for s in fitted]
+    for source, clean in zip(fitted, on_own_keys(tracks, [windows[s] for s in fitted], played)):
+        if isinstance(clean, CurveError):
+            found[source] = clean
+        elif all(map(_plays_alike, clean.track.channels, plan.keys(source).channels)):
+            del found[source]
+        else:
+            found[source] = replace(clean, error=clean.error + fitted[source].error)
+    return found
+
+
+def _plays_alike(first: Channel, second: Channel) -> bool:
+    one, other = first.keys, second.keys
+    same_kinds = np.array_equal(one.flags[:SELECTED], other.flags[:SELECTED])
+    return same_kinds and np.allclose(one.points, other.points, rtol=0, atol=1e-4, equal_nan=True)

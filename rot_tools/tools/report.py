@@ -1,21 +1,33 @@
 """What a tool did, left alone and found. Importable without Blender."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
 from dataclasses import dataclass, field
-from typing import Any, TypedDict
+from typing import Any, NotRequired, TypedDict
 
-GIMBAL, EULER_FLIP, QUATERNION_FLIP, MODE_MISMATCH = (
-    "GIMBAL",
-    "EULER_FLIP",
-    "QUATERNION_FLIP",
-    "MODE_MISMATCH",
+from ..curves.choices import (
+    ADVICE,
+    BLEND_FLIP,
+    DOUBT,
+    EULER_FLIP,
+    FAULT,
+    GIMBAL,
+    MODE_MISMATCH,
+    QUATERNION_FLIP,
+    SEVERITIES,
+    SPIKE,
+    WOBBLE,
 )
+
 KIND_LABELS = {
     GIMBAL: "Gimbal lock",
+    WOBBLE: "Wobble",
     EULER_FLIP: "Euler flip",
     QUATERNION_FLIP: "Sign flip",
+    BLEND_FLIP: "Blend flip",
+    SPIKE: "Spike",
     MODE_MISMATCH: "Wrong mode",
 }
 
@@ -32,6 +44,7 @@ class ChangeEntry(_AboutTarget):
     keys_before: int
     keys_after: int
     max_error_deg: float
+    moved_deg: float
 
 
 class SkipEntry(_AboutTarget):
@@ -47,10 +60,13 @@ class WarningEntry(TypedDict):
 class FindingEntry(_AboutTarget):
     action: str
     kind: str
+    severity: str
     start: float
     end: float
     worst_frame: float
     degrees: float | None
+    stray_deg: float
+    scene_frames: NotRequired[list[float]]  # the first and last of a BLEND_FLIP
 
 
 class OrdersEntry(_AboutTarget):
@@ -73,7 +89,9 @@ class Report:
 
     def __str__(self) -> str:
         lines = [summary(self)]
-        lines += [f"{who(entry)}: {describe_finding(entry)}" for entry in self.findings]
+        lines += [
+            f"{who(entry)}: {describe_finding(entry)}" for entry in worst_first(self.findings)
+        ]
         lines += [f"Skipped {who(entry)}: {entry['reason']}" for entry in self.skipped]
         lines += [f"Warning for {names}: {text}" for names, text in grouped(self.warnings)]
         return "\n".join(lines)
@@ -117,11 +135,16 @@ def summary(report: Report) -> str:
         before = sum(item["keys_before"] for item in changed)
         after = sum(item["keys_after"] for item in changed)
         error = math.ceil(max(item["max_error_deg"] for item in changed) * 1000) / 1000
-        parts.append(f"{count_targets(changed)}, {before:,} to {after:,} keys, within {error:g}°")
+        keys = f"{count_targets(changed)}, {before:,} to {after:,} keys"
+        moved = max(item["moved_deg"] for item in changed)
+        converted = all(item["from_mode"] != item["to_mode"] for item in changed)
+        if converted and moved <= error:
+            parts.append(f"{keys}, within {error:g}°")
+        else:
+            places = 0 if moved >= 10 else 1 if moved >= 1 else 3
+            parts.append(f"Moved by up to {math.ceil(moved * 10**places) / 10**places:g}°: {keys}")
     if report.findings:
-        parts.append(
-            f"{counted(len(report.findings), 'finding')} on {count_targets(report.findings)}"
-        )
+        parts.append(f"{count_findings(report.findings)} on {count_targets(report.findings)}")
     elif report.orders and not changed:
         parts.append(f"No problems on {count_targets(report.orders)}")
     if report.skipped:
@@ -134,12 +157,46 @@ def frame_range(start: float, end: float) -> str:
     return f"frame {first}" if first == last else f"frames {first} to {last}"
 
 
+def worst_first(findings: Iterable[FindingEntry]) -> list[FindingEntry]:
+    """By severity, then by how far mending would move each. Equals keep their order."""
+    return sorted(findings, key=lambda f: (SEVERITIES.index(f["severity"]), -round(f["stray_deg"])))
+
+
+def count_findings(findings: Iterable[FindingEntry]) -> str:
+    """Such as "3 faults, 5 to check, 1 piece of advice"."""
+    counts = Counter(finding["severity"] for finding in findings)
+    texts = {
+        FAULT: counted(counts[FAULT], "fault"),
+        DOUBT: f"{counts[DOUBT]:,} to check",
+        ADVICE: f"{counted(counts[ADVICE], 'piece')} of advice",
+    }
+    return ", ".join(text for severity, text in texts.items() if counts[severity])
+
+
+def can_fix(finding: FindingEntry) -> bool:
+    """Whether Fix mends this kind. Spikes are for Smooth, and idle curves for Convert."""
+    return finding["kind"] not in (SPIKE, MODE_MISMATCH)
+
+
+def finding_sentence(finding: FindingEntry) -> str:
+    """What the animator sees, such as "Swings 74° off its path between frames 12 and 24"."""
+    angle = f"{finding['degrees'] or 0:.0f}°"
+    start, end = finding.get("scene_frames", (finding["start"], finding["end"]))
+    over = frame_range(start, end)
+    between = f"between {over.replace(' to ', ' and ')}" if " to " in over else f"on {over}"
+    worst = frame_range(finding["worst_frame"], finding["worst_frame"])
+    return {
+        GIMBAL: f"Comes within {angle} of gimbal lock at {worst}",
+        WOBBLE: f"Swings {angle} off its path {between}",
+        BLEND_FLIP: f"Spins {angle} the long way round in the NLA blend {between} of the scene",
+        SPIKE: f"Jumps {angle} out of its motion and back at {worst}",
+        MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",
+    }.get(finding["kind"], f"Turns {angle} the long way round {between}")
+
+
 def describe_finding(finding: FindingEntry) -> str:
-    kind = finding["kind"]
-    where = f'in "{finding["action"]}", {frame_range(finding["start"], finding["end"])}'
-    if kind == MODE_MISMATCH:
-        return f"curves for another rotation mode, which do not play, {where}"
-    if kind == GIMBAL:
-        worst = frame_range(finding["worst_frame"], finding["worst_frame"])
-        return f"gimbal lock {where}, within {finding['degrees']:.1f}° at {worst}"
-    return f"{'Euler' if kind == EULER_FLIP else 'sign'} flip {where}"
+    """One line with the severity, the kind and the action too."""
+    sentence, label = finding_sentence(finding), KIND_LABELS[finding["kind"]]
+    label = label if finding["kind"] == EULER_FLIP else label.lower()
+    sentence = sentence[0].lower() + sentence[1:]
+    return f'{finding["severity"]}, {label} in "{finding["action"]}": {sentence}'

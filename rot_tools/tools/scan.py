@@ -1,4 +1,4 @@
-"""Find gimbal lock, flips and curves that do not play."""
+"""Find flips, wobbles, spikes, gimbal lock and curves that do not play."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -8,17 +8,17 @@ import bpy
 
 from ..curves.operations.gimbal import best_order
 from ..rotation import EULER_ORDERS
+from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from . import arguments
 from .planning.clearance import Surveys, least_clearances, survey_sources
-from .planning.findings import with_findings
+from .planning.diagnosis.findings import Finding, findings_of, with_findings, within
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
 from .planning.reporting import report_of
-from .report import OrdersEntry, Report
+from .report import FindingEntry, OrdersEntry, Report
 
 
-@without_collector()
 def scan(
     targets: Iterable[Rotatable],
     *,
@@ -26,17 +26,49 @@ def scan(
     actions: Iterable[bpy.types.Action] | None = None,
     frames: tuple[float, float] | None = None,
 ) -> Report:
-    """Report where rotations go wrong, and how near each Euler order comes to lock.
+    """Report where rotations go wrong, how sure that is, and how near each order comes to lock.
 
     Changes nothing. Frames are in each action's own time.
     """
+    return scan_with_kept(targets, threshold_deg=threshold_deg, actions=actions, frames=frames)[0]
+
+
+@without_collector()
+def scan_with_kept(
+    targets: Iterable[Rotatable],
+    *,
+    threshold_deg: float = 15,
+    actions: Iterable[bpy.types.Action] | None = None,
+    frames: tuple[float, float] | None = None,
+) -> tuple[Report, list[FindingEntry]]:
+    """The report of `scan`, and the findings that it passes over because they are kept."""
     threshold = arguments.angle("threshold_deg", threshold_deg, most=90, zero=True)
     span = arguments.frame_pair(frames)
 
     plan = Plan(reading := Reading(targets, actions))
     surveys = survey_sources(plan, reading.playing(*reading.targets), threshold, span)
+    found = [
+        f for own in findings_of(plan, reading.targets, surveys, threshold).values() for f in own
+    ]
     orders = tuple(_orders(reading, target, surveys) for target in reading.targets)
-    return report_of(replace(with_findings(plan, surveys, span), orders=orders))
+    report = report_of(replace(with_findings(plan, found, surveys, span), orders=orders))
+    return report, [each.entry() for each in within(found, span) if each.kept]
+
+
+def find_again(
+    struct: Rotatable, entry: FindingEntry, threshold: float
+) -> tuple[Plan, Finding | None]:
+    """An empty plan for the target, and the finding that an entry means, if it is still there."""
+    plan = Plan(reading := Reading([struct]))
+    sources = [s for s in reading.playing(*reading.targets) if s.slot.name == entry["action"]]
+    found = findings_of(plan, reading.targets, survey_sources(plan, sources, threshold), threshold)
+    return plan, next((f for own in found.values() for f in own if f.is_named_by(entry)), None)
+
+
+def source_of(struct: Rotatable, entry: FindingEntry, threshold_deg: float = 15) -> Source | None:
+    """The source that a finding is about, if the finding is still there."""
+    _, found = find_again(struct, entry, math.radians(threshold_deg))
+    return found.source if found else None
 
 
 def _orders(reading: Reading, target: Target, surveys: Surveys) -> OrdersEntry:
@@ -50,15 +82,11 @@ def _orders(reading: Reading, target: Target, surveys: Surveys) -> OrdersEntry:
 
 
 def rescue_modes(targets: Sequence[Target]) -> dict[Target, tuple[str, str]]:
-    """For targets with curves that do not play: what to convert from and to, so that they do.
-
-    Where an action has curves for the present mode as well, it goes back instead and loses none.
-    """
+    """For targets with curves that do not play: what to convert from and to, so that they do."""
     if not targets:
         return {}
     found, reading = {}, Reading(target.struct for target in targets)
     for target in reading.targets:
-        if idle := [(mode, s) for s in reading.sources(target) for mode in s.idle_curves()]:
-            old, both = idle[0][0], any(source.track for _, source in idle)
-            found[target] = old, old if both else target.mode
+        if idle := [mode for source in reading.sources(target) for mode in source.idle_curves()]:
+            found[target] = idle[0], target.mode
     return found

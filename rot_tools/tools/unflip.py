@@ -1,21 +1,29 @@
 """Replace each key by its nearest equivalent."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import bpy
 
+from ..curves.diagnosis.tracks import flips
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
-from ..curves.operations.flips import key_steps, unflipped
+from ..curves.operations.flips import Steps, key_steps, unflipped
 from ..curves.ragged import true_runs
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames
+from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
 from .planning.reading import Reading
-from .planning.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
+from .planning.repairs import (
+    repairable,
+    spin_warnings,
+    stuck_flip_text,
+    with_repairs,
+    with_unrepairable_named,
+)
 from .planning.writing import carry_out
 from .report import Report, frame_range
 
@@ -36,31 +44,45 @@ def unflip(
     span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
-    plan = with_flips_undone(plan, repairable(plan), span, keep_spins=keep_spins)
-    return carry_out(plan, dry_run)
+    sources = repairable(plan)
+    steps = {
+        s: key_steps(plan.keys(s), keep_spins=keep_spins, frames=span, sure=False) for s in sources
+    }
+    plan = plan.with_problems(w for s, own in steps.items() for w in _what_stays(s, own, span))
+    return carry_out(with_lost_turns_named(_with_steps_mended(plan, steps, span)), dry_run)
 
 
 def with_flips_undone(
-    plan: Plan, sources: Sequence[Source], frames: Frames, *, keep_spins: bool, sure: bool = False
+    plan: Plan, ranges: Mapping[Source, Sequence[Frames]], within: Frames
 ) -> Plan:
-    """With `sure`, only clear flips are taken out, and handles stay for a re-bake to follow."""
+    """The step that undoes just the flips which Scan lists in these ranges, and `within`."""
+    steps = {
+        source: key_steps(plan.keys(source), keep_spins=True, frames=within).only(own)
+        for source, own in ranges.items()
+    }
+    return _with_steps_mended(plan, steps, within)
+
+
+def _with_steps_mended(plan: Plan, steps: Mapping[Source, Steps], within: Frames) -> Plan:
     results: dict[Source, FittedTrack | CurveError] = {}
-    warnings: list[Problem] = []
-    for source in sources:
-        steps = key_steps(plan.keys(source), keep_spins=keep_spins, frames=frames, sure=sure)
-        first, stop = true_runs(steps.spins.any(axis=0))
-        keyed = steps.outline.frames
-        warnings += spin_warnings(source, () if sure else zip(keyed[first], keyed[stop]))
-        for start, end, _ in () if sure else steps.pinned:
-            text = (
-                f"the flip over {frame_range(start, end)} stays, since another channel has a key "
-                "inside it and that pose would move; delete or move that key"
-            )
-            warnings.append(warning(Code.STUCK_FLIP, source, text))
-        if steps.flipped.any():
+    for source, own in steps.items():
+        if own.flipped.any():
             try:
-                results[source] = FittedTrack(*unflipped(steps, resmooth=None if sure else frames))
+                results[source] = FittedTrack(*unflipped(own, resmooth=within))
             except CurveError as error:
-                if not sure:
-                    results[source] = error
-    return with_repairs(plan.with_problems(warnings), results)
+                results[source] = error
+    return with_repairs(plan, results)
+
+
+def _what_stays(source: Source, steps: Steps, within: Frames) -> Iterator[Problem]:
+    first, stop = true_runs(steps.spins.any(axis=0))
+    yield from spin_warnings(source, zip(steps.outline.frames[first], steps.outline.frames[stop]))
+    for start, end, _ in steps.stuck:
+        yield warning(Code.STUCK_FLIP, source, stuck_flip_text(start, end))
+    for flip in flips(steps.track) if not steps.outline.keep.all() else ():
+        if flip.needs_path and not flip.needs_unflip and flip.lies_within(*within):
+            text = (
+                f"Generated keys take it the long way round over {frame_range(*flip[:2])}; "
+                "if that is not meant, use Fix or Re-bake"
+            )
+            yield warning(Code.STUCK_FLIP, source, text)

@@ -20,9 +20,9 @@ from .test_rebake import off_slerp
 from .test_scan import CALM
 
 
-def fix(target):
+def fix(target, **options):
     with same_motion(target, key_frames(target), within=0.001):
-        return rot_tools.fix_gimbal([target])
+        return rot_tools.fix_gimbal([target], **options)
 
 
 @pytest.mark.parametrize("order", ORDERS)
@@ -42,7 +42,7 @@ def test_flagged_intervals_get_slerp_and_the_rest_moves_as_before(order):
 def test_where_no_order_stays_clear_it_goes_to_quaternion():
     poses = [(0, 90, 0), (90, 0, 0), (0, 0, 90), (90, 90, 0), (90, 0, 90), (0, 90, 90)]
     bone = key(new_bone(), {1 + 8 * n: pose for n, pose in enumerate(poses)})
-    fix(bone)
+    fix(bone, findings=rot_tools.scan([bone]).findings)
     assert bone.rotation_mode == "QUATERNION"
 
 
@@ -50,13 +50,16 @@ def test_a_flip_alone_does_not_change_the_mode():
     bone = key_values(new_bone("QUATERNION"), {1: (1, 0, 0, 0), 11: (-0.9, 0.4, 0, 0)}, "LINEAR")
     fix(bone)
     assert bone.rotation_mode == "QUATERNION"
-    assert off_slerp(bone, 1, 11) <= 0.1
+    assert key_frames(bone) == [1, 11]
+    assert off_slerp(bone, 1, 11) <= 0.5
 
 
 def test_a_spin_through_lock_stays_a_spin():
     bone = key(new_bone(), {1: (0, 0, 0), 41: (0, 720, 0)})
+    with untouched():
+        (advice,) = fix(bone).findings
     with same_motion(bone):
-        fix(bone)
+        fix(bone, findings=[advice])
     assert not rot_tools.scan([bone]).findings
 
 

@@ -156,7 +156,7 @@ def test_repairs_never_move_a_key_pose(animation, tool):
         report = getattr(rot_tools, tool)([target])
     assert report.to_dict() == dry.to_dict()
     if tool == "fix_gimbal" and not report.skipped:
-        assert "GIMBAL" not in {finding["kind"] for finding in rot_tools.scan([target]).findings}
+        assert "FAULT" not in {found["severity"] for found in rot_tools.scan([target]).findings}
     elif not report.skipped and "spin" not in str(report):  # at lock, a spin may be no full turn
         assert not getattr(rot_tools, tool)([target]).changed
 

@@ -17,7 +17,7 @@ from ..support.scenes import (
     unassign,
 )
 
-CALM = {1: (0, 0, 0), 10: (20, 15, -10), 20: (35, -20, 15), 30: (10, 5, 30)}
+CALM = {1: (5, 5, -5), 10: (20, 15, -10), 20: (35, -20, 15), 30: (10, 5, 30)}
 
 
 def angles(order, middle, outer=0):

@@ -1,6 +1,9 @@
 """Neighbouring keys that take the long way between their poses, and how to mend them."""
 
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,20 +19,21 @@ from ..editing.insert_keys import (
     with_closed_cycle,
     with_keys_at,
 )
-from ..keys import BEZIER, CONSTANT, GENERATED, LEFT, RIGHT, Keys
-from ..limits import POSE_LIMIT_DEG
+from ..keys import BEZIER, CONSTANT, LEFT, RIGHT
+from ..limits import FINEST_STEP, POSE_LIMIT_DEG
 from ..modes import (
-    TURN,
     Equivalence,
     angle_channels,
     angles_apart,
-    distance,
+    dots,
     is_spin,
+    lengths,
     on_one_side_of_lock,
     rotations_from_values,
     unflipping,
     whole_turns,
 )
+from ..playback.auto_handles import channels_with_auto_handles
 from ..playback.motion import values_at
 from ..playback.outline import Outline, key_outline
 from ..track import Channel, Track
@@ -39,42 +43,45 @@ _ROUNDING = 1e-6  # of single-precision values that were meant to be equal
 
 @dataclass(slots=True)
 class Steps:
-    """From each frame that any channel has a key on, to the next."""
+    """A track's steps: from each frame that any channel has a key on, to the next."""
 
     track: Track
     outline: Outline
     values: Array
     spins: Array  # (channels, steps): part of a deliberate turn
-    held: Array
-    mend: Equivalence  # of each step's second key
+    held: Array  # nothing moves during the step, though it may end in a jump
+    mend: Equivalence  # what brings each step's second key nearest to its first
     flipped: Array
-    # Channels that wrap round between their own keys, while another's key holds a pose midway.
-    pinned: list[tuple[float, float, float]]
+    # Start, end and angle of wraps that cannot be undone: another channel keys a pose inside.
+    stuck: list[tuple[float, float, float]]
 
-    def visible(self) -> list[tuple[float, float, float]]:
-        """The flips that play: their first and last frame, and the angle that they sweep."""
-        mode, frames = self.track.mode, self.outline.frames
-        step = np.flatnonzero(self.flipped & ~self.held)
-        before, after = self.values[:, step], self.values[:, step + 1]
-        if mode == QUATERNION:
-            sweep = TURN - angles_apart(*(rotations_from_values(mode, v) for v in (before, after)))
-        elif mode == AXIS_ANGLE:
-            sweep = distance(mode, after, before)
-        else:
-            sweep = np.abs(after - before).max(axis=0, initial=0)
-        found = zip(frames[step].tolist(), frames[step + 1].tolist(), sweep.tolist())
-        return sorted([*found, *self.pinned])
+    def only(self, ranges: Sequence[tuple[float, float]]) -> Steps:
+        """The same, with only the flips that lie wholly within one of these frame ranges."""
+        frames, chosen = self.outline.frames, np.zeros(len(self.flipped), dtype=bool)
+        for first, last in ranges:
+            chosen |= (frames[:-1] >= first) & (frames[1:] <= last)
+        scale, offset = self.mend
+        mend = Equivalence(np.where(chosen, scale, 1), np.where(chosen, offset, 0))
+        return replace(self, mend=mend, flipped=self.flipped & chosen)
 
 
 def may_flip(track: Track) -> bool:
-    """A quick look, which clears nearly every track."""
+    """False where the keys plainly have no flip, which is quick to see on nearly every track."""
     keys = [channel.keys for channel in track.channels]
     if track.mode == AXIS_ANGLE or len({each.frames.tobytes() for each in keys}) > 1:
-        return True
+        return moves_far(track)
     values = np.array([each.values for each in keys])
     if track.mode == QUATERNION:
         return bool((values[:, :-1] * values[:, 1:]).sum(axis=0).min(initial=1) < 0)
     return bool(np.abs(values[:, 1:] - values[:, :-1]).max(initial=0) > 1)
+
+
+def moves_far(track: Track) -> bool:
+    """False where the keys' values lie so close together that no long way fits between them."""
+    values = [c.keys.values if len(c.keys) else np.array([c.rest]) for c in track.channels]
+    spread = sum(float(each.max() - each.min()) for each in values)
+    length = sum(float(each[0]) ** 2 for each in values) ** 0.5 if track.mode == QUATERNION else 1
+    return spread > length or track.mode == AXIS_ANGLE
 
 
 def key_steps(
@@ -113,34 +120,46 @@ def key_steps(
                     (*keys.frames[k : k + 2].tolist(), abs(change[k])) for k in np.flatnonzero(long)
                 ]
     scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins, sure=sure)
+    if mode == AXIS_ANGLE:
+        turned = reverses_axis(values) & outline.keep[:-1] & outline.keep[1:] & ~spins[0]
+        scale = np.where(turned, -1, scale)
+        offset = np.where(turned, -whole_turns(mode, -values[:, 1:] - values[:, :-1]), offset)
     chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
     mended = chosen & ~_fitted_past_lock(mode, outline, values)
     mend = Equivalence(np.where(mended, scale, 1), np.where(mended, offset, 0))
     flipped = mend.changes()
-    pinned = [
+    stuck = [
         (start, end, float(sweep))
         for start, end, sweep in wraps
         if frames[0] <= start
         and end <= frames[1]
         and not flipped[np.searchsorted(at, start) : np.searchsorted(at, end)].any()
     ]
-    return Steps(track, outline, values, spins & chosen, held, mend, flipped, pinned)
+    return Steps(track, outline, values, spins & chosen, held, mend, flipped, stuck)
+
+
+def reverses_axis(values: Array) -> Array:
+    """Which axis-angle steps go to the opposite axis. That plays as a jump, unless at rest."""
+    axes, sizes = values[1:], lengths(values[1:])
+    opposed = dots(axes[:, :-1], axes[:, 1:]) < -0.7 * sizes[:-1] * sizes[1:]
+    turned = np.abs(np.sin(values[0] / 2)) > 0.01
+    return opposed & (turned[:-1] | turned[1:])
 
 
 def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:
     """Beside lock, fitted keys rightly swing the outer angles by up to half a turn a frame."""
     if mode not in EULER_ORDERS:
         return np.zeros(len(outline.frames[1:]), dtype=bool)
-    added = outline.marks[0] == GENERATED
+    added = ~outline.keep
     one_side = on_one_side_of_lock(mode, values[:, :-1], values[:, 1:])
     brief = (np.diff(outline.frames) <= 1) & (np.abs(np.diff(values)).max(axis=0) < np.pi)
     return (added[:-1] | added[1:]) & one_side & brief
 
 
-def unflipped(steps: Steps, resmooth: tuple[float, float] | None) -> tuple[Track, float]:
+def unflipped(steps: Steps, resmooth: tuple[float, float]) -> tuple[Track, float]:
     """Each key on its nearest equivalent, and how far that moved any pose.
 
-    Automatic handles within `resmooth` are placed anew. All others keep their shape.
+    Automatic handles within the frames `resmooth` follow their keys. All others keep their shape.
     """
     track, at = steps.track, steps.outline.frames
     total = steps.mend.accumulated()
@@ -157,7 +176,7 @@ def unflipped(steps: Steps, resmooth: tuple[float, float] | None) -> tuple[Track
         needed = at[np.union1d(turns, turns + 1)]
         if any(channel.slopes()):
             needed = np.append(needed, at[[0, -1]])  # a new slope must not reach other poses
-            if resmooth and np.isfinite(resmooth).any() and not channel.cycle:
+            if np.isfinite(resmooth).any() and not channel.cycle:
                 needed = np.append(needed, at[[0, -1]] + np.array([-1, 1]))  # nor other frames
         alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
         cycle = None if alone and _spans(channel, at) else common_cycle(track, steps.outline)
@@ -172,9 +191,11 @@ def unflipped(steps: Steps, resmooth: tuple[float, float] | None) -> tuple[Track
         raise InexactError("unflipping would move a pose; key all rotation channels on all poses")
     for old, new in zip(track.channels, result.channels):
         if new.keys is not old.keys:
-            # New handles would move any pose that this channel has no key for.
-            _release_handles(new.keys, resmooth if len(new.keys) == len(at) else None)
-    return result, error
+            _release_handles(new, at, resmooth)
+    # Only Bezier keys play their handles, and dense Linear ones are quicker left to Blender.
+    curved = [i for i, c in enumerate(result.channels) if (c.keys.interpolation >= BEZIER).any()]
+    placed = dict(zip(curved, channels_with_auto_handles([result.channels[i] for i in curved])))
+    return Track(track.mode, tuple(placed.get(i, c) for i, c in enumerate(result.channels))), error
 
 
 def _spans(channel: Channel, frames: Array) -> bool:
@@ -182,10 +203,19 @@ def _spans(channel: Channel, frames: Array) -> bool:
     return not channel.cycle or np.array_equal(channel.keys.frames[[0, -1]], frames[[0, -1]])
 
 
-def _release_handles(keys: Keys, within: tuple[float, float] | None) -> None:
-    free = np.zeros(len(keys), dtype=bool)
-    if within:
-        padded = np.pad(keys.frames, 1, mode="edge")
-        free = (padded[:-2] >= within[0]) & (padded[2:] <= within[1])
+def _release_handles(channel: Channel, poses: Array, within: tuple[float, float]) -> None:
+    """Leaves automatic handles to be placed anew, and fixes those whose move would do harm.
+
+    A handle shapes the curve up to the next key. It stays if that reaches outside `within`, or
+    over a pose that only another channel has a key for.
+    """
+    keys = channel.keys
+    reach = np.pad(keys.frames.astype(np.float64), 1, mode="edge")
+    free = (reach[:-2] >= within[0]) & (reach[2:] <= within[1])
+    unkeyed = poses[np.abs(keys.frames[nearest_keys(keys.frames, poses)] - poses) >= FINEST_STEP]
+    if channel.extrapolates:
+        reach[[0, -1]] = -np.inf, np.inf
+    free &= np.searchsorted(unkeyed, reach[:-2]) == np.searchsorted(unkeyed, reach[2:])
+    free &= not (channel.cycle and len(unkeyed))
     freeze(keys, np.flatnonzero(~free))
     keys.points[LEFT:][keys.automatic & free] = np.nan

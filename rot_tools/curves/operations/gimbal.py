@@ -14,6 +14,7 @@ from ..limits import MOST_SAMPLES, TOO_MUCH_WORK, CurveError
 from ..modes import dots
 from ..playback.motion import Motion
 from ..ragged import chunks, opens_run, spread, true_runs
+from ..track import Track
 
 NEAR_TIE = np.radians(2)
 
@@ -56,6 +57,19 @@ def clearances(rotations: Array) -> Array:
         outer = products[min(first, last), max(first, last)]
         sines.append(w * rotations[middle + 1] - layout.handedness * outer)
     return np.arccos(np.minimum(2 * np.abs(sines), 1))
+
+
+def nearest_key_to_lock(track: Track) -> tuple[float, float]:
+    """How near an Euler track's keys come to lock, or 0 if it passes through, and on what frame."""
+    middle = track.channels["XYZ".index(track.mode[1])]
+    if not len(keys := middle.keys):
+        return float(np.arcsin(abs(np.cos(middle.rest)))), 0.0
+    side = np.floor(keys.values / np.pi + 0.5)  # which pair of locks each key lies between
+    passes = np.flatnonzero((side[1:] != side[:-1]) & (keys.interpolation[:-1] != CONSTANT))
+    if len(passes):
+        return 0.0, float(keys.frames[passes[0] : passes[0] + 2].mean())
+    nearest = (cosines := np.abs(np.cos(keys.values))).argmin()
+    return float(np.arcsin(cosines[nearest])), float(keys.frames[nearest])
 
 
 def best_order(least: Array, present: str) -> str:

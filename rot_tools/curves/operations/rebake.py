@@ -6,25 +6,32 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..choices import EVERY_FRAME, FIT, SAME
+from ..choices import EVERY_FRAME, FIT, LONG, QUATERNION, SAME, SLERP, SMOOTH
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
 from ..keys import LINEAR
-from ..limits import ALL_FRAMES, FINEST_STEP, MOST_SAMPLES, CurveError
-from ..modes import angles_apart
-from ..playback.motion import KeyedMotion
+from ..limits import ALL_FRAMES, FINEST_STEP, MOST_SAMPLES, WIDEST_TURN, CurveError
+from ..modes import angles_apart, rotations_from_values
+from ..playback.motion import KeyedMotion, values_at
 from ..playback.outline import Outline
 from ..ragged import chunks, spread
 from ..track import Track
 from .flips import key_steps
-from .slerp import AS_PLAYED, EVEN, Arcs, SlerpMotion, make_spline, pose_arcs
+from .paths.arcs import AS_PLAYED, EVEN, EVENED_SPIN, Arcs, pose_arcs, take_the_long_way
+from .paths.motion import ArcMotion
+from .paths.velocities import make_seamless, make_spline
+
+# The path that Fix takes: the shortest, bent just enough to leave no new corner or stall.
+SEAMLESS = "SEAMLESS"
+
+Frames = tuple[float, float]
 
 
 @dataclass(frozen=True, slots=True)
 class Style:
     placement: str
     tolerance: float
-    smooth: bool = False
+    path: str = SLERP
     even: bool = False
     keep_spins: bool = True
 
@@ -32,18 +39,20 @@ class Style:
 @dataclass(frozen=True, slots=True)
 class RebakeRequest:
     track: Track
-    played: tuple[float, float]
-    within: tuple[float, float] = ALL_FRAMES  # intervals must lie inside this
-    touching: Sequence[tuple[float, float]] = (ALL_FRAMES,)  # and overlap one of these
+    played: Frames
+    within: Frames = ALL_FRAMES  # intervals must lie inside this
+    touching: Sequence[Frames] = (ALL_FRAMES,)  # and overlap one of these
 
 
 @dataclass(slots=True)
 class Rebaked:
     result: FittedTrack | CurveError | None = None  # None where it already follows the path
-    spins: Sequence[tuple[float, float]] = ()
+    windows: Sequence[Frames] = ()  # the frames that got new keys
+    spins: Sequence[Frames] = ()  # the full turns that were kept
 
 
 def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
+    """For each request, new keys wherever its track strays from the path by over the tolerance."""
     outcomes = [Rebaked() for _ in requests]
     if not requests:
         return outcomes
@@ -52,55 +61,84 @@ def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
     for index, request in enumerate(requests):
         steps = key_steps(request.track, keep_spins=style.keep_spins, frames=ALL_FRAMES)
         if arcs := pose_arcs(index, steps, keep_spins=style.keep_spins):
-            if style.smooth:
-                make_spline(arcs, keyed, keep_timing=not style.even)
-            elif style.even:
-                arcs.timing[:] = EVEN
-            chosen = _in_scope(arcs, request) & (
-                ~arcs.held | style.even | (style.placement == EVERY_FRAME)
-            )
-            spins = chosen & arcs.spin
-            outcomes[index].spins = [*zip(arcs.start[spins].tolist(), arcs.end[spins].tolist())]
+            chosen, outcomes[index].spins = _new_path(arcs, keyed, request, style)
             outlines[index] = steps.outline
-            parts.append(arcs.take(np.flatnonzero(chosen & ~arcs.spin)))
+            parts.append(arcs.take(np.flatnonzero(chosen)))
     if not parts:
         return outcomes
 
     arcs = Arcs.joined(parts)
     gaps = _gaps(keyed, arcs, outlines, style)
-    patches, to_beat = {}, {}
+    to_fit, to_beat = {}, {}
     for index, outline in outlines.items():
-        own, request = slice(*np.searchsorted(arcs.track, (index, index + 1))), requests[index]
-        start, end, gap = arcs.start[own], arcs.end[own], gaps[own]
-        if style.smooth:
+        own = slice(*np.searchsorted(arcs.track_index, (index, index + 1)))
+        start, end, gap, outcome = arcs.start[own], arcs.end[own], gaps[own], outcomes[index]
+        if style.path in (SMOOTH, SEAMLESS):
             gap = np.full(len(gap), gap.max(initial=0))  # all or none, or corners would be left
         if style.placement == EVERY_FRAME:
-            start, end, gap = _with_unkeyed_frames(start, end, gap, outline, outcomes[index].spins)
+            spins = () if style.even else outcome.spins
+            start, end, gap = _with_unkeyed_frames(start, end, gap, outline, spins)
+        elif style.placement == FIT and style.path != SEAMLESS:
+            gap = np.where(_has_wide_step(requests[index].track, outline, start, end), np.inf, gap)
+        if not (strays := gap > style.tolerance).any():
+            continue
         if style.placement == SAME:
             outline = replace(outline, keep=np.ones(len(outline.keep), dtype=bool))
-        if (strays := gap > style.tolerance).any():
-            windows = _runs(start[strays], end[strays])
-            patches[index] = RangeRequest(
-                index, request.track, outline, windows, request.played, style.smooth
-            )
-            # Where keys cannot be added, the curves may be as near to the path as they can get.
-            to_beat[index] = np.inf if style.placement == FIT else gap.max() / 2
+        elif style.path == LONG:
+            outline = _with_waypoints(outline, start[strays], end[strays])
+        outcome.windows, request = _runs(start[strays], end[strays]), requests[index]
+        to_fit[index] = RangeRequest(
+            index, request.track, outline, outcome.windows, request.played, style.path == SMOOTH
+        )
+        # Where keys cannot be added, the curves may be as near to the path as they can get.
+        to_beat[index] = np.inf if style.placement == FIT else gap.max() / 2
     moving = arcs.take(np.flatnonzero(~arcs.held | style.even))
-    motion = SlerpMotion(keyed, moving) if len(moving.start) else keyed
-    results = fit_ranges(motion, [*patches.values()], style.placement, style.tolerance)
-    for index, result in zip(patches, results):
+    motion = ArcMotion(keyed, moving) if len(moving.start) else keyed
+    results = fit_ranges(motion, [*to_fit.values()], style.placement, style.tolerance)
+    for index, result in zip(to_fit, results):
         if isinstance(result, CurveError) or result.error <= max(to_beat[index], style.tolerance):
             outcomes[index].result = result
     return outcomes
 
 
-def _in_scope(arcs: Arcs, request: RebakeRequest) -> Array:
-    touched = np.zeros(len(arcs.start), dtype=bool)
-    for first, last in request.touching:
-        touched[
-            np.searchsorted(arcs.end, first, side="right") : np.searchsorted(arcs.start, last)
-        ] = True
-    return touched & (arcs.start >= request.within[0]) & (arcs.end <= request.within[1])
+def _new_path(
+    arcs: Arcs, keyed: KeyedMotion, request: RebakeRequest, style: Style
+) -> tuple[Array, list[Frames]]:
+    """Shapes one track's arcs. Returns which of them to follow, and the spins that stay."""
+    allowed = (arcs.start >= request.within[0]) & (arcs.end <= request.within[1])
+    allowed &= ~arcs.held | style.even | (style.placement == EVERY_FRAME)
+    chosen = allowed & arcs.touching(request.touching)
+    spins = chosen & arcs.spin
+    chosen &= ~spins
+    if style.even:
+        arcs.timing[:] = EVEN
+    if style.path == SMOOTH:
+        chosen &= ~make_spline(arcs, keyed, keep_timing=not style.even)
+    elif style.path == LONG:
+        chosen = take_the_long_way(arcs, chosen)
+    elif style.path == SEAMLESS:
+        chosen = make_seamless(arcs, keyed, chosen, allowed)
+    if style.even:
+        arcs.timing[spins], arcs.flipped[spins] = EVENED_SPIN, False
+        chosen |= spins
+    return chosen, [*zip(arcs.start[spins].tolist(), arcs.end[spins].tolist())]
+
+
+def _has_wide_step(track: Track, outline: Outline, start: Array, end: Array) -> Array:
+    """Which intervals join two quaternion keys that an engine could play either way round."""
+    if track.mode != QUATERNION:
+        return np.zeros(len(start), dtype=bool)
+    one_step = np.searchsorted(outline.frames, end) - np.searchsorted(outline.frames, start) == 1
+    ends = (rotations_from_values(QUATERNION, values_at(track, frames)) for frames in (start, end))
+    return one_step & (angles_apart(*ends) > WIDEST_TURN + 1e-3) & (end - start > 1)
+
+
+def _with_waypoints(outline: Outline, start: Array, end: Array) -> Outline:
+    """Generated keys at the thirds, or the long way would look like a flip, to exporters too."""
+    thirds = start + np.outer((1 / 3, 2 / 3), end - start)
+    return outline.with_frames(
+        np.where(end - start >= 3, thirds.round(), thirds).ravel(), keep=True
+    )
 
 
 def _gaps(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline], style: Style) -> Array:
@@ -108,7 +146,7 @@ def _gaps(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline], style: S
     gaps = np.where(arcs.flipped, np.inf, _deviations(keyed, arcs, outlines))
     gaps[arcs.held & (not style.even)] = 0
     gaps[(gaps > style.tolerance) & ~arcs.shaped] = np.inf
-    if not style.smooth and not style.even:
+    if style.path in (SLERP, LONG) and not style.even:
         # An ease that was shaped along the shortest path is the one to keep. That is what an
         # earlier re-bake leaves, so a second one finds nothing to do.
         doubtful = np.flatnonzero((gaps > style.tolerance) & np.isfinite(gaps))
@@ -124,10 +162,10 @@ def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) ->
     worst = np.zeros(len(arcs.start))
     if not len(worst):
         return worst
-    motion = SlerpMotion(keyed, arcs)
+    motion = ArcMotion(keyed, arcs)
     arc_parts, start_parts, end_parts = [], [], []
-    for index in np.unique(arcs.track).tolist():
-        first, stop = np.searchsorted(arcs.track, (index, index + 1))
+    for index in np.unique(arcs.track_index).tolist():
+        first, stop = np.searchsorted(arcs.track_index, (index, index + 1))
         frames = outlines[index].frames
         arc = first + np.searchsorted(arcs.start[first:stop], frames[:-1], side="right") - 1
         inside = (arc >= first) & (frames[:-1] < arcs.end[arc])
@@ -138,26 +176,26 @@ def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) ->
     # Blender cannot resolve the moment next to a key, and neither does the fitter.
     margin = np.minimum(2 * FINEST_STEP, end - start)
     start, end = np.where(end - start > 2 * margin, (start + margin, end - margin), start)
-    pieces = keyed.pieces(arcs.track[arc], start, end)
+    pieces = keyed.pieces(arcs.track_index[arc], start, end)
     plain = (pieces.interpolation == LINEAR) & (pieces.travel < 0.1)
     counts = np.where(plain, 3, np.minimum(24 + 4 * pieces.steps, MOST_SAMPLES // 100)).astype(int)
     for part in chunks(counts, 50_000):
         piece, position = spread(counts[part])
         share = (position + 1) / (counts[part][piece] + 1)
         frames, own = start[part][piece] + (end - start)[part][piece] * share, arc[part][piece]
-        track = arcs.track[own]
+        index_of = arcs.track_index[own]
         np.maximum.at(
             worst,
             own,
-            angles_apart(motion.rotations(track, frames), keyed.rotations(track, frames)),
+            angles_apart(motion.rotations(index_of, frames), keyed.rotations(index_of, frames)),
         )
     return worst
 
 
 def _with_unkeyed_frames(
-    start: Array, end: Array, gap: Array, outline: Outline, spins: Sequence[tuple[float, float]]
+    start: Array, end: Array, gap: Array, outline: Outline, spins: Sequence[Frames]
 ) -> tuple[Array, Array, Array]:
-    """Intervals that lack a key on some frame are far off too. Spins join them, for their keys."""
+    """The intervals with the spins among them, and an infinite gap where a frame has no key."""
     spin_start, spin_end = np.array(spins).reshape(-1, 2).T
     order = np.argsort(np.append(start, spin_start))
     start, end = np.append(start, spin_start)[order], np.append(end, spin_end)[order]
@@ -167,6 +205,7 @@ def _with_unkeyed_frames(
     return start, end, np.where(lacking, np.inf, np.append(gap, np.zeros(len(spins)))[order])
 
 
-def _runs(start: Array, end: Array) -> list[tuple[float, float]]:
+def _runs(start: Array, end: Array) -> list[Frames]:
+    """The intervals, with those that touch joined."""
     apart = start[1:] != end[:-1]
     return [*zip(start[np.append(True, apart)].tolist(), end[np.append(apart, True)].tolist())]

@@ -23,6 +23,11 @@ class Layer:
     influence: Array
     share: Array  # its weight within that NLA track: below 1 during a transition
 
+    @property
+    def active(self) -> Array:
+        """The indices of the frames on which it plays."""
+        return np.flatnonzero((self.influence > 0) & (self.share > 0))
+
 
 def reset_values(mode: str) -> tuple[float, ...]:
     """The values that the lowest strip blends onto: rest, but all zeros for axis-angle."""
@@ -31,24 +36,45 @@ def reset_values(mode: str) -> tuple[float, ...]:
 
 def blended(layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[float]) -> Array:
     """The rotations (4, n) of these layers, lowest first. Unkeyed channels stay at `pose`."""
-    mode = tracks[0].mode
-    base = np.array(reset_values(mode))[:, None]
-    # Which channels each layer sets. A quaternion's four always go together.
+    mode, own = tracks[0].mode, layer_values(layers, tracks)
+    return rotations_from_values(
+        mode, stacked_values(mode, layers, own, keyed_channels(tracks), pose)
+    )
+
+
+def keyed_channels(tracks: Sequence[Track]) -> Array:
+    """(layers, channels): which channels each sets. A quaternion's four always go together."""
     keyed = np.array([[len(c.keys) > 0 or c.opaque for c in track.channels] for track in tracks])
-    keyed |= mode == QUATERNION
-    untouched = np.array(pose)[:, None]
-    values = np.where(keyed.any(axis=0)[:, None], base, untouched) * np.ones(len(layers[0].frames))
-    motion = KeyedMotion([replace(track, switches=()) for track in tracks])
+    return keyed | (tracks[0].mode == QUATERNION)
+
+
+def layer_values(layers: Sequence[Layer], tracks: Sequence[Track]) -> list[Array]:
+    """Each layer's own channel values, (channels, n). They are zero where it does not play."""
+    motion, found = KeyedMotion([replace(track, switches=()) for track in tracks]), []
+    for index, (layer, track) in enumerate(zip(layers, tracks)):
+        active, values = layer.active, np.zeros((len(track.channels), len(layer.frames)))
+        values[:, active] = motion.values(
+            np.full(len(active), index), layer.frames[active], len(values)
+        )
+        found.append(values)
+    return found
+
+
+def stacked_values(
+    mode: str, layers: Sequence[Layer], own: Sequence[Array], keyed: Array, pose: Sequence[float]
+) -> Array:
+    """The channel values that come out when each layer's own are blended onto those below."""
+    start = np.where(keyed.any(axis=0), reset_values(mode), pose)
+    values = start[:, None] * np.ones(len(layers[0].frames))
     level, below = -1, values
-    for index, layer in enumerate(layers):
+    for layer, its_own, sets in zip(layers, own, keyed):
         if layer.level != level:
             level, below = layer.level, values.copy()
-        active = np.flatnonzero((layer.influence > 0) & (layer.share > 0))
-        own = motion.values(np.full(len(active), index), layer.frames[active], len(base))
-        lower = below[:, active]
-        mixed = _mixed(mode, layer.blend, lower, own, layer.influence[active])
-        values[:, active] += (mixed - lower) * layer.share[active] * keyed[index, :, None]
-    return rotations_from_values(mode, values)
+        if len(active := layer.active):
+            lower = below[:, active]
+            mixed = _mixed(mode, layer.blend, lower, its_own[:, active], layer.influence[active])
+            values[:, active] += (mixed - lower) * layer.share[active] * sets[:, None]
+    return values
 
 
 def _mixed(mode: str, blend: str, lower: Array, own: Array, influence: Array) -> Array:

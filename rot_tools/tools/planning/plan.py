@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
@@ -13,7 +13,7 @@ from ...curves.track import Track
 from ...scene.sources import Identity, Source
 from ...scene.targets import Target
 from ..report import FindingEntry, OrdersEntry
-from .problems import Effect, Problem
+from .problems import Problem
 from .reading import Reading
 
 
@@ -49,6 +49,7 @@ class Setting:
 @dataclass(frozen=True, slots=True)
 class Plan:
     reading: Reading
+    actions: Collection[bpy.types.Action] | None = None  # that repairs may change; None is all
     changes: Mapping[Identity, Change] = field(default_factory=dict)
     modes: Mapping[Target, NewMode] = field(default_factory=dict)
     settings: tuple[Setting, ...] = ()
@@ -66,11 +67,11 @@ class Plan:
     def with_problems(self, problems: Iterable[Problem]) -> Plan:
         return replace(self, problems=(*self.problems, *problems))
 
-    def without_repairs(self) -> Plan:
-        """Only the conversions: without the other changes, and without the skips of repairs."""
-        changes = {identity: c for identity, c in self.changes.items() if c.converted}
-        problems = tuple(p for p in self.problems if p.effect is not Effect.SKIP)
-        return replace(self, changes=changes, problems=problems)
+    def without_changes(self, identities: Collection[Identity]) -> Plan:
+        return replace(self, changes={i: c for i, c in self.changes.items() if i not in identities})
+
+    def may_change(self, source: Source) -> bool:
+        return self.actions is None or source.slot.action in self.actions
 
     def change(self, source: Source) -> Change | None:
         found = self.changes.get(source.identity)

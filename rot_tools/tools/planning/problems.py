@@ -44,6 +44,7 @@ class Code(Enum):
     SPARSE = auto()
     SPIKE = auto()
     SPIN = auto()
+    STALE_FINDING = auto()
     STUCK_FLIP = auto()
     TOLERANCE = auto()
     UNCLEAR_OWNER = auto()

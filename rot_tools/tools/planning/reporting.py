@@ -7,11 +7,13 @@ from ...curves.keys import count_frames
 from ...scene.actions.slots import Slot
 from ...scene.sources import Source
 from ...scene.targets import Target
-from ..report import ChangeEntry, Report, SkipEntry, WarningEntry
+from ..report import ChangeEntry, Report, SkipEntry, WarningEntry, counted
 from .plan import Change, Plan
-from .problems import Effect, Problem
+from .problems import Code, Effect, Problem
 
-_MOST_REASONS = 3
+_MOST_REASONS = _MOST_ACTIONS = 3
+# These are about an action, a script or a keying set, whichever targets they turn up on.
+_ABOUT_THE_FILE = (Code.UNCLEAR_OWNER, Code.SCRIPT, Code.LENGTH, Code.KEYING_SET, Code.KEPT_RECORD)
 _DELETED = "it has been deleted, or is an evaluated copy; look it up again in bpy.data.objects"
 
 
@@ -22,14 +24,32 @@ def report_of(plan: Plan) -> Report:
     problems: dict[Target, dict[Problem, None]] = {}
     for problem in (*plan.problems, *(w for c in plan.changes.values() for w in c.warnings)):
         problems.setdefault(problem.target, {})[problem] = None
+    told: set[str] = set()
     for target in dict.fromkeys((*plan.modes, *plan.reading.targets, *problems)):
         name, bone, own = target.owner.name, target.bone, list(problems.get(target, ()))
         report.changed += _change_entries(plan, target)
         for reason in _skip_reasons(own):
             report.skipped.append(SkipEntry(object=name, bone=bone, reason=reason))
-        for message in dict.fromkeys(p.message for p in own if p.effect is Effect.WARNING):
+        for message in _warnings(own, told):
             report.warnings.append(WarningEntry(object=name, bone=bone, message=message))
     return report
+
+
+def _warnings(problems: Sequence[Problem], told: set[str]) -> Iterator[str]:
+    """One target's warnings, each cause once. `told` gathers those that are about the file."""
+    slots: dict[tuple[Code, str], list[Problem]] = {}
+    for problem in problems:
+        if problem.effect is Effect.WARNING:
+            slots.setdefault((problem.code, problem.text), []).append(problem)
+    for (code, text), alike in slots.items():
+        messages = list(dict.fromkeys(problem.message for problem in alike))
+        if code in _ABOUT_THE_FILE:
+            messages = [message for message in messages if message not in told]
+            told.update(messages)
+        elif len(names := [f'"{p.slot.name}"' for p in alike if p.slot]) > _MOST_ACTIONS:
+            more = counted(len(names) - _MOST_ACTIONS, "more action")
+            messages = [f"in {', '.join(names[:_MOST_ACTIONS])} and {more}, {text}"]
+        yield from messages
 
 
 def _skip_reasons(problems: Sequence[Problem]) -> Iterator[str]:
@@ -52,7 +72,7 @@ def _change_entries(plan: Plan, target: Target) -> list[ChangeEntry]:
     for source in plan.reading.sources(target):
         if change := plan.change(source):
             by_slot.setdefault(source.slot, []).append((source, change))
-    if target in plan.modes and not by_slot:
+    if plan.mode(target) != target.mode and not by_slot:
         by_slot[None] = []  # only its unkeyed pose is converted
     return [
         ChangeEntry(
@@ -66,9 +86,14 @@ def _change_entries(plan: Plan, target: Target) -> list[ChangeEntry]:
             ),
             keys_after=count_frames([c.keys for _, new in parts for c in new.track.channels]),
             max_error_deg=_degrees(sum(change.error for _, change in parts)),
+            moved_deg=min(_degrees(sum(_moved(change) for _, change in parts)), 180.0),
         )
         for slot, parts in by_slot.items()
     ]
+
+
+def _moved(change: Change) -> float:
+    return change.error if change.moved is None else change.moved
 
 
 def _degrees(radians: float) -> float:

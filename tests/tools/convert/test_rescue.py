@@ -158,3 +158,4 @@ def test_the_rescue_that_is_offered_keeps_both_sets():
     assert_plays(bone, EARLY, first)
     assert_plays(bone, LATE, second)
     assert "MODE_MISMATCH" not in {finding["kind"] for finding in rot_tools.scan([bone]).findings}
+    assert bone.rotation_mode == "XYZ"

@@ -1,0 +1,258 @@
+"""Tells a flip from a turn that is meant, where the motion goes the long way between two keys.
+
+The evidence is in the steps on either side: a flip interrupts them, and a spin carries them on.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from math import floor
+
+import numpy as np
+
+from ...rotation import EULER_ORDERS
+from ...rotation.arrays import Array
+from ...rotation.interpolation import turn_between
+from ..choices import ADVICE, AXIS_ANGLE, DOUBT, EULER_FLIP, FAULT, QUATERNION, QUATERNION_FLIP
+from ..modes import (
+    TURN,
+    angle_channels,
+    angles_apart,
+    distance,
+    dots,
+    lengths,
+    on_one_side_of_lock,
+    rotations_from_values,
+)
+from ..operations.flips import Steps, reverses_axis
+from ..operations.paths.arcs import Arcs
+from ..ragged import true_runs
+from .trouble import Trouble
+
+# In shipped clips, turns that are meant sweep up to 212°, and mistakes 292° or more.
+_MISTAKEN_SWEEP = np.radians(280)
+_WHIP_SWEEP = np.radians(330)  # quaternion keys this far apart play as a pop, whoever keyed them
+_WHEEL_SWEEP = np.radians(345)  # a whole row of such keys is a slow motion with changing signs
+_BLINK = 2.001  # frames: nobody can see which way a turn this brief goes
+_DENSE_GAP = 5.0  # frames: brief flips no farther apart than this are one trouble
+_ROUNDING = 1e-4
+
+
+@dataclass(frozen=True, slots=True)
+class _Turns:
+    """Each step's turn as it plays and the short way, as vectors (k, n), and its duration."""
+
+    played: Array
+    short: Array
+    duration: Array
+    credible: Array  # the steps whose turn as it plays is evidence of what was meant
+
+    def channel(self, index: int) -> _Turns:
+        return replace(self, played=self.played[[index]], short=self.short[[index]])
+
+    def beside(self, step: int) -> Array:
+        return np.array([j for j in (step - 1, step + 1) if 0 <= j < len(self.duration)], dtype=int)
+
+    def sweep(self, step: int) -> float:
+        return float(lengths(self.played[:, step]))
+
+    def is_carried_on(self, step: int) -> bool:
+        """Whether a neighbour turns far in the same direction, at a like speed."""
+        beside, sweep = self.beside(step), self.sweep(step)
+        along = self.played[:, step] @ self.played[:, beside] / max(sweep, 1e-9)
+        quick = along / self.duration[beside] >= sweep / self.duration[step] / 3
+        return bool(np.any(quick & (along >= TURN / 4) & self.credible[beside]))
+
+    def outruns(self, step: int, factor: float) -> bool:
+        """Whether it has a neighbour, and plays this many times as fast as each."""
+        beside = self.beside(step)
+        speeds = lengths(self.short[:, beside]) / self.duration[beside]
+        return len(beside) > 0 and self.sweep(step) / self.duration[step] >= factor * speeds.max()
+
+    def is_a_blink(self, step: int) -> bool:
+        brief = self.duration[step] <= _BLINK
+        return brief and self.sweep(step) >= _MISTAKEN_SWEEP and self.outruns(step, 4)
+
+    def is_steady(self, step: int, within: float) -> bool:
+        """Whether the short way has the velocity of both neighbours, within this share."""
+        beside, own = self.beside(step), self.short[:, step] / self.duration[step]
+        difference = self.short[:, beside] / self.duration[beside] - own[:, None]
+        return len(beside) == 2 and bool(lengths(difference).max() <= within * lengths(own))
+
+
+def flips_on_keys(steps: Steps) -> list[Trouble]:
+    """The flips that other values on the same keys would undo, and those that are stuck."""
+    mode, frames = steps.track.mode, steps.outline.frames
+    kind = _kind(mode)
+    found = [Trouble(a, b, kind, DOUBT, (a + b) / 2, sweep, np.pi) for a, b, sweep in steps.stuck]
+    flips = np.flatnonzero(steps.flipped & ~steps.held)
+    if not len(flips):
+        return sorted(found)
+    before, after = steps.values[:, flips], steps.values[:, flips + 1]
+    if mode == QUATERNION:
+        turns = _quaternion_turns(steps)
+        severities = [_sign_flip_severity(turns, step) for step in flips.tolist()]
+        sweeps = lengths(turns.played[:, flips])
+    else:
+        severities = _angle_severities(steps, flips)
+        widest = np.abs(after - before).max(axis=0)
+        sweeps = distance(mode, after, before) if mode == AXIS_ANGLE else widest
+    strays = _strays(mode, before, after, steps.mend.take(flips).apply(after))
+    # Within one side of lock, a doubtful change of solution is as much a wobble as a flip.
+    tumbles = (steps.mend.scale[:, flips] != 1).any(axis=0) & (mode != QUATERNION)
+    if mode in EULER_ORDERS:
+        tumbles &= on_one_side_of_lock(mode, before, after)
+    for n, (start, end) in enumerate(zip(frames[flips].tolist(), frames[flips + 1].tolist())):
+        measures = (start + end) / 2, float(sweeps[n]), float(strays[n])
+        needs_path = bool(tumbles[n]) and severities[n] != FAULT
+        found.append(Trouble(start, end, kind, severities[n], *measures, True, needs_path))
+    return _joined(sorted(found))
+
+
+def flips_on_fitted_keys(mode: str, arcs: Arcs, steps: Steps) -> list[Trouble]:
+    """The flips that a conversion has kept: Generated keys go the long way between two poses.
+
+    The signs of a wrapping program are gone by then, so only a blink is a fault.
+    """
+    turns = _Turns(arcs.played_turn, arcs.turn, arcs.duration, ~arcs.held)
+    on_keys = steps.outline.frames[:-1][steps.flipped & ~steps.held]
+    has_key_flip = np.searchsorted(on_keys, arcs.start) < np.searchsorted(on_keys, arcs.end)
+    found = []
+    for arc in np.flatnonzero(arcs.flipped & arcs.fitted & ~has_key_flip).tolist():
+        severity = ADVICE if turns.is_carried_on(arc) else FAULT if turns.is_a_blink(arc) else DOUBT
+        start, end = float(arcs.start[arc]), float(arcs.end[arc])
+        measures = (start + end) / 2, turns.sweep(arc), np.pi
+        found.append(Trouble(start, end, _kind(mode), severity, *measures, needs_path=True))
+    return _joined(found)
+
+
+def _kind(mode: str) -> str:
+    return EULER_FLIP if mode in EULER_ORDERS else QUATERNION_FLIP
+
+
+def _quaternion_turns(steps: Steps) -> _Turns:
+    rotations = rotations_from_values(QUATERNION, steps.values).T
+    short = turn_between(rotations[:-1], rotations[1:]).T * ~steps.held
+    angle = lengths(short)
+    axis = np.where(angle > 1e-9, short / np.maximum(angle, 1e-9), [[1], [0], [0]])
+    flipped = steps.flipped & ~steps.held
+    # One key of the wrong sign makes two flips in a row. It takes three to make a fast wheel.
+    credible = ~flipped
+    for first, stop in zip(*true_runs(flipped)):
+        credible[first:stop] = stop - first > 2
+    return _Turns(short - TURN * axis * flipped, short, np.diff(steps.outline.frames), credible)
+
+
+def _sign_flip_severity(turns: _Turns, step: int) -> str:
+    sweep = turns.sweep(step)
+    if turns.is_carried_on(step) and sweep < (
+        _WHEEL_SWEEP if turns.credible[step] else _WHIP_SWEEP
+    ):
+        return ADVICE
+    if not len(turns.beside(step)) and turns.duration[step] > 12 and sweep < _WHIP_SWEEP:
+        return DOUBT  # a slow turntable on two keys
+    steady = sweep >= np.radians(225) and turns.is_steady(step, within=0.6)
+    return FAULT if steady or sweep >= _MISTAKEN_SWEEP else DOUBT
+
+
+def _angle_severities(steps: Steps, flips: Array) -> list[str]:
+    """For Euler angles and axis-angle, where a flip is a wrap or the other solution."""
+    mode, values, duration = steps.track.mode, steps.values, np.diff(steps.outline.frames)
+    total, angles = steps.mend.accumulated(), angle_channels(mode)
+    played = np.diff(values) * total.scale[:, :-1] * ~steps.held
+    short, wrapped = np.diff(total.apply(values)) * ~steps.held, _is_wrapped_range(values[angles])
+    turns = _Turns(played[angles], short[angles], duration, ~steps.flipped | (not wrapped))
+    severities = [
+        _other_solution_severity(steps, turns, step)
+        if (steps.mend.scale[:, step] != 1).any()
+        else _wraps_severity(steps, turns, step)
+        for step in flips.tolist()
+    ]
+    # One sure flip shows that a program wrapped these keys, and so gives its other wraps away.
+    sure = flips[np.array(severities) == FAULT]
+    if len(sure) and wrapped:
+        alike = duration[flips] <= 3 * duration[sure].max()
+        alike &= np.abs(turns.played[:, flips]).max(axis=0) >= 0.75 * TURN
+        return [FAULT if yes and old == DOUBT else old for old, yes in zip(severities, alike)]
+    return severities
+
+
+def _other_solution_severity(steps: Steps, turns: _Turns, step: int) -> str:
+    mode, pair = steps.track.mode, steps.values[:, step : step + 2]
+    if mode == AXIS_ANGLE and reverses_axis(pair)[0]:
+        return FAULT
+    if turns.is_carried_on(step):
+        return ADVICE  # a tumble about all three axes
+    before, after = pair[:, :1], pair[:, 1:]
+    mended = steps.mend.take(np.array([step])).apply(after)
+    share = distance(mode, mended, before)[0] / distance(mode, after, before)[0]
+    return FAULT if share < (0.5 if len(turns.beside(step)) else 0.15) else DOUBT
+
+
+def _wraps_severity(steps: Steps, turns: _Turns, step: int) -> str:
+    """Where several channels wrap at once and the evidence disagrees, it is a doubt."""
+    found = {
+        _wrap_severity(turns.channel(index), steps.values[index], step)
+        for index in np.flatnonzero(steps.mend.offset[:, step]).tolist()
+    }
+    if ADVICE in found:
+        return ADVICE if len(found) == 1 else DOUBT
+    return FAULT if FAULT in found else DOUBT
+
+
+def _wrap_severity(turns: _Turns, angles: Array, step: int) -> str:
+    if turns.is_carried_on(step):
+        return ADVICE
+    dense = turns.duration[step] <= _BLINK
+    if turns.is_a_blink(step) or (dense and turns.is_steady(step, within=0.5)):
+        return FAULT
+    pair = angles[step : step + 2]
+    # Less whole turns, which the mending of an earlier wrap may have added.
+    if not any(
+        _is_wrapped_range(pair - TURN * near(pair.mean() / TURN)) for near in (round, floor)
+    ):
+        return DOUBT  # no program wraps like this, so somebody counted turns
+    if turns.sweep(step) >= np.radians(260) and turns.is_steady(step, within=0.25):
+        return FAULT
+    beside, short = turns.beside(step), turns.short[0]
+    along = short[beside] * np.sign(-turns.played[0, step])
+    agreeing = along > np.radians(0.5)
+    # A neighbour that wraps back again shows a peak, and is no evidence against a wrap.
+    against = (along < -abs(short[step]) / 2) & np.isclose(turns.played[0, beside], short[beside])
+    supported = agreeing.sum() == 2 or (agreeing.any() and _is_wrapped_range(angles))
+    sudden = turns.sweep(step) >= np.radians(290) and turns.outruns(step, 2.5)
+    return FAULT if supported and sudden and not against.any() else DOUBT
+
+
+def _is_wrapped_range(angles: Array) -> bool:
+    """Whether all lie within ±180°, or all within 0° to 360°, as a wrapping program leaves them."""
+    low, high = angles.min() + _ROUNDING, angles.max() - _ROUNDING
+    return bool((low >= -np.pi and high <= np.pi) or (low >= 0 and high <= TURN))
+
+
+def _strays(mode: str, before: Array, after: Array, mended: Array) -> Array:
+    """How far apart the straight ways to the old and to the mended key get."""
+    ends = [rotations_from_values(mode, values) for values in (after, mended)]
+    share = np.linspace(0, 1, 33)
+    paths = (before[..., None] + (end - before)[..., None] * share for end in (after, mended))
+    old, new = (rotations_from_values(mode, path.reshape(len(path), -1)) for path in paths)
+    widest = angles_apart(old, new).reshape(-1, len(share)).max(axis=1)
+    # Ways that end on opposite quaternions are exactly half a turn apart somewhere.
+    return np.where(dots(*ends) < 0, np.pi, widest)
+
+
+def _joined(flips: list[Trouble]) -> list[Trouble]:
+    """Neighbouring flips of one severity as one, such as those to and from a single wrong key."""
+    runs: list[Trouble] = []
+    for flip in flips:
+        gap = _DENSE_GAP if flip.end - flip.start <= _BLINK else 0
+        run = runs[-1] if runs and flip.start <= runs[-1].end + gap else None
+        if run and (run.severity, run.needs_unflip) == (flip.severity, flip.needs_unflip):
+            runs[-1] = run._replace(
+                end=max(run.end, flip.end),
+                stray=max(run.stray, flip.stray),
+                needs_path=run.needs_path or flip.needs_path,
+            )
+        else:
+            runs.append(flip)
+    return runs

@@ -1,0 +1,23 @@
+"""One thing that is wrong with a track, or may be."""
+
+from typing import NamedTuple
+
+
+class Trouble(NamedTuple):
+    start: float
+    end: float
+    kind: str
+    severity: str
+    worst_frame: float
+    angle: float | None  # radians: what it measures depends on the kind
+    stray: float = 0.0  # radians: how far mending would move the motion
+    # What mending takes: other values on the same keys, a new path, another rotation mode.
+    needs_unflip: bool = False
+    needs_path: bool = False
+    needs_mode: bool = False
+
+    def overlaps(self, start: float, end: float) -> bool:
+        return self.start < end and start < self.end
+
+    def lies_within(self, start: float, end: float) -> bool:
+        return start <= self.start and self.end <= end

@@ -1,0 +1,139 @@
+"""Arcs: the intervals between a track's poses, each with the shortest turn that crosses it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from ....rotation import conjugate, log, multiply
+from ....rotation.arrays import Array
+from ....rotation.interpolation import turn_between
+from ...keys import BEZIER
+from ...modes import TURN, angle_channels, dots, is_spin, lengths, rotations_from_values
+from ..flips import Steps
+
+# How an arc is timed: at constant speed, by the ease of its keys, as a cubic, or as it plays now.
+# The last two keep the path that plays instead: with its timing, or at an even speed.
+EVEN, EASED, CUBIC, AS_PLAYED, KEPT_PATH, EVENED_SPIN = range(6)
+
+_TIE = 1e-4  # a turn within about 0.01° of a half turn is as short either way
+_NEARLY_NONE = np.radians(0.2)
+
+
+@dataclass(slots=True)
+class Arcs:
+    """By track and then by frame. Turns are rotation vectors in the target's own axes."""
+
+    track_index: Array
+    start: Array
+    end: Array
+    timing: Array
+    origin: Array  # (4, n): the first pose
+    turn: Array  # (3, n): to the second pose
+    played_turn: Array  # (3, n): the turns from key to key, added up
+    # (3, n): angular velocity that is added at each end, times the arc's duration.
+    leaving: Array
+    arriving: Array
+    # (4, n): an arc's ease is how far the channels have come from `first_values` along `chord`.
+    first_values: Array
+    chord: Array
+    spin: Array  # a full turn or more, which is taken to be meant
+    flipped: Array  # it plays the long way round, and a flip is the cause
+    over_half: Array  # it does so without one, as Euler angles whose turns add up can
+    held: Array
+    fitted: Array  # it has Generated keys inside
+    shaped: Array  # it is fitted, or has handles that Blender did not place
+
+    @property
+    def duration(self) -> Array:
+        return self.end - self.start
+
+    def take(self, index: Array) -> Arcs:
+        return Arcs(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[Arcs]) -> Arcs:
+        names = [field.name for field in fields(cls)]
+        return cls(*(np.concatenate([getattr(part, name) for part in parts], -1) for name in names))
+
+    def touching(self, ranges: Sequence[tuple[float, float]]) -> Array:
+        """Which of one track's arcs overlap one of these frame ranges by more than an end."""
+        touched = np.zeros(len(self.start), dtype=bool)
+        for first, last in ranges:
+            after = np.searchsorted(self.end, first, side="right")
+            touched[after : np.searchsorted(self.start, last)] = True
+        return touched
+
+
+def pose_arcs(track_index: int, steps: Steps, *, keep_spins: bool) -> Arcs | None:
+    """Eased arcs between all of a track's poses. None if it has fewer than two."""
+    track, frames = steps.track, steps.outline.frames
+    poses = np.flatnonzero(steps.outline.keep)
+    if len(poses) < 2:
+        return None
+    start, end = poses[:-1], poses[1:]
+
+    def total(per_step: Array) -> Array:
+        return np.add.reduceat(per_step[..., : end[-1]], start, axis=-1)
+
+    rotations = rotations_from_values(track.mode, steps.values)
+    relative = multiply(conjugate(rotations[:, start].T), rotations[:, end].T)
+    # Of two equally short ways, this keeps the one that the curves take.
+    turn = 2 * log(relative * np.where(relative[:, :1] < -_TIE, -1, 1))[:, 1:].T
+    step_turns = turn_between(rotations[:, :-1].T, rotations[:, 1:].T).T
+    played_turn, travel = total(step_turns), total(lengths(step_turns))
+    fitted = end - start > 1
+    # The sum matters too: a shake also travels far, but its turns cancel each other.
+    winds = fitted & (lengths(played_turn) > TURN / 2 * (1 + 10 * _TIE))
+    long_way = winds & (travel < 1.1 * TURN)
+    long_way &= dots(turn, played_turn) < -_NEARLY_NONE * lengths(played_turn)
+    spin = total(steps.spins.any(axis=0)) > 0
+    if keep_spins:
+        duration, angles = frames[end] - frames[start], steps.values[angle_channels(track.mode)]
+        full_turn = winds & ~long_way & (travel > 0.99 * TURN)
+        full_turn |= is_spin(angles[:, end] - angles[:, start], duration).any(axis=0)
+        spin |= fitted & full_turn & (duration > 1)
+    flipped = (total(steps.flipped & ~steps.held) > 0) | (long_way & ~spin)
+    values = np.pad(steps.values, ((0, 4 - len(steps.values)), (0, 0)))
+    chord = values[:, end] - values[:, start]
+    return Arcs(
+        track_index=np.full(len(start), track_index),
+        start=frames[start],
+        end=frames[end],
+        timing=np.full(len(start), EASED),
+        origin=rotations[:, start],
+        turn=turn,
+        played_turn=played_turn,
+        leaving=np.zeros(turn.shape),
+        arriving=np.zeros(turn.shape),
+        first_values=values[:, start],
+        chord=chord / np.maximum(dots(chord, chord), 1e-12),
+        spin=spin,
+        flipped=flipped,
+        over_half=(relative[:, 0] < -_TIE) & ~flipped & ~spin & ~fitted,
+        held=total(~steps.held) == 0,
+        fitted=fitted,
+        shaped=fitted | _has_set_handles(steps, frames[poses]),
+    )
+
+
+def _has_set_handles(steps: Steps, poses: Array) -> Array:
+    """For each interval between these frames, whether a handle that shapes it is not automatic."""
+    found = np.zeros(len(poses) - 1, dtype=bool)
+    for keys in (channel.keys for channel in steps.track.channels if len(channel.keys)):
+        automatic = keys.automatic[1, :-1] & keys.automatic[0, 1:]
+        set_by_hand = ~automatic & (keys.interpolation[:-1] == BEZIER)
+        interval = np.searchsorted(poses, keys.frames[:-1][set_by_hand], side="right") - 1
+        found[interval[(interval >= 0) & (interval < len(found))]] = True
+    return found
+
+
+def take_the_long_way(arcs: Arcs, chosen: Array) -> Array:
+    """Sends these arcs round the other way. Returns which could be: equal poses give no axis."""
+    angle = lengths(arcs.turn)
+    turned = chosen & (angle > _NEARLY_NONE)
+    arcs.turn[:, turned] *= 1 - TURN / angle[turned]
+    arcs.flipped[turned] = False
+    return turned

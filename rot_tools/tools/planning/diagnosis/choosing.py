@@ -1,0 +1,71 @@
+"""Which findings Fix is to mend, and why it leaves some that it was asked to."""
+
+from collections.abc import Mapping, Sequence
+
+from ....curves.choices import FAULT, GIMBAL, MODE_MISMATCH, SPIKE
+from ....scene.targets import Target
+from ...arguments import Frames
+from ...report import KIND_LABELS, FindingEntry, frame_range
+from ..plan import Plan
+from ..problems import Code, Problem, skip
+from ..repairs import KEYED_MODE_TEXT, stuck_flip_text
+from .findings import Finding, within
+
+
+def chosen_findings(
+    plan: Plan,
+    found: Mapping[Target, Sequence[Finding]],
+    named: Sequence[FindingEntry] | None,
+    frames: Frames,
+) -> tuple[Plan, list[Finding]]:
+    """The findings that `named` means, or else the faults. The plan says why any stay."""
+    asked: list[Finding] = []
+    problems: list[Problem] = []
+    entries: dict[tuple[str, str | None], list[FindingEntry]] = {}
+    for entry in named or ():
+        entries.setdefault((entry["object"], entry["bone"]), []).append(entry)
+    for target, findings in found.items():
+        if named is None:
+            asked += [each for each in findings if _is_open_fault(each, findings)]
+        for entry in entries.get((target.owner.name, target.bone), ()):
+            asked += (matches := [each for each in findings if each.is_named_by(entry)])
+            if not matches:
+                text = (
+                    f'the {KIND_LABELS[entry["kind"]].lower()} in "{entry["action"]}" over '
+                    f"{frame_range(entry['start'], entry['end'])} is no longer there; scan again"
+                )
+                problems.append(skip(Code.STALE_FINDING, target, text))
+    chosen = []
+    for finding in within(asked, frames):
+        if plan.may_change(finding.source):
+            problem = _why_it_stays(finding)
+            problems += [problem] if problem else []
+            chosen += [] if problem else [finding]
+    return plan.with_problems(problems), chosen
+
+
+def _is_open_fault(finding: Finding, all_findings: Sequence[Finding]) -> bool:
+    """A new path over a kept flip would undo that too."""
+    trouble = finding.trouble
+    if trouble.severity != FAULT or finding.kept:
+        return False
+    kept = (e.trouble for e in all_findings if e.kept and e.source is finding.source)
+    return not (
+        trouble.needs_path and any(t.needs_unflip and t.overlaps(*trouble[:2]) for t in kept)
+    )
+
+
+def _why_it_stays(finding: Finding) -> Problem | None:
+    source, trouble = finding.source, finding.trouble
+    frames = frame_range(trouble.start, trouble.end)
+    if trouble.kind == SPIKE:
+        text = f"mending the spike over {frames} would move a key; use Smooth, with a width of 0"
+        return skip(Code.SPIKE, source, text)
+    if trouble.kind == MODE_MISMATCH:
+        text = "its curves for another mode do not play; to rescue them, convert from that mode"
+        return skip(Code.IDLE_CURVES, source, text)
+    if not (trouble.needs_unflip or trouble.needs_path or trouble.needs_mode or finding.blend):
+        return skip(Code.STUCK_FLIP, source, stuck_flip_text(trouble.start, trouble.end))
+    if source.track and source.track.switches and trouble.kind != GIMBAL:
+        return skip(Code.KEYED_MODE, source, KEYED_MODE_TEXT)
+    return None

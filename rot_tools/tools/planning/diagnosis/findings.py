@@ -1,0 +1,124 @@
+"""Findings: what is wrong with the curves as they are once a plan is written."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH
+from ....curves.diagnosis.blends import Blend
+from ....curves.diagnosis.tracks import troubles
+from ....curves.diagnosis.trouble import Trouble
+from ....curves.limits import ALL_FRAMES, CurveError
+from ....curves.operations.gimbal import Survey
+from ....scene.kept import Kept
+from ....scene.sources import Source
+from ....scene.targets import Target, rotation_property
+from ...arguments import Frames
+from ...report import FindingEntry
+from ..clearance import Surveys
+from ..plan import Plan
+from ..problems import Code, skip, warning
+from .stacks import Stacks
+
+
+@dataclass(frozen=True, slots=True)
+class Finding:
+    source: Source
+    trouble: Trouble
+    blend: Blend | None = None  # of a BLEND_FLIP
+    kept: bool = False  # the animator has said that it is meant
+
+    def entry(self) -> FindingEntry:
+        target, trouble = self.source.target, self.trouble
+        entry = FindingEntry(
+            object=target.owner.name,
+            bone=target.bone,
+            action=self.source.slot.name,
+            kind=trouble.kind,
+            severity=trouble.severity,
+            start=round(trouble.start, 2),
+            end=round(trouble.end, 2),
+            worst_frame=round(trouble.worst_frame, 2),
+            degrees=None if trouble.angle is None else round(math.degrees(trouble.angle), 3),
+            stray_deg=round(math.degrees(trouble.stray), 3),
+        )
+        if self.blend:
+            entry["scene_frames"] = [round(frame, 1) for frame in self.blend.scene_frames]
+        return entry
+
+    def is_named_by(self, entry: FindingEntry) -> bool:
+        """Whether an entry from an earlier scan, perhaps of fewer frames, means this finding."""
+        own = self.entry()
+        same = all(own.get(n) == entry.get(n) for n in ("action", "kind", "scene_frames"))
+        return same and own["start"] <= entry["worst_frame"] <= own["end"]
+
+
+def findings_of(
+    plan: Plan, targets: Iterable[Target], surveys: Surveys, threshold: float
+) -> dict[Target, list[Finding]]:
+    """Each target's findings, by action and then in order of time."""
+    reading, kept, stacks = plan.reading, Kept(), Stacks()
+    found: dict[Target, list[Finding]] = {target: [] for target in targets}
+    playing = [s for s in reading.playing(*found) if not isinstance(surveys.get(s), CurveError)]
+    locks = [seen.ranges if isinstance(seen := surveys.get(s), Survey) else () for s in playing]
+    on_curves = dict(zip(playing, troubles([*map(plan.track, playing)], locks, threshold)))
+    for target, findings in found.items():
+        blends = list(_blend_flips(plan, target, stacks))
+        for source in reading.sources(target):
+            own = [Finding(source, t) for t in (*on_curves.get(source, ()), *_idle(plan, source))]
+            own += [each for each in blends if each.source is source]
+            for each in sorted(own, key=lambda finding: finding.trouble[:3]):
+                kind, frames = each.trouble.kind, each.trouble[:2]
+                findings.append(replace(each, kept=kept.holds(source, kind, *frames)))
+    return found
+
+
+def with_findings(
+    plan: Plan, findings: Sequence[Finding], surveys: Surveys, frames: Frames = ALL_FRAMES
+) -> Plan:
+    """The step that lists these findings but for the kept ones, and what could not be judged."""
+    reading, kept = plan.reading, Kept()
+    problems = reading.problems(*reading.targets)
+    problems += [
+        skip(Code.UNWORKABLE, s, e) for s, e in surveys.items() if isinstance(e, CurveError)
+    ]
+    for target in reading.targets:
+        texts = [text for s in reading.sources(target) for text in kept.warnings(s.slot.action)]
+        problems += [warning(Code.KEPT_RECORD, target, text) for text in texts]
+    entries = tuple(each.entry() for each in within(findings, frames) if not each.kept)
+    return replace(plan.with_problems(problems), findings=entries)
+
+
+def within(findings: Iterable[Finding], frames: Frames) -> Iterator[Finding]:
+    """Those that reach into these frames. Curves that do not play are cut to them."""
+    for finding in findings:
+        trouble = finding.trouble
+        if trouble.kind == MODE_MISMATCH:
+            start, end = max(trouble.start, frames[0]), min(trouble.end, frames[1])
+            trouble = trouble._replace(start=start, end=end, worst_frame=start)
+        if trouble.start <= trouble.end and (
+            trouble.overlaps(*frames) or trouble.lies_within(*frames)
+        ):
+            yield replace(finding, trouble=trouble)
+
+
+def _blend_flips(plan: Plan, target: Target, stacks: Stacks) -> Iterator[Finding]:
+    sources = {source.identity: source for source in plan.reading.playing(target)}
+    for prefix in {source.prefix for source in sources.values()}:
+        stack = stacks.of(plan, target, prefix)
+        for blend, verdict in stack.verdicts({}).items() if stack else ():
+            if stack and (source := sources.get(stack.clips[blend.incoming])):
+                start, end = map(float, blend.action_frames)
+                severity = FAULT if verdict.sure else DOUBT
+                measures = (start + end) / 2, verdict.sweep, verdict.stray
+                yield Finding(source, Trouble(start, end, BLEND_FLIP, severity, *measures), blend)
+
+
+def _idle(plan: Plan, source: Source) -> Iterator[Trouble]:
+    """Curves for another rotation mode. A conversion replaces or mutes most of them."""
+    new = plan.modes.get(source.target)
+    for mode, curves in source.idle_curves().items():
+        if not (new and (source.track or rotation_property(mode) == rotation_property(new.mode))):
+            ends = [frame for curve in curves for frame in curve.range()[:] if math.isfinite(frame)]
+            start, end = min(ends, default=0), max(ends, default=0)
+            yield Trouble(start, end, MODE_MISMATCH, DOUBT, start, None)

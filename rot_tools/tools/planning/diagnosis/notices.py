@@ -1,0 +1,75 @@
+"""Steps that warn where a tool, doing as it was told, keeps a trouble or takes out a real move."""
+
+import math
+
+from ....curves.choices import ADVICE, FAULT
+from ....curves.diagnosis.tracks import flips, spins
+from ....curves.operations.gimbal import nearest_key_to_lock
+from ....rotation import EULER_ORDERS
+from ....scene.kept import Kept
+from ....scene.sources import Source
+from ....scene.targets import Target
+from ...report import frame_range
+from ..plan import Plan
+from ..problems import Code, warning
+
+_NEAR_LOCK = math.radians(15)  # the default threshold of Scan
+
+
+def with_kept_flips_named(plan: Plan) -> Plan:
+    """For tools that keep the motion, and so keep a flip in it too."""
+    kept, problems = Kept(), []
+    for source in (change.source for change in plan.changes.values()):
+        assert source.track
+        found = [flip for flip in flips(source.track.bare()) if flip.severity != ADVICE]
+        if found := [flip for flip in found if not kept.holds(source, flip.kind, *flip[:2])]:
+            text = (
+                f"it goes the long way round over {_listed([flip[:2] for flip in found])}, and "
+                "still does; if that is not meant, Scan lists it and Fix mends it"
+            )
+            problems.append(warning(Code.FLIP, source, text))
+    return plan.with_problems(problems)
+
+
+def with_new_lock_named(plan: Plan) -> Plan:
+    """One warning for each target whose new Euler order comes near gimbal lock."""
+    nearest: dict[Target, tuple[float, float, Source]] = {}
+    for change in plan.changes.values():
+        source, track = change.source, change.track
+        if track.mode in EULER_ORDERS and track.mode != source.mode and not source.muted:
+            clearance, frame = nearest_key_to_lock(track)
+            if clearance < nearest.get(source.target, (_NEAR_LOCK,))[0]:
+                nearest[source.target] = clearance, frame, source
+    return plan.with_problems(
+        warning(
+            Code.NEAR_LOCK,
+            source,
+            f"{plan.mode(target)} comes within {math.degrees(clearance):.0f}° of gimbal lock near "
+            f"{frame_range(frame, frame)}, where it will be hard to edit; Scan compares the orders",
+        )
+        for target, (clearance, frame, source) in nearest.items()
+    )
+
+
+def with_lost_turns_named(plan: Plan) -> Plan:
+    """For tools that take the short way when asked, even through a turn that may be meant."""
+    problems = []
+    for change in plan.changes.values():
+        assert change.source.track
+        old, new = change.source.track.bare(), change.track
+        meant = [flip[:2] for flip in flips(old) if flip.severity != FAULT] + spins(old)
+        left = [flip[:2] for flip in flips(new)] + spins(new) if meant else []
+        if lost := [
+            (a, b) for a, b in meant if not any(a < end and start < b for start, end in left)
+        ]:
+            text = (
+                f"took out a turn the long way round over {_listed(sorted(lost))}, which may have "
+                "been meant; if it was, undo this"
+            )
+            problems.append(warning(Code.SPIN, change.source, text))
+    return plan.with_problems(problems)
+
+
+def _listed(ranges: list[tuple[float, float]]) -> str:
+    more = f" and {len(ranges) - 1} more" if len(ranges) > 1 else ""
+    return frame_range(*ranges[0]) + more

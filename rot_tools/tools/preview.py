@@ -1,0 +1,71 @@
+"""What Fix would make of one finding, for the viewport to draw. Nothing is written."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..curves.limits import ALL_FRAMES
+from ..curves.playback.motion import KeyedMotion
+from ..curves.playback.outline import key_outline
+from ..rotation.arrays import Array
+from ..scene.targets import Rotatable
+from .fix_gimbal import FixOptions, with_fixes
+from .planning.diagnosis.choosing import chosen_findings
+from .planning.diagnosis.stacks import stack_rotations
+from .report import FindingEntry
+from .scan import find_again
+
+_SAMPLES_A_FRAME, _LEAST_SAMPLES, _MOST_SAMPLES = 8, 256, 2048
+
+
+@dataclass(frozen=True, slots=True)
+class Preview:
+    frames: Array  # (n,): rising, with every whole frame among them unless there are too many
+    before: Array  # (n, 4): the target's own rotation
+    after: Array
+    key_frames: Array
+    prefix: str  # "delta_" if the rotation is an object's delta
+    in_scene_time: bool  # else the frames are in the action's time
+    mends: bool  # False where Fix would leave the finding, so that `after` is `before`
+
+
+def preview_fix(
+    struct: Rotatable,
+    finding: FindingEntry,
+    *,
+    threshold_deg: float = 15,
+    keep_mode: bool = False,
+    keys: str = "FIT",
+) -> Preview | None:
+    """The motion around a finding, now and once it is mended. None if it is gone, or has none."""
+    options = FixOptions(math.radians(threshold_deg), keep_mode=keep_mode, placement=keys)
+    plan, found = find_again(struct, finding, options.threshold)
+    if not found or not found.source.track:
+        return None
+    source, target = found.source, found.source.target
+    fixed = with_fixes(
+        *chosen_findings(plan, {target: [found]}, [finding], ALL_FRAMES), options, {}
+    )
+    mends = target in fixed.modes or any(map(fixed.change, plan.reading.sources(target)))
+    if found.blend:
+        frames = _frames(
+            math.floor(found.blend.scene_frames[0]), math.ceil(found.blend.scene_frames[1])
+        )
+        before, after = (stack_rotations(each, source, frames).T for each in (plan, fixed))
+        return Preview(frames, before, after, frames[[0, -1]], source.prefix, True, mends)
+    motion = KeyedMotion([plan.track(source), fixed.track(source)])
+    poses = key_outline(plan.track(source)).poses
+    start = poses[poses <= found.trouble.start].max(initial=-np.inf)
+    end = poses[poses >= found.trouble.end].min(initial=np.inf)
+    start, end = np.where(np.isfinite([start, end]), [start, end], found.trouble[:2])
+    poses = poses[(poses >= start) & (poses <= end)]
+    frames = np.union1d(_frames(start, end), poses)
+    before, after = (motion.rotations(np.full(len(frames), n), frames).T for n in (0, 1))
+    return Preview(frames, before, after, poses, source.prefix, False, mends)
+
+
+def _frames(start: float, end: float) -> Array:
+    count = int(np.clip((end - start) * _SAMPLES_A_FRAME, _LEAST_SAMPLES, _MOST_SAMPLES))
+    whole = np.arange(math.ceil(start), end, max(1, math.ceil((end - start) / _MOST_SAMPLES)))
+    return np.union1d(np.linspace(start, end, count + 1).round(6), whole)
