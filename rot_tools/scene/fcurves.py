@@ -120,20 +120,21 @@ def write_curve(curve: FCurve, state: CurveState, old: CurveState | None = None)
                 setattr(curve, name, value)
     if state.color:
         curve.color = state.color
-    if old.modifiers if old else len(curve.modifiers):
+    new_modifiers = old is None or old.modifiers != state.modifiers or state.sampled
+    if new_modifiers:
         for present in list(curve.modifiers):
             curve.modifiers.remove(present)
     if state.sampled:
         _write_keys(curve.keyframe_points, state.keys, None)
         curve.convert_to_samples(int(state.keys.frames[0]), int(state.keys.frames[-1]) + 1)
     # Before the keys, since adding a cycle moves automatic handles.
-    for modifier in state.modifiers:
+    for modifier in state.modifiers if new_modifiers else ():
         modifier.add_to(curve)
     if not state.sampled:
         same_length = old and old.keys.flags.shape == state.keys.flags.shape
         if not (old and same_length):
             _write_keys(curve.keyframe_points, state.keys, None)
-        elif old.modifiers or state.modifiers or not old.keys.same_as(state.keys):
+        elif new_modifiers or not old.keys.same_as(state.keys):
             _write_keys(curve.keyframe_points, state.keys, old.keys)
 
 

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from bpy.types import FCurve, FModifier, FModifierEnvelope
 
 from ..curves.track import Cycle
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _DISPLAY_ONLY = ("name", "show_expanded", "active")
 _CYCLE_SETTINGS = ("mode_before", "mode_after", "cycles_before", "cycles_after")
+_SETTINGS: dict[str, list[str]] = {}  # their names by type, as listing them is slow
 _COARSEST_DETAIL = 0.25  # frames
 
 
@@ -27,11 +28,13 @@ class Modifier:
 
     @classmethod
     def read(cls, modifier: FModifier) -> Modifier:
+        if modifier.type not in _SETTINGS:
+            properties = modifier.bl_rna.properties
+            _SETTINGS[modifier.type] = [p.identifier for p in properties if not p.is_readonly]
         settings = {}
-        for prop in modifier.bl_rna.properties:
-            if not prop.is_readonly:
-                value = getattr(modifier, prop.identifier)
-                settings[prop.identifier] = value[:] if getattr(prop, "is_array", False) else value
+        for name in _SETTINGS[modifier.type]:
+            value = getattr(modifier, name)
+            settings[name] = value if isinstance(value, int | float | str) else value[:]
         points = modifier.control_points if isinstance(modifier, FModifierEnvelope) else ()
         envelope = tuple((point.frame, point.min, point.max) for point in points)
         return cls(modifier.type, settings, modifier.is_valid, envelope)
@@ -59,8 +62,10 @@ class Modifier:
 
     @property
     def finite(self) -> bool:
-        numbers = [v for v in self.settings.values() if isinstance(v, float | tuple)]
-        return all(np.isfinite(each).all() for each in (*numbers, *self.envelope))
+        values = (*self.settings.values(), *self.envelope)
+        numbers = [v for v in values if isinstance(v, float)]
+        numbers += [number for v in values if isinstance(v, tuple) for number in v]
+        return all(map(math.isfinite, numbers))
 
     @property
     def only_adds(self) -> bool:

@@ -204,11 +204,8 @@ def unkeyed_values(
 
 
 def _track(source: Source, mode: str) -> Track:
-    by_index = {
-        curve.index: curve
-        for curve in source.curves_of(rotation_property(mode, source.prefix))
-        if curve in source.used_curves
-    }
+    curves, used = source.curves_of(rotation_property(mode, source.prefix)), source.used_curves
+    by_index = {curve.index: curve for curve in curves if curve in used}
     rest = rest_values(mode)
     if any(index not in by_index for index in range(len(rest))):
         rest = unkeyed_values(source.catalog, source.target, source.slot, mode, source.prefix)[0]

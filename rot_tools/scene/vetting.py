@@ -15,15 +15,16 @@ from .fcurves import CurveState
 def vetted(state: CurveState, curve: FCurve) -> Keys:
     """The keys in strictly rising order. Raises CurveError."""
     keys, frames = state.keys, state.keys.frames
+    for modifier in state.modifiers:
+        if modifier.active and not modifier.finite:
+            text = f"a modifier of {_name(curve)} has a setting that is not a number; correct it"
+            raise CurveError(text)
     # A quick test that nearly every sound curve passes, and that any NaN fails.
     read = keys.points[:1] if state.sampled or state.lean else keys.points
     eased = max(keys.interpolation.tobytes(), default=0) > BEZIER
-    if not (eased or state.modifiers) and np.vdot(read, read) < 1e14 and _well_apart(frames):
+    if not eased and np.vdot(read, read) < 1e14 and _well_apart(frames):
         return keys
-    name = f"{curve.data_path.rpartition('.')[2]}[{curve.array_index}]"
-    for modifier in state.modifiers:
-        if modifier.active and not modifier.finite:
-            raise CurveError(f"a modifier of {name} has a setting that is not a number; correct it")
+    name = _name(curve)
     if not len(frames):
         return keys
     sound = np.isfinite(read).all(axis=(0, 2))
@@ -46,6 +47,10 @@ def vetted(state: CurveState, curve: FCurve) -> Keys:
         frame = keys.frames[np.argmax(crowded)]
         raise CurveError(f"{name} has several keys on frame {frame:g}; delete all but one")
     return keys
+
+
+def _name(curve: FCurve) -> str:
+    return f"{curve.data_path.rpartition('.')[2]}[{curve.array_index}]"
 
 
 def _well_apart(frames: Array) -> bool:

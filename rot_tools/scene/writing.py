@@ -56,7 +56,9 @@ def update_track(edit: Edit, source: Source, track: Track) -> None:
             )
             modifiers = curve.state.modifiers
             if new.cycle != old.cycle:
-                modifiers = _stack(new, tuple(m for m in modifiers if m.kind != "CYCLES"))
+                modifiers = _stack(
+                    new, tuple(m for m in modifiers if m.kind != "CYCLES"), curve.state
+                )
             state = replace(
                 curve.state, keys=new.keys, settings=settings, modifiers=modifiers, sampled=False
             )
@@ -123,12 +125,18 @@ def _new_state(source: Source, model: Curve | None, mode: str, channel: Channel)
     mute = source.muted and used[0].state.settings.mute
     smoothing = channel.auto_smoothing or smoothing
     settings = Settings(_extrapolation(channel), mute, lock, hide, select, color_mode, smoothing)
-    return CurveState(channel.keys, settings, group, like.color, _stack(channel, source.carried))
+    return CurveState(
+        channel.keys, settings, group, like.color, _stack(channel, source.carried, like)
+    )
 
 
 def _extrapolation(channel: Channel) -> str:
     return "LINEAR" if channel.extrapolates else "CONSTANT"
 
 
-def _stack(channel: Channel, others: tuple[Modifier, ...]) -> tuple[Modifier, ...]:
-    return (Modifier.cycling(channel.cycle), *others) if channel.cycle else others
+def _stack(channel: Channel, others: tuple[Modifier, ...], old: CurveState) -> tuple[Modifier, ...]:
+    """The channel's cycle, as the old curve's own modifier if that fits, and then the others."""
+    if not channel.cycle:
+        return others
+    same = old.modifiers and old.modifiers[0].cycle == channel.cycle
+    return old.modifiers[0] if same else Modifier.cycling(channel.cycle), *others

@@ -10,6 +10,8 @@ from .planning.clearance import group_clearances
 from .planning.conversion.families import families
 from .planning.conversion.step import Options, with_idle_curves_settled, with_modes
 from .planning.conversion.verification import Check, Moved
+from .planning.diagnosis.notices import with_kept_flips_named, with_new_lock_named
+from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
 from .planning.writing import carry_out
@@ -47,12 +49,15 @@ def convert(
     verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
 
     plan = Plan(reading := Reading(targets, from_mode=from_mode))
-    modes = dict.fromkeys(groups := families(reading, reading.targets), mode)
+    groups = families(reading, reading.targets)
+    modes = dict.fromkeys(groups, mode)
     if mode == BEST_EULER:
+        groups, modes = with_mirrors(reading, groups), {}
         for family, least in zip(groups, group_clearances(plan, groups)):
             modes[family] = best_order(least, family[0].mode)
 
     def planned(moved: Moved) -> Plan:
-        return with_idle_curves_settled(with_modes(plan, modes, options, moved), modes)
+        converted = with_idle_curves_settled(with_modes(plan, modes, options, moved), modes)
+        return with_new_lock_named(with_kept_flips_named(converted))
 
     return carry_out(planned({}), dry_run, Check(planned, options.tolerance) if verify else None)

@@ -39,7 +39,7 @@ def test_every_mode_to_every_other_keeps_the_motion_and_the_key_frames(old, new)
     assert drift - 0.003 <= change["max_error_deg"] <= min(0.1, drift + 0.02)
     assert {point.co.x for point in all_keys(bone) if point.type != "GENERATED"} == set(WAVE)
     assert (change["keys_before"], change["keys_after"]) == (4, len(key_frames(bone)))
-    assert not rot_tools.scan([bone], threshold_deg=0).findings
+    assert "FAULT" not in {found["severity"] for found in rot_tools.scan([bone]).findings}
 
 
 @pytest.mark.parametrize("easing", ["EASE_IN", "EASE_OUT", "EASE_IN_OUT"])

@@ -143,7 +143,7 @@ def test_an_action_held_only_by_the_skin_is_its_rigs(place):
 def with_strays(mode="XYZ"):
     thing = key(new_object("AXIS_ANGLE"), NOD)
     thing.rotation_mode = mode
-    return key(thing, WAVE)
+    return key(thing, {1: (0, 0, 0), 20: (30, 20, 10)})
 
 
 @pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 from bpy.types import Action
 
+from ....curves.keys import Keys
 from ....scene.actions.lengths import Span, joined_span, key_spans, synced_strips
 from ....scene.sources import Curve
 from ....scene.targets import rotation_property
@@ -29,10 +30,13 @@ def _replaced(change: Change) -> list[Curve]:
 
 
 def _moves_an_end(change: Change) -> bool:
-    # Equal keys are one object, so most tracks need few look-ups.
-    old = {curve.state.keys for curve in _replaced(change)}
-    spans = [(keys.points.item(0), keys.points.item(0, -1, 0)) for keys in old if len(keys)]
-    return joined_span(spans) != change.track.key_range()
+    old = _span(curve.state.keys for curve in _replaced(change))
+    return old != _span(channel.keys for channel in change.track.channels)
+
+
+def _span(curves: Iterable[Keys]) -> Span | None:
+    ends = [keys.points.item(0, i, 0) for keys in set(curves) if keys.flags.size for i in (0, -1)]
+    return (min(ends), max(ends)) if ends else None
 
 
 def _keepers(action: Action, changes: list[Change]) -> Iterator[Setting | Problem]:

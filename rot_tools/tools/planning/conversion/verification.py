@@ -48,12 +48,11 @@ def write_unless_moved(plan: Plan, tolerance: float, write: Write) -> Moved:
     """Write the plan if Blender then plays as it should. If not, change nothing and say why."""
     trial = _Trial(plan, tolerance, write)
     moved: dict[Target, Problem] = {}
-    remaining = families(plan.reading, plan.modes)
-    while remaining:
-        if not (found := trial.culprits(remaining, keep=not moved)):
-            break
+    remaining = list(plan.modes)
+    while remaining and (found := trial.culprits(remaining, keep=not moved)):
         moved |= found
-        remaining = [family for family in remaining if not found.keys() & family]
+        groups = families(plan.reading, remaining)
+        remaining = [target for family in groups if not found.keys() & family for target in family]
     return moved
 
 
@@ -69,8 +68,8 @@ class _Trial:
         self._errors = np.array([self._error(*part) for part in self._parts])
         self._before = self._unconverted(self._times)
 
-    def culprits(self, chosen: Sequence[Family], *, keep: bool) -> Moved:
-        """Those of the families that make something move. If none does, `keep` writes the plan."""
+    def culprits(self, chosen: Sequence[Target], *, keep: bool) -> Moved:
+        """Those whose conversion moves something. If there are none, `keep` writes the plan."""
         plan = self._plan if keep else self._part_of_plan(chosen)
         with Edit().on_trial(partial(self._write, plan)) as edit:
             after = record(self._cast, self._times)
@@ -81,11 +80,11 @@ class _Trial:
                 if keep:
                     edit.keep()
                 return {}
-        return self._blame(chosen, gaps, limits)
+        return self._blame(families(plan.reading, chosen), gaps, limits)
 
-    def _part_of_plan(self, chosen: Sequence[Family]) -> Plan:
+    def _part_of_plan(self, chosen: Sequence[Target]) -> Plan:
         """The plan with its repairs, which are meant to move things, and these conversions only."""
-        plan, members = self._plan, {target for family in chosen for target in family}
+        plan, members = self._plan, set(chosen)
         changes = {
             identity: change
             if not change.converted or change.source.target in members
@@ -114,13 +113,13 @@ class _Trial:
         return max((c.error for s in sources if (c := self._plan.change(s))), default=0.0)
 
     def _turned(
-        self, chosen: Sequence[Family], after: Recording
+        self, chosen: Sequence[Target], after: Recording
     ) -> Iterator[tuple[Target, Problem]]:
         """The targets whose own rotation differs by more than was planned."""
         old, new = (each.rotations.reshape(-1, 4).T for each in (self._before, after))
         angles = angles_apart(old, new).reshape(len(self._times), -1)
         limits = np.maximum(_MARGIN * np.maximum(self._errors, self._tolerance), _LEAST_NOTICED)
-        members = {target for family in chosen for target in family}
+        members = set(chosen)
         for index in np.flatnonzero((angles > limits).any(axis=0)).tolist():
             target = self._parts[index][0]
             own = angles[:, index] * self._promised(target)
@@ -182,7 +181,7 @@ class _Trial:
             found: dict[Target, Problem] = {}
             middle = len(group) // 2
             for half in (group[:middle], group[middle:]) if middle else ():
-                plan = self._part_of_plan(half)
+                plan = self._part_of_plan([target for family in half for target in family])
                 with Edit().on_trial(partial(self._write, plan)):
                     posed = self._posed(plan, times, record(self._cast, times), before.rotations)
                 if ((own := differences(before, posed)) > limits[worst]).any():
