@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from functools import partial
 from importlib.util import find_spec
 
+from ..curves.choices import SEVERITIES
 from . import display
 from .batch.inputs import Item, UsageError, demo_item, plan_items
 from .batch.schedule import run_batch
@@ -47,8 +48,10 @@ def main(argv: Sequence[str] | None = None, prog: str = "rot-tools") -> int:
         return INTERRUPTED
     if any(item.error for item in items):
         return FILE_FAILED
-    flagged = any(item.report and (item.report.findings or item.report.skipped) for item in items)
-    return FINDINGS if flagged else CLEAN
+    reports = [item.report for item in items if item.report]
+    failing = SEVERITIES[: SEVERITIES.index(arguments.fail_on) + 1]
+    found = any(each["severity"] in failing for report in reports for each in report.findings)
+    return FINDINGS if found or any(report.skipped for report in reports) else CLEAN
 
 
 def _run(items: list[Item], arguments: Namespace) -> bool:

@@ -16,6 +16,7 @@ class Request:
     bones: list[str] | None = None
     encoding: str | None = None
     in_place: bool = False
+    doubts: bool = False  # have Fix mend those too
     same_format: bool = False  # write a BVH back as a BVH
     file: str = ""
     draft: str | None = None  # where to save, if at all

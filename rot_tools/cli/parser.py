@@ -10,7 +10,16 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES, PATHS, TIMINGS
+from ..curves.choices import (
+    BEST_EULER,
+    DOUBT,
+    KEY_PLACEMENTS,
+    MODES,
+    PATHS,
+    SEVERITIES,
+    TANGENTS,
+    TIMINGS,
+)
 from .formats import BLEND, BVH, SUFFIXES
 from .messages import Request
 from .version import version
@@ -27,12 +36,12 @@ examples:
   {prog} unflip captures/ --format same -o mended
   {prog} reduce capture.bvh --tolerance-deg 0.25 -o thinned --json
 
-exit status: 0 clean; 1 findings or skipped targets; 2 wrong usage; 3 a file failed"""
+exit status: 0 clean; 1 a fault, a doubt or a skipped target; 2 wrong usage; 3 a file failed"""
 
 # For each command: what it does, an example, and the keywords of its function.
 _COMMANDS = {
     "scan": (
-        "find gimbal lock, flips and curves that do not play",
+        "find flips, wobbles, spikes, gimbal lock and curves that do not play",
         "shots/ --threshold-deg 10",
         ("threshold_deg", "actions", "frames"),
     ),
@@ -56,7 +65,11 @@ _COMMANDS = {
         "capture.bvh -o thinned",
         ("tolerance_deg", "actions", "frames"),
     ),
-    "fix-gimbal": ("mend what scan finds", "shots/ --dry-run", ("threshold_deg",)),
+    "fix-gimbal": (
+        "mend the faults that scan finds",
+        "shots/ --dry-run",
+        ("threshold_deg", "keep_mode", "keys", "verify", "actions", "frames"),
+    ),
 }
 
 
@@ -109,8 +122,8 @@ _KEYWORDS = {
     "mode": _choice("--to", "MODE", "the new mode", (*MODES, BEST_EULER), required=True),
     "from_mode": _choice("--from-mode", "MODE", "read the curves as this mode", MODES),
     "keys": _choice("--keys", "KEYS", "where keys go", KEY_PLACEMENTS),
-    "path": _choice("--path", "PATH", "between poses", PATHS),
-    "timing": _choice("--timing", "TIMING", "along it", TIMINGS),
+    "path": _choice("--path", "PATH", "the way between poses", PATHS),
+    "timing": _choice("--timing", "TIMING", "the speed along it", TIMINGS),
     "tolerance_deg": _flag(
         "--tolerance-deg --tolerance",
         "DEG",
@@ -123,12 +136,26 @@ _KEYWORDS = {
         "how near to lock counts as a finding (default 15)",
         type=_number(float, lambda n: 0 <= n <= 90, "from 0 to 90"),
     ),
+    "tangents": _choice("--tangents", "TANGENTS", "unbroken (default), or fewest keys", TANGENTS),
+    "max_drift": _flag(
+        "--max-drift",
+        "DISTANCE",
+        "how far any bone's tip may move, in scene units",
+        type=_number(float, lambda n: 0 < n < math.inf, "a distance above 0"),
+    ),
+    "width": _flag(
+        "--width",
+        "FRAMES",
+        "over how many frames jitter is averaged; 0 takes out only spikes",
+        type=_number(float, lambda n: 0 <= n < math.inf, "a number of frames, 0 or more"),
+    ),
+    "keep_mode": _switch("--keep-mode", "mend the path, and leave the rotation mode"),
     "verify": _switch(
         "--verify", "check the result by Blender's playback (default)", negatable=True
     ),
     "force": _switch("--force", "convert even what will then move differently"),
     "keep_spins": _switch("--keep-spins", "leave deliberate full turns (default)", negatable=True),
-    "actions": _flag("--actions", "GLOB", "only these", action="append"),
+    "actions": _flag("--actions", "GLOB", "only these actions", action="append"),
     "frames": _flag(
         "--frames",
         ("FIRST", "LAST"),
@@ -156,11 +183,21 @@ def build_parser(prog: str) -> argparse.ArgumentParser:
         for keyword in keywords:
             flags, options = _KEYWORDS[keyword]
             command.add_argument(*flags, dest=keyword, default=None, **options)
+        _add_severities(command, name)
         _add_files(command, writes=name != "scan")
     for command in commands.choices.values():
-        command.set_defaults(jobs=_JOBS, timeout=_TIMEOUT)
+        command.set_defaults(jobs=_JOBS, timeout=_TIMEOUT, fail_on=DOUBT)
         command.add_argument("--verbose", action="store_true", help="show Blender's own messages")
     return parser
+
+
+def _add_severities(command: argparse.ArgumentParser, name: str) -> None:
+    if name == "fix-gimbal":
+        command.add_argument("--doubts", action="store_true", help="also mend what may be meant")
+    if name in ("scan", "fix-gimbal"):
+        text = "exit with 1 for a finding this bad or worse (default DOUBT)"
+        flags, options = _choice("--fail-on", "SEVERITY", text, SEVERITIES)
+        command.add_argument(*flags, **options)
 
 
 def _add_files(command: argparse.ArgumentParser, *, writes: bool) -> None:

@@ -240,6 +240,55 @@ def test_converting_says_which_joints_have_too_few_channels_for_the_order():
     assert ([skip["bone"] for skip in report.skipped], new) == (["Ankle"], text)
 
 
+# ZXY angles of poses that are close together, though two of their channels leap at lock.
+LOCKED = [(0, x, 0) for x in (30, 45, 55, 65, 70)] + [(150, x, -150) for x in (70, 65, 55, 45, 30)]
+
+
+def faults(report):
+    return [(each["bone"], each["kind"]) for each in report.findings if each["severity"] == "FAULT"]
+
+
+def test_fix_mends_the_files_faults_and_lists_what_a_scan_of_the_result_finds():
+    joints = [("Arm", rotations("ZXY")), ("Door", rotations("ZXY")), ("Wheel", rotations("ZXY"))]
+    wheel = [((z + 180) % 360 - 180, 0, 0) for z in range(150, 250, 10)]
+    door = [(0, x, 0) for x in range(0, 100, 10)]
+    text = bvh(joints, np.hstack([LOCKED, door, wheel]), "{:.4f}")
+    assert {bone for bone, _ in faults(scan(text))} == {"Arm", "Wheel"}
+    report, new = rewrite("fix-gimbal", text)
+    assert degrees_apart(poses(text), poses(new)).max() < 0.001
+    assert [change["bone"] for change in report.changed] == ["Arm", "Wheel"]
+    assert max(change["moved_deg"] for change in report.changed) < 0.001
+    assert np.abs(np.diff(cells(new).astype(float), axis=0)).max() < 46
+    assert (report.findings, faults(report)) == (scan(new).findings, [])
+    assert [finding["bone"] for finding in report.findings] == ["Door"]
+
+
+def test_fix_leaves_the_poses_of_a_mirror_that_was_not_chosen():
+    calm = np.linspace((5, 10, 15), (20, 30, 10), 10)
+    joints = [("Arm_L", rotations("ZXY")), ("Arm_R", rotations("ZXY"))]
+    text = bvh(joints, np.hstack([LOCKED, calm]), "{:.4f}")
+    new = rewrite("fix-gimbal", text, "--bones", "Arm_L")[1]
+    left, right = channels_of(new)
+    assert left == right != rotations("ZXY").split()
+    assert degrees_apart(poses(text), poses(new)).max() < 0.001
+
+
+def test_fix_takes_the_best_euler_order_where_it_would_choose_quaternions():
+    text = bvh([("Arm", rotations("ZXY"))], LOCKED, "{:.4f}")
+    report, new = rewrite("fix-gimbal", text, "--threshold", 90)
+    assert "holds no quaternions" in report.warnings[0]["message"]
+    assert (report.changed[0]["to_mode"] in ORDERS, faults(report)) == (True, [])
+    assert degrees_apart(poses(text), poses(new)).max() < 0.001
+
+
+def test_fix_says_so_where_its_repair_would_lie_between_frames():
+    text = one_joint("ZXY", [(0, 0, 0)] + [(110, 40, -110 + frame) for frame in range(5)])
+    report, new = rewrite("fix-gimbal", text, "--keep-mode", "--doubts")
+    assert (new, report.changed, report.findings) == (text, [], scan(text).findings)
+    assert [finding["kind"] for finding in report.findings] == ["WOBBLE"]
+    assert "between two frames" in report.warnings[-1]["message"]
+
+
 def test_a_joint_that_turns_about_one_axis_twice_is_refused():
     with pytest.raises(FileError, match="one axis twice"):
         scan(one_joint("ZYZ", [(0, 0, 0)]))

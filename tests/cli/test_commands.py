@@ -11,7 +11,7 @@ import pytest
 
 import rot_tools
 from rot_tools.cli import main
-from rot_tools.cli.parser import parse
+from rot_tools.cli.parser import parse, request_of
 
 from ..support.playback import degrees_apart, play
 from ..support.scenes import key, new_object, wobble
@@ -23,6 +23,7 @@ from .conftest import (
     listing,
     open_file,
     run,
+    run_here,
     run_json,
     save,
     save_rig,
@@ -53,9 +54,36 @@ def test_scan_gates_an_export_until_the_file_is_fixed():
     assert run("scan", "shot.blend").returncode == 0
 
 
+def test_a_gate_chooses_how_bad_a_finding_must_be(capsys):
+    key(new_object(name="Door"), {1: (0, 0, 0), 20: (0, 90, 0)})
+    key(new_object(name="Turntable"), {1: (0, 0, 0), 90: (0, 0, 359)})
+    save("shot.blend")
+    statuses = [
+        main(["scan", "shot.blend", *flags.split()])
+        for flags in ("--objects Door", "--objects Door --fail-on advice", "--fail-on fault", "")
+    ]
+    assert statuses == [0, 1, 0, 1]
+    last = capsys.readouterr().out.rpartition("shot.blend\n")[2]
+    assert last.index("Turntable") < last.index("Door")
+
+
+def test_fix_mends_doubts_only_when_asked_and_advice_never():
+    key(new_object(name="Door"), {1: (0, 0, 0), 20: (0, 90, 0)})
+    key(new_object(name="Dial"), {1: (0, 0, 170), 20: (0, 0, -170)})
+    save("shot.blend")
+    assert not run_here("fix-gimbal", "shot.blend", "--dry-run").changed
+    assert not run_here(
+        "fix-gimbal", "shot.blend", "--dry-run", "--doubts", "--frames", 30, 40
+    ).changed
+    report = run_here("fix-gimbal", "shot.blend", "--dry-run", "--doubts")
+    assert [change["object"] for change in report.changed] == ["Dial"]
+    assert [finding["object"] for finding in report.findings] == ["Door"]
+
+
 @pytest.mark.parametrize(
     ("arguments", "options"),
     [
+        ("rebake --path long --keys auto", {"path": "LONG", "keys": "AUTO"}),
         ("unflip --no-keep-spins", {"keep_spins": False}),
         ("rebake --path smooth --keys every-frame", {"path": "SMOOTH", "keys": "EVERY_FRAME"}),
         (
@@ -118,6 +146,17 @@ def test_no_name_can_begin_a_line_of_output():
     lines = run("scan", save("shot.blend")).stdout.splitlines()
     assert sum("Fake\\x1b" in line for line in lines) == 5
     assert not [line for line in lines if line.strip().startswith("Fake") or "\x1b" in line]
+
+
+def test_flags_reach_the_tool_under_the_names_of_its_keywords():
+    flags = "fix-gimbal a --dry-run --keep-mode --no-verify --keys auto --frames 1 9"
+    assert request_of(parse(flags.split(), "")).options == {
+        "keep_mode": True,
+        "verify": False,
+        "keys": "AUTO",
+        "frames": [1, 9],
+        "dry_run": True,
+    }
 
 
 def test_filters():

@@ -5,23 +5,25 @@ joints whose text changed, and measures on whole frames.
 """
 
 import math
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
 import bpy
 import numpy as np
 
-from ...curves.choices import BEST_EULER, SAME
+from ...curves.choices import ADVICE, BEST_EULER, QUATERNION, SAME
 from ...curves.keys import CONSTANT, LINEAR
 from ...rotation import angle_between, euler_from_quaternion, quaternion_from_euler
 from ...rotation.arrays import Array
-from ...tools.report import ChangeEntry, Report, file_warnings
+from ...tools.convert import convert
+from ...tools.report import ChangeEntry, FindingEntry, Report, file_warnings
 from ..formats import FileError, read_file
 from ..formats.bvh.reading import Bvh, Joint, read_bvh
 from ..formats.bvh.rig import BareRig
 from ..formats.bvh.writing import Rotations, rewritten
 from ..messages import Answer, Request
-from .calls import call_tool, chosen_objects, matching
+from .calls import call_tool, chosen_objects, matching, scan_for
 
 _TOLERANCE_DEG = 0.1
 
@@ -39,6 +41,8 @@ def run_on_bvh(request: Request) -> Answer:
     if changes:
         decimals = math.ceil(-math.log10(tolerance / 5))  # three roundings stay well within it
         written = rewritten(bvh, changes, max(decimals, 2))
+    if request.tool == "fix_gimbal":
+        _list_what_remains(report, request, written, rig, joints)
     report.changed = _change_entries(report, bvh, written, rig, changes)
 
     labels = {bone.name: joint.label for joint, bone in rig.bones.items()}
@@ -65,27 +69,68 @@ def _chosen_joints(request: Request, bvh: Bvh) -> list[Joint]:
 
 
 def _run_tool(request: Request, rig: BareRig, joints: list[Joint]) -> Report:
-    # The rig is thrown away, so a dry run may change it, and nothing in it depends on a bone.
-    options = {k: v for k, v in request.options.items() if k not in ("dry_run", "keys", "verify")}
+    # The rig is thrown away, so a dry run may change it. Only its values on whole frames count.
+    options = {k: v for k, v in request.options.items() if k not in ("dry_run", "keys")}
+    if request.tool in ("convert", "fix_gimbal"):
+        options["verify"] = False  # nothing in the rig depends on a bone
     request = replace(request, options=options)
     if request.tool == "convert":
         return _convert(request, rig, joints)
-    rig.key(joints, LINEAR)
-    return call_tool(request, [rig.bones[joint] for joint in joints])
+    rig.key(rig.bones, LINEAR)  # all of them, since a tool may change a chosen joint's mirror too
+    report = call_tool(request, rig.bones_of(joints))
+    if request.tool == "fix_gimbal":
+        _fix_without_quaternions(request, rig, joints, report)
+    return report
 
 
 def _convert(request: Request, rig: BareRig, joints: list[Joint]) -> Report:
-    """Only poses are converted, each to the angles nearest the last, so the keys are held."""
+    """Only poses are converted, each to the angles nearest the last, so the keys are constant."""
+    rig.key(rig.bones, CONSTANT)
     full = [joint for joint in joints if len(joint.axes) == 3]
-    rig.key(full, CONSTANT)
-    request = replace(request, options={**request.options, "keys": SAME, "verify": False})
-    report = call_tool(request, [rig.bones[joint] for joint in full])
+    report = call_tool(request, rig.bones_of(full), keys=SAME)
     mode = str(request.options["mode"])
     for joint in joints:
         in_order = joint.axes == "".join(axis for axis in mode[::-1] if axis in joint.axes)
         if joint not in full and mode != BEST_EULER and not in_order:
             _skip(report, rig, joint)
     return report
+
+
+def _fix_without_quaternions(
+    request: Request, rig: BareRig, chosen: list[Joint], report: Report
+) -> None:
+    """Where Fix chose quaternions, mend the joint again in its own order, then take the best."""
+    joints = [joint for joint, bone in rig.bones.items() if bone.rotation_mode == QUATERNION]
+    if not joints:
+        return
+    rig.key(joints, LINEAR)
+    call_tool(request, rig.bones_of(joint for joint in joints if joint in chosen), keep_mode=True)
+    convert(rig.bones_of(joints), BEST_EULER, verify=False)
+    text = "every Euler order comes near lock, and a BVH holds no quaternions, so it has the best"
+    report.warnings += [
+        {"object": rig.object.name, "bone": bone.name, "message": f"{text}, {bone.rotation_mode}"}
+        for bone in rig.bones_of(joints)
+    ]
+
+
+def _list_what_remains(
+    report: Report, request: Request, written: Bvh, rig: BareRig, chosen: list[Joint]
+) -> None:
+    """Scan the joints that Fix changed as they are written, without any keys between frames."""
+    names = {entry["bone"] for entry in report.changed}
+    joints = [joint for joint in chosen if rig.bones[joint].name in names]
+    rig.key(joints, LINEAR, written)
+    found = scan_for(request, rig.bones_of(joints))
+    unmended = _troubles_by_bone(found) - _troubles_by_bone(report.findings)
+    report.findings = [each for each in report.findings if each["bone"] not in names] + found
+    text = "part of its repair lies between two frames, which a BVH cannot hold; write a .blend"
+    report.warnings += [
+        {"object": rig.object.name, "bone": name, "message": text} for name in unmended
+    ]
+
+
+def _troubles_by_bone(findings: list[FindingEntry]) -> Counter[str | None]:
+    return Counter(each["bone"] for each in findings if each["severity"] != ADVICE)
 
 
 def _skip(report: Report, rig: BareRig, joint: Joint) -> None:
@@ -101,7 +146,7 @@ def _skip(report: Report, rig: BareRig, joint: Joint) -> None:
 def _changes(report: Report, bvh: Bvh, rig: BareRig, tolerance: float) -> dict[Joint, Rotations]:
     """What the joints that the tool changed are to have. Skips those that cannot hold it."""
     names, changes = {entry["bone"] for entry in report.changed}, {}
-    for joint in (joint for joint, bone in rig.bones.items() if bone.name in names):
+    for joint in (joint for joint, bone in rig.bones.items() if bone.name in names and joint.axes):
         order, angles = rig.bones[joint].rotation_mode, rig.angles(joint)
         held = angles * [axis in joint.axes for axis in "XYZ"]
         if len(joint.axes) < 3 and _degrees_apart(angles, order, held, order) > tolerance:
@@ -138,6 +183,7 @@ def _change_entries(
             entry["max_error_deg"] = _degrees_apart(
                 changes[old].angles, new.order, after, new.order
             )
+            entry["moved_deg"] = _degrees_apart(before, old.order, after, new.order)
             entries.append(entry)
     return entries
 

@@ -1,6 +1,6 @@
 """From a request to a call of its tool."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 from importlib import import_module
 from typing import TypeVar
@@ -8,8 +8,9 @@ from typing import TypeVar
 import bpy
 from bpy.types import Action, Object, PoseBone
 
+from ...curves.choices import ADVICE
 from ...tools.animated import animated
-from ...tools.report import Report
+from ...tools.report import FindingEntry, Report, can_fix
 from ..formats import FileError, underscored
 from ..messages import Request
 
@@ -18,12 +19,32 @@ _Thing = TypeVar("_Thing")
 _Named = TypeVar("_Named", Action, Object, PoseBone)
 
 
-def call_tool(request: Request, targets: Sequence[Object | PoseBone]) -> Report:
+def call_tool(request: Request, targets: Sequence[Object | PoseBone], **more: object) -> Report:
+    """`more` holds keywords that take the place of the request's."""
+    options = _options(request) | more
+    if request.doubts:
+        found = scan_for(request, targets, "actions", "frames")
+        options["findings"] = [f for f in found if f["severity"] != ADVICE and can_fix(f)]
+    return _tool(request.tool)(targets, **options)
+
+
+def scan_for(
+    request: Request, targets: Sequence[Object | PoseBone], *also: str
+) -> list[FindingEntry]:
+    """What scan finds with the request's threshold, and with its options that `also` names."""
+    options = {k: v for k, v in _options(request).items() if k in ("threshold_deg", *also)}
+    return _tool("scan")(targets, **options).findings
+
+
+def _tool(name: str) -> Callable[..., Report]:
+    return getattr(import_module(f"...tools.{name}", __package__), name)
+
+
+def _options(request: Request) -> dict[str, object]:
     options = dict(request.options)
     if request.actions:
         options["actions"] = matching("--actions", request.actions, by_name(bpy.data.actions))
-    tool = getattr(import_module(f"...tools.{request.tool}", __package__), request.tool)
-    return tool(targets, **options)
+    return options
 
 
 def chosen_targets(request: Request) -> Sequence[Object | PoseBone]:

@@ -45,16 +45,23 @@ class BareRig:
         ((_, _, self._holder),) = curve_holders(action)
         self._holder.fcurves.remove(self._holder.fcurves[0])
 
-    def key(self, joints: Iterable[Joint], interpolation: int) -> None:
-        """Give these joints the file's order, and its values in place of any keys they have."""
-        for joint in joints:
-            bone, angles = self.bones[joint], self._bvh.angles(joint)
+    def bones_of(self, joints: Iterable[Joint]) -> list[PoseBone]:
+        return [self.bones[joint] for joint in joints]
+
+    def key(
+        self, joints: Iterable[Joint], interpolation: int, rewritten: Bvh | None = None
+    ) -> None:
+        """Give these joints' bones the orders and values of the file, or of it as `rewritten`."""
+        bvh = rewritten or self._bvh
+        present = dict(zip(self._bvh.joints, bvh.joints))
+        for bone, joint in [(self.bones[joint], present[joint]) for joint in joints]:
+            angles = bvh.angles(joint)
             for curve in self._curves(bone):
                 self._holder.fcurves.remove(curve)
             for name, value in (("rotation_mode", joint.order), ("rotation_euler", angles[0])):
                 setattr(bone, name, value)
             path = bone.path_from_id("rotation_euler")
-            for index in range(3):
+            for index in range(3) if joint.rotations else ():
                 # Linear and constant keys need no handles, and setting those would take longest.
                 keys = new_curve(self._holder, path, index, bone.name).keyframe_points
                 keys.add(len(angles))
