@@ -14,9 +14,20 @@ if TYPE_CHECKING:
     from .tools.reduce import reduce
     from .tools.report import Report
     from .tools.scan import scan
+    from .tools.smooth import smooth
     from .tools.unflip import unflip
 
-__all__ = ["Report", "animated", "convert", "fix_gimbal", "rebake", "reduce", "scan", "unflip"]
+__all__ = [
+    "Report",
+    "animated",
+    "convert",
+    "fix_gimbal",
+    "rebake",
+    "reduce",
+    "scan",
+    "smooth",
+    "unflip",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -12,6 +12,7 @@ FEWEST = "FEWEST"  # for reduce: like FIT, but old keys between frames are good 
 SLERP, SMOOTH, LONG = PATHS = ("SLERP", "SMOOTH", "LONG")
 TIMINGS = ("KEEP", "EVEN")
 TANGENTS = ("SMOOTH", "FREE")
+DEFAULT_WIDTH, MOST_WIDTH = 9, 1000  # frames over which smooth averages jitter
 
 FAULT, DOUBT, ADVICE = SEVERITIES = ("FAULT", "DOUBT", "ADVICE")  # the worst first
 GIMBAL, WOBBLE, SPIKE, MODE_MISMATCH = "GIMBAL", "WOBBLE", "SPIKE", "MODE_MISMATCH"

@@ -42,6 +42,19 @@ def angle(name: str, degrees: object, *, most: float = 180, zero: bool = False) 
     return math.radians(degrees)
 
 
+def amount(
+    name: str, value: object, unit: str, *, most: float = math.inf, zero: bool = False
+) -> float:
+    """A finite number of `unit`, up to `most`."""
+    allowed = f"{name} must be a finite number of {unit} {'from' if zero else 'above'} 0"
+    allowed += f" up to {most}" if math.isfinite(most) else ""
+    if not isinstance(value, Real) or isinstance(value, bool):
+        raise TypeError(f"{allowed}, not {value!r}")
+    if not 0 <= float(value) <= most or math.isinf(value) or (value == 0 and not zero):
+        raise ValueError(f"{allowed}, not {value!r}")
+    return float(value)
+
+
 def frame_pair(frames: Sequence[float] | None) -> Frames:
     if frames is None:
         return ALL_FRAMES

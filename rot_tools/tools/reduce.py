@@ -1,84 +1,140 @@
 """Thin dense curves out to few keys."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
 
 import bpy
 import numpy as np
 
-from ..curves.choices import FEWEST
-from ..curves.fitter.frame_ranges import RangeRequest, fit_ranges
+from ..curves.capture.drift import Drift, reduced_within_drift
+from ..curves.capture.reduce import Reduction, reduction_request
+from ..curves.choices import ADVICE, FEWEST, SMOOTH, TANGENTS
+from ..curves.diagnosis.tracks import flips
+from ..curves.fitter.frame_ranges import RangeRequest
 from ..curves.fitter.whole_tracks import FittedTrack
-from ..curves.keys import GENERATED, KEY_TYPE, KEYFRAME, count_frames
 from ..curves.limits import CurveError
-from ..curves.playback.motion import KeyedMotion
-from ..curves.playback.outline import key_outline
-from ..curves.track import Track
+from ..scene.skeleton import Hierarchies
 from ..scene.sources import Source
-from ..scene.targets import Rotatable
+from ..scene.targets import Rotatable, Target
 from . import arguments
 from .arguments import Frames
+from .planning.diagnosis.notices import with_kept_flips_named
 from .planning.plan import Plan
+from .planning.problems import Code, Problem, warning
 from .planning.reading import Reading
 from .planning.repairs import repairable, with_repairs, with_unrepairable_named
 from .planning.writing import carry_out
 from .report import Report
+
+_Results = Sequence[FittedTrack | CurveError | None]
 
 
 def reduce(
     targets: Iterable[Rotatable],
     *,
     tolerance_deg: float = 0.5,
+    tangents: str = SMOOTH,
+    max_drift: float | None = None,
     actions: Iterable[bpy.types.Action] | None = None,
     frames: tuple[float, float] | None = None,
     dry_run: bool = False,
 ) -> Report:
-    """Leave as few keys as hold the tolerance at all times, on the same frames in every channel.
+    """Leave few keys that hold the tolerance at all times, on the same frames in every channel.
 
-    Curves that cannot do with fewer keys stay as they are.
+    Tangents stay unbroken but for real corners, unless `tangents` is "FREE". No bone's tip moves
+    further than `max_drift`, in scene units. Curves that need all their keys stay as they are.
     """
     tolerance = arguments.angle("tolerance_deg", tolerance_deg)
+    unbroken = arguments.choice("tangents", tangents, TANGENTS) == SMOOTH
+    if max_drift is not None:
+        max_drift = arguments.amount("max_drift", max_drift, "scene units")
     span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
-    return carry_out(with_fewer_keys(plan, repairable(plan), span, tolerance), dry_run)
+    plan = with_fewer_keys(plan, repairable(plan), span, tolerance, max_drift, unbroken=unbroken)
+    return carry_out(with_kept_flips_named(plan), dry_run)
 
 
-def with_fewer_keys(plan: Plan, sources: Sequence[Source], span: Frames, tolerance: float) -> Plan:
-    tracks = [plan.keys(source) for source in sources]
-    requests = {
-        source: request
-        for index, (source, track) in enumerate(zip(sources, tracks))
-        if (request := _request(index, track, span, source.played_frames()))
-    }
+def with_fewer_keys(
+    plan: Plan,
+    sources: Sequence[Source],
+    span: Frames,
+    tolerance: float,
+    max_drift: float | None,
+    *,
+    unbroken: bool,
+) -> Plan:
+    requests = {}
+    for source in sources:
+        track = plan.keys(source)
+        flipped = [(flip.start, flip.end) for flip in flips(track) if flip.severity != ADVICE]
+        if request := reduction_request(track, span, source.played_frames(), flipped):
+            requests[source] = request
     if not requests:
         return plan
-    results: dict[Source, FittedTrack | CurveError] = {}
-    fitted = fit_ranges(KeyedMotion(tracks), [*requests.values()], FEWEST, tolerance)
-    for (source, request), found in zip(requests.items(), fitted):
-        if isinstance(found, FittedTrack):
-            if count_frames([c.keys for c in found.track.channels]) >= len(request.outline.frames):
-                continue
-            _make_poses(found.track, *request.windows[0])
-        results[source] = found
-    return with_repairs(plan, results, FEWEST, tolerance)
+    if max_drift is None:
+        tolerances = np.full(len(requests), tolerance)
+        results: _Results = Reduction(
+            [*requests.values()], tolerances, tolerances, unbroken=unbroken
+        ).results
+    else:
+        results, warnings = _within_drift(plan, requests, tolerance, max_drift, unbroken)
+        plan = plan.with_problems(warnings)
+    fitted = {source: found for source, found in zip(requests, results) if found}
+    return with_repairs(plan, fitted, FEWEST, tolerance, moves_poses=True)
 
 
-def _request(index: int, track: Track, span: Frames, played: Frames) -> RangeRequest | None:
-    outline = key_outline(track)
-    inside = (outline.frames >= span[0]) & (outline.frames <= span[1])
-    if inside.sum() < 3:
-        return None
-    # A key that the animator singled out as an extreme or a breakdown stays.
-    marked = ~np.isin(outline.marks[0], (KEYFRAME, GENERATED))
-    keep = ~inside | (marked & (marked.sum() * 4 < len(marked)))
-    start, end = outline.frames[inside][[0, -1]]
-    keep |= np.isin(outline.frames, (start, end))
-    return RangeRequest(index, track, replace(outline, keep=keep), [(start, end)], played)
+def _within_drift(
+    plan: Plan,
+    requests: Mapping[Source, RangeRequest],
+    tolerance: float,
+    limit: float,
+    unbroken: bool,
+) -> tuple[_Results, list[Problem]]:
+    """A result for each request, and warnings of the tips that may drift further all the same."""
+    hierarchies, catalog = Hierarchies(plan.reading.catalog), plan.reading.catalog
+    numbers = {source.identity: number for number, source in enumerate(requests)}
+    tracks = [request.track for request in requests.values()]
+    # Whoever shares the curves moves with them, and may have longer bones.
+    players = [
+        player
+        for source in requests
+        for target in (source.target, *catalog.sharers(source.slot, source.target))
+        for player in plan.reading.playing(target)
+        if player.identity == source.identity and player.modes == source.modes
+    ]
+    drifts, groups = [], hierarchies.playing_together(players)
+    for group in groups:
+        joints, places = hierarchies.joints({s: tracks[numbers[s.identity]] for s in group})
+        drifts.append(Drift(joints, {joint: numbers[s.identity] for s, joint in places.items()}))
+    results, moved = reduced_within_drift(
+        [*requests.values()], drifts, tolerance, limit, unbroken=unbroken
+    )
+
+    warnings = []
+    for source, drift in zip(requests, moved):
+        if drift > limit:
+            text = (
+                f"tips drift by up to {drift:.3g}, since keys cannot be stored finely enough for "
+                "less; allow more drift"
+            )
+            warnings.append(warning(Code.DRIFT, source, text))
+    for group in groups:
+        changed = [
+            source for source in group if isinstance(results[numbers[source.identity]], FittedTrack)
+        ]
+        if unmeasured := hierarchies.unmeasured(changed):
+            warnings.append(
+                warning(
+                    Code.DRIFT, Target.of(changed[0].target.owner), _unmeasured_text(unmeasured)
+                )
+            )
+    return results, warnings
 
 
-def _make_poses(track: Track, start: float, end: float) -> None:
-    """The keys that are left are all there is of the motion, so no later tool may drop them."""
-    for keys in (channel.keys for channel in track.channels):
-        inside = (keys.frames >= start) & (keys.frames <= end)
-        keys.flags[KEY_TYPE, inside & (keys.flags[KEY_TYPE] == GENERATED)] = KEYFRAME
+def _unmeasured_text(targets: Sequence[Target]) -> str:
+    first, *others = targets
+    more = f" and {len(others)} more" if others else ""
+    return (
+        f'constraints, IK or drivers move "{first.bone or first.owner.name}"{more}; drift is '
+        "measured without them, so check those tips by eye, or bake them first"
+    )

@@ -60,9 +60,9 @@ def dense_runs(track: Track) -> list[DenseRun]:
     if not dense.any():
         return []
     values = values_at(track, frames)
-    dense &= ~_spins_too_fast(track.mode, values)
+    dense &= ~spins_too_fast(track.mode, values)
     rotations, runs = rotations_from_values(track.mode, values), []
-    if dense.all() and _is_loop(track, frames, rotations):
+    if dense.all() and is_loop(track, frames, rotations):
         last = len(frames) - 1
         lap, keys = np.divmod(np.arange(-last, 2 * last + 1), last)
         unrolled = frames[keys] + lap * (frames[-1] - frames[0])
@@ -85,7 +85,7 @@ def dense_intervals(frames: Array) -> Array:
     return close | (among_close & (gaps <= _WIDEST_DROPOUT + _ROUNDING))
 
 
-def _spins_too_fast(mode: str, values: Array) -> Array:
+def spins_too_fast(mode: str, values: Array) -> Array:
     """(n - 1,): where an angle gains over half a turn at each key, which poses cannot show."""
     change = np.diff(values[angle_channels(mode)])
     direction = np.sign(change) * (np.abs(change) > np.pi)
@@ -93,7 +93,7 @@ def _spins_too_fast(mode: str, values: Array) -> Array:
     return np.append(repeated, False) | np.append(False, repeated)
 
 
-def _is_loop(track: Track, frames: Array, rotations: Array) -> bool:
+def is_loop(track: Track, frames: Array, rotations: Array) -> bool:
     if not any(channel.cycle for channel in track.channels):
         return False
     cycle = shared_cycle(track, (frames[0], frames[-1]))
@@ -125,4 +125,7 @@ def corners(rough: Array, smallest: float) -> Array:
         around = sliding_window_view(np.pad(rough, 6, mode="reflect"), 13)[found]
         # A snap that overshoots makes three keys rough, so the fourth roughest is the noise.
         found[found] = rough[found] > _CORNER_CONTRAST * np.sort(around, axis=1)[:, -4]
+        # A pop of one key makes each neighbour half as rough as itself, and is noise.
+        halves = np.abs(np.array([rough[:-2], rough[2:]]) - rough[1:-1] / 2) < 0.15 * rough[1:-1]
+        found &= np.convolve(found[1:-1] & halves.all(axis=0), np.ones(3)) == 0
     return found

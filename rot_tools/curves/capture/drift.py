@@ -1,0 +1,170 @@
+"""Reduce the rotations of skeletons so that no tip moves further than a given distance.
+
+Errors along a chain seldom add up in full. So each joint starts with more than its safe share of
+the distance. The drift is then measured, and the joints are tightened only where it is too large.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ...rotation.arrays import Array, length
+from .. import progress
+from ..fitter.frame_ranges import RangeRequest
+from ..fitter.whole_tracks import FittedTrack
+from ..keys import Keys
+from ..limits import FINEST_TOLERANCE_DEG, CurveError
+from ..playback.outline import key_outline
+from ..ragged import spread
+from ..track import Track
+from .reduce import Reduction
+from .skeleton import Joint, Skeleton, turns
+
+_BOLDNESS = 1.3  # times the share that would do if the errors of a chain were independent
+_AIM = 0.98  # of the distance: the rest is for peaks between the measured frames
+_MARGIN = 0.85  # errors that must shrink do so by this much more, so that few rounds are needed
+_GENTLE_ROUNDS, _MOST_ROUNDS = 6, 12  # after the gentle ones, joints get their safe share at once
+_CLOSE_LOOK = 0.65  # of the distance: beside a drift this large, more frames are measured
+_FINER = np.array([0.25, 0.5, 0.75])[:, None]
+_REACH_FRAMES = 200
+_POSES_AT_ONCE = 200_000  # joints times frames
+
+
+class Drift:
+    """How far the tips of one skeleton move when some of its joints get new rotations."""
+
+    def __init__(self, joints: Sequence[Joint], requests: Mapping[int, int]) -> None:
+        """`requests` has, for each joint that is being reduced, the number of its request."""
+        self._old, self._joints = Skeleton(joints), list(requests)
+        self.numbers = list(requests.values())
+        self._tracks = [joints[index].rotation for index in requests]
+        self._carries = self._old.carries[self._joints]
+        self._frames = _measured_frames(joints, self._tracks)
+        # (reduced joints, frames): the drift of the worst tip that each one carries
+        self._drifts = np.zeros((len(requests), len(self._frames)), dtype=np.float32)
+
+    def leverage(self) -> tuple[Array, Array]:
+        """For each reduced joint: the distance to its farthest tip, and the most on its chains."""
+        frames = self._frames[:: len(self._frames) // _REACH_FRAMES + 1]
+        heads, tips = self._old.positions(frames)
+        on_chain = self._carries[[turns(track) for track in self._tracks]].sum(axis=0)
+        reach = [
+            length(tips[own] - heads[joint]).max(initial=0)
+            for joint, own in zip(self._joints, self._carries)
+        ]
+        return np.array(reach), (self._carries * on_chain).max(axis=1, initial=1)
+
+    def measure(self, tracks: Sequence[Track], limit: float) -> tuple[Array, Array]:
+        """Frames (n,), and there the drift of the worst tip of each reduced joint, (joints, n).
+
+        Only where `tracks` differ from those of the last call is anything measured again.
+        """
+        stale = np.zeros(len(self._frames), dtype=bool)
+        joints = list(self._old.joints)
+        for index, old, new in zip(self._joints, self._tracks, tracks):
+            joints[index] = replace(joints[index], rotation=new)
+            if new is not old:
+                stale |= _differ_at(old, new, self._frames)
+        self._tracks = list(tracks)
+        if stale.any():
+            new_skeleton = Skeleton(joints)
+            drifts = self._drifts_at(new_skeleton, self._frames[stale])
+            self._drifts[:, stale] = drifts
+            near = np.zeros(len(stale), dtype=bool)
+            near[stale] = drifts.max(axis=0) > _CLOSE_LOOK * limit
+            steps = np.flatnonzero(near[:-1] | near[1:])
+            between = self._frames[steps] + np.diff(self._frames)[steps] * _FINER
+            finer = self._drifts_at(new_skeleton, between.T.ravel())
+            finer = finer.reshape(len(finer), -1, len(_FINER)).max(axis=2)
+            self._drifts[:, steps] = np.maximum(self._drifts[:, steps], finer)
+        return self._frames, self._drifts
+
+    def _drifts_at(self, new: Skeleton, frames: Array) -> Array:
+        drifts = np.zeros((len(self._joints), len(frames)))
+        at_once = max(_POSES_AT_ONCE // len(new.joints), 100)
+        for start in range(0, len(frames), at_once):
+            progress.report(start / len(frames))
+            part = slice(start, start + at_once)
+            moved = length(new.positions(frames[part])[1] - self._old.positions(frames[part])[1])
+            drifts[:, part] = [moved[own].max(axis=0, initial=0) for own in self._carries]
+        return drifts
+
+
+def reduced_within_drift(
+    requests: Sequence[RangeRequest],
+    drifts: Sequence[Drift],
+    tolerance: float,
+    limit: float,
+    *,
+    unbroken: bool,
+) -> tuple[list[FittedTrack | CurveError | None], Array]:
+    """The results of a Reduction, and for each the measured drift of the tips that it carries.
+
+    `tolerance` is in radians, and `limit` in the skeletons' units.
+    """
+    bold, safe = np.full((2, len(requests)), tolerance)
+    for drift in drifts:
+        reach, sharers = drift.leverage()
+        angle = _AIM * limit / np.maximum(reach, 1e-30)
+        np.minimum.at(bold, drift.numbers, angle * np.minimum(_BOLDNESS / np.sqrt(sharers), 1))
+        np.minimum.at(safe, drift.numbers, 0.95 * angle / sharers)
+    bold, safe = np.maximum([bold, safe], min(np.radians(FINEST_TOLERANCE_DEG), tolerance))
+    with progress.stage(0, 0.6):
+        reduction = Reduction(requests, bold, safe, unbroken=unbroken)
+
+    shares = 1 - 0.4 * 0.75 ** np.arange(2 * _MOST_ROUNDS + 3)
+    for attempt in range(_MOST_ROUNDS + 1):
+        tracks = [
+            found.track if isinstance(found, FittedTrack) else request.track
+            for found, request in zip(reduction.results, requests)
+        ]
+        worst = np.zeros(len(requests))
+        for drift in drifts:
+            with progress.stage(*shares[2 * attempt : 2 * attempt + 2]):
+                frames, moved = drift.measure([tracks[number] for number in drift.numbers], limit)
+            np.maximum.at(worst, drift.numbers, moved.max(axis=1))
+            for number, own in zip(drift.numbers, moved):
+                if (over := own > _AIM * limit).any():
+                    factors = _MARGIN * limit / own[over] * (attempt < _GENTLE_ROUNDS)
+                    reduction.tighten(number, frames[over], factors)
+        if worst.max() <= _AIM * limit or attempt == _MOST_ROUNDS:
+            break
+        with progress.stage(*shares[2 * attempt + 1 : 2 * attempt + 3]):
+            reduction.refit()
+    return reduction.results, worst
+
+
+def _measured_frames(joints: Sequence[Joint], reduced: Sequence[Track]) -> Array:
+    """Every key of the reduced tracks and frames between: at least one, and two a frame.
+
+    Where there are cycles, they go on for as long as any rotation of the skeleton has keys.
+    """
+    keyed = [key_outline(track).frames for track in reduced]
+    if any(channel.cycle for track in reduced for channel in track.channels):
+        keyed += [key_outline(joint.rotation).frames for joint in joints]
+    frames = np.unique(np.concatenate(keyed))
+    gaps = np.diff(frames)
+    counts = np.clip(np.round(2 * gaps), 2, 64).astype(int)
+    interval, position = spread(counts)
+    return np.append(frames[interval] + gaps[interval] * position / counts[interval], frames[-1])
+
+
+def _differ_at(old: Track, new: Track, frames: Array) -> Array:
+    """Whether each of the rising frames lies beside a key that only the new track has."""
+    differs = np.zeros(len(frames), dtype=bool)
+    for before, after in zip(old.channels, new.channels):
+        if len(keys := after.keys):
+            fresh = ~np.isin(_fingerprints(keys), _fingerprints(before.keys))
+            beyond = fresh.any() and not after.plain
+            beside = np.concatenate(
+                [[fresh[0] | beyond], fresh[:-1] | fresh[1:], [fresh[-1] | beyond]]
+            )
+            differs |= beside[np.searchsorted(keys.frames, frames)]
+    return differs
+
+
+def _fingerprints(keys: Keys) -> Array:
+    """A number for each key that changes with its frame, its value and its handles."""
+    weights = np.sqrt([[2, 3], [5, 7], [11, 13]])
+    return (np.nan_to_num(keys.points) * weights[:, None]).sum(axis=(0, 2))

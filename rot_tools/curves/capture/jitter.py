@@ -1,0 +1,103 @@
+"""Jitter: how far each dense key is off a parabola through the keys around it."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ...rotation.arrays import Array
+from .. import progress
+from ..modes import dots
+from ..ragged import chunks, earliest, latest
+from .dense_runs import DenseRun, corners
+
+_SMALLEST_CORNER = np.radians(1)
+_SURE = 1.5  # where this share of what is left is jitter, all of it is taken for jitter
+_EASING_KEYS = 8
+_WEIGHTS_AT_ONCE = 100_000
+
+
+def jitter(run: DenseRun, width: float, chosen: Array) -> Array:
+    """(3, n): rotation vectors, in local axes, by which the run's own keys are off a smooth motion.
+
+    They are zero but for the `chosen` keys, which are consecutive. They are zero on the first and
+    last of those too, unless that is the seam of a loop, and on corners.
+    """
+    spacing = float(np.median(np.diff(run.frames)))
+    radius = width / 2 + spacing
+    used = run.own.start + np.flatnonzero(chosen)
+    if run.loops and chosen.all():
+        reach = run.frames[used[[0, -1]]] + np.array([-4, 4]) * radius
+        used = np.arange(*np.searchsorted(run.frames, reach))
+    # A corner ends one part and starts the next, so it is listed twice.
+    corner = corners(run.rough, _SMALLEST_CORNER)[used]
+    corner[[0, -1]] = False
+    keys = np.repeat(used, 1 + corner)
+    opens = np.append(True, np.diff(keys) == 0)
+    closes = np.roll(opens, -1)
+    # With the parts this far apart, no fit reaches from one into the next.
+    frames = run.frames[keys] + 2 * radius * np.cumsum(opens)
+
+    start, end = latest(opens), earliest(closes)
+    offsets = _jitter_of_parts(frames, run.path[:, keys], frames[start], frames[end], radius)
+
+    # The motion eases into the ends of each part, which stay.
+    easing = np.clip(frames[end] - frames[start], 1e-9, min(radius, _EASING_KEYS * spacing))
+    for edge in (start, end):
+        offsets -= offsets[:, edge] * _eased(1 - np.abs(frames - frames[edge]) / easing)
+    result = np.zeros(run.path.shape)
+    result[:, keys] = offsets
+    return result[:, run.own]
+
+
+def _jitter_of_parts(frames: Array, path: Array, start: Array, end: Array, radius: float) -> Array:
+    """(3, n), given for each key the frames on which its part starts and ends.
+
+    Of a smooth motion the parabolas leave a smooth rest, which a second fit explains. Of jitter
+    they leave jitter. So the share that is left twice tells them apart, and fast motion survives.
+    """
+    once = _off_parabolas(frames, path, radius)
+    twice = _off_parabolas(frames, once, radius)
+    # Near an end the fits are one-sided and leave a rough rest, so the share is taken further in.
+    inset = np.minimum(3 * radius, (end - start) / 2)
+    centre = np.clip(frames, start + inset, end - inset)
+    first, stop = np.searchsorted(frames, [centre - radius, centre + radius])
+    totals = np.pad(np.cumsum([dots(once, once), dots(twice, twice)], axis=1), ((0, 0), (1, 0)))
+    left_once, left_twice = totals[:, stop] - totals[:, first]
+    share = np.clip(_SURE * left_twice / np.maximum(left_once, 1e-30), 0, 1)
+    inner = _eased(np.minimum(frames - start, end - frames) / radius - 1)
+    return share * once + (1 - share) * inner * twice
+
+
+def _eased(share: Array) -> Array:
+    """From 0 at 0 and below to 1 at 1 and above, with no corner."""
+    share = np.clip(share, 0, 1)
+    return share * share * (3 - 2 * share)
+
+
+def _off_parabolas(frames: Array, values: Array, radius: float) -> Array:
+    """(3, n): each value, less the parabola that best fits those within `radius` frames of it.
+
+    Nearer keys count for more. The keys may be unevenly spaced.
+    """
+    count = len(frames)
+    reach = int((np.searchsorted(frames, frames + radius) - np.arange(count)).max()) - 1
+    far = frames[0] - radius, frames[-1] + radius
+    times = sliding_window_view(np.pad(frames, reach, constant_values=far), count)
+    around = sliding_window_view(np.pad(values, ((0, 0), (reach, reach))), count, axis=1)
+    off = np.empty(values.shape)
+    for part in chunks(np.full(count, len(times)), _WEIGHTS_AT_ONCE):
+        progress.tick()
+        time = (times[:, part] - frames[part]) / radius
+        term = weight = np.maximum(1 - time * time, 0)
+        moments = []
+        for _ in range(5):
+            moments.append(term.sum(axis=0))
+            term = term * time
+        m1, m2, m3, m4 = moments[1:]
+        m4 += 1e-9  # so that two keys alone have a parabola too
+        # The first row of the inverse of the normal equations, but for a common factor.
+        constant, linear, square = m2 * m4 - m3 * m3, m2 * m3 - m1 * m4, m1 * m3 - m2 * m2
+        weight = weight * (constant + time * (linear + time * square))
+        total = weight.sum(axis=0)  # zero for a key that is alone
+        pull = values[:, part] * total - np.einsum("wn,cwn->cn", weight, around[..., part])
+        off[:, part] = pull / np.where(total > 0, total, 1)
+    return off

@@ -1,0 +1,91 @@
+"""A hierarchy of bones and objects as arrays, and where it puts their tips."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...rotation import matrix_from_quaternion
+from ...rotation.arrays import Array
+from ..playback.motion import KeyedMotion
+from ..playback.table import CurveTable
+from ..track import Channel, Track
+
+
+class Inheritance(NamedTuple):
+    """For a bone that does not take both rotation and scale from its parent."""
+
+    armature: int  # the joint of the armature's object
+    parent_rest: Array | None  # (3, 3) in the armature, which stands in for the parent's rotation
+    scale: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Joint:
+    """One transform of a hierarchy: its rest, then a location, a rotation and a scale."""
+
+    parent: int  # an earlier joint, or -1
+    rest: Array  # (4, 4) in the parent's space
+    location_axes: Array  # (3, 3) in the parent's space
+    location: Sequence[Channel]
+    rotation: Track
+    scale: Sequence[Channel]
+    tips: Array  # (n, 3) in its own space: the points that must not drift
+    inheritance: Inheritance | None = None
+
+
+class Skeleton:
+    """Joints that play together, each after its parent."""
+
+    def __init__(self, joints: Sequence[Joint]) -> None:
+        self.joints = joints
+        self._motion = KeyedMotion([joint.rotation for joint in joints])
+        self._turns = [turns(joint.rotation) for joint in joints]
+        self._table = CurveTable([c for joint in joints for c in (*joint.location, *joint.scale)])
+        moves = [channel.moves() for channel in self._table.channels]
+        self._shifts = np.reshape(moves, (-1, 6)).any(axis=1)
+        carries = np.eye(len(joints), dtype=bool)
+        for index, joint in enumerate(joints):
+            if joint.parent >= 0:
+                carries[:, index] |= carries[:, joint.parent]
+        # (joints, tips): which tips each joint moves
+        self.carries = np.repeat(carries, [len(joint.tips) for joint in joints], axis=1)
+
+    def positions(self, frames: Array) -> tuple[Array, Array]:
+        """In the world at n frames: the joints' heads (joints, n, 3), and the tips (tips, n, 3)."""
+        heads, tips = np.empty((len(self.joints), len(frames), 3)), []
+        axes: list[Array] = []
+        for index, joint in enumerate(self.joints):
+            when = frames if self._shifts[index] else frames[:1]
+            channels = np.repeat(6 * index + np.arange(6), len(when))
+            values = self._table.values(channels, np.tile(when, 6)).reshape(2, 3, -1)
+            location, scale = values.transpose(0, 2, 1)
+            when = frames if self._turns[index] else frames[:1]
+            rotation = self._motion.rotations(np.full(len(when), index), when)
+
+            parent = axes[joint.parent] if joint.parent >= 0 else np.eye(3)
+            offset = joint.rest[:3, 3] + location @ joint.location_axes.T
+            heads[index] = np.einsum("...ij,...j->...i", parent, offset)
+            if joint.parent >= 0:
+                heads[index] += heads[joint.parent]
+            if joint.inheritance:
+                parent = _inherited(parent, axes[joint.inheritance.armature], joint.inheritance)
+            own = matrix_from_quaternion(rotation.T) * scale[:, None]
+            axes.append(parent @ (joint.rest[:3, :3] @ own))
+            tips += [heads[index] + axes[-1] @ tip for tip in joint.tips]
+        return heads, np.reshape(tips, (-1, len(frames), 3))
+
+
+def turns(track: Track) -> bool:
+    return bool(track.switches) or any(channel.moves() for channel in track.channels)
+
+
+def _inherited(parent: Array, armature: Array, inheritance: Inheritance) -> Array:
+    """(n, 3, 3): the parent's axes in the world, with only what is inherited of its pose."""
+    pose = np.linalg.pinv(armature) @ parent
+    scale = np.maximum(np.linalg.norm(pose, axis=-2, keepdims=True), 1e-12)
+    rotation = pose / scale if inheritance.parent_rest is None else inheritance.parent_rest
+    return armature @ (rotation * scale if inheritance.scale else rotation)

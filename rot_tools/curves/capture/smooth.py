@@ -1,0 +1,192 @@
+"""Take spikes and jitter out of the dense keys of a track."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ...rotation import euler_from_quaternion, multiply, quaternion_from_rotation_vector
+from ...rotation.arrays import Array
+from ..choices import AXIS_ANGLE, QUATERNION
+from ..editing.insert_keys import (
+    common_cycle,
+    nearest_keys,
+    transform,
+    with_closed_cycle,
+    with_keys_at,
+)
+from ..fitter.channel_values import values_from_poses
+from ..keys import BEZIER, KEY, LEFT, LINEAR, Keys
+from ..modes import Equivalence, angles_apart, lengths, nearest_equivalence, rotations_from_values
+from ..playback.auto_handles import with_auto_handles
+from ..playback.comparison import Stretches, peaks
+from ..playback.motion import KeyedMotion, values_at
+from ..playback.outline import Outline, key_outline
+from ..track import Track
+from .dense_runs import DenseRun, dense_runs
+from .jitter import jitter
+from .spikes import spike_bridges
+
+_UNMOVED = 1e-6  # radians: single precision cannot tell a smaller move from none
+_HARMLESS = np.radians(0.05)  # what may be lost by leaving a channel that holds still as it is
+_SHORT_STEP = 0.2  # of channel values: between two keys this near, a straight line bends nowhere
+
+
+@dataclass(frozen=True, slots=True)
+class Smoothed:
+    track: Track
+    moved: float  # radians: the most that the motion differs from before, between keys too
+    flips: int  # wraps, sign flips and changes of Euler solution that went with the jitter
+
+
+def smoothed(track: Track, width: float, span: tuple[float, float]) -> Smoothed | None:
+    """The track without spikes, and without jitter over `width` frames, on the same key frames.
+
+    No pose outside `span` moves. The track comes back itself if there is nothing to take out, and
+    None does if it has no dense keys in `span`.
+    """
+    runs = [run for run in dense_runs(track) if _within(run.frames[run.own], span).any()]
+    if not runs:
+        return None
+    outline = key_outline(track)
+    old = values_at(track, outline.frames)
+    values = old.copy()
+    joined = np.zeros(len(outline.frames) - 1, dtype=bool)  # the intervals that must not flip
+    for run in runs:
+        keys, inside = run.keys[run.own], _within(run.frames[run.own], span)
+        mended, reference = _without_spikes(run, span)
+        rotations, moves = mended.rotations[:, run.own], reference[run.own] != keys
+        if width and inside.sum() > 2:
+            offsets = jitter(mended, width, inside)
+            rotations = multiply(rotations.T, quaternion_from_rotation_vector(-offsets.T)).T
+            moves |= lengths(offsets) > _UNMOVED
+            joined[keys[inside][:-1]] = moves.any()
+        near = old[:, reference[run.own][moves]]
+        values[:, keys[moves]] = _values_near(track, rotations[:, moves], near)
+    moved = (values != old).any(axis=0)
+    if not moved.any():
+        return Smoothed(track, 0.0, 0)
+
+    shifts = _unflipping(track.mode, values, joined)
+    values = shifts.apply(values)
+    new = _with_values(track, outline, old, values, shifts, span)
+    flips = _steps(track.mode, old, joined)[1].changes().sum()
+    return Smoothed(new, _most_moved(track, new, outline.frames, old, values), int(flips))
+
+
+def _within(frames: Array, span: tuple[float, float]) -> Array:
+    return (frames >= span[0]) & (frames <= span[1])
+
+
+def _without_spikes(run: DenseRun, span: tuple[float, float]) -> tuple[DenseRun, Array]:
+    """The run with its spikes in `span` bridged, and for each key one whose values are sound."""
+    bridges, reference = spike_bridges(run), run.keys.copy()
+    if not bridges:
+        return run, reference
+    rotations, own_frames = run.rotations.copy(), run.frames[run.own]
+    for bridge in bridges:
+        spoiled = bridge.before + 1 + np.flatnonzero(bridge.spoiled)
+        if _within(own_frames[run.keys[spoiled] - run.keys[run.own][0]], span).all():
+            rotations[:, spoiled] = bridge.rotations[:, bridge.spoiled]
+            # Never a key from across the seam of a loop, which may have gained whole turns.
+            crossed = run.keys[spoiled] < run.keys[bridge.before]
+            reference[spoiled] = run.keys[np.where(crossed, bridge.after, bridge.before)]
+    return replace(run, rotations=rotations), reference
+
+
+def _values_near(track: Track, rotations: Array, near: Array) -> Array:
+    """Channel values for (4, n) rotations, of all that mean the same those nearest to `near`."""
+    mode = track.mode
+    if mode == QUATERNION:
+        values = rotations * np.copysign(lengths(near), (rotations * near).sum(axis=0))
+    elif mode == AXIS_ANGLE:
+        values = values_from_poses(mode, rotations)
+        size = lengths(near[1:])
+        at_rest = np.abs(values[0]) < 1e-5  # any axis will do
+        values[1:] = np.where(at_rest, near[1:], values[1:] * np.where(size > 0, size, 1))
+        values = nearest_equivalence(mode, values, near).apply(values)
+    else:
+        values = euler_from_quaternion(rotations.T, mode, near=near.T).T
+    # A hinge stays a hinge, and a pan with a tilt gains no roll.
+    still = np.array([not channel.moves() for channel in track.channels])
+    if still.any():
+        held = np.where(still[:, None], near, values)
+        if angles_apart(rotations_from_values(mode, held), rotations).max(initial=0) < _HARMLESS:
+            return held
+    return values
+
+
+def _steps(mode: str, values: Array, joined: Array) -> tuple[Array, Equivalence]:
+    """The `joined` intervals that may flip, and what brings the second key of each to the first."""
+    wide = np.flatnonzero(joined & (np.abs(np.diff(values)).max(axis=0) > 0.5))
+    return wide, nearest_equivalence(mode, values[:, wide + 1], values[:, wide])
+
+
+def _unflipping(mode: str, values: Array, joined: Array) -> Equivalence:
+    """For each key, what takes the flips out of the `joined` intervals before it."""
+    wide, steps = _steps(mode, values, joined)
+    return steps.accumulated().take(np.searchsorted(wide, np.arange(values.shape[1])))
+
+
+def _with_values(
+    track: Track,
+    outline: Outline,
+    old: Array,
+    values: Array,
+    shifts: Equivalence,
+    span: tuple[float, float],
+) -> Track:
+    """The track with these values on the outline's frames, of which `shifts` moved no pose."""
+    frames, channels = outline.frames, []
+    for channel, before, after, scale, offset in zip(track.channels, old, values, *shifts):
+        if np.abs(after - before).max() < 1e-7:
+            channels.append(channel)
+            continue
+        moved = np.abs(after - (before * scale + offset)) > 1e-9
+        reshaped = moved[:-1] | moved[1:] | (np.diff(scale) != 0) | (np.diff(offset) != 0)
+        touched = np.append(reshaped, False) | np.append(False, reshaped)
+        if len(channel.keys) < len(frames):
+            channel = with_keys_at(channel, frames[touched], outline, common_cycle(track, outline))
+        keys = channel.keys.copy()
+        at = nearest_keys(frames, keys.frames)
+        transform(keys, scale[at], offset[at])
+        keys.points[..., 1] += np.where(moved[at], after[at] - keys.values, 0)
+        if _is_curved(keys):
+            # A key on the edge of the span keeps its handles, which shape the curve outside too.
+            inside = _within(np.pad(keys.frames, 1, mode="edge"), span)
+            _follow_with_handles(keys, moved[at], touched[at] & inside[:-2] & inside[2:])
+        else:
+            keys.points[LEFT:][keys.automatic] = np.nan
+        channels.append(replace(channel, keys=keys, playback=None))
+    new = with_closed_cycle(track, channels)
+    return with_auto_handles(new) if any(_is_curved(c.keys) for c in channels) else new
+
+
+def _is_curved(keys: Keys) -> bool:
+    return bool((keys.interpolation[:-1] == BEZIER).any())
+
+
+def _follow_with_handles(keys: Keys, moved: Array, released: Array) -> None:
+    """Aim the handles of `moved` keys anew. Automatic ones of `released` keys are unplaced."""
+    frames, values = keys.points[KEY].astype(np.float64).T
+    runs = keys.points[LEFT:, :, 0] - frames
+    aimed = values + runs * np.gradient(values, frames)
+    keys.points[LEFT:, moved, 1] = aimed[:, moved]
+    keys.points[LEFT:][keys.automatic & released] = np.nan
+
+
+def _most_moved(old: Track, new: Track, frames: Array, before: Array, after: Array) -> float:
+    """Radians, given both tracks' values on the frames of their keys."""
+    apart = angles_apart(*(rotations_from_values(old.mode, each) for each in (before, after)))
+    changed = (before != after).any(axis=0)
+    bends = changed[:-1] | changed[1:]
+    if all((c.keys.interpolation[:-1] == LINEAR).all() for c in (*old.channels, *new.channels)):
+        bends &= np.abs(np.diff([before, after])).max(axis=(0, 1)) > _SHORT_STEP
+    if not bends.any():
+        return float(apart.max())
+    motion, stretches = KeyedMotion([old, new]), Stretches.between([frames]).take(bends)
+
+    def difference(_: Array, when: Array) -> Array:
+        return angles_apart(*(motion.rotations(np.full(len(when), n), when) for n in range(2)))
+
+    counts = np.where(np.abs(np.diff(before - after)).max(axis=0)[bends] > 0.5, 16, 3)
+    return float(max(apart.max(), peaks(difference, stretches, counts, 1)[0]))
