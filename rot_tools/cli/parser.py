@@ -1,30 +1,19 @@
-"""The commands and their flags."""
+"""The commands, and the flags that say which files to read and where to write."""
 
 import argparse
 import codecs
 import math
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
 
-from ..curves.choices import (
-    BEST_EULER,
-    DOUBT,
-    KEY_PLACEMENTS,
-    MODES,
-    PATHS,
-    SEVERITIES,
-    TANGENTS,
-    TIMINGS,
-)
+from ..curves.choices import DOUBT, SEVERITIES
+from .flags import KEYWORDS, choice, number
 from .formats import BLEND, BVH, SUFFIXES
 from .messages import Request
 from .version import version
-
-_Flag = tuple[list[str], dict[str, Any]]  # its names, and the keywords of add_argument
 
 _JOBS, _TIMEOUT = min(os.cpu_count() or 1, 4), 600
 _EPILOG = """\
@@ -63,7 +52,12 @@ _COMMANDS = {
     "reduce": (
         "thin dense capture out to few keys",
         "capture.bvh -o thinned",
-        ("tolerance_deg", "actions", "frames"),
+        ("tolerance_deg", "tangents", "max_drift", "actions", "frames"),
+    ),
+    "smooth": (
+        "take spikes and jitter out of dense capture",
+        "capture.bvh --width 0 --format same -o clean",
+        ("width", "actions", "frames"),
     ),
     "fix-gimbal": (
         "mend the faults that scan finds",
@@ -71,18 +65,6 @@ _COMMANDS = {
         ("threshold_deg", "keep_mode", "keys", "verify", "actions", "frames"),
     ),
 }
-
-
-def _number(kind: type, allowed: Callable[[float], bool], wanted: str) -> Callable[[str], float]:
-    def parse(text: str) -> float:
-        try:
-            if allowed(value := kind(text)):
-                return value
-        except ValueError:
-            pass
-        raise argparse.ArgumentTypeError(f"must be {wanted}, not {text!r}")
-
-    return parse
 
 
 def _output(name: str) -> str:
@@ -97,73 +79,6 @@ def _encoding(name: str) -> str:
         return codecs.lookup(name).name
     except LookupError:
         raise argparse.ArgumentTypeError(f"{name!r} is unknown; try cp1252 or shift_jis") from None
-
-
-def _flag(names: str, metavar: str | tuple[str, str], text: str, **options: object) -> _Flag:
-    return names.split(), {"metavar": metavar, "help": text, **options}
-
-
-def _choice(name: str, metavar: str, text: str, choices: Sequence[str], **options: object) -> _Flag:
-    text = f"{text}: {', '.join(choices)}"
-    return _flag(name, metavar, text, type=_as_constant, choices=choices, **options)
-
-
-def _as_constant(word: str) -> str:
-    return word.upper().replace("-", "_")
-
-
-def _switch(name: str, text: str, *, negatable: bool = False) -> _Flag:
-    action = argparse.BooleanOptionalAction if negatable else "store_true"
-    return [name], {"action": action, "help": text}
-
-
-# The flag for each keyword. One that is not given is not passed, so the tool's default holds.
-_KEYWORDS = {
-    "mode": _choice("--to", "MODE", "the new mode", (*MODES, BEST_EULER), required=True),
-    "from_mode": _choice("--from-mode", "MODE", "read the curves as this mode", MODES),
-    "keys": _choice("--keys", "KEYS", "where keys go", KEY_PLACEMENTS),
-    "path": _choice("--path", "PATH", "the way between poses", PATHS),
-    "timing": _choice("--timing", "TIMING", "the speed along it", TIMINGS),
-    "tolerance_deg": _flag(
-        "--tolerance-deg --tolerance",
-        "DEG",
-        "how far the motion may stray (default 0.1; for reduce 0.5)",
-        type=_number(float, lambda n: 0 < n <= 180, "above 0 and up to 180"),
-    ),
-    "threshold_deg": _flag(
-        "--threshold-deg --threshold",
-        "DEG",
-        "how near to lock counts as a finding (default 15)",
-        type=_number(float, lambda n: 0 <= n <= 90, "from 0 to 90"),
-    ),
-    "tangents": _choice("--tangents", "TANGENTS", "unbroken (default), or fewest keys", TANGENTS),
-    "max_drift": _flag(
-        "--max-drift",
-        "DISTANCE",
-        "how far any bone's tip may move, in scene units",
-        type=_number(float, lambda n: 0 < n < math.inf, "a distance above 0"),
-    ),
-    "width": _flag(
-        "--width",
-        "FRAMES",
-        "over how many frames jitter is averaged; 0 takes out only spikes",
-        type=_number(float, lambda n: 0 <= n < math.inf, "a number of frames, 0 or more"),
-    ),
-    "keep_mode": _switch("--keep-mode", "mend the path, and leave the rotation mode"),
-    "verify": _switch(
-        "--verify", "check the result by Blender's playback (default)", negatable=True
-    ),
-    "force": _switch("--force", "convert even what will then move differently"),
-    "keep_spins": _switch("--keep-spins", "leave deliberate full turns (default)", negatable=True),
-    "actions": _flag("--actions", "GLOB", "only these actions", action="append"),
-    "frames": _flag(
-        "--frames",
-        ("FIRST", "LAST"),
-        "only these frames, in each action's own time",
-        nargs=2,
-        type=_number(float, math.isfinite, "a frame number"),
-    ),
-}
 
 
 def build_parser(prog: str) -> argparse.ArgumentParser:
@@ -181,7 +96,7 @@ def build_parser(prog: str) -> argparse.ArgumentParser:
         command = commands.add_parser(name, help=text, description=text, formatter_class=raw)
         command.epilog = f"example:\n  {prog} {name} {example}"
         for keyword in keywords:
-            flags, options = _KEYWORDS[keyword]
+            flags, options = KEYWORDS[keyword]
             command.add_argument(*flags, dest=keyword, default=None, **options)
         _add_severities(command, name)
         _add_files(command, writes=name != "scan")
@@ -196,7 +111,7 @@ def _add_severities(command: argparse.ArgumentParser, name: str) -> None:
         command.add_argument("--doubts", action="store_true", help="also mend what may be meant")
     if name in ("scan", "fix-gimbal"):
         text = "exit with 1 for a finding this bad or worse (default DOUBT)"
-        flags, options = _choice("--fail-on", "SEVERITY", text, SEVERITIES)
+        flags, options = choice("--fail-on", "SEVERITY", text, SEVERITIES)
         command.add_argument(*flags, **options)
 
 
@@ -216,9 +131,9 @@ def _add_files(command: argparse.ArgumentParser, *, writes: bool) -> None:
     add("--objects", action="append", metavar="GLOB", help="only these objects and their bones")
     add("--bones", action="append", metavar="GLOB", help="only these bones")
     add("--encoding", type=_encoding, metavar="NAME", help="of BVH files that are not Unicode")
-    count = _number(int, lambda n: n > 0, "a whole number above 0")
+    count = number(int, lambda n: n > 0, "a whole number above 0")
     add("--jobs", type=count, metavar="N", help=f"files at a time (default {_JOBS})")
-    seconds = _number(float, lambda n: 0 < n < math.inf, "a number of seconds above 0")
+    seconds = number(float, lambda n: 0 < n < math.inf, "a number of seconds above 0")
     add("--timeout", type=seconds, metavar="SECONDS", help=f"for each file (default {_TIMEOUT})")
     add("--json", action="store_true", help="print one JSON document and nothing else")
 
@@ -245,7 +160,7 @@ def parse(argv: Sequence[str] | None, prog: str) -> argparse.Namespace:
 def request_of(arguments: argparse.Namespace) -> Request:
     """What a worker needs to know, the same for every file."""
     given = {name: value for name, value in vars(arguments).items() if value is not None}
-    options = {name: given[name] for name in _KEYWORDS if name in given and name != "actions"}
+    options = {name: given[name] for name in KEYWORDS if name in given and name != "actions"}
     if arguments.dry_run:
         options["dry_run"] = True
     shared = {field.name: given[field.name] for field in fields(Request) if field.name in given}

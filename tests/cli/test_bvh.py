@@ -289,6 +289,29 @@ def test_fix_says_so_where_its_repair_would_lie_between_frames():
     assert "between two frames" in report.warnings[-1]["message"]
 
 
+@pytest.mark.parametrize("axes", ["ZXY", "ZX", "Y"])
+def test_taking_out_a_spike_changes_no_other_frame(axes):
+    clean = np.linspace((150, 10, -20), (210, 40, 25), 60)[:, : len(axes)]
+    rows = (clean + 180) % 360 - 180
+    rows[15, 0] -= 40
+    text = bvh([("Hips", rotations(axes))], rows, "{:.6f}")
+    report, new = rewrite("smooth", text, "--width", 0)
+    assert np.flatnonzero((cells(new) != cells(text)).any(axis=1)).tolist() == [15]
+    assert cells(new)[15].astype(float) == pytest.approx(clean[15], abs=0.1)
+    assert report.changed[0]["moved_deg"] == pytest.approx(40, abs=0.1)
+
+
+@pytest.mark.parametrize("axes", ["ZXY", "ZX", "Y"])
+def test_smoothing_takes_out_jitter_and_says_how_far_the_file_moved(axes):
+    clean = np.linspace((10, 100, -20), (70, 140, 25), 90)[:, : len(axes)]
+    noisy = clean + np.random.default_rng(0).normal(0, 1.5, clean.shape)
+    text = bvh([("Hips", rotations(axes))], noisy, "{:.4f}")
+    report, new = rewrite("smooth", text)
+    assert np.std(cells(new).astype(float) - clean) < 0.7 * np.std(noisy - clean)
+    moved = degrees_apart(poses(text), poses(new)).max()
+    assert report.changed[0]["moved_deg"] == pytest.approx(moved, abs=0.001)
+
+
 def test_a_joint_that_turns_about_one_axis_twice_is_refused():
     with pytest.raises(FileError, match="one axis twice"):
         scan(one_joint("ZYZ", [(0, 0, 0)]))

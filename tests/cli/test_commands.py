@@ -84,6 +84,8 @@ def test_fix_mends_doubts_only_when_asked_and_advice_never():
     ("arguments", "options"),
     [
         ("rebake --path long --keys auto", {"path": "LONG", "keys": "AUTO"}),
+        ("reduce --tangents free --max-drift 0.5", {"tangents": "FREE", "max_drift": 0.5}),
+        ("smooth --width 3", {"width": 3}),
         ("unflip --no-keep-spins", {"keep_spins": False}),
         ("rebake --path smooth --keys every-frame", {"path": "SMOOTH", "keys": "EVERY_FRAME"}),
         (
@@ -177,6 +179,9 @@ def test_filters():
         "unflip a.blend --output=",
         "unflip a.blend b.blend -o out.blend",
         "unflip a.blend -o out.glb",
+        "smooth a.blend --width -1 --dry-run",
+        "reduce a.blend --max-drift inf --dry-run",
+        "scan a.blend --fail-on never",
         "scan a.blend --jobs 0",
         "scan a.blend --frames 9 1",
         "reduce a.blend --tolerance nan --dry-run",
