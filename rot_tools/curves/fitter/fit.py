@@ -28,9 +28,10 @@ from .sampling import Sampler, TooManySamples
 from .verify import probe
 
 _ROUNDS = 10
-_KEYS_AT_ONCE = 16_000
+_KEYS_AT_ONCE = 48_000
 _KEYS_THINNED_AT_ONCE = 100_000  # the search for keys has many small steps, best done together
 _SAMPLES_AT_ONCE = 200_000  # a fit takes about 1 kB of memory for each
+_USUAL_REFINEMENT = 8  # samples that eased keys take, for each that `Motion.pieces` asks for
 _UNDIVIDED_SAMPLES = 400_000  # where no key can be put between to divide them
 
 
@@ -141,6 +142,8 @@ def _fit_together(
     first, outlines = requests[0], [request.outline for request in requests]
     track_indices = np.array([request.track_index for request in requests])
     sampler = Sampler(motion, track_indices, outlines, first.mode, _tolerance(first))
+    if len(requests) > 1 and _USUAL_REFINEMENT * np.sum(sampler.pieces.steps - 1) > most_samples:
+        raise TooManySamples  # halving a batch costs less than sampling it in vain
     grid = sampler.grid(most_samples)
     default = starting_reference(first.mode)
     placer = KeyPlacer(

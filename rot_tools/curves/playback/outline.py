@@ -14,6 +14,7 @@ from ..keys import (
     EASING,
     GENERATED,
     KEYFRAME,
+    LINEAR,
     MARKS,
     Keys,
     storable,
@@ -22,6 +23,8 @@ from ..limits import FINEST_STEP, check_added_keys
 from ..ragged import opens_run, true_runs
 from ..track import Channel, Track
 from .easing import corners
+
+_NOT_EASED = bytes([CONSTANT, LINEAR, BEZIER])
 
 
 @dataclass(slots=True)
@@ -108,7 +111,7 @@ def motion_outline(track: Track, keyed: Outline, start: float, end: float) -> Ou
     """The key outline from `start` to `end`, plus bounces, mode switches and cycles' repeats."""
     extra = [np.array([frame for frame, _ in track.switches])] if track.switches else []
     for channel in track.all_channels():
-        eased = max(channel.keys.interpolation.tobytes(), default=0) > BEZIER
+        eased = channel.keys.interpolation.tobytes().translate(None, _NOT_EASED)
         inner = [_easing_corners(channel.keys)] if eased else []
         extra += inner
         if channel.cycle and len(channel.keys) > 1:
