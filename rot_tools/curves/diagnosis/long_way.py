@@ -29,8 +29,8 @@ from ..operations.paths.arcs import Arcs
 from ..ragged import true_runs
 from .trouble import Trouble
 
-# In shipped clips, turns that are meant sweep up to 212°, and mistakes 292° or more.
-_MISTAKEN_SWEEP = np.radians(280)
+# In shipped clips, real turns sweep up to 212°. Mistakes sweep 292° or more within five frames.
+_MISTAKEN_SWEEP, _MISTAKEN_FRAMES = np.radians(280), 5.001
 _WHIP_SWEEP = np.radians(330)  # quaternion keys this far apart play as a pop, whoever keyed them
 _WHEEL_SWEEP = np.radians(345)  # a whole row of such keys is a slow motion with changing signs
 _BLINK = 2.001  # frames: nobody can see which way a turn this brief goes
@@ -69,9 +69,10 @@ class _Turns:
         speeds = lengths(self.short[:, beside]) / self.duration[beside]
         return len(beside) > 0 and self.sweep(step) / self.duration[step] >= factor * speeds.max()
 
-    def is_a_blink(self, step: int) -> bool:
-        brief = self.duration[step] <= _BLINK
-        return brief and self.sweep(step) >= _MISTAKEN_SWEEP and self.outruns(step, 4)
+    def is_a_blink(self, step: int, longest: float = _BLINK) -> bool:
+        """Whether it makes most of a turn in a moment, between steps that are far slower."""
+        brief = self.duration[step] <= longest
+        return brief and self.sweep(step) >= _MISTAKEN_SWEEP and self.outruns(step, 2.5)
 
     def is_steady(self, step: int, within: float) -> bool:
         """Whether the short way has the velocity of both neighbours, within this share."""
@@ -112,14 +113,15 @@ def flips_on_keys(steps: Steps) -> list[Trouble]:
 def flips_on_fitted_keys(mode: str, arcs: Arcs, steps: Steps) -> list[Trouble]:
     """The flips that a conversion has kept: Generated keys go the long way between two poses.
 
-    The signs of a wrapping program are gone by then, so only a blink is a fault.
+    The signs of a wrapping program are gone by then, so only a sudden one is a fault.
     """
     turns = _Turns(arcs.played_turn, arcs.turn, arcs.duration, ~arcs.held)
     on_keys = steps.outline.frames[:-1][steps.flipped & ~steps.held]
     has_key_flip = np.searchsorted(on_keys, arcs.start) < np.searchsorted(on_keys, arcs.end)
     found = []
     for arc in np.flatnonzero(arcs.flipped & arcs.fitted & ~has_key_flip).tolist():
-        severity = ADVICE if turns.is_carried_on(arc) else FAULT if turns.is_a_blink(arc) else DOUBT
+        sudden = turns.is_a_blink(arc, _MISTAKEN_FRAMES)
+        severity = ADVICE if turns.is_carried_on(arc) else FAULT if sudden else DOUBT
         start, end = float(arcs.start[arc]), float(arcs.end[arc])
         measures = (start + end) / 2, turns.sweep(arc), np.pi
         found.append(Trouble(start, end, _kind(mode), severity, *measures, needs_path=True))

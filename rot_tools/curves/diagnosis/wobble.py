@@ -67,14 +67,15 @@ def wobbles(tracks: Sequence[Track], threshold: float) -> list[list[Trouble]]:
 
 def _wide_intervals(track: Track) -> Array:
     """(2, n): the first and last frame of each interval in which the channels move enough."""
-    heights = [channel.keys.points[..., 1] for channel in track.channels if len(channel.keys) > 1]
     least = _SMALL_STEP / (2 if track.mode == QUATERNION else 1)
-    if sum(np.fmax.reduce(h, axis=None) - np.fmin.reduce(h, axis=None) for h in heights) < least:
+    curved = any(channel.keys.interpolation.max(initial=0) > LINEAR for channel in track.channels)
+    heights = [channel.keys.points[..., 1] for channel in track.channels if len(channel.keys) > 1]
+    if curved and sum(np.fmax.reduce(h, None) - np.fmin.reduce(h, None) for h in heights) < least:
         return np.empty((2, 0))
     outline = key_outline(track)
     poses = outline.poses
     wide = np.diff(np.flatnonzero(outline.keep)) > 1
-    if any(channel.keys.interpolation.max(initial=0) > LINEAR for channel in track.channels):
+    if curved:
         wide |= np.diff(poses) > 1  # handles can take it anywhere
     if not wide.all():
         wide |= np.abs(np.diff(values_at(track, poses))).sum(axis=0) >= least
@@ -135,7 +136,8 @@ def _wobbles_of(
         if causes.at_lock[part].any() and harm[part].max() >= _NEAR_LOCK:
             found.append(wobble(part, FAULT, at_lock=True))
             left[part] = False
-    wobbling = harm >= np.where(causes.by_mode, _BY_MODE, _BY_CURVES)
+    # Within a single frame, only motion blur shows it.
+    wobbling = harm >= np.where(causes.by_mode & (arcs.duration > 1), _BY_MODE, _BY_CURVES)
     tumbling = (harm >= _TUMBLE) & (arcs.duration <= 2) & ~arcs.flipped & (len(off) > 1)
     for part in map(slice, *true_runs(left & (wobbling | (causes.by_mode & (harm >= _JOINS))))):
         if wobbling[part].any():

@@ -1,7 +1,7 @@
 """How near motions come to gimbal lock."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,15 +20,15 @@ NEAR_TIE = np.radians(2)
 
 _STEP = np.radians(2)  # the most that the motion turns between samples
 _ZOOM = np.linspace(0, 1, 9)
-_MERGE_FRAMES = 1.0
-_FRAMES_AT_ONCE = 16_000
+_MERGE_FRAMES = 1.0  # passes that are no farther apart count as one
+_FRAMES_AT_ONCE, _SAMPLES_AT_ONCE = 16_000, 200_000
 
 
 @dataclass(frozen=True, slots=True)
 class Watch:
     """A stretch of one track to look at."""
 
-    track: int
+    track_index: int
     frames: Array  # its keys and corners, rising
     order: str | None = None  # the order whose lock to find
 
@@ -81,31 +81,68 @@ def best_order(least: Array, present: str) -> str:
 
 
 def survey(motion: Motion, watches: Sequence[Watch], threshold: float) -> list[Survey | CurveError]:
+    """For each watch: its least distances from lock, and where it comes within `threshold`."""
     results: list[Survey | CurveError] = []
     for part in chunks(np.array([len(w.frames) for w in watches], dtype=int), _FRAMES_AT_ONCE):
-        results += _Samples(motion, watches[part]).surveys(threshold)
+        results += _surveyed(motion, watches[part], threshold)
         progress.report(len(results) / len(watches))
     return results
 
 
+def _surveyed(
+    motion: Motion, watches: Sequence[Watch], threshold: float
+) -> list[Survey | CurveError]:
+    """Halves the work until its samples fit into little memory, as noise needs very many."""
+    samples = _Samples(motion, watches)
+    if samples.count <= _SAMPLES_AT_ONCE:
+        return samples.surveys(threshold)
+    if (half := len(watches) // 2) > 0:
+        return [
+            s
+            for part in (watches[:half], watches[half:])
+            for s in _surveyed(motion, part, threshold)
+        ]
+    frames = watches[0].frames
+    middle = (frames[0] + frames[-1]) / 2
+    parts = np.append(frames[frames < middle], middle), np.append(middle, frames[frames > middle])
+    first, second = _surveyed(
+        motion, [replace(watches[0], frames=part) for part in parts], threshold
+    )
+    return [joined_surveys(first, second)]
+
+
+def joined_surveys(first: Survey | CurveError, second: Survey | CurveError) -> Survey | CurveError:
+    """The survey of two parts of one track."""
+    if isinstance(first, CurveError) or isinstance(second, CurveError):
+        return first if isinstance(first, CurveError) else second
+    return Survey(np.minimum(first.clearances, second.clearances), first.ranges + second.ranges)
+
+
 class _Samples:
+    """Some watches' rotations, so closely sampled that no pass near lock lies between two."""
+
     def __init__(self, motion: Motion, watches: Sequence[Watch]) -> None:
+        """Only counts the samples. `surveys` takes them."""
         self.motion, self.watches = motion, watches
-        self.tracks = np.array([watch.track for watch in watches])
+        self.track_index = np.array([watch.track_index for watch in watches])
         counts = np.array([len(watch.frames) for watch in watches])
         watch = np.repeat(np.arange(len(watches)), counts)
         start = np.concatenate([each.frames for each in watches])
         end = np.where(np.append(opens_run(watch)[1:], True), start, np.roll(start, -1))
-        pieces = motion.pieces(self.tracks[watch], start, end)
+        pieces = motion.pieces(self.track_index[watch], start, end)
         steps = np.where(pieces.interpolation == LINEAR, 1, 2 * pieces.steps)
         steps = np.where(pieces.travel > 0, np.ceil(np.maximum(steps, pieces.travel / _STEP)), 1)
         self.refused = ~(np.bincount(watch, steps - 1) <= MOST_SAMPLES)
         steps = np.where(self.refused[watch], 1, steps).astype(int)
+        held = (pieces.travel == 0) | (pieces.interpolation == CONSTANT)
+        self.count, self._pieces = int(steps.sum() - len(steps)), (watch, start, end, steps, held)
+
+    def _take_samples(self) -> None:
+        watch, start, end, steps, held = self._pieces
         piece, position = spread(steps)
-        self.watch = watch[piece]
+        self.watch, self.held = watch[piece], held[piece]
         self.frames = start[piece] + (end - start)[piece] * position / steps[piece]
-        self.held = ((pieces.travel == 0) | (pieces.interpolation == CONSTANT))[piece]
-        self.rotations = motion.rotations(self.tracks[self.watch], self.frames)
+        self.rotations = self.motion.rotations(self.track_index[self.watch], self.frames)
         self._fill_fast_steps()
         self.clearance = clearances(self.rotations)
 
@@ -122,18 +159,18 @@ class _Samples:
             if not (step := np.flatnonzero(fast)).size:
                 return
             frames = (self.frames[step] + self.frames[step + 1]) / 2
-            rotations = self.motion.rotations(self.tracks[self.watch[step]], frames)
+            rotations = self.motion.rotations(self.track_index[self.watch[step]], frames)
             self.rotations = np.insert(self.rotations, step + 1, rotations, axis=1)
             self.frames = np.insert(self.frames, step + 1, frames)
             self.watch = np.insert(self.watch, step + 1, self.watch[step])
             self.held = np.insert(self.held, step + 1, False)
 
     def surveys(self, threshold: float) -> list[Survey | CurveError]:
+        self._take_samples()
         starts = np.flatnonzero(opens_run(self.watch))
-        least = np.empty((len(EULER_ORDERS), len(starts)))
-        for order, clearance in enumerate(self.clearance):
-            nearest = _first_minima(clearance, starts)
-            least[order] = self._zoom(nearest, np.full(len(nearest), order))[1]
+        nearest = np.concatenate([_first_minima(clearance, starts) for clearance in self.clearance])
+        orders = np.repeat(np.arange(len(EULER_ORDERS)), len(starts))
+        least = self._zoom(nearest, orders)[1].reshape(len(EULER_ORDERS), -1)
         found = [Survey(column, []) for column in least.T]
         for watch, each in self._lock_ranges(threshold):
             found[watch].ranges.append(each)
@@ -142,9 +179,9 @@ class _Samples:
         return [CurveError(TOO_MUCH_WORK) if no else s for s, no in zip(found, self.refused)]
 
     def _clearance_at(self, sample: Array, order: Array, frames: Array) -> Array:
-        """`frames` is (n, m), for the tracks of n samples."""
+        """The distances from lock, (n, m), on m frames of each of n samples' tracks."""
         width = frames.shape[1]
-        tracks = np.repeat(self.tracks[self.watch[sample]], width)
+        tracks = np.repeat(self.track_index[self.watch[sample]], width)
         every = clearances(self.motion.rotations(tracks, frames.ravel()))
         return every[np.repeat(order, width), np.arange(frames.size)].reshape(frames.shape)
 
@@ -202,6 +239,7 @@ class _Samples:
         return [*zip(watch[opens].tolist(), map(LockRange, *(c.tolist() for c in columns)))]
 
     def _crossing(self, inside: Array, outside: Array, order: Array, threshold: float) -> Array:
+        """The frame between each two samples on which the distance from lock is the threshold."""
         near, far = self.frames[inside], self.frames[outside]
         for _ in range(24):
             middle = (near + far) / 2

@@ -7,7 +7,7 @@ import numpy as np
 from ...curves.fitter.beyond_keys import extents
 from ...curves.limits import ALL_FRAMES, CurveError
 from ...curves.modes import rotations_from_values
-from ...curves.operations.gimbal import Survey, Watch, clearances, survey
+from ...curves.operations.gimbal import Survey, Watch, clearances, joined_surveys, survey
 from ...curves.playback.motion import KeyedMotion
 from ...curves.playback.outline import key_outline, motion_outline
 from ...curves.track import Track
@@ -42,12 +42,7 @@ def survey_sources(
             results[source] = error
     surveys = survey(KeyedMotion(tracks), [watch for _, watch in watches], threshold or 0)
     for (source, _), found in zip(watches, surveys):
-        earlier = results.setdefault(source, found)
-        if isinstance(found, CurveError):
-            results[source] = found
-        elif isinstance(earlier, Survey) and earlier is not found:
-            earlier.clearances = np.minimum(earlier.clearances, found.clearances)
-            earlier.ranges += found.ranges
+        results[source] = joined_surveys(results[source], found) if source in results else found
     return results
 
 
