@@ -5,6 +5,7 @@ from mathutils import Matrix
 
 import rot_tools
 
+from ..support.paths import corner, travel
 from ..support.playback import degrees_apart, play, same_motion, speeds, untouched
 from ..support.reports import warnings
 from ..support.scenes import (
@@ -146,3 +147,57 @@ def test_a_cycle_and_an_extrapolation_carry_on():
 def test_a_second_run_changes_nothing_where_the_keys_cannot_hold_the_tolerance(keys, timing):
     bone = key(new_bone(), {1: (0, 0, 0), 21: (90, 60, 90), 24: (0, 0, 0)}, "BACK")
     assert rebake(bone, keys=keys, timing=timing).changed
+
+
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION", "AXIS_ANGLE"])
+def test_the_long_way_is_taken_on_request_and_fix_leaves_it(mode):
+    bone = key(new_bone(mode), {10 * n: (20, 10, 20 * n) for n in range(4)})
+    rebake(bone, path="LONG", frames=(10, 20))
+    assert travel(bone, 10, 20) == pytest.approx(340, abs=1)
+    with untouched():
+        rot_tools.fix_gimbal([bone])
+    rebake(bone)
+    assert travel(bone, 10, 20) == pytest.approx(20, abs=1)
+
+
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_on_a_half_turn_it_keeps_the_way_that_plays_and_long_takes_the_other(mode, sign):
+    bone = key(new_bone(), {0: (0, 0, 0), 20: (0, 0, 180 * sign)})
+    rot_tools.convert([bone], mode)
+    with same_motion(bone, [10], within=0.2):
+        rebake(bone, timing="EVEN")
+    before = play(bone, [10])
+    rot_tools.rebake([bone], path="LONG")
+    assert degrees_apart(before, play(bone, [10])) == pytest.approx(180, abs=0.5)
+
+
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
+@pytest.mark.parametrize("tilt", [0, 40])
+def test_even_timing_evens_a_spin_and_keeps_its_path(mode, tilt):
+    bone = key(new_bone(), {0: (0, 0, 0), 40: (tilt, 0, 720)})
+    rot_tools.convert([bone], mode)
+    whole = travel(bone, 0, 40)
+    rebake(bone, timing="EVEN")
+    assert speeds(bone, np.arange(0, 39.5, 0.5), step=0.5) == pytest.approx(whole / 40, abs=0.3)
+
+
+@pytest.mark.parametrize("kind", ["LINEAR", "BEZIER"])
+def test_a_spline_stops_at_a_camera_cut(kind):
+    shots = {1: (80, 0, 20), 30: (80, 0, 29), 31: (70, 0, 140), 60: (70, 0, 131)}
+    bone = key(new_bone(), shots, kind)
+    rebake(bone, path="SMOOTH")
+    assert max(travel(bone, 1, 30), travel(bone, 31, 60)) < 9.5
+
+
+def test_a_fast_frame_in_fast_motion_is_no_cut():
+    bone = key(new_bone(), {1: (0, 0, 0), 3: (30, 0, 0), 4: (30, 0, 25), 6: (30, 30, 25)}, "LINEAR")
+    rebake(bone, path="SMOOTH")
+    assert corner(bone, 3, step=1 / 512) < 1
+
+
+def test_auto_keys_add_none():
+    bone = key(new_bone(), {1: (0, 0, 0), 11: (20, 30, 300), 21: (50, 10, 320)}, "LINEAR")
+    rebake(bone, keys="AUTO")
+    assert key_frames(bone) == [1, 11, 21]
+    assert travel(bone, 1, 11) < 90
