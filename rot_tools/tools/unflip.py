@@ -7,7 +7,7 @@ import bpy
 from ..curves.diagnosis.tracks import flips
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
-from ..curves.operations.flips import Steps, key_steps, unflipped
+from ..curves.operations.flips import Steps, key_steps, suspect_steps, unflipped
 from ..curves.ragged import true_runs
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
@@ -57,8 +57,7 @@ def with_flips_undone(
 ) -> Plan:
     """The step that undoes just the flips which Scan lists in these ranges, and `within`."""
     steps = {
-        source: key_steps(plan.keys(source), keep_spins=True, frames=within).only(own)
-        for source, own in ranges.items()
+        source: suspect_steps(plan.keys(source), within).only(own) for source, own in ranges.items()
     }
     return _with_steps_mended(plan, steps, within)
 

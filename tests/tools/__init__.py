@@ -1,0 +1,1 @@
+import bpy  # noqa: F401 (mathutils can only be imported after it)

@@ -161,6 +161,22 @@ def test_repairs_never_move_a_key_pose(animation, tool):
         assert not getattr(rot_tools, tool)([target]).changed
 
 
+@given(animations(), st.booleans())
+def test_mending_every_finding_moves_no_pose_and_reports_what_moved_and_remains(
+    animation, keep_mode
+):
+    target = build(animation)
+    before, poses = play(target, FRAMES), key_frames(target)
+    at_poses, findings = play(target, poses), rot_tools.scan([target]).findings
+    report = rot_tools.fix_gimbal([target], findings=findings, keep_mode=keep_mode)
+    assert report.findings == rot_tools.scan([target]).findings
+    # Repairs work on the keys beneath modifiers.
+    if not animation["modifier"] or animation["modifier"][1][0] == "CYCLES":
+        assert degrees_apart(at_poses, play(target, poses)).max() < 0.003
+        told = max((change["moved_deg"] for change in report.changed), default=0)
+        assert degrees_apart(before, play(target, FRAMES)).max() <= 1.02 * told + 0.1
+
+
 @given(animations())
 def test_reduce_stays_within_its_tolerance(animation):
     target = build(animation)
@@ -242,3 +258,20 @@ def test_an_nla_stack_is_skipped_only_if_it_would_move(stack, old, new):
     assert drift <= 0.11 or would_skip, drift
     reported = max((change["max_error_deg"] for change in changed), default=0)
     assert reported <= 0.1 or drift > 0.03, (drift, reported)
+
+
+@given(st.lists(strips, min_size=1, max_size=3), modes, st.lists(st.integers(-1, 1), min_size=3))
+def test_fix_leaves_no_new_blend_flip_and_lists_what_a_scan_then_finds(stack, mode, turns):
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    target = new_object(mode)
+    for (keyed, index, start, settings), turn in zip(stack, turns):
+        turned = {frame: (x + 360 * turn, y, z) for frame, (x, y, z) in keyed.items()}
+        add_strip(target, unassign(key(target, turned, index=index)), start, **settings)
+
+    def blends(report):
+        return {tuple(f["scene_frames"]) for f in report.findings if f["kind"] == "BLEND_FLIP"}
+
+    before = rot_tools.scan([target])
+    report = rot_tools.fix_gimbal([target], findings=before.findings)
+    assert report.findings == rot_tools.scan([target]).findings
+    assert blends(report) <= blends(before)

@@ -31,6 +31,7 @@ from .trouble import Trouble
 
 # In shipped clips, real turns sweep up to 212°. Mistakes sweep 292° or more within five frames.
 _MISTAKEN_SWEEP, _MISTAKEN_FRAMES = np.radians(280), 5.001
+_ORDINARY_SWEEP = np.radians(240)  # Euler angles that add up can go this far with no flip
 _WHIP_SWEEP = np.radians(330)  # quaternion keys this far apart play as a pop, whoever keyed them
 _WHEEL_SWEEP = np.radians(345)  # a whole row of such keys is a slow motion with changing signs
 _BLINK = 2.001  # frames: nobody can see which way a turn this brief goes
@@ -75,10 +76,14 @@ class _Turns:
         return brief and self.sweep(step) >= _MISTAKEN_SWEEP and self.outruns(step, 2.5)
 
     def is_steady(self, step: int, within: float) -> bool:
-        """Whether the short way has the velocity of both neighbours, within this share."""
+        """Whether the short way has its neighbours' velocity, within this share.
+
+        Sparse keys need a neighbour on both sides for that, and dense keys on one.
+        """
         beside, own = self.beside(step), self.short[:, step] / self.duration[step]
         difference = self.short[:, beside] / self.duration[beside] - own[:, None]
-        return len(beside) == 2 and bool(lengths(difference).max() <= within * lengths(own))
+        enough = len(beside) >= (1 if self.duration[step] <= _BLINK else 2)
+        return enough and bool(lengths(difference).max() <= within * lengths(own))
 
 
 def flips_on_keys(steps: Steps) -> list[Trouble]:
@@ -121,7 +126,8 @@ def flips_on_fitted_keys(mode: str, arcs: Arcs, steps: Steps) -> list[Trouble]:
     found = []
     for arc in np.flatnonzero(arcs.flipped & arcs.fitted & ~has_key_flip).tolist():
         sudden = turns.is_a_blink(arc, _MISTAKEN_FRAMES)
-        severity = ADVICE if turns.is_carried_on(arc) else FAULT if sudden else DOUBT
+        ordinary = turns.is_carried_on(arc) or turns.sweep(arc) < _ORDINARY_SWEEP
+        severity = ADVICE if ordinary else FAULT if sudden else DOUBT
         start, end = float(arcs.start[arc]), float(arcs.end[arc])
         measures = (start + end) / 2, turns.sweep(arc), np.pi
         found.append(Trouble(start, end, _kind(mode), severity, *measures, needs_path=True))
@@ -188,7 +194,7 @@ def _other_solution_severity(steps: Steps, turns: _Turns, step: int) -> str:
     before, after = pair[:, :1], pair[:, 1:]
     mended = steps.mend.take(np.array([step])).apply(after)
     share = distance(mode, mended, before)[0] / distance(mode, after, before)[0]
-    return FAULT if share < (0.5 if len(turns.beside(step)) else 0.15) else DOUBT
+    return FAULT if share < (0.5 if len(turns.beside(step)) else 0.05) else DOUBT
 
 
 def _wraps_severity(steps: Steps, turns: _Turns, step: int) -> str:
@@ -208,6 +214,13 @@ def _wrap_severity(turns: _Turns, angles: Array, step: int) -> str:
     dense = turns.duration[step] <= _BLINK
     if turns.is_a_blink(step) or (dense and turns.is_steady(step, within=0.5)):
         return FAULT
+    beside, short = turns.beside(step), turns.short[0]
+    along = short[beside] * np.sign(short[step] or -turns.played[0, step])
+    agreeing = along > np.radians(0.5)
+    sudden = turns.sweep(step) >= np.radians(290) and turns.outruns(step, 2.5)
+    gained = turns.played[0] - short
+    if sudden and agreeing.all() and np.any(np.abs(gained[beside] + gained[step]) < 1):
+        return FAULT  # one key is a whole turn off a motion that goes straight on
     pair = angles[step : step + 2]
     # Less whole turns, which the mending of an earlier wrap may have added.
     if not any(
@@ -216,13 +229,9 @@ def _wrap_severity(turns: _Turns, angles: Array, step: int) -> str:
         return DOUBT  # no program wraps like this, so somebody counted turns
     if turns.sweep(step) >= np.radians(260) and turns.is_steady(step, within=0.25):
         return FAULT
-    beside, short = turns.beside(step), turns.short[0]
-    along = short[beside] * np.sign(-turns.played[0, step])
-    agreeing = along > np.radians(0.5)
     # A neighbour that wraps back again shows a peak, and is no evidence against a wrap.
     against = (along < -abs(short[step]) / 2) & np.isclose(turns.played[0, beside], short[beside])
     supported = agreeing.sum() == 2 or (agreeing.any() and _is_wrapped_range(angles))
-    sudden = turns.sweep(step) >= np.radians(290) and turns.outruns(step, 2.5)
     return FAULT if supported and sudden and not against.any() else DOUBT
 
 

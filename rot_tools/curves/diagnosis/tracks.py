@@ -9,7 +9,7 @@ from ..capture.spikes import spikes
 from ..choices import ADVICE, DOUBT, FAULT, GIMBAL, SPIKE
 from ..keys import GENERATED, KEY_TYPE
 from ..limits import ALL_FRAMES, CurveError
-from ..operations.flips import key_steps, may_flip, moves_far, unflipped
+from ..operations.flips import key_steps, may_flip, moves_far, suspect_steps, unflipped
 from ..operations.gimbal import LockRange
 from ..operations.paths.arcs import pose_arcs
 from ..playback.outline import key_outline
@@ -51,7 +51,7 @@ def flips(track: Track) -> list[Trouble]:
     )
     if not may_flip(track) and not (is_fitted and moves_far(track)):
         return []
-    steps = key_steps(track, keep_spins=True, frames=ALL_FRAMES)
+    steps = suspect_steps(track)
     arcs = pose_arcs(0, steps, keep_spins=True) if is_fitted else None
     return flips_on_keys(steps) + (flips_on_fitted_keys(track.mode, arcs, steps) if arcs else [])
 
@@ -64,7 +64,7 @@ def spins(track: Track) -> list[tuple[float, float]]:
 
 def _without_faults(track: Track, found: Sequence[Trouble]) -> Track:
     if ranges := [(t.start, t.end) for t in found if t.severity == FAULT and t.needs_unflip]:
-        steps = key_steps(track, keep_spins=True, frames=ALL_FRAMES)
+        steps = suspect_steps(track)
         with suppress(CurveError):
             return unflipped(steps.only(ranges), ALL_FRAMES)[0]
     return track
@@ -88,13 +88,19 @@ def _told_once(
 
     def is_lock(flip: Trouble) -> bool:
         at_lock = any(w.needs_mode and flip.lies_within(w.start, w.end) for w in wobbling)
-        return at_lock and flip.needs_unflip and flip.needs_path
+        # The wobble's new path would also reverse a turn that the flip takes the long way.
+        return at_lock and flip.needs_unflip and flip.needs_path and flip.stray < np.pi
 
     def is_flip(wobble: Trouble) -> bool:
-        # Straightening it would undo a turn that may be meant.
-        return any(f.severity != FAULT and f.overlaps(wobble.start, wobble.end) for f in flipped)
+        # Wobbles are sought with the sure flips undone, so those two can be separate troubles.
+        beneath = (f for f in flipped if f.needs_path or f.severity != FAULT)
+        return any(f.overlaps(wobble.start, wobble.end) for f in beneath)
 
-    flipped = [flip for flip in flipped if not is_lock(flip)]
+    def is_wobble(flip: Trouble) -> bool:
+        bent = any(flip.lies_within(w.start, w.end) for w in wobbling)
+        return is_lock(flip) or (bent and flip.severity == ADVICE and not flip.needs_unflip)
+
+    flipped = [flip for flip in flipped if not is_wobble(flip)]
     others = [*flipped, *(wobble for wobble in wobbling if not is_flip(wobble))]
     return [*spiking, *(trouble for trouble in others if not is_spike(trouble))]
 

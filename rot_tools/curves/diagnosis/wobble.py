@@ -16,7 +16,7 @@ from ..operations.flips import key_steps
 from ..operations.gimbal import clearances
 from ..operations.paths.arcs import Arcs, pose_arcs
 from ..operations.paths.motion import ArcMotion
-from ..operations.paths.velocities import flowing_velocities, make_seamless
+from ..operations.paths.velocities import camera_cuts, flowing_velocities, make_seamless
 from ..playback.motion import KeyedMotion, values_at
 from ..playback.outline import key_outline
 from ..ragged import chunks, true_runs
@@ -27,6 +27,7 @@ from .trouble import Trouble
 _NEAR_LOCK, _BY_MODE, _BY_CURVES = np.radians([5, 12, 25])
 _JOINS = np.radians(3)  # a neighbour that is this far off belongs to the same wobble
 _TUMBLE = np.radians(45)  # this far off and back within two frames is never meant
+_WIDEST_PASS = np.radians(120)
 _SMALL_STEP = np.radians(20)  # channels that move less than this, all together, cannot wobble
 _SHARES = np.linspace(0, 1, 17)
 _INTERVALS_AT_ONCE = 4000
@@ -58,7 +59,8 @@ def wobbles(tracks: Sequence[Track], threshold: float) -> list[list[Trouble]]:
     departures = _departures(keyed, [*intervals.values()])
     for own, (index, departure) in enumerate(zip(intervals, departures)):
         track = tracks[index]
-        if departure.angle.max() >= (_BY_CURVES if track.mode == QUATERNION else _NEAR_LOCK):
+        by_curves_only = track.mode == QUATERNION and key_outline(track).keep.all()
+        if departure.angle.max() >= (_BY_CURVES if by_curves_only else _NEAR_LOCK):
             steps = key_steps(track, keep_spins=True, frames=ALL_FRAMES)
             if arcs := pose_arcs(own, steps, keep_spins=True):
                 found[index] = _wobbles_of(track, keyed, arcs, departure, threshold)
@@ -117,8 +119,11 @@ def _wobbles_of(
     off, worst_frame = np.zeros((2, len(arcs.start)))
     measured = np.searchsorted(arcs.start, departures.start)
     off[measured], worst_frame[measured] = departures.angle, departures.frame
-    off[arcs.spin | arcs.held | (arcs.flipped & arcs.fitted)] = 0
-    off[arcs.over_half & (lengths(arcs.turn) < np.pi / 3)] = 0  # nearly a spin
+    off[arcs.spin | arcs.held | camera_cuts(arcs)] = 0
+    # A bent path that also goes the long way gets as far from its arc as from both poses.
+    long_way = arcs.over_half | (arcs.flipped & arcs.fitted)
+    far = np.maximum(off, np.pi - lengths(arcs.turn) / 2)
+    off = np.where(long_way & (off >= _NEAR_LOCK), far, off)
     harm = off - _flow(keyed, arcs)
     causes = _causes(track, keyed, arcs, off, harm, threshold)
     harm[causes.pan_and_tilt] = 0
@@ -129,16 +134,19 @@ def _wobbles_of(
         measures = float(worst_frame[peak]), float(off[peak])
         return Trouble(*frames, WOBBLE, severity, *measures, needs_path=True, needs_mode=at_lock)
 
-    # Near lock, the trouble spreads through Auto handles to the intervals around it.
+    # Near lock, the trouble spreads through Auto handles to the intervals around it. It is no
+    # fault where mending it would reverse a turn.
     found, left = [], np.ones(len(off), dtype=bool)
     spreads = (off >= _JOINS) & ~(causes.pan_and_tilt & (causes.by_mode | arcs.fitted))
-    for part in map(slice, *true_runs(spreads | causes.at_lock)):
+    for part in map(slice, *true_runs((spreads | causes.at_lock) & ~long_way)):
         if causes.at_lock[part].any() and harm[part].max() >= _NEAR_LOCK:
             found.append(wobble(part, FAULT, at_lock=True))
             left[part] = False
     # Within a single frame, only motion blur shows it.
     wobbling = harm >= np.where(causes.by_mode & (arcs.duration > 1), _BY_MODE, _BY_CURVES)
-    tumbling = (harm >= _TUMBLE) & (arcs.duration <= 2) & ~arcs.flipped & (len(off) > 1)
+    tumbling = (
+        (harm >= _TUMBLE) & (arcs.duration <= 2) & ~(arcs.flipped | long_way) & (len(off) > 1)
+    )
     for part in map(slice, *true_runs(left & (wobbling | (causes.by_mode & (harm >= _JOINS))))):
         if wobbling[part].any():
             found.append(wobble(part, FAULT if tumbling[part].any() else DOUBT, at_lock=False))
@@ -161,9 +169,11 @@ def _causes(
         pan_and_tilt = _holds_a_channel(values) & ~cancels & ~arcs.fitted
         clearance = clearances(paths.reshape(4, -1))[EULER_ORDERS.index(mode)]
         at_lock[own] = clearance.reshape(-1, len(_SHARES)).min(axis=1) <= threshold
+        # A middle angle that sweeps this far is tumbling through lock, and may be meant to.
+        at_lock &= np.abs(np.diff(values["XYZ".index(mode[1])])) <= _WIDEST_PASS
         at_lock &= cancels | (by_mode & ~pan_and_tilt & (harm >= _NEAR_LOCK))
     for arc, path in zip(own, paths.swapaxes(0, 1)):
-        if not by_mode[arc] and not at_lock[arc] and harm[arc] >= _BY_CURVES:
+        if not (by_mode[arc] or at_lock[arc] or arcs.over_half[arc]) and harm[arc] >= _BY_CURVES:
             pan_and_tilt[arc] |= _is_pan_and_tilt(path)
     return _Causes(by_mode, at_lock, pan_and_tilt)
 

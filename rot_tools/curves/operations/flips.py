@@ -20,8 +20,9 @@ from ..editing.insert_keys import (
     with_keys_at,
 )
 from ..keys import BEZIER, CONSTANT, LEFT, RIGHT
-from ..limits import FINEST_STEP, POSE_LIMIT_DEG
+from ..limits import ALL_FRAMES, FINEST_STEP, POSE_LIMIT_DEG
 from ..modes import (
+    TURN,
     Equivalence,
     angle_channels,
     angles_apart,
@@ -85,9 +86,17 @@ def moves_far(track: Track) -> bool:
 
 
 def key_steps(
-    track: Track, *, keep_spins: bool, frames: tuple[float, float], sure: bool = True
+    track: Track,
+    *,
+    keep_spins: bool,
+    frames: tuple[float, float],
+    sure: bool = True,
+    lone_keys: bool = False,
 ) -> Steps:
-    """Only steps wholly within `frames` count as flipped, and with `sure` only clear cases."""
+    """Only steps wholly within `frames` count as flipped, and with `sure` only clear cases.
+
+    With `lone_keys`, a spin that the next or the last step takes back counts as a flip too.
+    """
     outline, mode = key_outline(track), track.mode
     at = outline.frames
     values = values_at(track, at)
@@ -113,6 +122,8 @@ def key_steps(
         held &= ~within | (holds | flat)[own]
         if index in is_angle:
             spinning = is_spin(change, np.diff(keys.frames)) & keep_spins & ~holds
+            if lone_keys:
+                spinning &= ~_is_taken_back(change, np.diff(keys.frames))
             spins[index] = within & spinning[own]
             if len(keys) < len(at):
                 long = (whole_turns("XYZ", change[None])[0] != 0) & ~spinning & ~holds
@@ -121,7 +132,9 @@ def key_steps(
                 ]
     scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins, sure=sure)
     if mode == AXIS_ANGLE:
-        turned = reverses_axis(values) & outline.keep[:-1] & outline.keep[1:] & ~spins[0]
+        turned = reverses_axis(values) & outline.keep[:-1] & outline.keep[1:]
+        spins[0] &= ~(turned & ~is_spin(-values[0, 1:] - values[0, :-1], np.diff(at)))
+        turned &= ~spins[0]
         scale = np.where(turned, -1, scale)
         offset = np.where(turned, -whole_turns(mode, -values[:, 1:] - values[:, :-1]), offset)
     chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
@@ -136,6 +149,20 @@ def key_steps(
         and not flipped[np.searchsorted(at, start) : np.searchsorted(at, end)].any()
     ]
     return Steps(track, outline, values, spins & chosen, held, mend, flipped, stuck)
+
+
+def suspect_steps(track: Track, frames: tuple[float, float] = ALL_FRAMES) -> Steps:
+    """The steps with the flips that Scan judges, and that Fix may undo."""
+    return key_steps(track, keep_spins=True, frames=frames, lone_keys=True)
+
+
+def _is_taken_back(change: Array, duration: Array) -> Array:
+    """Which steps gain a turn that a flip beside them loses, as around one key that is 360° off."""
+    turns = whole_turns("XYZ", change[None])[0]
+    pair = (np.abs(turns[:-1] + turns[1:]) < 1) & (np.abs(np.abs(turns[1:]) - TURN) < 1)
+    pair &= np.maximum(duration[:-1], duration[1:]) <= 3 * np.minimum(duration[:-1], duration[1:])
+    flip = ~is_spin(change, duration)
+    return np.append(pair & flip[1:], False) | np.append(False, pair & flip[:-1])
 
 
 def reverses_axis(values: Array) -> Array:

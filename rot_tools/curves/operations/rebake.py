@@ -115,7 +115,7 @@ def _new_path(
     if style.path == SMOOTH:
         chosen &= ~make_spline(arcs, keyed, keep_timing=not style.even)
     elif style.path == LONG:
-        chosen = take_the_long_way(arcs, chosen)
+        chosen &= take_the_long_way(arcs)
     elif style.path == SEAMLESS:
         chosen = make_seamless(arcs, keyed, chosen, allowed)
     if style.even:

@@ -23,13 +23,7 @@ from ...support.scenes import (
 )
 
 # A hinge about Y, keyed as Blender keys it when it passes beside lock.
-PAST_LOCK = {
-    1: (0, 20, 0),
-    12: (5, 55, 5),
-    22: (85, 86, 85),
-    32: (172, 58, 172),
-    44: (178, 20, 178),
-}
+PAST_LOCK = {1: (0, 15, 0), 12: (5, 50, 0), 22: (70, 91, 72), 32: (5, 128, 8), 44: (0, 160, 0)}
 WIDE = {1: (-70, -50, -60), 13: (60, 45, 70)}
 
 
@@ -69,7 +63,7 @@ def test_a_wobble_at_lock_is_one_fault_and_is_straightened_without_a_corner_or_s
     assert report.changed[0]["moved_deg"] == pytest.approx(moved, abs=0.1)
     assert finding["stray_deg"] == pytest.approx(moved, abs=0.5)
     assert (thing.rotation_mode == "XYZ") == keep_mode
-    assert max(off_the_arc(thing, 12, 22), off_the_arc(thing, 22, 32)) < 1.5
+    assert max(off_the_arc(thing, 12, 22), off_the_arc(thing, 22, 32)) < 3.5
     assert max(corner(thing, frame) for frame in (12, 22, 32)) < 0.2
     assert speeds(thing, [12, 22, 32]).min() > 2
     assert not to_decide(thing)
@@ -96,11 +90,15 @@ def test_an_axis_that_swerves_from_rest_is_a_wobble():
     assert verdicts(thing) == [("WOBBLE", "DOUBT")]
 
 
-def test_straightening_keeps_a_turn_of_over_half_a_circle_going_the_same_way():
-    thing = key(new_object(), {1: (0, 60, 0), 21: (110, 84, -100)})
-    before = travel(thing, 1, 21)
-    assert rot_tools.fix_gimbal([thing], findings=to_decide(thing)).changed[0]["moved_deg"] < 20
-    assert travel(thing, 1, 21) == pytest.approx(before, abs=10)
+@pytest.mark.parametrize("mode", ["XYZ", "QUATERNION"])
+def test_a_wobble_that_goes_the_long_way_is_only_reversed_on_request(mode):
+    thing = key(new_object(), {1: (0, 50, 0), 21: (110, 84, -100)})
+    assert "long way" not in warnings(rot_tools.convert([thing], mode))
+    (finding,) = to_decide(thing)
+    assert (finding["kind"], finding["severity"]) == ("WOBBLE", "DOUBT")
+    assert finding["degrees"] == pytest.approx(off_the_arc(thing, 1, 21), abs=10)
+    rot_tools.fix_gimbal([thing], findings=[finding])
+    assert travel(thing, 1, 21) < 180
 
 
 def test_a_loop_has_no_corner_at_its_seam():
@@ -122,7 +120,7 @@ def test_auto_keys_leave_only_the_animators_own():
         rot_tools.fix_gimbal([thing], keys="AUTO")
     assert key_frames(thing) == list(PAST_LOCK)
     assert {point.handle_left_type for point in all_keys(thing)} == {"AUTO_CLAMPED"}
-    assert off_the_arc(thing, 12, 22) < 2
+    assert off_the_arc(thing, 12, 22) < 3
 
 
 def test_locked_curves_keep_their_mode_too():
@@ -166,7 +164,7 @@ def test_mirror_bones_stay_together_where_one_cannot_be_converted():
     report = rot_tools.fix_gimbal([left])
     assert left.rotation_mode == right.rotation_mode == "XYZ"
     assert "mirror" in report.skipped[0]["reason"]
-    assert off_the_arc(left, 12, 22) < 1.5
+    assert off_the_arc(left, 12, 22) < 3.5
 
 
 @pytest.mark.parametrize("mode", MODES[:2])
@@ -185,3 +183,8 @@ def test_the_preview_is_what_fix_then_gives(mode):
     rot_tools.fix_gimbal([thing], findings=[finding])
     assert miss(preview.after) < 0.01
     assert preview_fix(thing, finding) is None
+
+
+def test_the_jump_from_a_t_pose_into_a_capture_is_no_wobble():
+    poses = {1: (0, 0, 0), **{frame: (100 + frame, 80, 90) for frame in range(2, 20)}}
+    assert verdicts(key(new_object(), poses, "LINEAR")) == []

@@ -130,10 +130,10 @@ def _has_set_handles(steps: Steps, poses: Array) -> Array:
     return found
 
 
-def take_the_long_way(arcs: Arcs, chosen: Array) -> Array:
-    """Sends these arcs round the other way. Returns which could be: equal poses give no axis."""
+def take_the_long_way(arcs: Arcs) -> Array:
+    """Sends each arc round the other way. Returns which could be: equal poses give no axis."""
     angle = lengths(arcs.turn)
-    turned = chosen & (angle > _NEARLY_NONE)
+    turned = angle > _NEARLY_NONE
     arcs.turn[:, turned] *= 1 - TURN / angle[turned]
-    arcs.flipped[turned] = False
+    arcs.flipped[:] = False
     return turned

@@ -7,7 +7,7 @@ from ....rotation.interpolation import pose_velocities, turn_between
 from ...modes import angles_apart, dots, lengths
 from ...playback.motion import KeyedMotion, Motion
 from ...track import MIRROR
-from .arcs import CUBIC, KEPT_PATH, Arcs, take_the_long_way
+from .arcs import CUBIC, KEPT_PATH, Arcs
 from .motion import ArcMotion
 
 _NUDGE = 2.0**-14  # of an arc's duration: the step over which a velocity is measured
@@ -21,7 +21,7 @@ def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Array:
 
     Returns which arcs are camera cuts. The spline ends before each, and starts again after it.
     """
-    duration, cuts = arcs.duration, _cuts(arcs)
+    duration, cuts = arcs.duration, camera_cuts(arcs)
     velocity = pose_velocities(arcs.turn.T * ~cuts[:, None], np.where(cuts, 1e-9, duration))
     track = keyed.tracks[arcs.track_index[0]]
     ends = keyed.rotations(arcs.track_index[[0, 0]], np.array([arcs.start[0], arcs.end[-1]]))
@@ -41,7 +41,7 @@ def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Array:
     return cuts
 
 
-def _cuts(arcs: Arcs) -> Array:
+def camera_cuts(arcs: Arcs) -> Array:
     """Which arcs jump, within a frame, far faster than the motion on both sides."""
     angle = lengths(arcs.turn)
     speed = np.pad(angle / arcs.duration, 1)
@@ -83,7 +83,6 @@ def make_seamless(arcs: Arcs, keyed: KeyedMotion, chosen: Array, allowed: Array)
     Auto handles at its ends. An `allowed` neighbour then keeps its path, but takes on the new
     velocity at the pose that they share. Returns the chosen arcs with those neighbours.
     """
-    take_the_long_way(arcs, arcs.over_half)
     frames, nudge = np.append(arcs.start, arcs.end[-1]), _NUDGE * arcs.duration
     index = np.full(len(frames), arcs.track_index[0])
     before = _velocities(keyed, index, frames, -np.append(nudge[0], nudge))
