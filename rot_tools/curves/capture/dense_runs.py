@@ -126,6 +126,7 @@ def corners(rough: Array, smallest: float) -> Array:
         # A snap that overshoots makes three keys rough, so the fourth roughest is the noise.
         found[found] = rough[found] > _CORNER_CONTRAST * np.sort(around, axis=1)[:, -4]
         # A pop of one key makes each neighbour half as rough as itself, and is noise.
-        halves = np.abs(np.array([rough[:-2], rough[2:]]) - rough[1:-1] / 2) < 0.15 * rough[1:-1]
-        found &= np.convolve(found[1:-1] & halves.all(axis=0), np.ones(3)) == 0
+        beside, own = np.array([rough[:-2], rough[2:]]), rough[1:-1]
+        pops = found[1:-1] & ((beside > 0.3 * own) & (beside < 0.85 * own)).all(axis=0)
+        found &= np.convolve(pops, np.ones(3)) == 0
     return found

@@ -6,13 +6,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...rotation.arrays import Array
 from .. import progress
 from ..modes import dots
-from ..ragged import chunks, earliest, latest
+from ..ragged import earliest, latest
 from .dense_runs import DenseRun, corners
 
 _SMALLEST_CORNER = np.radians(1)
 _SURE = 1.5  # where this share of what is left is jitter, all of it is taken for jitter
 _EASING_KEYS = 8
-_WEIGHTS_AT_ONCE = 100_000
+_WEIGHTS_AT_ONCE = 16_000
 
 
 def jitter(run: DenseRun, width: float, chosen: Array) -> Array:
@@ -54,8 +54,9 @@ def _jitter_of_parts(frames: Array, path: Array, start: Array, end: Array, radiu
     Of a smooth motion the parabolas leave a smooth rest, which a second fit explains. Of jitter
     they leave jitter. So the share that is left twice tells them apart, and fast motion survives.
     """
-    once = _off_parabolas(frames, path, radius)
-    twice = _off_parabolas(frames, once, radius)
+    weights = _parabola_weights(frames, radius)
+    once = _off_parabolas(path, weights)
+    twice = _off_parabolas(once, weights)
     # Near an end the fits are one-sided and leave a rough rest, so the share is taken further in.
     inset = np.minimum(3 * radius, (end - start) / 2)
     centre = np.clip(frames, start + inset, end - inset)
@@ -73,31 +74,32 @@ def _eased(share: Array) -> Array:
     return share * share * (3 - 2 * share)
 
 
-def _off_parabolas(frames: Array, values: Array, radius: float) -> Array:
-    """(3, n): each value, less the parabola that best fits those within `radius` frames of it.
+def _parabola_weights(frames: Array, radius: float) -> Array:
+    """(neighbours, n): how much each key around a key counts in the parabola's value there.
 
-    Nearer keys count for more. The keys may be unevenly spaced.
+    That is the parabola which best fits the keys within `radius` frames, the nearer the better.
     """
     count = len(frames)
     reach = int((np.searchsorted(frames, frames + radius) - np.arange(count)).max()) - 1
     far = frames[0] - radius, frames[-1] + radius
     times = sliding_window_view(np.pad(frames, reach, constant_values=far), count)
-    around = sliding_window_view(np.pad(values, ((0, 0), (reach, reach))), count, axis=1)
-    off = np.empty(values.shape)
-    for part in chunks(np.full(count, len(times)), _WEIGHTS_AT_ONCE):
+    weights = np.empty(times.shape)
+    at_once = _WEIGHTS_AT_ONCE // len(times) + 1
+    for part in (slice(start, start + at_once) for start in range(0, count, at_once)):
         progress.tick()
         time = (times[:, part] - frames[part]) / radius
-        term = weight = np.maximum(1 - time * time, 0)
-        moments = []
-        for _ in range(5):
-            moments.append(term.sum(axis=0))
-            term = term * time
-        m1, m2, m3, m4 = moments[1:]
+        term = nearness = np.maximum(1 - time * time, 0)
+        m1, m2, m3, m4 = ((term := term * time).sum(axis=0) for _ in range(4))
         m4 += 1e-9  # so that two keys alone have a parabola too
         # The first row of the inverse of the normal equations, but for a common factor.
         constant, linear, square = m2 * m4 - m3 * m3, m2 * m3 - m1 * m4, m1 * m3 - m2 * m2
-        weight = weight * (constant + time * (linear + time * square))
-        total = weight.sum(axis=0)  # zero for a key that is alone
-        pull = values[:, part] * total - np.einsum("wn,cwn->cn", weight, around[..., part])
-        off[:, part] = pull / np.where(total > 0, total, 1)
-    return off
+        constant[m2 == 0] = 1  # a key that is alone
+        own = nearness * (constant + time * (linear + time * square))
+        weights[:, part] = own / own.sum(axis=0)
+    return weights
+
+
+def _off_parabolas(values: Array, weights: Array) -> Array:
+    reach = len(weights) // 2
+    around = sliding_window_view(np.pad(values, ((0, 0), (reach, reach))), values.shape[1], axis=1)
+    return values - np.einsum("wn,cwn->cn", weights, around)

@@ -47,6 +47,8 @@ def smoothed(track: Track, width: float, span: tuple[float, float]) -> Smoothed 
     runs = [run for run in dense_runs(track) if _within(run.frames[run.own], span).any()]
     if not runs:
         return None
+    if not any(channel.moves() for channel in track.channels):
+        return Smoothed(track, 0.0, 0)
     outline = key_outline(track)
     old = values_at(track, outline.frames)
     values = old.copy()

@@ -98,13 +98,23 @@ def _candidates(run: DenseRun) -> tuple[Array, Array, Array]:
     least_size *= np.minimum(np.sqrt(after - before - 1), 2)
     least_size[(before < _SOUND_KEYS - 1) | (after > count - _SOUND_KEYS)] *= 2
     likely = np.minimum(rough[before], rough[after]) >= _ABRUPT * least_size
-    inside = np.minimum(before + np.arange(1, MOST_KEYS + 1)[:, None], after - 1)
-    share = (run.frames[inside] - run.frames[before]) / (run.frames[after] - run.frames[before])
-    start, end = run.path[:, None, before], run.path[:, None, after]
-    off_chord = lengths(run.path[:, inside] - start - (end - start) * share).max(axis=0)
-    jagged = (off_chord >= least_size) & (rough[inside].max(axis=0) >= _JAGGED * least_size)
-    likely &= jagged | (rough[before] > _EITHER_WAY)
+    likely &= _may_be_spikes(run, before, after, least_size) | (rough[before] > _EITHER_WAY)
     return before[likely], after[likely], least_size[likely]
+
+
+def _may_be_spikes(run: DenseRun, before: Array, after: Array, least_size: Array) -> Array:
+    """A first look at all candidates at once, with straight lines in place of bridges."""
+    frames, path = run.frames, run.path
+    duration, gain = frames[after] - frames[before], path[:, after] - path[:, before]
+    inside = np.minimum(before + np.arange(1, MOST_KEYS + 1)[:, None], after - 1)
+    chord = path[:, None, before] + gain[:, None] * (frames[inside] - frames[before]) / duration
+    size = lengths(path[:, inside] - chord).max(axis=0)
+    first, last = np.maximum(before - 2, 0), np.minimum(after + 2, len(frames) - 1)
+    time_around = np.maximum(frames[last] - frames[first] - duration, 1e-9)
+    speed_around = (path[:, last] - path[:, first] - gain) / time_around
+    comes_back = lengths(gain - speed_around * duration) < 1.5 * _COMES_BACK * size
+    jagged = run.rough[inside].max(axis=0) >= _JAGGED * least_size
+    return (size >= least_size) & comes_back & jagged
 
 
 def _upper_quartile(values: Array) -> Array:
