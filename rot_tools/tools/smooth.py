@@ -59,7 +59,7 @@ def with_smoother_keys(plan: Plan, sources: Sequence[Source], span: Frames, widt
         except CurveError as error:
             results[source] = error
             continue
-        if not found and _moves_within(track, span):
+        if not found and _has_keys_around(track, span):
             problems.append(skip(Code.SPARSE, source, _SPARSE))
         elif found and found.track is not track:
             results[source], flips[source] = FittedTrack(found.track, found.moved), found.flips
@@ -71,7 +71,6 @@ def with_smoother_keys(plan: Plan, sources: Sequence[Source], span: Frames, widt
     return plan.with_problems(problems)
 
 
-def _moves_within(track: Track, span: Frames) -> bool:
+def _has_keys_around(track: Track, span: Frames) -> bool:
     keyed = track.key_range()
-    overlaps = keyed and keyed[0] < span[1] and keyed[1] > span[0]
-    return bool(overlaps and any(channel.moves() for channel in track.channels))
+    return bool(keyed and keyed[0] < span[1] and keyed[1] > span[0])

@@ -90,6 +90,14 @@ def test_a_pop_too_small_to_be_a_spike_goes_with_the_jitter():
     assert degrees_apart(play(thing, FRAMES), truth(glide())).max() < 0.6
 
 
+def test_the_jump_from_a_first_pose_plays_as_it_did():
+    degrees = glide() + jitter(0.3) + (170, 100, 170)
+    degrees[0] = 0
+    thing = key(new_object(), dict(zip(FRAMES, degrees)), "LINEAR")
+    with same_motion(thing, np.linspace(1, 2, 9), 0.001):
+        assert not rot_tools.smooth([thing]).warnings
+
+
 def test_the_first_and_last_pose_stay():
     thing = imported(glide() + jitter(1))
     with same_motion(thing, FRAMES[[0, -1]], 0.001):

@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ...rotation.arrays import Array
 from .. import progress
 from ..modes import dots
-from ..ragged import earliest, latest
+from ..ragged import chunks, earliest, latest
 from .dense_runs import DenseRun, corners
 
 _SMALLEST_CORNER = np.radians(1)
@@ -81,11 +81,16 @@ def _parabola_weights(frames: Array, radius: float) -> Array:
     """
     count = len(frames)
     reach = int((np.searchsorted(frames, frames + radius) - np.arange(count)).max()) - 1
-    far = frames[0] - radius, frames[-1] + radius
-    times = sliding_window_view(np.pad(frames, reach, constant_values=far), count)
-    weights = np.empty(times.shape)
-    at_once = _WEIGHTS_AT_ONCE // len(times) + 1
-    for part in (slice(start, start + at_once) for start in range(0, count, at_once)):
+    beyond = radius * np.arange(1, reach + 1)
+    padded = np.concatenate([frames[0] - beyond[::-1], frames, frames[-1] + beyond])
+    times = sliding_window_view(padded, count)
+    # Among evenly spaced keys the weights repeat, so only those that differ are worked out.
+    uneven = np.cumsum(np.append(0, np.diff(padded, 2) != 0))
+    differs = np.append(True, uneven[2 * reach :] != uneven[: count - 1])
+    columns = np.flatnonzero(differs)
+    weights = np.empty((len(times), len(columns)))
+    for chunk in chunks(np.full(len(columns), len(times)), _WEIGHTS_AT_ONCE):
+        part = columns[chunk]
         progress.tick()
         time = (times[:, part] - frames[part]) / radius
         term = nearness = np.maximum(1 - time * time, 0)
@@ -95,11 +100,11 @@ def _parabola_weights(frames: Array, radius: float) -> Array:
         constant, linear, square = m2 * m4 - m3 * m3, m2 * m3 - m1 * m4, m1 * m3 - m2 * m2
         constant[m2 == 0] = 1  # a key that is alone
         own = nearness * (constant + time * (linear + time * square))
-        weights[:, part] = own / own.sum(axis=0)
-    return weights
+        weights[:, chunk] = own / own.sum(axis=0)
+    return weights.take(np.cumsum(differs) - 1, axis=1)
 
 
 def _off_parabolas(values: Array, weights: Array) -> Array:
-    reach = len(weights) // 2
-    around = sliding_window_view(np.pad(values, ((0, 0), (reach, reach))), values.shape[1], axis=1)
+    margin = np.zeros((len(values), len(weights) // 2))
+    around = sliding_window_view(np.hstack([margin, values, margin]), values.shape[1], axis=1)
     return values - np.einsum("wn,cwn->cn", weights, around)

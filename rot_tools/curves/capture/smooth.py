@@ -28,6 +28,7 @@ from .spikes import spike_bridges
 
 _UNMOVED = 1e-6  # radians: single precision cannot tell a smaller move from none
 _HARMLESS = np.radians(0.05)  # what may be lost by leaving a channel that holds still as it is
+_SMALLEST_CUT = np.radians(20)
 _SHORT_STEP = 0.2  # of channel values: between two keys this near, a straight line bends nowhere
 
 
@@ -44,14 +45,14 @@ def smoothed(track: Track, width: float, span: tuple[float, float]) -> Smoothed 
     No pose outside `span` moves. The track comes back itself if there is nothing to take out, and
     None does if it has no dense keys in `span`.
     """
+    if not any(channel.moves() for channel in track.channels):
+        return Smoothed(track, 0.0, 0)
     runs = [run for run in dense_runs(track) if _within(run.frames[run.own], span).any()]
     if not runs:
         return None
-    if not any(channel.moves() for channel in track.channels):
-        return Smoothed(track, 0.0, 0)
     outline = key_outline(track)
     old = values_at(track, outline.frames)
-    values = old.copy()
+    values, moved = old.copy(), 0.0
     joined = np.zeros(len(outline.frames) - 1, dtype=bool)  # the intervals that must not flip
     for run in runs:
         keys, inside = run.keys[run.own], _within(run.frames[run.own], span)
@@ -61,18 +62,28 @@ def smoothed(track: Track, width: float, span: tuple[float, float]) -> Smoothed 
             offsets = jitter(mended, width, inside)
             rotations = multiply(rotations.T, quaternion_from_rotation_vector(-offsets.T)).T
             moves |= lengths(offsets) > _UNMOVED
-            joined[keys[inside][:-1]] = moves.any()
-        near = old[:, reference[run.own][moves]]
-        values[:, keys[moves]] = _values_near(track, rotations[:, moves], near)
-    moved = (values != old).any(axis=0)
-    if not moved.any():
+            joined[keys[:-1]] = inside[:-1] & inside[1:] & ~_cuts(mended) & moves.any()
+        if moves.any():
+            near = old.take(reference[run.own], axis=1)
+            found, rotations = _values_near(track.mode, rotations, near)
+            values[:, keys[0] : keys[-1] + 1] = np.where(moves, found, near)
+            moved = max(moved, angles_apart(run.rotations[:, run.own], rotations).max())
+    if np.array_equal(values, old):
         return Smoothed(track, 0.0, 0)
 
-    shifts = _unflipping(track.mode, values, joined)
-    values = shifts.apply(values)
+    shifts, flips = _unflipping(track.mode, values, joined), _flips(track.mode, old, joined)
+    if shifts:
+        values = shifts.apply(values)
     new = _with_values(track, outline, old, values, shifts, span)
-    flips = _steps(track.mode, old, joined)[1].changes().sum()
-    return Smoothed(new, _most_moved(track, new, outline.frames, old, values), int(flips))
+    moved = max(moved, _moved_between_keys(track, new, outline.frames, old, values))
+    return Smoothed(new, float(moved), len(flips))
+
+
+def _cuts(run: DenseRun) -> Array:
+    """(n - 1,): the run's own intervals in which the pose jumps, as it does after a T-pose."""
+    turns = lengths(run.turns)
+    beside = np.maximum(np.append(0, turns[:-1]), np.append(turns[1:], 0))
+    return (turns > np.maximum(3 * beside, _SMALLEST_CUT))[run.own.start : run.own.stop - 1]
 
 
 def _within(frames: Array, span: tuple[float, float]) -> Array:
@@ -95,9 +106,8 @@ def _without_spikes(run: DenseRun, span: tuple[float, float]) -> tuple[DenseRun,
     return replace(run, rotations=rotations), reference
 
 
-def _values_near(track: Track, rotations: Array, near: Array) -> Array:
-    """Channel values for (4, n) rotations, of all that mean the same those nearest to `near`."""
-    mode = track.mode
+def _values_near(mode: str, rotations: Array, near: Array) -> tuple[Array, Array]:
+    """Channel values for (4, n) rotations, nearest to `near`, and the rotations that they give."""
     if mode == QUATERNION:
         values = rotations * np.copysign(lengths(near), (rotations * near).sum(axis=0))
     elif mode == AXIS_ANGLE:
@@ -109,24 +119,29 @@ def _values_near(track: Track, rotations: Array, near: Array) -> Array:
     else:
         values = euler_from_quaternion(rotations.T, mode, near=near.T).T
     # A hinge stays a hinge, and a pan with a tilt gains no roll.
-    still = np.array([not channel.moves() for channel in track.channels])
+    still = (near == near[:, :1]).all(axis=1)
     if still.any():
         held = np.where(still[:, None], near, values)
-        if angles_apart(rotations_from_values(mode, held), rotations).max(initial=0) < _HARMLESS:
-            return held
-    return values
+        poses = rotations_from_values(mode, held)
+        if angles_apart(poses, rotations).max() < _HARMLESS:
+            return held, poses
+    return values, rotations
 
 
-def _steps(mode: str, values: Array, joined: Array) -> tuple[Array, Equivalence]:
-    """The `joined` intervals that may flip, and what brings the second key of each to the first."""
+def _flips(mode: str, values: Array, joined: Array) -> Array:
+    """The indices of the `joined` intervals that go the long way round."""
     wide = np.flatnonzero(joined & (np.abs(np.diff(values)).max(axis=0) > 0.5))
-    return wide, nearest_equivalence(mode, values[:, wide + 1], values[:, wide])
+    if not len(wide):
+        return wide
+    return wide[nearest_equivalence(mode, values[:, wide + 1], values[:, wide]).changes()]
 
 
-def _unflipping(mode: str, values: Array, joined: Array) -> Equivalence:
-    """For each key, what takes the flips out of the `joined` intervals before it."""
-    wide, steps = _steps(mode, values, joined)
-    return steps.accumulated().take(np.searchsorted(wide, np.arange(values.shape[1])))
+def _unflipping(mode: str, values: Array, joined: Array) -> Equivalence | None:
+    """For each key, what takes the flips out of the `joined` intervals before it, if any."""
+    if not len(flips := _flips(mode, values, joined)):
+        return None
+    steps = nearest_equivalence(mode, values[:, flips + 1], values[:, flips])
+    return steps.accumulated().take(np.searchsorted(flips, np.arange(values.shape[1])))
 
 
 def _with_values(
@@ -134,30 +149,35 @@ def _with_values(
     outline: Outline,
     old: Array,
     values: Array,
-    shifts: Equivalence,
+    shifts: Equivalence | None,
     span: tuple[float, float],
 ) -> Track:
-    """The track with these values on the outline's frames, of which `shifts` moved no pose."""
+    """The track with these values on the outline's frames. `shifts` is a part of the change."""
     frames, channels = outline.frames, []
-    for channel, before, after, scale, offset in zip(track.channels, old, values, *shifts):
-        if np.abs(after - before).max() < 1e-7:
+    moves = np.abs(values - (shifts.apply(old) if shifts else old)) > 1e-9
+    reshaped = moves[:, :-1] | moves[:, 1:]
+    if shifts:
+        reshaped |= np.diff(shifts).any(axis=0)
+    for index, (channel, after) in enumerate(zip(track.channels, values)):
+        if np.abs(after - old[index]).max() < 1e-7:
             channels.append(channel)
             continue
-        moved = np.abs(after - (before * scale + offset)) > 1e-9
-        reshaped = moved[:-1] | moved[1:] | (np.diff(scale) != 0) | (np.diff(offset) != 0)
-        touched = np.append(reshaped, False) | np.append(False, reshaped)
-        if len(channel.keys) < len(frames):
+        touched = np.append(reshaped[index], False) | np.append(False, reshaped[index])
+        at: Array | slice = slice(None)
+        if len(channel.keys) != len(frames):
             channel = with_keys_at(channel, frames[touched], outline, common_cycle(track, outline))
+            at = nearest_keys(frames, channel.keys.frames)
         keys = channel.keys.copy()
-        at = nearest_keys(frames, keys.frames)
-        transform(keys, scale[at], offset[at])
-        keys.points[..., 1] += np.where(moved[at], after[at] - keys.values, 0)
+        if shifts:
+            transform(keys, shifts.scale[index, at], shifts.offset[index, at])
         if _is_curved(keys):
+            keys.values[:] = after[at]
             # A key on the edge of the span keeps its handles, which shape the curve outside too.
             inside = _within(np.pad(keys.frames, 1, mode="edge"), span)
-            _follow_with_handles(keys, moved[at], touched[at] & inside[:-2] & inside[2:])
+            _follow_with_handles(keys, moves[index, at], touched[at] & inside[:-2] & inside[2:])
         else:
-            keys.points[LEFT:][keys.automatic] = np.nan
+            keys.points[LEFT:, :, 1] += after[at] - keys.values
+            keys.values[:] = after[at]
         channels.append(replace(channel, keys=keys, playback=None))
     new = with_closed_cycle(track, channels)
     return with_auto_handles(new) if any(_is_curved(c.keys) for c in channels) else new
@@ -176,19 +196,20 @@ def _follow_with_handles(keys: Keys, moved: Array, released: Array) -> None:
     keys.points[LEFT:][keys.automatic & released] = np.nan
 
 
-def _most_moved(old: Track, new: Track, frames: Array, before: Array, after: Array) -> float:
-    """Radians, given both tracks' values on the frames of their keys."""
-    apart = angles_apart(*(rotations_from_values(old.mode, each) for each in (before, after)))
+def _moved_between_keys(
+    old: Track, new: Track, frames: Array, before: Array, after: Array
+) -> float:
+    """The most radians, where that can be more than on the keys, given both tracks' values."""
     changed = (before != after).any(axis=0)
     bends = changed[:-1] | changed[1:]
     if all((c.keys.interpolation[:-1] == LINEAR).all() for c in (*old.channels, *new.channels)):
         bends &= np.abs(np.diff([before, after])).max(axis=(0, 1)) > _SHORT_STEP
     if not bends.any():
-        return float(apart.max())
+        return 0.0
     motion, stretches = KeyedMotion([old, new]), Stretches.between([frames]).take(bends)
 
     def difference(_: Array, when: Array) -> Array:
         return angles_apart(*(motion.rotations(np.full(len(when), n), when) for n in range(2)))
 
     counts = np.where(np.abs(np.diff(before - after)).max(axis=0)[bends] > 0.5, 16, 3)
-    return float(max(apart.max(), peaks(difference, stretches, counts, 1)[0]))
+    return float(peaks(difference, stretches, counts, 1)[0])
