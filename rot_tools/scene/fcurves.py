@@ -159,6 +159,8 @@ def _write_keys(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -
         values = keys.flags[row].ravel()
         if row < SELECTED:
             put(name, values)
+        elif count * _FEW <= 1:
+            put(name, values.view(bool))
         else:
             _write_selection(keyframes, name, values.view(bool), old_flags[start:end])
     if old is None or keys.dynamics.tobytes() != old.dynamics.tobytes():

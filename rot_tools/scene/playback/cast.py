@@ -4,8 +4,7 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from bpy.types import ID, FCurve, Object, Scene
-from bpy.types import Collection as ObjectCollection
+from bpy.types import FCurve, Object
 
 from ...rotation.arrays import Array
 from ..actions import nla
@@ -14,6 +13,7 @@ from ..actions.slots import is_setting
 from ..dependents.blocks import all_blocks
 from ..dependents.drivers import driver_label, drivers_of, reads_rotation
 from ..targets import Target, rotatables
+from .simulations import behind_simulations, carries_motion
 from .stage import LAST_FRAME
 
 _GOLDEN = (5**0.5 - 1) / 2
@@ -31,11 +31,15 @@ class Cast:
 
 def cast_for(catalog: Catalog, targets: Sequence[Target], players: Collection[Object]) -> Cast:
     """`players` are the objects that play an action which changes."""
-    changed = list(dict.fromkeys((*(target.owner for target in targets), *players)))
-    reached = set(catalog.users.reached_from(changed, _can_carry_motion))
+    unplayable = behind_simulations(catalog.users)
+    targets = [target for target in targets if target.owner not in unplayable]
+    seeds = dict.fromkeys((*(target.owner for target in targets), *players))
+    changed = [owner for owner in seeds if owner not in unplayable]
+    reached = set(catalog.users.reached_from(changed, carries_motion)) - unplayable
     drivers = [
         (curve, driver_label(block.listed, curve))
         for block in all_blocks()
+        if block.listed not in unplayable
         for curve, driver in drivers_of(block.data)
         # A copy of a driver has another `self`.
         if not curve.mute and not driver.use_self and reads_rotation(driver, reached)
@@ -45,10 +49,6 @@ def cast_for(catalog: Catalog, targets: Sequence[Target], players: Collection[Ob
         return Cast(targets, changed, (), ())
     placed = [Target.of(each) for owner in owners for each in rotatables(owner)]
     return Cast(targets, owners, placed, drivers)
-
-
-def _can_carry_motion(block: ID, user: ID) -> bool:
-    return not isinstance(user, Scene | ObjectCollection)
 
 
 def _follows_only_keys(owner: Object) -> bool:

@@ -1,14 +1,16 @@
 """What Blender plays for a cast at some times, and how two recordings differ."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from bpy.types import Depsgraph, Object
 
+from ...curves.choices import MODES
 from ...curves.modes import channel_count, rotations_from_values
 from ...rotation.arrays import Array
-from ..targets import Target
+from ..sources import MODE_NUMBERS
+from ..targets import MODE_PROPERTY, Target, rotatables, rotation_property
 from .cast import Cast
 from .stage import stage_for
 
@@ -31,32 +33,54 @@ def parts(targets: Sequence[Target]) -> list[tuple[Target, str]]:
 
 def record(cast: Cast, times: Array, prepare: Callable[[int], None] | None = None) -> Recording:
     """Play the cast. `prepare` is called with each time's index, before that time is played."""
-    modes, values, matrices, driven = [], [], [], []
-    recorded = parts(cast.targets)
+    numbers, values, matrices, driven = [], [], [], []
+    holders = list(dict.fromkeys(target.owner for target in cast.targets))
+    everything = parts([Target.of(each) for owner in holders for each in rotatables(owner)])
+    index_of = {part: index for index, part in enumerate(everything)}
+    chosen = [index_of[part] for part in parts(cast.targets)]
     with stage_for(cast.owners, [curve for curve, _ in cast.drivers]) as stage:
         for index, time in enumerate(times.tolist()):
             if prepare:
                 prepare(index)
             graph = stage.go_to(time)
             played = {owner: _evaluated(owner, graph) for owner in cast.owners}
-            for target, prefix in recorded:
-                shown = Target.find(played[target.owner], target.bone) or target
-                modes.append(mode := shown.mode)
-                values.append((*shown.pose(mode, prefix), 0.0)[:4])
+            for owner in holders:
+                for in_modes, channels in _channels(played[owner]):
+                    numbers.append(in_modes)
+                    values.append(channels)
             if cast.placed:
                 matrices.append(np.concatenate([*map(_world_matrices, played.values())]))
             driven.append(stage.driver_values(graph))
-    channels, in_mode = _finite(values), np.array(modes)
-    rotations = np.empty_like(channels)
-    for mode in set(modes):
-        own = channels[in_mode == mode, : channel_count(mode)]
-        rotations[in_mode == mode] = rotations_from_values(mode, own.T).T
-    shape = len(times), len(recorded), 4
+    modes = np.concatenate(numbers).reshape(len(times), -1)[:, chosen]
+    channels = _finite(np.concatenate(values)).reshape(len(times), -1, 4)[:, chosen]
+    rotations = np.zeros_like(channels)
+    for mode, number in MODE_NUMBERS.items():
+        if (own := modes == number).any():
+            rotations[own] = rotations_from_values(
+                mode, channels[own][:, : channel_count(mode)].T
+            ).T
     placed = _finite(matrices).reshape(len(times), len(cast.placed), 3, 4)
-    return Recording(channels.reshape(shape), rotations.reshape(shape), placed, _finite(driven))
+    return Recording(channels, rotations, placed, _finite(driven))
 
 
-def _finite(values: Sequence[object]) -> Array:
+def _channels(owner: Object) -> Iterator[tuple[Array, Array]]:
+    """The mode numbers (n,) and channel values (n, 4) of the object's parts, then of its bones."""
+    target = Target.of(owner)
+    mode = target.mode
+    own = [(*target.pose(mode, prefix), 0.0)[:4] for prefix in target.prefixes]
+    yield np.full(len(own), MODE_NUMBERS[mode]), np.array(own)
+    if owner.pose:
+        bones = owner.pose.bones
+        numbers, values = np.empty(len(bones), np.int32), np.zeros((len(bones), 4))
+        bones.foreach_get(MODE_PROPERTY, numbers)
+        for number in set(numbers.tolist()):
+            read = np.empty((len(bones), channel_count(MODES[number])), np.float32)
+            bones.foreach_get(rotation_property(MODES[number]), read.ravel())
+            values[numbers == number, : read.shape[1]] = read[numbers == number]
+        yield numbers, values
+
+
+def _finite(values: Array | Sequence[object]) -> Array:
     return np.nan_to_num(np.array(values, dtype=float), posinf=0, neginf=0)
 
 

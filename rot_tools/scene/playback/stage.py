@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import bpy
 from bpy.types import Depsgraph, Driver, FCurve, Object, Scene
@@ -17,19 +17,21 @@ _HANDLERS = (
     "depsgraph_update_pre",
     "depsgraph_update_post",
 )
-_PROPERTY = "rot_tools_probe_{}"
+_NAME = "Rot Tools playback"
 _VARIABLES_PER_DRIVER = 32  # adding a variable takes longer with each that the driver has
 
 
 class Stage:
-    """The objects are not in the scene: drivers of the scene read them.
+    """The objects are not in the scene: only an empty is, whose drivers read them.
 
     So Blender evaluates hidden objects too, but no mesh, modifier or simulation that a transform
     does not need. And since this is not the active scene, it writes no result back.
     """
 
-    def __init__(self, scene: Scene, owners: Sequence[Object], drivers: Sequence[FCurve]) -> None:
-        self._scene, self._count = scene, 0
+    def __init__(
+        self, scene: Scene, probe: Object, owners: Sequence[Object], drivers: Sequence[FCurve]
+    ) -> None:
+        self._scene, self._probe, self._count = scene, probe, 0
         self._drivers = [self._copy(curve) for curve in drivers]
         targets = [Target.of(each) for owner in owners for each in rotatables(owner)]
         for start in range(0, len(targets), _VARIABLES_PER_DRIVER):
@@ -47,24 +49,24 @@ class Stage:
         return graph
 
     def driver_values(self, graph: Depsgraph) -> list[float]:
-        evaluated = self._scene.evaluated_get(graph)
+        evaluated = self._probe.evaluated_get(graph)
         return [evaluated[name] for name in self._drivers]
 
     def _new_property(self) -> str:
         self._count += 1
-        self._scene[name := _PROPERTY.format(self._count)] = 0.0
+        self._probe[name := str(self._count)] = 0.0
         return name
 
     def _new_driver(self) -> Driver:
-        drivers = self._scene.animation_data_create().drivers
+        drivers = self._probe.animation_data_create().drivers
         driver = drivers.new(f'["{self._new_property()}"]').driver
         assert driver
         driver.type = "SUM"
         return driver
 
     def _copy(self, curve: FCurve) -> str:
-        """Have a copy of the driver set a new property of the scene, and return its name."""
-        copy = self._scene.animation_data_create().drivers.from_existing(src_driver=curve)
+        """Have a copy of the driver set a new property of the empty, and return its name."""
+        copy = self._probe.animation_data_create().drivers.from_existing(src_driver=curve)
         name = self._new_property()
         copy.data_path, copy.array_index = f'["{name}"]', 0
         return name
@@ -73,14 +75,14 @@ class Stage:
 @contextmanager
 def stage_for(owners: Sequence[Object], drivers: Sequence[FCurve] = ()) -> Iterator[Stage]:
     """A new stage each time, so that nothing stale is played. Its frames are never stretched."""
-    with _without_handlers():
-        scene = bpy.data.scenes.new("Rot Tools playback")
-        try:
-            if model := bpy.context.scene:
-                _imitate(scene, model)
-            yield Stage(scene, owners, drivers)
-        finally:
-            bpy.data.scenes.remove(scene)
+    with _without_handlers(), ExitStack() as leaving:
+        leaving.callback(bpy.data.scenes.remove, scene := bpy.data.scenes.new(_NAME))
+        leaving.callback(bpy.data.objects.remove, probe := bpy.data.objects.new(_NAME, None))
+        assert scene.collection
+        scene.collection.objects.link(probe)
+        if model := bpy.context.scene:
+            _imitate(scene, model)
+        yield Stage(scene, probe, owners, drivers)
 
 
 def _imitate(scene: Scene, model: Scene) -> None:

@@ -11,6 +11,7 @@ from bpy.types import Object
 from ..actions.catalog import Catalog
 from ..actions.slots import parse_path
 from ..targets import DELTA, MODE_PROPERTY, Rotatable, rotation_property
+from .simulations import behind_simulations
 from .stage import LAST_FRAME, stage_for
 
 _CUSTOM_PROPERTY = re.compile(r'(.*)\["((?:[^"\\]|\\.)*)"\]', re.DOTALL)
@@ -64,8 +65,12 @@ def unkeyed_pose_kept(catalog: Catalog, owners: Collection[Object]) -> Iterator[
 
 def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Property]:
     scene, found = bpy.context.scene, []
-    shown = [o for o in owners if catalog.stack(o)] if scene and bpy.context.view_layer else []
-    if not scene or not shown or abs(scene.frame_current_final) >= LAST_FRAME:
+    unplayable = behind_simulations(catalog.users) if owners else set()
+    shown = [owner for owner in owners if catalog.stack(owner) and owner not in unplayable]
+    if (
+        not (shown and scene and bpy.context.view_layer)
+        or abs(scene.frame_current_final) >= LAST_FRAME
+    ):
         return []
     with stage_for(shown) as stage:
         graph = stage.go_to(scene.frame_current_final)

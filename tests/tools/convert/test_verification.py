@@ -23,6 +23,7 @@ from ...support.scenes import (
     new_object,
     new_rig,
     unassign,
+    wobble,
 )
 from ...support.whole_scene import TIMES, new_chain, pivoting, same_scene, world_matrices
 
@@ -264,6 +265,50 @@ def test_simulation_caches_stay():
     assert state() == before
     go_to(9)
     assert all(now < then for now, then in zip(state()[1:], before[1:]))
+
+
+@pytest.mark.parametrize("kind", ["CLOTH", "SOFT_BODY"])
+def test_so_does_the_cache_of_what_a_target_rides_on(kind):
+    bpy.ops.mesh.primitive_grid_add()
+    rider = key(new_object(), WAVE)
+    rider.parent, rider.parent_type = bpy.context.object, "VERTEX"
+    other = straight_leg()
+    cache = rider.parent.modifiers.new("Simulation", kind).point_cache
+    for frame in range(1, 16):
+        go_to(frame)
+    before = cache.info
+    for targets, mode in (([rider], "ZYX"), ([rider, other], "QUATERNION")):
+        assert len(rot_tools.convert(targets, mode).changed) == len(targets)
+    go_to(15)
+    assert cache.info == before
+
+
+def test_what_rides_on_plain_geometry_is_watched(capfd):
+    hand = stretched_hand()
+    bpy.ops.mesh.primitive_grid_add()
+    hand.id_data.parent, hand.id_data.parent_type = bpy.context.object, "VERTEX"
+    go_to(1)
+    assert '"Cup"' in refused(hand, "ZXY")
+    assert "cycle" not in "".join(capfd.readouterr())
+
+
+def test_fix_mends_in_the_old_mode_where_a_new_one_would_move_something():
+    def fixed(stretched, **options):
+        bone, child_of = wobble(), new_object(name="Cup").constraints.new("CHILD_OF")
+        bone.id_data.scale.y = 2 if stretched else 1
+        child_of.target, child_of.subtarget, child_of.use_scale_x = bone.id_data, bone.name, False
+        go_to(1)
+        report = rot_tools.fix_gimbal([bone], **options)
+        assert report.changed
+        return bone.rotation_mode, " ".join(skip["reason"] for skip in report.skipped)
+
+    mode, reasons = fixed(False)
+    assert mode != "XYZ"
+    assert not reasons
+    assert fixed(True, verify=False)[0] == mode
+    mode, reasons = fixed(True)
+    assert mode == "XYZ"
+    assert "playback shows" in reasons
 
 
 def test_undo_takes_a_checked_conversion_back():

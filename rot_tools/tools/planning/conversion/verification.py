@@ -15,7 +15,7 @@ import numpy as np
 from ....curves.modes import angles_apart
 from ....rotation.arrays import Array
 from ....scene.edit import Edit
-from ....scene.playback.cast import cast_for, times_for
+from ....scene.playback.cast import Cast, cast_for, times_for
 from ....scene.playback.posing import is_posable, record_posed, shaken
 from ....scene.playback.recording import Recording, differences, parts, record, unnoticed
 from ....scene.targets import Target
@@ -46,7 +46,13 @@ class Check:
 
 def write_unless_moved(plan: Plan, tolerance: float, write: Write) -> Moved:
     """Write the plan if Blender then plays as it should. If not, change nothing and say why."""
-    trial = _Trial(plan, tolerance, write)
+    catalog = plan.reading.catalog
+    actions = {change.source.slot.action for change in plan.changes.values()}
+    cast = cast_for(catalog, list(plan.modes), catalog.players(actions))
+    if not cast.targets:
+        Edit().run(partial(write, plan))
+        return {}
+    trial = _Trial(plan, cast, tolerance, write)
     moved: dict[Target, Problem] = {}
     remaining = list(plan.modes)
     while remaining and (found := trial.culprits(remaining, keep=not moved)):
@@ -57,11 +63,11 @@ def write_unless_moved(plan: Plan, tolerance: float, write: Write) -> Moved:
 
 
 class _Trial:
-    def __init__(self, plan: Plan, tolerance: float, write: Write) -> None:
-        self._plan, self._write, self._tolerance = plan, write, tolerance
-        catalog, targets = plan.reading.catalog, list(plan.modes)
-        actions = {change.source.slot.action for change in plan.changes.values()}
-        self._cast = cast_for(catalog, targets, catalog.players(actions))
+    """Writes parts of a plan on trial, and compares what Blender plays with what it did before."""
+
+    def __init__(self, plan: Plan, cast: Cast, tolerance: float, write: Write) -> None:
+        self._plan, self._cast, self._write, self._tolerance = plan, cast, write, tolerance
+        catalog, targets = plan.reading.catalog, cast.targets
         suspects = self._cast.placed and plan.reading.dependents.order_readers.keys() & targets
         self._times = times_for(catalog, self._cast, _TIMES_FOR_SUSPECTS if suspects else _TIMES)
         self._parts = parts(targets)
@@ -168,7 +174,11 @@ class _Trial:
 
     def _posed(self, plan: Plan, times: Array, after: Recording, rotations: Array) -> Recording:
         catalog = plan.reading.catalog
-        modes = {t: new.mode for t, new in plan.modes.items() if is_posable(catalog, t)}
+        modes = {
+            t: plan.mode(t)
+            for t in self._cast.targets
+            if t in plan.modes and is_posable(catalog, t)
+        }
         return record_posed(catalog, self._cast, times, modes, rotations, after.values)
 
     def _blame(self, chosen: Sequence[Family], gaps: Array, limits: Array) -> Moved:
