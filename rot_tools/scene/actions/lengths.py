@@ -1,6 +1,6 @@
 """How long actions are, and which strips take their length from them."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 
 from bpy.types import Action, FCurve, NlaStrip
 
@@ -28,10 +28,12 @@ def key_spans(action: Action, without: Collection[FCurve] = ()) -> dict[int, Spa
     }
 
 
-def synced_strips(action: Action) -> Iterator[tuple[NlaStrip, int]]:
-    """The action's strips that have Sync Length on, on any data-block, with their slot handles."""
+def synced_strips() -> dict[Action, list[tuple[NlaStrip, int]]]:
+    """By action, any data-block's strips that have Sync Length on, with their slot handles."""
+    found: dict[Action, list[tuple[NlaStrip, int]]] = {}
     for block in all_blocks():
         if animation := getattr(block.data, "animation_data", None):
             for placed in nla.placements(animation):
-                if placed.action == action and placed.strip and placed.strip.use_sync_length:
-                    yield placed.strip, placed.slot_handle
+                if placed.strip and placed.strip.use_sync_length:
+                    found.setdefault(placed.action, []).append((placed.strip, placed.slot_handle))
+    return found

@@ -1,5 +1,6 @@
 """What to watch when some targets change, and at which times."""
 
+import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -23,6 +24,8 @@ _MOST_EVENTS = 32
 
 @dataclass(frozen=True, slots=True)
 class Cast:
+    """All that a recording watches."""
+
     targets: Sequence[Target]  # whose own rotation is recorded
     owners: Sequence[Object]  # all objects that have a target or depend on one
     placed: Sequence[Target]  # whose place in the world is recorded, in the order of `owners`
@@ -60,8 +63,9 @@ def _follows_only_keys(owner: Object) -> bool:
 
 
 def times_for(catalog: Catalog, cast: Cast, count: int) -> Array:
-    """Scene times: `count` where there are keys, a few over the whole scene, and one for each
-    strip and each keyed switch. They avoid whole frames, on which motion may jump.
+    """The scene times to play, in order. They avoid whole frames, on which motion may jump.
+
+    `count` lie among the keys and a few over the whole scene. Each strip and keyed switch gets one.
     """
     ranges: dict[tuple[float, float], None] = {}
     events: list[float] = []
@@ -75,7 +79,7 @@ def times_for(catalog: Catalog, cast: Cast, count: int) -> Array:
                 events += _switching_times(slot.holder.fcurves) if cast.placed else ()
     scenes = dict.fromkeys(catalog.scene_frames(target.owner) for target in cast.targets)
     chosen = np.unique(events)
-    chosen = chosen[:: -(-len(chosen) // _MOST_EVENTS) or 1]
+    chosen = chosen[:: math.ceil(len(chosen) / _MOST_EVENTS) or 1]
     spread = [*_spread(list(ranges or scenes), count), *_spread(list(scenes), _TIMES_IN_SCENE)]
     times = np.floor(np.nan_to_num([*spread, *chosen]) * 4) / 4 + 0.137
     return np.unique(np.clip(times, -LAST_FRAME, LAST_FRAME - 1))

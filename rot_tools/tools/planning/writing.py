@@ -24,7 +24,8 @@ def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
         return report
     catalog = plan.reading.catalog
     actions = {change.source.slot.action for change in plan.changes.values() if change.converted}
-    owners = {*(target.owner for target in plan.modes), *catalog.players(actions)}
+    targets = (*plan.modes, *(setting.target for setting in plan.settings if setting.target))
+    owners = {*(target.owner for target in targets), *catalog.players(actions)}
     with unkeyed_pose_kept(catalog, owners):
         if check and plan.modes:
             if not (moved := write_unless_moved(plan, check.tolerance, write_plan)):

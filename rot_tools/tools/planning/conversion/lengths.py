@@ -1,8 +1,9 @@
 """Keeps actions and strips as long as they were, where a conversion adds or drops outer keys."""
 
 from collections.abc import Iterable, Iterator
+from functools import cache
 
-from bpy.types import Action
+from bpy.types import Action, NlaStrip
 
 from ....curves.keys import Keys
 from ....scene.actions.lengths import Span, joined_span, key_spans, synced_strips
@@ -14,15 +15,18 @@ from ..problems import Code, Problem, warning
 
 
 def length_keepers(changes: Iterable[Change]) -> Iterator[Setting | Problem]:
+    """The settings that this takes, each with a warning."""
+    strips = cache(synced_strips)
     by_action: dict[Action, list[Change]] = {}
     for change in changes:
         by_action.setdefault(change.source.slot.action, []).append(change)
     for action, own in by_action.items():
         if not action.use_frame_range and any(map(_moves_an_end, own)):
-            yield from _keepers(action, own)
+            yield from _keepers(action, own, strips().get(action, []))
 
 
 def _replaced(change: Change) -> list[Curve]:
+    """The curves whose keys go: those that were read, and stale ones of the new mode."""
     source = change.source
     name = rotation_property(change.track.mode, source.prefix)
     stale = name in source.slot.rotations[source.target.bone]
@@ -39,7 +43,9 @@ def _span(curves: Iterable[Keys]) -> Span | None:
     return (min(ends), max(ends)) if ends else None
 
 
-def _keepers(action: Action, changes: list[Change]) -> Iterator[Setting | Problem]:
+def _keepers(
+    action: Action, changes: list[Change], strips: list[tuple[NlaStrip, int]]
+) -> Iterator[Setting | Problem]:
     old = key_spans(action)
     new = key_spans(action, without={c.fcurve for change in changes for c in _replaced(change)})
     for change in changes:
@@ -58,7 +64,7 @@ def _keepers(action: Action, changes: list[Change]) -> Iterator[Setting | Proble
         yield warning(Code.LENGTH, target, text)
         synced = dict.fromkeys(old, whole)
     # Sync Length takes the manual range if there is one, and else the keys of the strip's slot.
-    for strip, handle in synced_strips(action) if synced != old else ():
+    for strip, handle in strips:
         if synced.get(handle) != old.get(handle):
             yield Setting(strip, "use_sync_length", False)
             text = f'Sync Length was turned off for the strip "{strip.name}", to keep its length'

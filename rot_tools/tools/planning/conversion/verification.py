@@ -33,7 +33,7 @@ _MOST_TIMES_TO_BLAME = 3
 _LEAST_NOTICED = math.radians(0.05)
 _ROUNDING = 2e-6  # radians by which single precision can turn a pose
 _MARGIN = 1.25  # planning measures the error at other times
-_NOISE_MARGIN = 4
+_NOISE_MARGIN = 4  # two shakes only hint at how much a dependent can react
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,15 +91,14 @@ class _Trial:
     def _part_of_plan(self, chosen: Sequence[Target]) -> Plan:
         """The plan with its repairs, which are meant to move things, and these conversions only."""
         plan, members = self._plan, set(chosen)
-        changes = {
-            identity: change
-            if not change.converted or change.source.target in members
-            else change.beneath
-            for identity, change in plan.changes.items()
-        }
+        changes = dict(plan.changes)
+        for identity, change in plan.changes.items():
+            if change.converted and change.source.target not in members:
+                del changes[identity]
+                changes.update({identity: change.beneath} if change.beneath else {})
         return replace(
             plan,
-            changes={identity: change for identity, change in changes.items() if change},
+            changes=changes,
             modes={target: new for target, new in plan.modes.items() if target in members},
             settings=tuple(
                 s for s in plan.settings if s.target in members or (members and not s.target)
@@ -167,6 +166,7 @@ class _Trial:
         return gaps, limits + _NOISE_MARGIN * noise
 
     def _error_left(self, index: int) -> float:
+        """The error that a part keeps when it is posed, in radians."""
         target = self._parts[index][0]
         uses = [use for source in self._plan.reading.playing(target) for use in source.slot.uses]
         constrained = any(use.plays(target) and not use.placement for use in uses)
