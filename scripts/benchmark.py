@@ -1,17 +1,50 @@
 """Time Rot Tools beside Blender 5.3's own converter and Decimate, and measure both by playback.
 
-python scripts/benchmark.py [FILE[:MODE] ...] [--reduce] [--scaling]
+python scripts/benchmark.py [FILE[:MODE] ...] [--reduce] [--scaling] [--noise]
 
 Without a file it generates a dense clip and a sparse rig. Needs Python 3.13.
 """
 
-from __future__ import annotations
-
 import argparse
 import sys
+from functools import partial
 from importlib.util import find_spec
+from pathlib import Path
 
 from environment import ROOT, blender_python, run
+
+
+def main(options: argparse.Namespace) -> None:
+    import benchmark_clips as clips
+    import bpy
+    import numpy as np
+    from benchmark_growth import noise, scaling
+    from benchmark_runs import compare
+
+    from rot_tools.curves.choices import MODES
+
+    if bpy.app.version < (5, 3):
+        sys.exit("Only Blender 5.3 has the converter to compare with. Run this with Python 3.13.")
+    print(f"Blender {bpy.app.version_string}, numpy {np.__version__}; medians of {options.repeat}")
+    for name in options.files:
+        path, _, mode = name.rpartition(":")
+        path, mode = (path, mode.upper()) if mode.upper() in MODES else (name, "")
+        compare(Path(path).name, partial(clips.load, Path(path).absolute()), mode, options)
+    if options.scaling:
+        scaling(options.repeat)
+    if options.noise:
+        noise(options.repeat)
+    if not (options.files or options.scaling or options.noise):
+        compare(
+            "generated dense clip", partial(clips.generate, **clips.DENSE, dense=True), "", options
+        )
+        compare(
+            "generated sparse rig",
+            partial(clips.generate, **clips.SPARSE, dense=False),
+            "",
+            options,
+        )
+
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
@@ -19,14 +52,15 @@ if __name__ == "__main__":
     )
     parser.add_argument("files", nargs="*", metavar="FILE[:MODE]")
     parser.add_argument("--repeat", type=int, default=5, help="runs for each median (default 5)")
-    parser.add_argument("--reduce", action="store_true", help="also reduce, beside Decimate (slow)")
+    parser.add_argument(
+        "--reduce", action="store_true", help="also smooth, and reduce beside Decimate (slow)"
+    )
     parser.add_argument(
         "--scaling", action="store_true", help="ten times the frames, bones, actions"
     )
+    parser.add_argument("--noise", action="store_true", help="bake noise at two lengths (slow)")
     options = parser.parse_args()
     if not find_spec("bpy"):
         sys.exit(run(blender_python("5.3"), __file__, *sys.argv[1:]))
     sys.path.insert(0, str(ROOT))
-    from benchmark_runs import main
-
     main(options)

@@ -21,6 +21,9 @@ from rot_tools.scene.compat import assign_action, curve_holders, new_curve
 from rot_tools.scene.fcurves import CurveState, Settings, read_curve, write_curve
 from rot_tools.scene.targets import Target, rotation_property
 
+DENSE = {"bones": 60, "keys": 3000, "actions": 1}
+SPARSE = {"bones": 60, "keys": 5, "actions": 20}
+_CHAIN = 5  # bones
 _TIMES = 2000
 
 
@@ -69,7 +72,9 @@ def generate(bones: int, keys: int, actions: int, *, dense: bool) -> Object:
     activate(rig)
     bpy.ops.object.mode_set(mode="EDIT")
     for number in range(bones):
-        armature.edit_bones.new(f"bone{number}").tail = (0, 1, 0)
+        link, depth = armature.edit_bones.new(f"bone{number}"), number % _CHAIN
+        link.head, link.tail = (0, depth, 0), (0, depth + 1, 0)
+        link.parent = armature.edit_bones[number - 1] if depth else None
     bpy.ops.object.mode_set(mode="OBJECT")
     random, frames = np.random.default_rng(1), 1 + np.arange(keys) * (1 if dense else 8)
     for _ in range(actions):
@@ -97,6 +102,20 @@ def generate(bones: int, keys: int, actions: int, *, dense: bool) -> Object:
             nla_track = animation.nla_tracks.new()
             nla_track.strips.new(action.name, 1, action)
             nla_track.mute = True
+    return rig
+
+
+def noisy(frames: int) -> Object:
+    """One bone with a Noise modifier on each of three channels, in a scene of that many frames."""
+    rig = generate(bones=1, keys=2, actions=1, dense=True)
+    assert bpy.context.scene and rig.animation_data and rig.animation_data.action
+    bpy.context.scene.frame_end = frames
+    ((*_, holder),) = curve_holders(rig.animation_data.action)
+    for curve in holder.fcurves:
+        if curve.data_path.endswith("rotation_euler"):
+            noise = curve.modifiers.new("NOISE")
+            assert isinstance(noise, bpy.types.FModifierNoise)
+            noise.phase = curve.array_index + 1
     return rig
 
 
