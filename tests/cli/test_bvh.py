@@ -282,7 +282,9 @@ def test_fix_takes_the_best_euler_order_where_it_would_choose_quaternions():
 
 
 def test_fix_says_so_where_its_repair_would_lie_between_frames():
-    text = one_joint("ZXY", [(0, 0, 0)] + [(110, 40, -110 + frame) for frame in range(5)])
+    text = one_joint(
+        "ZXY", [(0, 78 + f, 0) for f in range(4)] + [(85, 81 - f, 85) for f in range(4)]
+    )
     report, new = rewrite("fix-gimbal", text, "--keep-mode", "--doubts")
     assert (new, report.changed, report.findings) == (text, [], scan(text).findings)
     assert [finding["kind"] for finding in report.findings] == ["WOBBLE"]

@@ -14,8 +14,9 @@ import numpy as np
 
 from ...curves.choices import ADVICE, BEST_EULER, QUATERNION, SAME
 from ...curves.keys import CONSTANT, LINEAR
-from ...rotation import angle_between, euler_from_quaternion, quaternion_from_euler
+from ...rotation import quaternion_from_euler
 from ...rotation.arrays import Array
+from ...rotation.quaternion import unit_angle_between
 from ...tools.convert import convert
 from ...tools.report import ChangeEntry, FindingEntry, Report, file_warnings
 from ..formats import FileError, read_file
@@ -43,13 +44,18 @@ def run_on_bvh(request: Request) -> Answer:
         written = rewritten(bvh, changes, max(decimals, 2))
     if request.tool == "fix_gimbal":
         _list_what_remains(report, request, written, rig, joints)
-    report.changed = _change_entries(report, bvh, written, rig, changes)
+    told, report.changed = {entry["bone"]: entry for entry in report.changed}, []
+    moves_poses = request.tool == "smooth" or "from_mode" in request.options
+    for joint, now in zip(bvh.joints, written.joints):
+        old, new = (
+            Rotations(joint.order, bvh.angles(joint)),
+            Rotations(now.order, written.angles(now)),
+        )
+        if old.order != new.order or not np.array_equal(old.angles, new.angles):
+            meant = changes[joint].angles if moves_poses else None
+            report.changed.append(_as_written(told[rig.bones[joint].name], old, new, meant))
 
-    labels = {bone.name: joint.label for joint, bone in rig.bones.items()}
-    for entry in (*report.changed, *report.skipped, *report.findings, *report.orders):
-        entry["bone"] = labels.get(entry["bone"] or "")
-    for warning in report.warnings:
-        warning["bone"] = labels.get(warning["bone"] or "")
+    _name_joints(report, rig)
     report.warnings += file_warnings(bvh.notes)
     if draft := request.draft_for(report):
         try:
@@ -57,6 +63,14 @@ def run_on_bvh(request: Request) -> Answer:
         except OSError as error:
             raise FileError(f"saving failed: {error.strerror}") from None
     return Answer(report, saved=bool(draft))
+
+
+def _name_joints(report: Report, rig: BareRig) -> None:
+    """Put the file's names in place of the bones', which Blender may have shortened."""
+    labels = {bone.name: joint.label for joint, bone in rig.bones.items()}
+    for entries in vars(report).values():
+        for entry in entries:
+            entry["bone"] = labels.get(entry["bone"])
 
 
 def _chosen_joints(request: Request, bvh: Bvh) -> list[Joint]:
@@ -147,48 +161,41 @@ def _changes(report: Report, bvh: Bvh, rig: BareRig, tolerance: float) -> dict[J
     """What the joints that the tool changed are to have. Skips those that cannot hold it."""
     names, changes = {entry["bone"] for entry in report.changed}, {}
     for joint in (joint for joint, bone in rig.bones.items() if bone.name in names and joint.axes):
-        order, angles = rig.bones[joint].rotation_mode, rig.angles(joint)
-        held = angles * [axis in joint.axes for axis in "XYZ"]
-        if len(joint.axes) < 3 and _degrees_apart(angles, order, held, order) > tolerance:
+        wanted = Rotations(rig.bones[joint].rotation_mode, rig.angles(joint))
+        held = wanted._replace(angles=wanted.angles * [axis in joint.axes for axis in "XYZ"])
+        if len(joint.axes) < 3 and _degrees_apart(wanted, held) > tolerance:
             _skip(report, rig, joint)
-            continue
-        axes = "".join(axis for axis in order[::-1] if axis in joint.axes)
-        changes[joint] = Rotations(axes, _refined(held, order, bvh.angles(joint), joint.order))
+        else:
+            exact = _refined(held.angles, bvh.angles(joint), held.order)
+            changes[joint] = held._replace(angles=exact)
     return changes
 
 
-def _refined(angles: Array, order: str, old: Array, old_order: str) -> Array:
-    """Blender's single-precision angles, made exact wherever they mean the file's own pose."""
-    rounding = 1e-6 * (1 + np.abs(angles).max(axis=1, keepdims=True))
-    exact = euler_from_quaternion(quaternion_from_euler(old, old_order), order, near=angles)
-    # At lock many angles give one pose, so the file's own, give or take half turns, go first.
-    mirrored = np.where([axis == order[1] for axis in "XYZ"], -old, old)
-    for own in (mirrored, old):
-        own = own + np.pi * np.round((angles - own) / np.pi)
-        exact = np.where((np.abs(own - angles) < rounding).all(axis=1, keepdims=True), own, exact)
-    return np.where((np.abs(exact - angles) < rounding).all(axis=1, keepdims=True), exact, angles)
+def _refined(angles: Array, old: Array, order: str) -> Array:
+    """Blender's single-precision angles, exact where they are the old ones but for half turns."""
+    new, old = np.ascontiguousarray(angles.T), np.ascontiguousarray(old.T)
+    rounding = 1e-6 * (1 + np.abs(new).max(axis=0))
+    other_solution = old * [[-1 if axis == order[1] else 1] for axis in "XYZ"]
+    for exact in (other_solution, old):
+        exact = exact + np.pi * np.round((new - exact) / np.pi)
+        new = np.where((np.abs(exact - new) < rounding).all(axis=0), exact, new)
+    return new.T
 
 
-def _change_entries(
-    report: Report, bvh: Bvh, written: Bvh, rig: BareRig, changes: dict[Joint, Rotations]
-) -> list[ChangeEntry]:
-    """The tool's entries for the joints that differ in the file as written, with its figures."""
-    told, entries = {entry["bone"]: entry for entry in report.changed}, []
-    for old, new in zip(bvh.joints, written.joints):
-        before, after = bvh.angles(old), written.angles(new)
-        if old.axes != new.axes or not np.array_equal(before, after):
-            entry = told[rig.bones[old].name].copy()
-            entry["from_mode"], entry["to_mode"] = old.order, new.order
-            entry["keys_before"] = entry["keys_after"] = len(after)
-            entry["max_error_deg"] = _degrees_apart(
-                changes[old].angles, new.order, after, new.order
-            )
-            entry["moved_deg"] = _degrees_apart(before, old.order, after, new.order)
-            entries.append(entry)
-    return entries
+def _as_written(
+    entry: ChangeEntry, old: Rotations, new: Rotations, meant: Array | None
+) -> ChangeEntry:
+    """The entry with the file's own figures. `meant` are the tool's angles, if it moves poses."""
+    entry = entry.copy()
+    entry["from_mode"], entry["to_mode"] = old.order, new.order
+    entry["keys_before"] = entry["keys_after"] = len(new.angles)
+    entry["moved_deg"] = entry["max_error_deg"] = _degrees_apart(old, new)
+    if meant is not None:
+        entry["max_error_deg"] = _degrees_apart(new, new._replace(angles=meant))
+    return entry
 
 
-def _degrees_apart(first: Array, first_order: str, second: Array, second_order: str) -> float:
-    """The most that two runs of Euler angles differ as rotations, rounded up."""
-    poses = quaternion_from_euler(first, first_order), quaternion_from_euler(second, second_order)
-    return math.ceil(round(math.degrees(angle_between(*poses).max()) * 1e5, 3)) / 1e5
+def _degrees_apart(first: Rotations, second: Rotations) -> float:
+    """The most that they differ on any frame, rounded up."""
+    poses = (quaternion_from_euler(each.angles, each.order) for each in (first, second))
+    return math.ceil(round(math.degrees(unit_angle_between(*poses).max()) * 1e5, 3)) / 1e5

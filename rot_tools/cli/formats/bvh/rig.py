@@ -60,13 +60,16 @@ class BareRig:
                 self._holder.fcurves.remove(curve)
             for name, value in (("rotation_mode", joint.order), ("rotation_euler", angles[0])):
                 setattr(bone, name, value)
+            points = np.c_[self._frames, angles].astype(np.float32)
+            if (angles == angles[0]).all():  # as many joints of a capture do, it holds one pose
+                points = points[:1]
             path = bone.path_from_id("rotation_euler")
             for index in range(3) if joint.rotations else ():
                 # Linear and constant keys need no handles, and setting those would take longest.
                 keys = new_curve(self._holder, path, index, bone.name).keyframe_points
-                keys.add(len(angles))
-                keys.foreach_set("co", np.c_[self._frames, angles[:, index]].astype("f").ravel())
-                keys.foreach_set("interpolation", np.full(len(angles), interpolation, np.uint8))
+                keys.add(len(points))
+                keys.foreach_set("co", points[:, [0, 1 + index]].ravel())
+                keys.foreach_set("interpolation", np.full(len(points), interpolation, np.uint8))
 
     def angles(self, joint: Joint) -> Array:
         """(frames, 3): the x, y and z that the joint's bone now has on each whole frame."""
@@ -74,10 +77,10 @@ class BareRig:
         for curve in self._curves(self.bones[joint]):
             points = np.empty(2 * len(curve.keyframe_points), np.float32)
             curve.keyframe_points.foreach_get("co", points)
-            on_frames = np.array_equal(points[::2], self._frames)
-            angles[:, curve.array_index] = (
-                points[1::2] if on_frames else evaluate(curve, self._frames)
-            )
+            frames, values = points[::2], points[1::2]
+            if len(frames) > 1 and not np.array_equal(frames, self._frames):
+                values = evaluate(curve, self._frames)
+            angles[:, curve.array_index] = values
         return angles
 
     def _curves(self, bone: PoseBone) -> list[FCurve]:

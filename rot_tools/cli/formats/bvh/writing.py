@@ -13,9 +13,9 @@ from .table import Table
 
 
 class Rotations(NamedTuple):
-    """What a joint is to have."""
+    """One joint's rotation on every frame."""
 
-    axes: str  # in the order of the CHANNELS line
+    order: str  # by Blender's name
     angles: Array  # (frames, 3): x, y and z in radians
 
 
@@ -24,7 +24,8 @@ def rewritten(bvh: Bvh, changes: Mapping[Joint, Rotations], decimals: int) -> Bv
     head, span = list(bvh.text[: bvh.values_span.start]), bvh.values_span
     values, sources = bvh.values.copy(), np.arange(len(bvh.values.T))
     joints = {joint: joint for joint in bvh.joints}
-    for joint, (axes, angles) in changes.items():
+    for joint, (order, angles) in changes.items():
+        axes = [axis for axis in reversed(order) if axis in joint.axes]
         channels = [channel._replace(axis=axis) for channel, axis in zip(joint.rotations, axes)]
         joints[joint] = replace(joint, rotations=channels)
         for axis, column, position in channels:
