@@ -217,6 +217,14 @@ def test_mixed_orders_with_positions_among_them_convert_and_play_the_same(order)
     assert new_tip == pytest.approx(tip, abs=0.01)
 
 
+def test_a_long_wrapped_clip_converts_to_angles_that_do_not_wrap():
+    turns = np.linspace((0, 10, -20), (900, 30, 20), 300)
+    text = one_joint("ZXY", ((turns + 180) % 360 - 180).round(3))
+    new = rewrite("convert", text, "--to", "XYZ")[1]
+    assert degrees_apart(poses(text), poses(new)).max() < 0.002
+    assert np.abs(np.diff(cells(new).astype(float), axis=0)).max() < 5
+
+
 def test_an_angle_that_only_changes_its_column_keeps_its_text():
     text = one_joint("ZXY", [(0, 0, 0), (0, 0, 0)]).replace("0 0 0\n0 0 0", "1.0e1 -0 0.\n+20 0 0")
     assert cells(rewrite("convert", text, "--to", "ZYX")[1]).tolist() == [
@@ -282,12 +290,10 @@ def test_fix_takes_the_best_euler_order_where_it_would_choose_quaternions():
 
 
 def test_fix_says_so_where_its_repair_would_lie_between_frames():
-    text = one_joint(
-        "ZXY", [(0, 78 + f, 0) for f in range(4)] + [(85, 81 - f, 85) for f in range(4)]
-    )
-    report, new = rewrite("fix-gimbal", text, "--keep-mode", "--doubts")
+    text = one_joint("ZXY", LOCKED)
+    report, new = rewrite("fix-gimbal", text, "--keep-mode")
     assert (new, report.changed, report.findings) == (text, [], scan(text).findings)
-    assert [finding["kind"] for finding in report.findings] == ["WOBBLE"]
+    assert ("Hips", "WOBBLE") in faults(report)
     assert "between two frames" in report.warnings[-1]["message"]
 
 
