@@ -170,3 +170,19 @@ def test_linear_keys_of_any_spacing_become_smooth(spacing):
     with same_motion(thing, 1 + spacing * (FINE - 1), within=0.5):
         rot_tools.reduce([thing])
     assert len(key_frames(thing)) < 10 and corner_frames(thing) <= {frames[-1]}
+
+
+def test_a_noise_modifier_stays_on_top_of_the_reduced_keys():
+    thing = add_modifier(dense(glide() + jitter(0.05)), "NOISE", strength=0.05)
+    with same_motion(thing, FINE, within=0.55):
+        assert rot_tools.reduce([thing]).changed
+
+
+def test_a_flip_that_a_conversion_kept_can_still_be_fixed():
+    wrapped = (np.outer(FRAMES, (0, 0, 4)) + 180) % 360 - 180
+    thing = dense(wrapped)
+    rot_tools.convert([thing], "QUATERNION")
+    assert rot_tools.reduce([thing]).warnings
+    rot_tools.fix_gimbal([thing])
+    poses = play(thing, FINE)
+    assert degrees_apart(poses[1:], poses[:-1]).max() < 1

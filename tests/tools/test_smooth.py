@@ -75,8 +75,9 @@ def test_flips_that_go_with_the_jitter_are_named():
         (glide() + np.outer(FRAMES > 60, (50, 0, 0)), 0.05),
         (glide() + np.outer(FRAMES == 1, (70, 0, 0)), 0.05),
         (np.outer(np.abs(np.sin(FRAMES / 9)), (60, 0, 0)), 0.6),
+        (np.outer(np.interp(FRAMES, [50, 53, 55, 58, 62], [0, 40, 45, -20, 0]), (1, 0, 0)), 1.5),
     ],
-    ids=["glide", "run cycle", "fast spin", "snap", "T-pose first", "bounce"],
+    ids=["glide", "run cycle", "fast spin", "snap", "T-pose first", "bounce", "baked punch"],
 )
 def test_clean_motion_is_not_flattened(path, within):
     thing = imported(path)
@@ -188,6 +189,12 @@ def test_a_wheel_that_gains_over_half_a_turn_a_frame_is_not_run_backwards():
     thing = key(new_object(), {frame: (0, 0, 200 * frame) for frame in FRAMES}, "LINEAR")
     with untouched():
         rot_tools.smooth([thing])
+
+
+def test_a_noise_modifier_stays_on_top_of_the_smoothed_keys():
+    thing = add_modifier(imported(glide() + jitter(1)), "NOISE", strength=0.05)
+    assert rot_tools.smooth([thing]).changed
+    assert all(len(curve.modifiers) == 1 for curve in curves(thing))
 
 
 def test_sparse_curves_are_left_with_the_reason():

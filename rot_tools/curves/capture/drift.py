@@ -21,7 +21,7 @@ from ..track import Track
 from .reduce import Reduction
 from .skeleton import Joint, Skeleton, turns
 
-_BOLDNESS = 1.3  # times the share that would do if the errors of a chain were independent
+_BOLDNESS = 1.4  # times the share that would do if the errors of a chain were independent
 _AIM = 0.98  # of the distance: the rest is for peaks between the measured frames
 _MARGIN = 0.85  # errors that must shrink do so by this much more, so that few rounds are needed
 _GENTLE_ROUNDS, _MOST_ROUNDS = 6, 12  # after the gentle ones, joints get their safe share at once

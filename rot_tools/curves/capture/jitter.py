@@ -11,6 +11,9 @@ from .dense_runs import DenseRun, corners
 
 _SMALLEST_CORNER = np.radians(1)
 _SURE = 1.5  # where this share of what is left is jitter, all of it is taken for jitter
+_SURELY_JITTER = np.radians(0.5)  # offsets this small are taken out however clean the clip is
+_TIMES_THE_NOISE = 2.5  # the most that is taken out, with five keys on each side
+_FLICKER_OF_NOISE = 70  # the mean square of the fourth differences of independent unit noise
 _EASING_KEYS = 8
 _WEIGHTS_AT_ONCE = 16_000
 
@@ -65,7 +68,34 @@ def _jitter_of_parts(frames: Array, path: Array, start: Array, end: Array, radiu
     left_once, left_twice = totals[:, stop] - totals[:, first]
     share = np.clip(_SURE * left_twice / np.maximum(left_once, 1e-30), 0, 1)
     inner = _eased(np.minimum(frames - start, end - frames) / radius - 1)
-    return share * once + (1 - share) * inner * twice
+    offsets = share * once + (1 - share) * inner * twice
+    return offsets * _believable_share(offsets, len(weights) // 2)
+
+
+def _believable_share(offsets: Array, reach: int) -> Array:
+    """(n,): how much of the offsets is jitter, judged by the noise of the `reach` keys each side.
+
+    Noise changes from each key to the next. A baked gesture can be as quick as the parabolas are
+    wide, but it is calm between its few sharp keys, and so it is mostly left.
+    """
+    count = offsets.shape[1]
+    if count < 6:
+        return np.ones(count)
+    flicker = np.diff(offsets, 4)
+    flicker = dots(flicker, flicker) / _FLICKER_OF_NOISE
+    # In pairs, since a regular shake passes through zero. By logarithms, so a few keys count little.
+    logs = np.log((flicker[1:] + flicker[:-1]) / 2 + 1e-30)
+    noise = np.exp(_mean_around(logs, np.arange(count) - 2, 2 * reach) / 2)
+    size = np.sqrt(_mean_around(dots(offsets, offsets), np.arange(count), reach).clip(1e-30))
+    most = _TIMES_THE_NOISE * max(reach / 5, 1) ** 2 * noise
+    return np.minimum(np.maximum(most, _SURELY_JITTER) / size, 1)
+
+
+def _mean_around(values: Array, centres: Array, reach: int) -> Array:
+    totals = np.append(0, np.cumsum(values))
+    first = np.clip(centres - reach, 0, len(values) - 1)
+    stop = np.clip(centres + reach + 1, first + 1, len(values))
+    return (totals[stop] - totals[first]) / (stop - first)
 
 
 def _eased(share: Array) -> Array:

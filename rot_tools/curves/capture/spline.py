@@ -41,6 +41,7 @@ class Spline:
         self.state = np.zeros(pieces.controls.shape)
         self.fixed_slope = np.zeros(count, dtype=bool)
         self.tolerance = np.full(count, np.inf)  # radians, also of the piece
+        self.bounds = np.zeros(count)  # radians: the most by which the piece is missed
         self.changed = np.ones(count, dtype=bool)  # for whoever uses the spline to clear
         self._closeness = np.where(corners, _EXACT, _ON_VALUE)
         self._restore(np.flatnonzero(self.keyed))
@@ -112,17 +113,14 @@ class Spline:
         fails = np.zeros(len(start), dtype=bool)
         for part in chunks(end - start, POINTS_AT_ONCE):
             spans = self.spans(start[part], end[part])
-            over = spans.bounds(self._cubics(spans)) > self.allowed(spans.points)
+            self.bounds[spans.points] = bounds = spans.bounds(self._cubics(spans))
+            over = bounds > self.allowed(spans.points)
             fails[part] = spans.largest(over)
         return self.spans(start[fails], end[fails])
 
     def errors(self) -> Array:
         """Radians for each piece: the most by which the spline can miss what played there."""
-        keys, errors = np.flatnonzero(self.keyed), np.zeros(len(self.keyed))
-        for part in chunks(np.diff(keys), POINTS_AT_ONCE):
-            spans = self.spans(keys[:-1][part], keys[1:][part])
-            errors[spans.points] = spans.bounds(self._cubics(spans))
-        return np.where(self.left_alone, 0, errors + self.pieces.error)
+        return np.where(self.left_alone, 0, self.bounds + self.pieces.error)
 
     def _cubics(self, spans: Spans) -> Array:
         return spans.cubics(self.state[..., spans.start], self.state[..., spans.end])

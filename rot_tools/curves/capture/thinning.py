@@ -31,8 +31,8 @@ _SHIFTS = (Move(3, (1.15, 2.15)), Move(3, (0.85, 1.85)))
 # The moves of each stage, and the most times that they are gone through.
 _STAGES = (
     ((_HALVE,), 4),
-    ((_DROP,), 8),
-    ((_DROP_AND_SPREAD, *_SHIFTS, _DROP), 8),
+    ((_DROP,), 7),
+    ((_DROP_AND_SPREAD, *_SHIFTS, _DROP), 4),
     ((_DROP,), 30),
 )
 
@@ -52,7 +52,8 @@ class Thinner:
     def thin(self, changed: Array) -> None:
         """Work on the surroundings of the `changed` points."""
         self._now += 1
-        self._changed_at[changed], self._strain[changed] = self._now, 1
+        self._changed_at[:] = np.where(changed, self._now, 0)
+        self._strain[changed] = 1
         for number, (moves, most) in enumerate(_STAGES):
             for turn in range(most):
                 progress.report((number + turn / most) / len(_STAGES))
@@ -129,7 +130,7 @@ class Thinner:
 
         good = np.flatnonzero(strain.max(axis=1) < limit)
         if len(good):
-            good = good[self._holds_throughout(new[:, good], states[:, :, good])]
+            good = good[self._accepted(new[:, good], states[:, :, good])]
             spline.keyed[old[1:-1, good]] = False
             spline.set_keys(inner[good], states[:, :, good, 1:3], broken[good])
             self._strain[new[:3, good]] = strain[good].T
@@ -175,15 +176,17 @@ class Thinner:
             shortfall = self._shortfall(spans, values[:, points])
         return strain
 
-    def _holds_throughout(self, new: Array, states: Array) -> Array:
-        """(n,): whether the three spans hold the tolerance between the points too."""
+    def _accepted(self, new: Array, states: Array) -> Array:
+        """(n,): whether the three spans hold between the points too, and so their bounds count."""
         spline, spans = self._spline, self._spans(new)
         first, last = _span_ends(states)
-        fails = spans.largest(
-            spans.bounds(spans.cubics(first, last)) > spline.allowed(spans.points)
-        )
+        bounds = spans.bounds(spans.cubics(first, last))
+        fails = spans.largest(bounds > spline.allowed(spans.points))
         fails |= spline.too_far_apart(first[VALUE], last[VALUE]) & ~spline.left_alone[spans.start]
-        return ~fails.reshape(-1, 3).any(axis=1)
+        holds = ~fails.reshape(-1, 3).any(axis=1)
+        kept = spans.each(np.repeat(holds, 3))
+        spline.bounds[spans.points[kept]] = bounds[kept]
+        return holds
 
     def _spans(self, new: Array) -> Spans:
         return self._spline.spans(new[:-1].T.ravel(), new[1:].T.ravel())
