@@ -171,9 +171,10 @@ def test_outside_the_frames_nothing_moves_and_there_is_no_step_at_their_edges(ki
     assert np.abs(np.diff(off)).max() < 0.6
 
 
-def test_only_the_dense_part_of_a_track_is_smoothed():
+@pytest.mark.parametrize("kind", ["LINEAR", "BEZIER"])
+def test_only_the_dense_part_of_a_track_is_smoothed(kind):
     frames = np.r_[FRAMES[:60], 70, 78, 90, 94, 98]
-    thing = imported(glide(frames) + jitter(1, len(frames)), frames=frames)
+    thing = imported(glide(frames) + jitter(1, len(frames)), frames=frames, kind=kind)
     with same_motion(thing, np.arange(60, 100, 0.5), 0.001):
         assert rot_tools.smooth([thing]).changed
 

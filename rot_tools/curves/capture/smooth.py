@@ -54,8 +54,11 @@ def smoothed(track: Track, width: float, span: tuple[float, float]) -> Smoothed 
     old = values_at(track, outline.frames)
     values, moved = old.copy(), 0.0
     joined = np.zeros(len(outline.frames) - 1, dtype=bool)  # the intervals that must not flip
+    inner = np.zeros(len(outline.frames), dtype=bool)  # keys whose handles shape nothing else
     for run in runs:
         keys, inside = run.keys[run.own], _within(run.frames[run.own], span)
+        beside = np.concatenate([[keys[0] == 0], inside, [keys[-1] == len(inner) - 1]])
+        inner[keys] = beside[:-2] & inside & beside[2:]
         mended, reference = _without_spikes(run, span)
         rotations, moves = mended.rotations[:, run.own], reference[run.own] != keys
         if width and inside.sum() > 2:
@@ -74,7 +77,7 @@ def smoothed(track: Track, width: float, span: tuple[float, float]) -> Smoothed 
     shifts, flips = _unflipping(track.mode, values, joined), _flips(track.mode, old, joined)
     if shifts:
         values = shifts.apply(values)
-    new = _with_values(track, outline, old, values, shifts, span)
+    new = _with_values(track, outline, old, values, shifts, inner)
     moved = max(moved, _moved_between_keys(track, new, outline.frames, old, values))
     return Smoothed(new, float(moved), len(flips))
 
@@ -150,9 +153,12 @@ def _with_values(
     old: Array,
     values: Array,
     shifts: Equivalence | None,
-    span: tuple[float, float],
+    inner: Array,
 ) -> Track:
-    """The track with these values on the outline's frames. `shifts` is a part of the change."""
+    """The track with these values on the outline's frames. `shifts` is a part of the change.
+
+    Blender places automatic handles anew only on the `inner` keys.
+    """
     frames, channels = outline.frames, []
     moves = np.abs(values - (shifts.apply(old) if shifts else old)) > 1e-9
     reshaped = moves[:, :-1] | moves[:, 1:]
@@ -172,9 +178,7 @@ def _with_values(
             transform(keys, shifts.scale[index, at], shifts.offset[index, at])
         if _is_curved(keys):
             keys.values[:] = after[at]
-            # A key on the edge of the span keeps its handles, which shape the curve outside too.
-            inside = _within(np.pad(keys.frames, 1, mode="edge"), span)
-            _follow_with_handles(keys, moves[index, at], touched[at] & inside[:-2] & inside[2:])
+            _follow_with_handles(keys, moves[index, at], (touched & inner)[at])
         else:
             keys.points[LEFT:, :, 1] += after[at] - keys.values
             keys.values[:] = after[at]
