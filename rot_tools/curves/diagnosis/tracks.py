@@ -18,6 +18,8 @@ from .long_way import flips_on_fitted_keys, flips_on_keys
 from .trouble import Trouble
 from .wobble import wobbles
 
+_HOVERING = 10  # frames: passes near lock that are no farther apart are told as one
+
 
 def troubles(
     tracks: Sequence[Track], locks: Sequence[Sequence[LockRange]], threshold: float
@@ -113,12 +115,17 @@ def _lock_advice(
         return []
     flipped = [t for t in others if t.needs_unflip and t.severity != ADVICE]
     poses = key_outline(track).poses
+
+    def is_one(end: float, start: float) -> bool:
+        same_interval = np.searchsorted(poses, end) == np.searchsorted(poses, start)
+        return bool(same_interval) or start - end <= _HOVERING
+
     found: list[Trouble] = []
     for each in sorted(passes, key=lambda each: each.start):
         if any(flip.start < each.start and each.end < flip.end for flip in flipped):
             continue
         new = Trouble(each.start, each.end, GIMBAL, ADVICE, each.worst_frame, each.clearance)
-        if found and np.searchsorted(poses, found[-1].end) == np.searchsorted(poses, new.start):
+        if found and is_one(found[-1].end, new.start):
             nearest = min(found[-1], new, key=lambda trouble: round(trouble.angle or 0, 4))
             found[-1] = nearest._replace(start=found[-1].start, end=new.end)
         else:
