@@ -25,7 +25,8 @@ from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
 from .planning.problems import Code, refusal
 from .planning.reading import Reading, distinct
-from .planning.repairs import is_locked, with_blends_mended, with_moves_measured
+from .planning.repair_checks import is_locked
+from .planning.repairs import with_blends_mended, with_moves_measured
 from .planning.writing import carry_out
 from .rebake import with_new_paths
 from .report import FindingEntry, Report
