@@ -50,16 +50,18 @@ def nearest_values(mode: str, values: Array, run: Array, jumps: Array, reference
     return starts.take(np.cumsum(opens) - 1).apply(values)
 
 
-def values_from_poses(mode: str, rotations: Array) -> Array:
-    """Channel values (channels, n) for unrelated rotations (4, n), each nearest to rest."""
+def values_from_poses(mode: str, rotations: Array, *, in_turn: bool = False) -> Array:
+    """Channel values (channels, n) for rotations (4, n), each nearest to rest.
+
+    With `in_turn` only the first is, and each other is nearest to the one before it.
+    """
     count = rotations.shape[1]
-    run = np.arange(count)
+    index = np.arange(count)
+    run, jumps = (0 * index, index[:-1]) if in_turn else (index, index[:0])
     values = continuous_values(
-        mode, Series(run, np.zeros(count), rotations, np.ones(count, dtype=bool), 0)
+        mode, Series(run, index.astype(float), rotations, np.ones(count, dtype=bool), 0)
     )
-    return nearest_values(
-        mode, values, run, run[:0], np.tile(starting_reference(mode), (count, 1)).T
-    )
+    return nearest_values(mode, values, run, jumps, np.tile(starting_reference(mode), (count, 1)).T)
 
 
 def starting_reference(mode: str) -> tuple[float, ...]:

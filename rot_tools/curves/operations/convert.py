@@ -9,7 +9,7 @@ from .. import progress
 from ..choices import AUTO, EVERY_FRAME, FEWEST, FIT
 from ..fitter.channel_values import values_from_poses
 from ..fitter.whole_tracks import FittedTrack, TrackRequest, fit_tracks
-from ..keys import BEZIER, GENERATED, KEY, KEY_TYPE, Keys
+from ..keys import BEZIER, CONSTANT, GENERATED, KEY, KEY_TYPE, Keys
 from ..limits import ALL_FRAMES, CurveError
 from ..modes import angles_apart, rotations_from_values
 from ..playback.motion import KeyedMotion
@@ -83,6 +83,9 @@ def _converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedT
         for (_, mode), numbers in alike.items():
             held = _held_poses([requests[number].track for number in numbers], mode)
             results.update((numbers[index], found) for index, found in held.items())
+        for number, request in enumerate(requests):
+            if number not in results and not request.keyed and _is_long_and_stepped(request.track):
+                results[number] = _stepped_poses(request.track, request.mode)
     moving = [number for number in range(len(requests)) if number not in results]
     sizes = [sum(len(c.keys) for c in requests[number].track.channels) for number in moving]
     for part in chunks(np.array(sizes, dtype=int), _KEYS_AT_ONCE):
@@ -113,6 +116,35 @@ def _is_keyed_alike(track: Track) -> bool:
     return 0 < len(first) <= _MOST_STILL_KEYS and all(
         channel.keys.flags.tobytes() == first.flags.tobytes() for channel in track.channels
     )
+
+
+def _is_long_and_stepped(track: Track) -> bool:
+    """Whether it has many keys, alike in all channels, and each holds until the next."""
+    first = track.channels[0].keys
+    return (
+        len(first) > _MOST_STILL_KEYS
+        and not track.switches
+        and bool(np.all((first.interpolation == CONSTANT) & (first.flags[KEY_TYPE] != GENERATED)))
+        and all(
+            channel.plain
+            and np.array_equal(channel.keys.frames, first.frames)
+            and np.array_equal(channel.keys.flags, first.flags)
+            for channel in track.channels
+        )
+    )
+
+
+def _stepped_poses(track: Track, mode: str) -> FittedTrack:
+    """Convert a track that has nothing between its poses. Each gets the values nearest the last."""
+    old = np.array([channel.keys.values for channel in track.channels], dtype=np.float64)
+    rotations = rotations_from_values(track.mode, old)
+    values = values_from_poses(mode, rotations, in_turn=True).astype(np.float32) + 0  # no -0.0
+    error = angles_apart(rotations, rotations_from_values(mode, values.astype(np.float64))).max()
+    curves = [track.channels[0].keys.copy() for _ in values]
+    for keys, row in zip(curves, values):
+        keys.points[..., 1] += row - keys.values
+        keys.points[KEY, :, 1] = row
+    return FittedTrack(Track(mode, tuple(map(Channel, curves))), float(error))
 
 
 def _held_poses(tracks: Sequence[Track], mode: str) -> dict[int, FittedTrack]:
