@@ -106,7 +106,7 @@ def _mirror_threshold(mode: str, values: Array, reference: Array) -> Array | flo
     """The share of the way that mirroring must get under. Lower where wide swings are normal."""
     if mode not in EULER_ORDERS:
         return 0.5 if mode == AXIS_ANGLE else 1
-    return np.where(on_one_side_of_lock(mode, values, reference), 0.6, 1)
+    return np.where(on_one_side_of_lock(mode, values, reference), 0.5, 1)
 
 
 def on_one_side_of_lock(order: str, first: Array, second: Array) -> Array:

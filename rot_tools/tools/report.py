@@ -185,13 +185,15 @@ def finding_sentence(finding: FindingEntry) -> str:
     over = frame_range(start, end)
     between = f"between {over.replace(' to ', ' and ')}" if " to " in over else f"on {over}"
     worst = frame_range(finding["worst_frame"], finding["worst_frame"])
+    # Under half a turn, a flip is a change to the other Euler solution or the opposite axis.
+    flip = f"Turns {angle} the long way round" if (finding["degrees"] or 0) > 180.5 else "Tumbles"
     return {
         GIMBAL: f"Comes within {angle} of gimbal lock at {worst}",
         WOBBLE: f"Swings {angle} off its path {between}",
         BLEND_FLIP: f"Spins {angle} the long way round in the NLA blend {between} of the scene",
         SPIKE: f"Jumps {angle} out of its motion and back at {worst}",
         MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",
-    }.get(finding["kind"], f"Turns {angle} the long way round {between}")
+    }.get(finding["kind"], f"{flip} {between}")
 
 
 def describe_finding(finding: FindingEntry) -> str:
