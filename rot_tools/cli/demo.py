@@ -1,63 +1,92 @@
-"""The demo: an arm that wobbles through gimbal lock is scanned, converted and fixed."""
-
-from __future__ import annotations
+"""The demo: an arm that wobbles through gimbal lock, while it twirls a baton on purpose."""
 
 import math
-from itertools import pairwise
+from collections.abc import Mapping
 from textwrap import indent
 
 import bpy
 import numpy as np
+from bpy.types import Object, PoseBone, SpaceView3D
+from mathutils import Euler, Vector
 
 from ..rotation import angle_between
 from ..rotation.arrays import Array
+from ..scene.compat import select_bone
+from ..scene.kept import keep
 from ..tools.convert import convert
 from ..tools.fix_gimbal import fix_gimbal
-from ..tools.scan import scan
+from ..tools.scan import scan, source_of
 
-_JOINTS = ((0, 0, 1.4), (0.55, 0.05, 1.4), (1.05, 0, 1.4), (1.3, 0, 1.4))
-_FRAMES = (1, 16, 32, 48, 60)
-# XYZ degrees on those frames. The upper arm twists up to lock; the hand's last key has wrapped.
-_POSES = {
-    "upper_arm": ((0, 0, -50), (10, 55, -10), (85, 84, 80), (15, 55, 25), (0, 10, -30)),
-    "forearm": ((0, 0, 10), (10, 0, 45), (25, 10, 70), (5, 5, 40), (0, 0, 15)),
-    "hand": ((0, 0, 0), (10, 5, 15), (20, 0, 30), (5, -5, 10), (0, 0, 345)),
+Poses = Mapping[int, tuple[float, float, float]]  # XYZ Euler degrees, by frame
+
+LOCKED_FRAME, _LAST_FRAME = 32, 60
+# Each bone's head and tail. It is the child of the bone before.
+_BONES = {
+    "upper_arm": ((0, 0, 1.4), (0.55, 0.05, 1.4)),
+    "forearm": ((0.55, 0.05, 1.4), (1.05, 0, 1.4)),
+    "hand": ((1.05, 0, 1.4), (1.25, 0, 1.4)),
+    "baton": ((1.25, 0, 1.4), (1.25, 0, 1.75)),
+}
+POSES: dict[str, Poses] = {
+    # On its way to the pose near lock, X and Z both turn far, and throw the arm off its arc.
+    "upper_arm": {
+        1: (-25, 0, -75),
+        12: (-15, 15, -65),
+        LOCKED_FRAME: (85, 85, 125),
+        48: (85, 65, 125),
+        _LAST_FRAME: (80, 55, 120),
+    },
+    "forearm": {1: (0, 0, 10), 12: (5, 0, 25), 32: (10, 0, 20), 48: (5, 5, 35), 60: (0, 0, 30)},
+    "hand": {1: (0, 0, 0), 12: (10, 5, 10), 32: (10, 0, 15), 48: (5, -5, 10), 60: (0, 0, -15)},
+    # Nearly a whole turn, which is meant, but could be a small turn back that has wrapped.
+    "baton": {40: (0, 0, 0), _LAST_FRAME: (0, 0, 330)},
 }
 
 
-def build_arm(name: str, offset: float = 0) -> bpy.types.Object:
+def key_poses(bone: PoseBone, poses: Poses) -> None:
+    bone.rotation_mode = "XYZ"
+    for frame, pose in poses.items():
+        bone.rotation_euler = [math.radians(angle) for angle in pose]
+        bone.keyframe_insert("rotation_euler", frame=frame)
+
+
+def build_arm(name: str, offset: float = 0) -> Object:
     scene, layer, armature = bpy.context.scene, bpy.context.view_layer, bpy.data.armatures.new(name)
     assert scene and layer
     rig = bpy.data.objects.new(name, armature)
-    rig.location.x, rig.show_name = offset, True
+    rig.location.x, rig.show_name = offset, bool(offset)
     scene.collection.objects.link(rig)
     layer.objects.active = rig
     bpy.ops.object.mode_set(mode="EDIT")
     parent = None
-    for bone_name, (head, tail) in zip(_POSES, pairwise(_JOINTS)):
+    for bone_name, (head, tail) in _BONES.items():
         new = armature.edit_bones.new(bone_name)
         new.head, new.tail, new.parent, new.use_connect = head, tail, parent, bool(parent)
         parent = new
     bpy.ops.object.mode_set(mode="OBJECT")
     for bone in _bones(rig):
-        bone.rotation_mode = "XYZ"
-        for frame, pose in zip(_FRAMES, _POSES[bone.name]):
-            bone.rotation_euler = [math.radians(angle) for angle in pose]
-            bone.keyframe_insert("rotation_euler", frame=frame)
-    scene.frame_end = _FRAMES[-1]
+        key_poses(bone, POSES[bone.name])
+    assert rig.animation_data and rig.animation_data.action
+    rig.animation_data.action.name = "Wave"
+    rig.select_set(False)
+    scene.frame_end = _LAST_FRAME
     return rig
 
 
-def _bones(rig: bpy.types.Object) -> list[bpy.types.PoseBone]:
+def _bones(rig: Object) -> list[PoseBone]:
     return list(rig.pose.bones) if rig.pose else []
 
 
 def tell() -> str:
-    """Build the demo's scene, and return the story of what the tools did to it."""
+    """Build the demo in an empty file, and return the story of what the tools did to it."""
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
-    converted, fixed = build_arm("Converted Arm"), build_arm("Fixed Arm", 2)
-    wobbly = build_arm("Wobbly Arm", -2)
-    all_times = np.arange(_FRAMES[0], _FRAMES[-1], 0.125)
+    return build_and_tell()
+
+
+def build_and_tell() -> str:
+    wobbly = build_arm("Wobbly Arm")
+    converted, fixed = build_arm("Converted Arm", 3), build_arm("Fixed Arm", 6)
+    all_times, key_times = np.arange(1, _LAST_FRAME, 0.125), np.array([*POSES["upper_arm"]])
     steps = {"Scan the wobbling arm": str(scan(_bones(wobbly)))}
 
     report = convert(_bones(converted), "QUATERNION")
@@ -67,21 +96,46 @@ def tell() -> str:
     )
     report = fix_gimbal(_bones(fixed))
     modes = ", ".join(f"{bone.name} {bone.rotation_mode}" for bone in _bones(fixed))
-    steps["Fix another copy"] = (
+    steps["Fix another copy, which mends the arm and leaves the baton's twirl"] = (
         f"{report}\nModes now: {modes}\n"
-        f"The key poses moved by {_degrees_apart(wobbly, fixed, np.array(_FRAMES)):.3f}°, "
+        f"The key poses moved by {_degrees_apart(wobbly, fixed, key_times):.3f}°, "
         f"the path between them by up to {_degrees_apart(wobbly, fixed, all_times):.0f}°"
     )
-    steps["Scan the fixed arm"] = str(scan(_bones(fixed)))
-    wobbly.select_set(True)
-    bpy.data.scenes[0].frame_set(_FRAMES[0])
+    for finding in report.findings:
+        if source := source_of(_bones(fixed)[-1], finding):
+            keep(source, finding["kind"], finding["start"], finding["end"])
+    steps["Keep the twirl, since it is meant, and scan that copy"] = str(scan(_bones(fixed)))
+    steps["Try it yourself"] = (
+        "Open the file with the extension enabled. The viewport shows the path of the upper arm, "
+        "now and after Fix.\nPress Fix. Then click the baton in the list, and press Keep"
+    )
+    _present(wobbly)
     return "\n\n".join(
         f"{number}. {title}\n{indent(text, '   ')}"
         for number, (title, text) in enumerate(steps.items(), 1)
     )
 
 
-def _degrees_apart(first: bpy.types.Object, second: bpy.types.Object, frames: Array) -> float:
+def _present(rig: Object) -> None:
+    """Leave the file so that it opens on this rig, posed, scanned and with the sidebar open."""
+    assert bpy.context.view_layer
+    bpy.context.view_layer.objects.active = rig
+    rig.select_set(True)
+    rig["rot_tools_scan_on_open"] = True
+    bpy.ops.object.mode_set(mode="POSE")
+    for bone in _bones(rig):
+        select_bone(bone, True)
+    assert isinstance(rig.data, bpy.types.Armature)
+    rig.data.bones.active = rig.data.bones[0]
+    bpy.data.scenes[0].frame_set(24)
+    for area in bpy.data.screens["Layout"].areas:
+        if isinstance(space := area.spaces.active, SpaceView3D) and (view := space.region_3d):
+            space.show_region_ui = True
+            view.view_location, view.view_distance = Vector((0.5, 0.25, 1.6)), 1.9
+            view.view_rotation = Euler((1.36, 0, 0.95)).to_quaternion()
+
+
+def _degrees_apart(first: Object, second: Object, frames: Array) -> float:
     poses = []
     for frame in frames.tolist():
         bpy.data.scenes[0].frame_set(int(frame), subframe=frame % 1)

@@ -1,23 +1,30 @@
-"""Operators, the sidebar, menus and timeline bands."""
+"""Operators, the sidebar, menus and overlays."""
 
 import bpy
 
-from . import bands, finding_operators, menus, panels, results, settings, tool_operators
+from . import chosen, menus, opening, results, settings
+from .operators import decisions, markers, navigation, running, tools
+from .overlays import bands, viewport
+from .sidebar import panels, rows
 
-_MODULES = (settings, tool_operators, finding_operators, menus, panels)
+_MODULES = (settings, tools, decisions, navigation, markers, menus, rows, panels)
 _CLASSES = [each for module in _MODULES for each in module.CLASSES]
-_HOOKS = (settings, results, menus, bands)
+_HOOKS = [
+    hook
+    for module in (settings, results, chosen, running, opening, menus, bands, viewport)
+    for hook in module.HOOKS
+]
 
 
 def register() -> None:
     for each in _CLASSES:
         bpy.utils.register_class(each)
-    for module in _HOOKS:
-        module.attach()
+    for hook in _HOOKS:
+        hook.attach()
 
 
 def unregister() -> None:
-    for module in reversed(_HOOKS):
-        module.detach()
+    for hook in reversed(_HOOKS):
+        hook.detach()
     for each in reversed(_CLASSES):
         bpy.utils.unregister_class(each)

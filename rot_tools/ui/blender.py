@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 import bpy
 
@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from bpy.stub_internal.rna_enums import OperatorTypeFlagItems
 
 T = TypeVar("T")
+TAB: Any = "Animation"  # of the sidebar; the stubs know no tab by name
 UNDOABLE: set[OperatorTypeFlagItems] = {"REGISTER", "UNDO"}
 Outcome = set[Literal["RUNNING_MODAL", "CANCELLED", "FINISHED", "PASS_THROUGH", "INTERFACE"]]
 
@@ -20,7 +21,13 @@ def present(value: T | None) -> T:
     return value
 
 
-def redraw() -> None:
+def ui_scale() -> float:
+    return present(bpy.context.preferences).system.ui_scale or 1
+
+
+def redraw(*, only_sidebars: bool = False) -> None:
     for window in present(bpy.context.window_manager).windows:
         for area in window.screen.areas:
-            area.tag_redraw()
+            for region in area.regions:
+                if region.type == "UI" or not only_sidebars:
+                    region.tag_redraw()

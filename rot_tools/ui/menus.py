@@ -1,11 +1,12 @@
-"""Our entry in the Object and Pose menus, which is also how F3 finds the operators."""
+"""Our entry in the Object, Pose and Key menus, which is also how F3 finds the operators."""
 
 import bpy
 from bpy.types import Context, Menu
 
 from .blender import present
+from .hooks import addition
 
-_HOSTS = ("VIEW3D_MT_object", "VIEW3D_MT_pose")
+_HOSTS = ("VIEW3D_MT_object", "VIEW3D_MT_pose", "GRAPH_MT_key", "DOPESHEET_MT_key")
 
 
 class ROT_TOOLS_MT_tools(bpy.types.Menu):
@@ -20,11 +21,14 @@ class ROT_TOOLS_MT_tools(bpy.types.Menu):
         layout.separator()
         layout.operator("rot_tools.unflip")
         layout.operator("rot_tools.rebake")
+        layout.operator("rot_tools.smooth")
         layout.operator("rot_tools.reduce")
         layout.separator()
         layout.operator("rot_tools.rescan")
         layout.operator("rot_tools.step_finding")
         layout.operator("rot_tools.step_finding", text="Previous Rotation Finding").backwards = True
+        layout.operator("rot_tools.fix_finding")
+        layout.operator("rot_tools.keep_finding")
         layout.operator("rot_tools.add_markers")
         layout.operator("rot_tools.clear_markers")
 
@@ -37,11 +41,4 @@ def _draw_entry(menu: Menu, _context: Context) -> None:
     present(menu.layout).menu(ROT_TOOLS_MT_tools.__name__)
 
 
-def attach() -> None:
-    for name in _HOSTS:
-        getattr(bpy.types, name).append(_draw_entry)
-
-
-def detach() -> None:
-    for name in _HOSTS:
-        getattr(bpy.types, name).remove(_draw_entry)
+HOOKS = [addition(name, _draw_entry) for name in _HOSTS]

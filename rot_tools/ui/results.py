@@ -3,54 +3,71 @@
 Nothing here holds on to Blender's data, which undo and loading a file replace.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from operator import attrgetter
+from typing import NamedTuple
 
 import bpy
-from bpy.types import ID, Depsgraph, Scene
+from bpy.types import Action, Depsgraph, Scene
 
+from ..curves.choices import GIMBAL, MODE_MISMATCH
+from ..scene.actions.catalog import Catalog
 from ..scene.actions.nla import placements, scene_ranges
-from ..scene.targets import Rotatable, Target
-from ..tools.report import KIND_LABELS, MODE_MISMATCH, FindingEntry, OrdersEntry, Report
-from ..tools.scan import rescue_modes, scan
+from ..scene.main_thread import on_main_thread
+from ..scene.targets import Rotatable, Target, is_local
+from ..tools.report import KIND_LABELS, FindingEntry, OrdersEntry, Report, can_fix, worst_first
+from ..tools.scan import rescue_modes, scan_with_kept
+from .addresses import Address, by_uid, resolve
 from .blender import present
+from .hooks import Hook, handler
 from .settings import current_settings
 
-Block = TypeVar("Block", bound=ID)
+_read_blending = attrgetter("frame_start", "frame_end", "blend_in", "blend_out", "blend_type")
 
 
-class Address(NamedTuple):
-    """Finds a target again after an undo, or after its object is renamed."""
-
-    uid: int
-    bone: str | None
-
-    @classmethod
-    def of(cls, target: Target) -> Address:
-        return cls(target.owner.session_uid, target.bone)
-
-
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True, eq=False, slots=True)
 class Finding:
     address: Address
     action_uid: int
     entry: FindingEntry
+    kept: bool
+    is_mendable: bool  # by the big button, were it a fault
     rescue: tuple[str, str] | None  # for a mode mismatch: what to convert from, and to
 
+    def locate(self) -> tuple[Target, Action, FindingEntry] | None:
+        """Return its target, its action, and its entry with their present names, if they exist."""
+        targets, action = resolve([self.address]), by_uid(bpy.data.actions).get(self.action_uid)
+        if not targets or not action:
+            return None
+        entry = self.entry.copy()
+        entry["object"], entry["action"] = targets[0].owner.name, action.name
+        return targets[0], action, entry
 
-@dataclass(slots=True)
+
+class Shown(NamedTuple):
+    """One time that the scene plays a finding, in scene frames."""
+
+    finding: Finding
+    start: float
+    worst: float
+    end: float
+
+
+@dataclass(eq=False, slots=True)
 class Scan:
     addresses: list[Address]
     threshold_deg: float
+    action_uids: list[int] | None
+    frames: tuple[float, float] | None
     report: Report
-    findings: list[Finding]
+    findings: list[Finding]  # worst first, and the kept ones last
     orders: dict[Address, OrdersEntry]
+    shown: list[Shown] = field(default_factory=list)
     fingerprint: list[object] = field(default_factory=list)
     stale: bool = False
+    visited: bool = False  # whether the animator has gone to one of its findings
 
 
 @dataclass(slots=True)
@@ -62,65 +79,92 @@ class _State:
 state = _State()
 
 
-def by_uid(blocks: Iterable[Block]) -> dict[int, Block]:
-    return {block.session_uid: block for block in blocks}
+def run_scan(
+    targets: Sequence[Rotatable],
+    threshold_deg: float,
+    actions: Sequence[Action] | None = None,
+    frames: tuple[float, float] | None = None,
+) -> Scan:
+    """Scan, and put the result in the sidebar with no finding chosen."""
+    report, kept = scan_with_kept(
+        targets, threshold_deg=threshold_deg, actions=actions, frames=frames
+    )
+    named = {(target.owner.name, target.bone): target for target in map(Target.of, targets)}
+    action_uids = {action.name: action.session_uid for action in reversed(bpy.data.actions)}
+    mismatched = [entry for entry in report.findings if entry["kind"] == MODE_MISMATCH]
+    rescues = rescue_modes([named[entry["object"], entry["bone"]] for entry in mismatched])
+    findings, catalog = [], Catalog() if report.findings else None
+    for entries in (report.findings, kept):
+        for entry in worst_first(entries):
+            target, is_kept = named[entry["object"], entry["bone"]], entries is kept
+            rescue = rescues.get(target) if entry["kind"] == MODE_MISMATCH and not is_kept else None
+            uid = action_uids[entry["action"]]
+            is_mendable = bool(catalog and _is_mendable(entry, target, catalog, kept))
+            findings.append(Finding(Address.of(target), uid, entry, is_kept, is_mendable, rescue))
+    orders = {Address.of(named[each["object"], each["bone"]]): each for each in report.orders}
+    within = None if actions is None else [action.session_uid for action in actions]
+    addresses = [*map(Address.of, named.values())]
+    scan = Scan(addresses, threshold_deg, within, frames, report, findings, orders)
+    _publish(scan)
+    return scan
 
 
-def resolve(addresses: Iterable[tuple[int, str | None]]) -> list[Target]:
-    """Return the targets at these addresses, leaving out those that are gone."""
-    owners = by_uid(bpy.data.objects)
-    found = (Target.find(owners[uid], bone) for uid, bone in addresses if uid in owners)
-    return [target for target in found if target]
+def _is_mendable(
+    entry: FindingEntry, target: Target, catalog: Catalog, kept: Sequence[FindingEntry]
+) -> bool:
+    """Whether Fix may change the finding's curves, and would undo no kept move by that."""
+    slots = [slot for slot in catalog.slots(target) if slot.name == entry["action"]]
+    curves = (c for slot in slots for own in slot.rotations[target.bone].values() for c in own)
+    return (
+        can_fix(entry)
+        and all(is_local(slot.action) for slot in slots)
+        and not any(curve.lock or (curve.group and curve.group.lock) for curve in curves)
+        and not any(_overlap(entry, each) for each in kept if each["kind"] != GIMBAL)
+    )
 
 
-def run_scan(structs: Sequence[Rotatable], threshold_deg: float) -> Report:
+def _overlap(a: FindingEntry, b: FindingEntry) -> bool:
+    same_curves = (a["object"], a["bone"], a["action"]) == (b["object"], b["bone"], b["action"])
+    return same_curves and a["start"] < b["end"] and b["start"] < a["end"]
+
+
+@on_main_thread
+def _publish(scan: Scan) -> None:
     # Flush pending changes now, or they would mark this very scan as stale.
     present(bpy.context.view_layer).update()
-    report = scan(structs, threshold_deg=threshold_deg)
-    targets = {(t.owner.name, t.bone): t for t in map(Target.of, structs)}
-    actions = {action.name: action for action in reversed(bpy.data.actions)}
-    mismatched = [f for f in report.findings if f["kind"] == MODE_MISMATCH]
-    rescues = rescue_modes([targets[f["object"], f["bone"]] for f in mismatched])
-    findings = []
-    for entry in report.findings:
-        target = targets[entry["object"], entry["bone"]]
-        rescue = rescues.get(target) if entry["kind"] == MODE_MISMATCH else None
-        findings.append(
-            Finding(Address.of(target), actions[entry["action"]].session_uid, entry, rescue)
-        )
-    orders = {Address.of(targets[o["object"], o["bone"]]): o for o in report.orders}
-    state.scan = Scan([*map(Address.of, targets.values())], threshold_deg, report, findings, orders)
-    state.scan.fingerprint = _fingerprint(state.scan)
-    settings = current_settings()
+    scan.fingerprint, scan.shown = _fingerprint(scan), shown_ranges(scan.findings)
+    state.scan, settings = scan, current_settings()
     settings.rows.clear()
-    settings.row = -1
-    for entry in report.findings:
+    for entry in (finding.entry for finding in scan.findings):
         # The name is what the list's search looks through.
         words = (entry["object"], entry["bone"] or "", entry["action"], KIND_LABELS[entry["kind"]])
         settings.rows.add().name = " ".join(words)
-    return report
+    settings.row = -1
 
 
 def rescan() -> None:
-    if not state.scan:
+    """Repeat the last scan, if there was one."""
+    if not (last := state.scan):
         return
-    targets = resolve(state.scan.addresses)
+    targets = resolve(last.addresses)
     # A bone that is not found may have been renamed, so look at all of its rig.
-    lost = {uid for uid, _ in set(state.scan.addresses) - set(map(Address.of, targets))}
+    lost = {uid for uid, _ in set(last.addresses) - set(map(Address.of, targets))}
     poses = [rig.pose for rig in bpy.data.objects if rig.session_uid in lost and rig.pose]
     structs = [*(target.struct for target in targets), *(b for pose in poses for b in pose.bones)]
-    run_scan(structs, state.scan.threshold_deg)
+    uids = last.action_uids
+    actions = None if uids is None else [a for a in bpy.data.actions if a.session_uid in uids]
+    run_scan(structs, last.threshold_deg, actions, last.frames)
 
 
 @contextmanager
 def staying_current() -> Iterator[None]:
     """Keep the scan from going stale over a change of ours that edits no curve."""
-    found = state.scan
-    stale = not found or found.stale
+    scan = state.scan
+    stale = not scan or scan.stale
     yield
-    if found:
+    if scan:
         present(bpy.context.view_layer).update()
-        found.stale, found.fingerprint = stale, _fingerprint(found)
+        scan.stale, scan.fingerprint = stale, _fingerprint(scan)
 
 
 def mark_stale() -> None:
@@ -128,68 +172,58 @@ def mark_stale() -> None:
         state.scan.stale = True
 
 
-def shown_ranges(findings: Iterable[Finding]) -> list[tuple[Finding, float, float, float]]:
-    """In scene time, for the actions that play: each finding's start, worst frame and end."""
+def shown_ranges(findings: Iterable[Finding]) -> list[Shown]:
+    """Return when the scene plays the findings: never, once, or once for each strip and repeat."""
     owners, actions = by_uid(bpy.data.objects), by_uid(bpy.data.actions)
     groups: dict[tuple[int, int], list[Finding]] = {}
-    for finding in findings:
-        if finding.address.uid in owners and finding.action_uid in actions:
-            groups.setdefault((finding.address.uid, finding.action_uid), []).append(finding)
     shown = []
+    for finding in findings:
+        if finding.address.uid not in owners or finding.action_uid not in actions:
+            continue
+        if blend := finding.entry.get("scene_frames"):
+            shown.append(Shown(finding, blend[0], sum(blend) / 2, blend[1]))
+        else:
+            groups.setdefault((finding.address.uid, finding.action_uid), []).append(finding)
     for (owner, action), group in groups.items():
         ranges = [(f.entry["start"], f.entry["worst_frame"], f.entry["end"]) for f in group]
         for index, start, worst, end in scene_ranges(owners[owner], actions[action], ranges):
-            shown.append((group[index], start, worst, end))
+            shown.append(Shown(group[index], start, worst, end))
     return shown
 
 
-def _fingerprint(found: Scan) -> list[object]:
-    """Return what a scan depends on besides curves: which actions play, and the modes."""
-    targets = resolve(found.addresses)
-    animations = (owner.animation_data for owner in dict.fromkeys(t.owner for t in targets))
-    played = [
-        (placed.action.session_uid, placed.slot_handle)
-        for animation in animations
-        if animation
-        for placed in placements(animation)
-    ]
-    return [len(bpy.data.actions), *played, *(target.mode for target in targets)]
+def _fingerprint(scan: Scan) -> list[object]:
+    """Return what a scan depends on besides curves: the modes, what plays, and how it blends."""
+    targets = resolve(scan.addresses)
+    found: list[object] = [len(bpy.data.actions), *(target.mode for target in targets)]
+    for owner in dict.fromkeys(target.owner for target in targets):
+        stack = placements(owner.animation_data) if owner.animation_data else []
+        found += [(placed.action.session_uid, placed.slot_handle) for placed in stack]
+        if len(stack) > 1:
+            found += [(each.playing, each.strip and _read_blending(each.strip)) for each in stack]
+    return found
 
 
-@bpy.app.handlers.persistent
 def _after_update(_scene: Scene, depsgraph: Depsgraph) -> None:
-    found = state.scan
-    if found and not found.stale:
-        edited = depsgraph.id_type_updated("ACTION")
-        found.stale = edited or _fingerprint(found) != found.fingerprint
+    if not (scan := state.scan):
+        return
+    scan.shown = shown_ranges(scan.findings)
+    if not scan.stale:
+        scan.stale = depsgraph.id_type_updated("ACTION") or _fingerprint(scan) != scan.fingerprint
 
 
-@bpy.app.handlers.persistent
 def _after_undo(*_: object) -> None:
     state.last = None
     mark_stale()
 
 
-@bpy.app.handlers.persistent
 def _forget(*_: object) -> None:
     state.scan = state.last = None
 
 
-_HANDLERS = (
-    ("depsgraph_update_post", _after_update),
-    ("undo_post", _after_undo),
-    ("redo_post", _after_undo),
-    ("load_post", _forget),
+HOOKS = (
+    handler("depsgraph_update_post", _after_update),
+    handler("undo_post", _after_undo),
+    handler("redo_post", _after_undo),
+    handler("load_post", _forget),
+    Hook(detach=_forget),
 )
-
-
-def attach() -> None:
-    for name, handler in _HANDLERS:
-        getattr(bpy.app.handlers, name).append(handler)
-
-
-def detach() -> None:
-    for name, handler in _HANDLERS:
-        if handler in (handlers := getattr(bpy.app.handlers, name)):
-            handlers.remove(handler)
-    _forget()

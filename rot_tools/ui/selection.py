@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from typing import Any
 
 import bpy
-from bpy.types import Action, Armature, Object, Scene
+from bpy.types import Action, Armature, Object, PoseBone, Scene
 
 from ..scene.actions.catalog import Catalog
+from ..scene.actions.slots import parse_path
 from ..scene.targets import Rotatable, Target
 from .blender import present
 from .settings import current_settings
@@ -35,18 +36,47 @@ def active_target() -> Target | None:
     return Target.of(thing) if thing and bpy.context.mode != "POSE" else None
 
 
-def targets(scope: str, *, rigs_of_skins: bool = True) -> list[Rotatable]:
+def targets(scope: str, bones: str, *, rigs_of_skins: bool = True) -> list[Rotatable]:
+    """Return the objects and pose bones that the selection stands for."""
     if bpy.context.mode != "POSE":
         things = list(bpy.context.selected_objects or ())
         if rigs_of_skins:
             things = list(dict.fromkeys([*things, *skinned_rigs(things).values()]))
-        return [*things, *(bone for thing in things if thing.pose for bone in thing.pose.bones)]
+        return [*things, *_bones_of(things, bones)]
     if scope == "RIG":
-        rigs = bpy.context.objects_in_mode or ()
-        return [bone for rig in rigs for bone in present(rig.pose).bones]
+        return [*_bones_of(bpy.context.objects_in_mode or (), bones)]
     if not bpy.context.selected_pose_bones:
         raise ScopeError("Select bones, or set the scope to Whole Rig")
     return list(bpy.context.selected_pose_bones)
+
+
+def _bones_of(things: Sequence[Object], which: str) -> list[PoseBone]:
+    every_bone = [bone for thing in things if thing.pose for bone in thing.pose.bones]
+    if which == "ALL" or not every_bone:
+        return every_bone
+    catalog = Catalog()
+    driven = {
+        Target(thing, bone, thing)
+        for thing in things
+        if thing.animation_data
+        for bone, name in (parse_path(curve.data_path) for curve in thing.animation_data.drivers)
+        if name and isinstance(bone, str)
+    }
+    together = dict(zip(map(Target.of, every_bone), every_bone))
+    return [
+        bone
+        for target, bone in together.items()
+        if (_is_within_reach(bone) and target not in driven) or catalog.slots(target, together)
+    ]
+
+
+def _is_within_reach(bone: PoseBone) -> bool:
+    """Whether the animator can see and select the bone."""
+    # Hiding in Pose mode moved from the armature's bone to the pose bone in Blender 5.0.
+    hidden = getattr(bone, "hide", bone.bone.hide)
+    collections = bone.bone.collections
+    shown = not collections or any(each.is_visible_effectively for each in collections)
+    return shown and not hidden and not bone.bone.hide_select
 
 
 def skinned_rigs(things: Sequence[Object]) -> dict[Object, Object]:
@@ -59,7 +89,7 @@ def skinned_rigs(things: Sequence[Object]) -> dict[Object, Object]:
 
 
 def repair_scope(chosen: list[Rotatable], which: str, when: str) -> dict[str, Any]:
-    """A repair's targets, actions and frames, the last in the actions' own time."""
+    """Return a tool's targets, actions and frames, the last in the actions' own time."""
     actions = None if which == "ALL" else _active_actions(chosen)
     if when == "SELECTED":
         return _selected_keys(chosen, actions)

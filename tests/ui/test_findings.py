@@ -66,7 +66,7 @@ def test_findings_in_a_strip_are_shown_in_scene_time(results):
 def test_a_finding_in_an_idle_action_brings_it_up_and_keeps_the_other(results):
     bone = new_bone()
     idle = unassign(key(bone, LOCK_AT_10))
-    active = key(bone, NOD).id_data.animation_data.action
+    active = key(bone, {1: (0, 0, 0), 9: (20, 0, 0)}).id_data.animation_data.action
     scan_all()
     operators.show_finding()
     assert bone.id_data.animation_data.action == idle

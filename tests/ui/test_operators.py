@@ -1,5 +1,6 @@
 """The operators of the installed zip, against the API."""
 
+import json
 import math
 
 import bpy
@@ -14,6 +15,7 @@ from ..support.scenes import (
     WAVE,
     add_strip,
     all_keys,
+    assign,
     key,
     new_bone,
     new_object,
@@ -22,6 +24,7 @@ from ..support.scenes import (
     wobble,
 )
 from ..tools.test_faults import troubled_scene
+from .test_decisions import WRAPPED
 
 pytestmark = pytest.mark.usefixtures("extension")
 operators = bpy.ops.rot_tools
@@ -49,6 +52,22 @@ def pose(*bones):
         ("unflip", {"keep_spins": False}, {"keep_spins": False}),
         ("rebake", {"path": "SMOOTH", "timing": "EVEN"}, {"path": "SMOOTH", "timing": "EVEN"}),
         ("reduce", {"tolerance": math.radians(40)}, {"tolerance_deg": 40}),
+        (
+            "convert",
+            {"mode": "ZXY", "key_placement": "AUTO", "verify": False},
+            {"mode": "ZXY", "keys": "AUTO", "verify": False},
+        ),
+        ("rebake", {"path": "LONG", "key_placement": "AUTO"}, {"path": "LONG", "keys": "AUTO"}),
+        (
+            "reduce",
+            {"tolerance": math.radians(40), "tangents": "FREE", "max_drift": 0.5},
+            {"tolerance_deg": 40, "tangents": "FREE", "max_drift": 0.5},
+        ),
+        (
+            "fix_gimbal",
+            {"keep_mode": True, "key_placement": "EVERY_FRAME"},
+            {"keep_mode": True, "keys": "EVERY_FRAME"},
+        ),
         ("fix_gimbal", {"threshold": math.radians(10)}, {"threshold_deg": 10}),
     ],
 )
@@ -155,3 +174,34 @@ def test_tweak_mode_converts_the_whole_stack():
             operators.convert(mode="QUATERNION")
         animation.use_tweak_mode = False
     assert bone.rotation_mode == "QUATERNION"
+
+
+def test_controls_are_the_keyed_bones_and_those_that_the_animator_can_pose():
+    names = ("control", "keyed", "mechanism", "hidden", "driven", "unselectable")
+    rig = new_rig(bones=names)
+    _, keyed, mechanism, hidden, driven, unselectable = rig.pose.bones
+    collection = rig.data.collections.new("Mechanism")
+    for bone in (key(keyed, NOD), mechanism):
+        collection.assign(bone)
+    collection.is_visible, unselectable.bone.hide_select = False, True
+    (hidden if hasattr(hidden, "hide") else hidden.bone).hide = True
+    driven.driver_add("rotation_euler", 0)
+    rig.select_set(True)
+    assert bpy.context.window_manager.rot_tools.bones == "CONTROLS"
+    operators.convert(mode="ZYX", bones="CONTROLS")
+    assert [b.name for b in rig.pose.bones if b.rotation_mode == "ZYX"] == ["control", "keyed"]
+    operators.convert(mode="ZYX")
+    assert [b.name for b in rig.pose.bones if b.rotation_mode != "ZYX"] == ["driven"]
+
+
+def test_fix_from_a_script_covers_all_actions_or_the_findings_given():
+    bone = key(new_bone(), WRAPPED)
+    spare = unassign(bone)
+    pose(key(bone, WRAPPED))
+    first, second = rot_tools.scan([bone]).findings
+    operators.fix_gimbal(findings=json.dumps([first]), dry_run=True)
+    operators.fix_gimbal(findings=json.dumps([second]))
+    assert rot_tools.scan([bone]).findings == [first]
+    assign(bone.id_data, spare if first["action"] != spare.name else None)
+    operators.fix_gimbal()
+    assert not rot_tools.scan([bone]).findings

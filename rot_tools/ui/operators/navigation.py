@@ -1,32 +1,24 @@
-"""Operators on the findings of the last scan."""
+"""Operators that repeat the scan, and go to its findings."""
 
 import math
+from collections.abc import Callable
 
 import bpy
 from bpy.props import BoolProperty, IntProperty
-from bpy.types import (
-    Action,
-    Armature,
-    Context,
-    Object,
-    Operator,
-    OperatorProperties,
-    PoseBone,
-    Scene,
-)
+from bpy.types import Action, Armature, Context, Object, Operator, OperatorProperties, PoseBone
 
-from ..scene import compat
-from ..scene.targets import Target, is_editable
-from ..tools.report import KIND_LABELS, counted, describe_finding, who
-from . import results
-from .blender import UNDOABLE, Outcome, present, redraw
-from .guard import guarded
-from .settings import current_settings
-
-_OUR_MARKER = "[Rot] "  # markers have no custom properties, so the name tells ours apart
+from ...scene import compat
+from ...scene.main_thread import on_main_thread
+from ...scene.targets import Target, is_editable
+from ...tools.report import describe_finding, who
+from .. import chosen, listing, results
+from ..blender import UNDOABLE, Outcome, present
+from ..selection import ScopeError
+from ..settings import current_settings
+from .running import Stoppable, guarded
 
 
-class _OnFindings(Operator):
+class OnFindings(Operator):
     bl_options = UNDOABLE
 
     @classmethod
@@ -44,23 +36,26 @@ def _findings() -> list[results.Finding]:
     return results.state.scan.findings if results.state.scan else []
 
 
-class ROT_TOOLS_OT_rescan(Operator):
+class ROT_TOOLS_OT_rescan(Stoppable):
     """Scan the same objects and bones again, whatever is selected now"""
 
     bl_idname = "rot_tools.rescan"
     bl_label = "Repeat Rotation Scan"
-    bl_options = UNDOABLE
 
     @classmethod
     def poll(cls, _context: Context | None) -> bool:
         cls.poll_message_set("Select objects or bones, and scan them first")
         return results.state.scan is not None
 
-    def execute(self, _context: Context | None) -> Outcome:
-        return guarded(self, results.rescan)
+    def prepare(self) -> Callable[[], None]:
+        def work() -> None:
+            results.rescan()
+            on_main_thread(chosen.choose_worst)()
+
+        return work
 
 
-class ROT_TOOLS_OT_show_finding(_OnFindings):
+class ROT_TOOLS_OT_show_finding(OnFindings):
     """Select what a finding is about, and jump to its worst frame"""
 
     bl_idname = "rot_tools.show_finding"
@@ -80,7 +75,7 @@ class ROT_TOOLS_OT_show_finding(_OnFindings):
         return guarded(self, lambda: _show(self, index))
 
 
-class ROT_TOOLS_OT_step_finding(_OnFindings):
+class ROT_TOOLS_OT_step_finding(OnFindings):
     """Go to the next finding, or the previous one"""
 
     bl_idname = "rot_tools.step_finding"
@@ -92,21 +87,30 @@ class ROT_TOOLS_OT_step_finding(_OnFindings):
     }
 
     def execute(self, _context: Context | None) -> Outcome:
-        row = current_settings().row
-        index = max(row, 0) - 1 if self.properties.backwards else row + 1
-        return guarded(self, lambda: _show(self, index % len(_findings())))
+        return guarded(self, lambda: _show(self, _step(self.properties.backwards)))
+
+
+def _step(backwards: bool) -> int:
+    """Return the index of the next or the previous finding that is listed, going round."""
+    scan, row = present(results.state.scan), current_settings().row
+    if not (rows := listing.listed(scan)):
+        raise ScopeError("No finding is listed. Switch on a filter above the list")
+    if backwards:
+        return max((each for each in rows if each < row), default=rows[-1])
+    # A scan chooses the worst finding without going there, so the first step goes to that one.
+    return min((each for each in rows if each >= row + scan.visited), default=rows[0])
 
 
 def _show(operator: Operator, index: int) -> None:
-    finding = _findings()[index]
-    current_settings().row = index
-    action = results.by_uid(bpy.data.actions).get(finding.action_uid)
-    targets = results.resolve([finding.address])
-    if not targets or not action:
+    scan, settings = present(results.state.scan), current_settings()
+    finding, scan.visited = scan.findings[index], True
+    setattr(settings, listing.FILTERS[listing.group_of(finding)], True)
+    settings.row = index
+    if not (located := finding.locate()):
         results.mark_stale()
         operator.report({"WARNING"}, f"{who(finding.entry)} was renamed or deleted. Scan again")
         return
-    target = targets[0]
+    target, action, _ = located
     if not _select(target):
         operator.report({"WARNING"}, f"{who(finding.entry)} is hidden; reveal it to work on it")
     if not results.shown_ranges([finding]):
@@ -117,7 +121,7 @@ def _show(operator: Operator, index: int) -> None:
                 {"WARNING"}, f'"{action.name}" does not play here; assign it to see this'
             )
     shown = results.shown_ranges([finding])
-    own = [finding.entry[name] for name in ("start", "worst_frame", "end")]
+    own = finding.entry["start"], finding.entry["worst_frame"], finding.entry["end"]
     start, worst, end = shown[0][1:] if shown else own
     # A whole frame, unless the trouble lies wholly between two.
     frame = round(worst) if start <= round(worst) <= end and end - start > 1 else worst
@@ -125,6 +129,7 @@ def _show(operator: Operator, index: int) -> None:
 
 
 def _select(target: Target) -> bool:
+    """Select the target alone and make it active. Returns False if it is hidden."""
     owner, layer = target.owner, present(bpy.context.view_layer)
     if layer.objects.get(owner.name) != owner or not owner.visible_get():
         return False
@@ -148,6 +153,7 @@ def _select(target: Target) -> bool:
 
 
 def _make_active(owner: Object, action: Action) -> bool:
+    """Make the action the active one. Returns False if that cannot be changed."""
     animation = owner.animation_data
     if not is_editable(owner) or (animation and animation.use_tweak_mode):
         return False
@@ -158,54 +164,4 @@ def _make_active(owner: Object, action: Action) -> bool:
     return True
 
 
-class ROT_TOOLS_OT_add_markers(_OnFindings):
-    """Put a timeline marker on the worst frame of each finding that plays"""
-
-    bl_idname = "rot_tools.add_markers"
-    bl_label = "Mark Rotation Findings"
-
-    def execute(self, _context: Context | None) -> Outcome:
-        count = _place_markers(present(bpy.context.scene))
-        self.report({"INFO"}, f"Added {counted(count, 'marker')} for the actions that play")
-        redraw()
-        return {"FINISHED"}
-
-
-class ROT_TOOLS_OT_clear_markers(Operator):
-    """Remove the markers that Rot Tools added, and no others"""
-
-    bl_idname = "rot_tools.clear_markers"
-    bl_label = "Clear Rotation Markers"
-    bl_options = UNDOABLE
-
-    @classmethod
-    def poll(cls, _context: Context | None) -> bool:
-        cls.poll_message_set("There are no markers of ours; scan a selection and add them first")
-        return bool(_our_markers(present(bpy.context.scene)))
-
-    def execute(self, _context: Context | None) -> Outcome:
-        _clear_markers(present(bpy.context.scene))
-        redraw()
-        return {"FINISHED"}
-
-
-def _our_markers(scene: Scene) -> list[bpy.types.TimelineMarker]:
-    return [marker for marker in scene.timeline_markers if marker.name.startswith(_OUR_MARKER)]
-
-
-def _clear_markers(scene: Scene) -> None:
-    for marker in _our_markers(scene):
-        scene.timeline_markers.remove(marker)
-
-
-def _place_markers(scene: Scene) -> int:
-    _clear_markers(scene)
-    shown = results.shown_ranges(_findings())
-    for finding, _, worst, _ in shown:
-        entry = finding.entry
-        name = f"{KIND_LABELS[entry['kind']]}: {entry['bone'] or entry['object']}"
-        scene.timeline_markers.new(_OUR_MARKER + name, frame=round(worst)).select = False
-    return len(shown)
-
-
-CLASSES = (ROT_TOOLS_OT_rescan, *_OnFindings.__subclasses__(), ROT_TOOLS_OT_clear_markers)
+CLASSES = (ROT_TOOLS_OT_rescan, ROT_TOOLS_OT_show_finding, ROT_TOOLS_OT_step_finding)

@@ -1,0 +1,102 @@
+"""The chosen finding, and what Fix would make of it, worked out ahead of drawing."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..scene.actions.nla import scene_ranges
+from ..tools.preview import Preview, preview_fix
+from . import listing, results
+from .hooks import Hook, handler
+from .settings import current_settings, watchers
+
+_STEP = 0.01  # action frames over which the speed of a strip is measured
+
+
+class Timing(NamedTuple):
+    """Maps the frames of a preview to those of the scene, for one strip or repeat."""
+
+    frame: float
+    scene_frame: float  # when `frame` plays
+    scale: float  # scene frames to each frame of the preview; negative in a reversed strip
+
+
+@dataclass(eq=False, slots=True)
+class Outlook:
+    finding: results.Finding
+    preview: Preview
+    timings: list[Timing]  # empty while the finding's action does not play
+
+
+_outlooks: list[Outlook] = []  # at most one
+
+
+def finding() -> results.Finding | None:
+    """Return the chosen finding, unless the filters hide it."""
+    scan, row = results.state.scan, current_settings().row
+    if scan and 0 <= row < len(scan.findings) and listing.is_listed(scan, scan.findings[row]):
+        return scan.findings[row]
+    return None
+
+
+def choose_worst() -> None:
+    rows = listing.listed(results.state.scan) if results.state.scan else []
+    current_settings().row = rows[0] if rows else -1
+
+
+def outlook() -> Outlook | None:
+    """Return what Fix would make of the chosen finding, if the scan is still up to date."""
+    scan = results.state.scan
+    current = _outlooks and scan and not scan.stale and _outlooks[0].finding is finding()
+    return _outlooks[0] if current else None
+
+
+def _plan() -> None:
+    _outlooks.clear()
+    scan, settings = results.state.scan, current_settings()
+    if not scan or scan.stale or not settings.show_arcs:
+        return
+    if not 0 <= settings.row < len(scan.findings):
+        return
+    if not (located := (chosen := scan.findings[settings.row]).locate()):
+        return
+    target, _, entry = located
+    preview = preview_fix(
+        target.struct,
+        entry,
+        threshold_deg=scan.threshold_deg,
+        keep_mode=settings.keep_mode,
+        keys=settings.fix_key_placement,
+    )
+    if preview:
+        _outlooks.append(Outlook(chosen, preview, _timings(chosen, preview)))
+
+
+def _retime(*_: object) -> None:
+    for each in _outlooks:
+        each.timings = _timings(each.finding, each.preview)
+
+
+def _timings(chosen: results.Finding, preview: Preview) -> list[Timing]:
+    if preview.in_scene_time:
+        return [Timing(0, 0, 1)]
+    if not (located := chosen.locate()):
+        return []
+    target, action, entry = located
+    # A strip may play only a part of the finding, so try more than one of its frames.
+    for frame in (entry["worst_frame"], entry["start"], entry["end"] - _STEP):
+        plays = scene_ranges(target.owner, action, [(frame, frame, frame + _STEP)])
+        timings = [
+            Timing(frame, at, (end - start) / _STEP * (1 if at == start else -1))
+            for _, start, at, end in plays
+            if end > start
+        ]
+        if timings:
+            return timings
+    return []
+
+
+HOOKS = (
+    Hook(lambda: watchers.append(_plan), lambda: watchers.remove(_plan)),
+    handler("depsgraph_update_post", _retime),
+    Hook(detach=_outlooks.clear),
+)

@@ -1,0 +1,1 @@
+"""The operators: one for each tool, those on findings, and how long work is run."""

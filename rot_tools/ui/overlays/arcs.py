@@ -1,0 +1,141 @@
+"""The chosen finding's path in the viewport: as it plays now, and as it will after Fix."""
+
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from gpu.types import GPUBatch
+from mathutils import Matrix, Vector
+
+from ...rotation import matrix_from_quaternion
+from ...rotation.arrays import Array
+from ...scene.targets import Target
+from ..chosen import Outlook, Timing
+from . import strokes
+from .placing import pivot_of
+from .strokes import WHITE, Stroke
+
+# Orange and sky blue stay apart in every common kind of color blindness.
+ORANGE, BLUE = (1.0, 0.55, 0.1), (0.3, 0.75, 1.0)
+_LABELS, _COLORS = ("Now", "After Fix"), (ORANGE, BLUE)
+_SHORT_RIB, _LONG_RIBS = 0.06, (0.3, 0.2)  # as shares of the target's reach
+_MOST_SEGMENTS, _MOST_DOTS = 200, 150
+_VISIBLE_TWIST, _SAME_PATH = np.radians(10), np.radians(0.5)
+
+
+class Arcs(NamedTuple):
+    """The paths about the target's pivot. Each first axis of 2 is: now, and after Fix."""
+
+    frames: Array  # (n,)
+    axis: int  # the target's own axis whose tip is followed
+    tips: Array  # (2, n, 3)
+    # The tip cannot show a twist about that axis, so ribs across the path do. Where the twist
+    # outweighs the swing they are long, and joined by a rim.
+    rib_ends: Array | None  # (2, n, 3)
+    has_rim: bool
+    differ: bool  # else only the path as it is now is drawn
+
+
+@lru_cache(maxsize=1)
+def arcs_of(outlook: Outlook, inner: Matrix) -> Arcs:
+    """Return the paths of a target whose pivot has this inner matrix."""
+    preview = outlook.preview
+    rotations = matrix_from_quaternion(np.array([preview.before, preview.after]))
+    change = rotations[0].transpose(0, 2, 1) @ rotations[1]
+    axis = 1  # a bone's length
+    if outlook.finding.address.bone is None:
+        # The axis that the fix moves most, with a tie going to Z, along which a camera looks.
+        axis = int(np.argmin(change.diagonal(axis1=1, axis2=2).min(axis=0) - (0, 0, 0.01)))
+    i, j = (axis + 1) % 3, (axis + 2) % 3
+    # The 1e-3 is for half a turn of pure swing, where both sums are rounding errors.
+    twists = np.arctan2(change[:, j, i] - change[:, i, j], change[:, i, i] + change[:, j, j] + 1e-3)
+    twist, swing = np.abs(twists).max(), np.arccos(change[:, axis, axis].min().clip(-1, 1))
+    tips, sides = (rotations @ np.array(inner.copy())[:, each] for each in (axis, i))
+    has_rim = bool(twist > max(2 * swing, _VISIBLE_TWIST))
+    lengths = np.reshape(_LONG_RIBS, (2, 1, 1)) if has_rim else _SHORT_RIB
+    rib_ends = tips + sides * lengths if twist > _VISIBLE_TWIST else None
+    return Arcs(preview.frames, axis, tips, rib_ends, has_rim, bool(max(twist, swing) > _SAME_PATH))
+
+
+def playhead(outlook: Outlook, scene_frame: float) -> tuple[Timing, float]:
+    """Return the timing of the nearest strip or repeat, and the preview's frame that it plays."""
+    timing = min(outlook.timings, key=lambda each: abs(each.scene_frame - scene_frame))
+    return timing, timing.frame + (scene_frame - timing.scene_frame) / timing.scale
+
+
+def _strokes(arcs: Arcs, key_frames: Array, timing: Timing) -> Iterator[Stroke]:
+    frames = arcs.frames
+    first, last = sorted(timing.scene_frame + (frames[[0, -1]] - timing.frame) * timing.scale)
+    in_scene = np.arange(np.ceil(first - 1e-3), last + 1e-3, (last - first) // _MOST_DOTS + 1)
+    dotted = timing.frame + (in_scene - timing.scene_frame) / timing.scale
+    drawn = np.linspace(0, len(frames) - 1, _MOST_SEGMENTS + 1).round().astype(int)
+    for index, color in enumerate(_COLORS[: 1 + arcs.differ]):
+        dots = _at(dotted, frames, arcs.tips[index])
+        if arcs.rib_ends is not None:
+            yield Stroke(dots, _at(dotted, frames, arcs.rib_ends[index]), color, 0.5)
+            if arcs.has_rim:
+                yield strokes.line(arcs.rib_ends[index, drawn], color, 2)
+        yield strokes.line(arcs.tips[index, drawn], color, 2.5)
+        yield strokes.dots(dots, color, 3.2)
+    keys = key_frames[(key_frames >= frames[0]) & (key_frames <= frames[-1])]
+    if len(keys) <= _MOST_DOTS:
+        yield strokes.dots(_at(keys, frames, arcs.tips[1]), WHITE, 7, diamonds=True)
+
+
+def _at(when: Array | float, frames: Array, path: Array) -> Array:
+    return np.array([np.interp(when, frames, values) for values in path.T]).T
+
+
+@lru_cache(maxsize=1)
+def _drawing(
+    outlook: Outlook, inner: Matrix, timing: Timing
+) -> tuple[GPUBatch, list[list[Vector]]]:
+    """Return the drawing, and three points of each path where they lie farthest apart."""
+    arcs = arcs_of(outlook, inner)
+    outermost = arcs.rib_ends if arcs.rib_ends is not None and arcs.has_rim else arcs.tips
+    gaps = np.linalg.norm(outermost[0] - outermost[1], axis=1)
+    widest = gaps.argmax() if arcs.differ else len(gaps) // 2
+    around = outermost.take(widest + np.array([-3, 0, 3]), axis=1, mode="clip")
+    drawing = strokes.drawing_of(_strokes(arcs, np.array(outlook.preview.key_frames), timing))
+    return drawing, [[Vector(point) for point in path] for path in around]
+
+
+@cache
+def _pointer() -> GPUBatch:
+    """Return a line from the origin to a dot at 1 on each axis."""
+    ends = np.array([(0, 0, 0), (1, 1, 1)])
+    return strokes.drawing_of([strokes.line(ends, BLUE, 1.5), strokes.dots(ends[1:], BLUE, 5.5)])
+
+
+def draw(outlook: Outlook, target: Target, scene_frame: float) -> None:
+    to_world, inner = pivot_of(target, outlook.preview.prefix)
+    arcs, (timing, now) = arcs_of(outlook, inner), playhead(outlook, scene_frame)
+    drawing, anchors = _drawing(outlook, inner, timing)
+    if arcs.differ and arcs.frames[0] <= now <= arcs.frames[-1]:
+        # Where the target will point on this frame after Fix.
+        tip = _at(now, arcs.frames, arcs.tips[1])
+        strokes.draw(_pointer(), to_world @ Matrix.Diagonal((*tip, 1)))
+    strokes.draw(drawing, to_world)
+    found = (strokes.on_screen(to_world @ point) for path in anchors for point in path)
+    if len(pixels := [pixel for pixel in found if pixel is not None]) < 6:
+        return  # part of them is behind the viewer
+    if arcs.differ:
+        _draw_labels(pixels)
+    else:
+        text = "Now, and After Fix" if outlook.preview.mends else _LABELS[0]
+        strokes.label(text, pixels[1], Vector((0, 1)), ORANGE)
+
+
+def _draw_labels(pixels: list[Vector]) -> None:
+    """Name each path at right angles to it, on the side away from the other."""
+    paths = pixels[:3], pixels[3:]
+    for text, color, (before, anchor, after), other in zip(_LABELS, _COLORS, paths, paths[::-1]):
+        across, away = (after - before).orthogonal(), anchor - other[1]
+        direction = across * across.dot(away) + away * 1e-3
+        strokes.label(text, anchor, direction.normalized(), color)
+
+
+def free() -> None:
+    for cached in (arcs_of, _drawing, _pointer):
+        cached.cache_clear()
