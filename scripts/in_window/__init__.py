@@ -1,0 +1,1 @@
+"""The jobs of window.py, which run inside Blender."""

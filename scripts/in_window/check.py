@@ -1,0 +1,215 @@
+"""Clicks through the sidebar, and draws every panel, menu and overlay in each editor."""
+
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Context, Panel
+
+from . import scenes
+from .driver import (
+    Steps,
+    area_of,
+    blender,
+    click,
+    find_button,
+    grab,
+    inside,
+    middle_of,
+    module,
+    open_demo,
+    open_sidebar,
+    press,
+    save,
+    set_theme,
+    settle,
+    until,
+    window,
+)
+
+_EDITORS = ("GRAPH_EDITOR", "DOPESHEET_EDITOR", "VIEW_3D")
+
+
+def steps() -> Steps:
+    # Or each move of the mouse over the sidebar would redraw the viewport beneath it.
+    blender.context.preferences.system.use_region_overlap = False
+    yield from open_demo()
+    for part in (overlays, fix_keep_and_undo, every_editor, long_list, spike, escape):
+        yield from part()
+        print(f"ok {part.__name__}", flush=True)
+
+
+def _state() -> Any:
+    return module("ui.results").state
+
+
+def _groups() -> list[str]:
+    return [*map(module("ui.listing").group_of, _state().scan.findings)]
+
+
+def _keys() -> list[object]:
+    holders = (each for a in bpy.data.actions for each in module("scene.compat").curve_holders(a))
+    found: list[object] = [owner.rotation_mode for owner in bpy.data.objects]
+    for curve in (curve for *_, holder in holders for curve in holder.fcurves):
+        points = np.empty(2 * len(curve.keyframe_points), dtype=np.float32)
+        curve.keyframe_points.foreach_get("co", points)
+        found.append((curve.data_path, points.tobytes()))
+    return found
+
+
+def _pixels_of(*colors: tuple[float, float, float]) -> list[bool]:
+    """Return for each color whether the viewport shows it, beside the sidebar."""
+    pixels = grab(area_of("VIEW_3D"))[:, 100:-400, :3]
+    return [bool((np.abs(pixels - color).max(axis=2) < 0.05).sum() > 40) for color in colors]
+
+
+def overlays() -> Steps:
+    settings, space = blender.context.window_manager.rot_tools, area_of("VIEW_3D").spaces.active
+    arcs = module("ui.overlays.arcs")
+    colors = arcs.ORANGE, arcs.BLUE, module("ui.overlays.rings").LOCKED
+    save("demo")
+    yield from click(area_of("VIEW_3D"), "show_finding(index=0")
+    with inside(area_of("VIEW_3D")):
+        bpy.ops.pose.select_all(action="DESELECT")
+    blender.context.scene.frame_set(module("cli.demo").LOCKED_FRAME)
+    yield from settle()
+    assert all(shown := _pixels_of(*colors)), f"The arcs and the rings should show: {shown}"
+    for switches in (
+        [(settings, "show_arcs"), (settings, "show_rings")],
+        [(space.overlay, "show_overlays")],
+    ):
+        for holder, name in switches:
+            setattr(holder, name, False)
+        yield from settle()
+        assert not any(_pixels_of(*colors)), f"They should go without {name}"
+        for holder, name in switches:
+            setattr(holder, name, True)
+    yield from set_theme("Light")
+    save("light")
+    yield from set_theme("Dark")
+
+
+def fix_keep_and_undo() -> Steps:
+    view, keys = area_of("VIEW_3D"), _keys()
+    with inside(view):
+        bpy.ops.pose.select_all(action="SELECT")
+    yield from click(view, "scan(")
+    found = _groups()
+    assert {"FAULT", "DOUBT"} <= set(found), found
+
+    yield from click(view, "fix_finding(")
+    assert _groups().count("FAULT") < found.count("FAULT"), _groups()
+    fixed = _keys()
+    save("fixed")
+    with inside(view):
+        bpy.ops.ed.undo_redo()  # as a change in the redo panel does
+    assert _keys() == fixed != keys, "A redo should mend the same finding"
+
+    yield from click(view, f"show_finding(index={_groups().index('DOUBT')}")
+    save("doubt")
+    yield from click(view, "keep_finding(", across=0.7)
+    assert _groups().count("KEPT") == 1, _groups()
+    blender.context.window_manager.rot_tools.show_kept = True
+    yield from click(view, f"show_finding(index={_groups().index('KEPT')}")
+    save("kept")
+    yield from click(view, "keep_finding(take_back=True")
+    assert "KEPT" not in _groups()
+
+    for _ in range(5):
+        yield from press("Z", *middle_of(view), ctrl=True)
+    assert _keys() == keys, "Five clicks should be five undo steps"
+    yield from click(view, "rescan(")
+    assert _groups() == found
+    yield from click(view, "fix_faults(")
+    assert ("FAULT" in _groups(), _groups().count("DOUBT")) == (False, found.count("DOUBT"))
+
+
+def every_editor() -> Steps:
+    area, drawn = area_of("VIEW_3D"), set()
+
+    def draw_all(panel: Panel, context: Context) -> None:
+        """Draw the closed panels and the menu too."""
+        for each in module("ui.sidebar.panels").CLASSES:
+            if each.bl_space_type == area.type:
+                each.draw(panel, context)
+        module("ui.menus").ROT_TOOLS_MT_tools.draw(panel, context)
+        drawn.add(area.type)
+
+    for editor in _EDITORS:
+        members = {"bl_space_type": editor, "bl_region_type": "UI", "bl_label": "Everything"}
+        members |= {"bl_category": module("ui.blender").TAB}
+        probe = type("CHECK_PT_everything", (Panel,), {**members, "draw": draw_all})
+        bpy.utils.register_class(probe)
+        area.type = editor
+        yield from open_sidebar(area)
+        save(editor.lower())
+        bpy.utils.unregister_class(probe)
+        _state().last = None
+        yield from _search(area, "Unflip Rotations")
+        assert _state().last, f"F3 should find the tools in {editor}"
+    assert drawn == set(_EDITORS)
+
+
+def _search(area: Any, text: str) -> Steps:
+    x, y = middle_of(area)
+    yield from press("F3", x, y)
+    for letter in text:
+        window().event_simulate("A", "PRESS", unicode=letter, x=x, y=y)
+    yield from settle()
+    yield from press("RET", x, y)
+    yield from settle()
+
+
+def long_list() -> Steps:
+    scenes.clear()
+    for number in range(100):
+        frames = np.arange(1, 60, 10) + number
+        wrapping = [(0, 0, angle) for angle in (80, 120, 160, -160, -120, -80)]
+        scenes.keyed_empty(f"Wheel {number}", frames, wrapping)
+        scenes.keyed_empty(f"Dial {number}", frames[:2], [(0, 0, 0), (0, 0, 350)])
+    yield from click(area_of("VIEW_3D"), "scan(")
+    assert len(_groups()) == 200
+    save("long_list")
+
+
+def spike() -> Steps:
+    scenes.clear()
+    scenes.capture("Capture", 120)
+    yield from click(area_of("VIEW_3D"), "scan(")
+    assert [finding.entry["kind"] for finding in _state().scan.findings] == ["SPIKE"]
+    save("spike")
+    yield from click(area_of("VIEW_3D"), "smooth_finding(")
+    assert not _groups()
+
+
+def escape() -> Steps:
+    view, running = area_of("VIEW_3D"), module("ui.operators.running").state
+    scenes.clear()
+    for seed in range(12):
+        scenes.capture(f"Capture {seed}", 3000, seed)
+    with inside(view):
+        bpy.ops.ed.undo_push()
+    keys = _keys()
+    x, y = yield from find_button(view, "reduce(", across=0.8)
+    yield from press("LEFTMOUSE", x, y)
+    assert running.job, "This should be long work"
+    # X would delete the objects, if it got through.
+    for key in ("X", "RET", "ESC"):
+        window().event_simulate(key, "PRESS", x=view.x + 200, y=y)
+    yield from (None, None)
+    assert not running.job, "Esc should stop it at once"
+    assert _keys() == keys, "Esc should change nothing"
+
+    yield from press("LEFTMOUSE", x, y)
+    save("progress")
+    bpy.data.objects.remove(bpy.data.objects[-1])
+    keys = _keys()
+    yield from until(lambda: not running.job, "Reduce had stopped")
+    assert _keys() == keys, "A change to the file under the work should stop it"
+
+    running.disturbed = False
+    yield from press("LEFTMOUSE", x, y)
+    yield from until(lambda: not running.job, "Reduce was done", seconds=120)
+    assert _keys() != keys, "Left alone, it should finish"
+    yield from press("Z", *middle_of(view), ctrl=True)
+    assert set(keys) <= set(_keys()), "It should be one undo step"
