@@ -1,7 +1,5 @@
 """The clips for benchmark.py, and Blender's own playback of them."""
 
-from __future__ import annotations
-
 import os
 import sys
 from collections.abc import Iterator

@@ -1,7 +1,5 @@
 """For benchmark.py: the tools beside Blender's own, on one clip."""
 
-from __future__ import annotations
-
 import gc
 import time
 from argparse import Namespace

@@ -179,6 +179,14 @@ def test_only_the_dense_part_of_a_track_is_smoothed(kind):
         assert rot_tools.smooth([thing]).changed
 
 
+def test_a_spike_on_the_seam_of_a_loop_goes_at_both_ends():
+    path = np.outer(np.sin((FRAMES - 1) / 119 * 2 * np.pi), (30, 20, 10))
+    thing = add_modifier(imported(path + np.outer(FRAMES % 119 == 1, (25, 0, 0))), "CYCLES")
+    (spike,) = rot_tools.scan([thing]).findings
+    rot_tools.smooth([thing], width=0, frames=(spike["start"], spike["end"]))
+    assert degrees_apart(play(thing, FRAMES), truth(path)).max() < 0.01
+
+
 def test_a_hinge_gains_no_other_curves():
     angles = {f: (math.radians(a), 0.3, 0.2) for f, a in zip(FRAMES, (glide() + jitter(1))[:, 0])}
     thing = key_values(new_object(), angles, "LINEAR", index=0)

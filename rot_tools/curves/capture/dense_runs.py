@@ -1,7 +1,5 @@
 """Runs of keys so close together that they sample a motion, and how rough that motion is."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

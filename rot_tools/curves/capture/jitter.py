@@ -83,7 +83,7 @@ def _believable_share(offsets: Array, reach: int) -> Array:
         return np.ones(count)
     flicker = np.diff(offsets, 4)
     flicker = dots(flicker, flicker) / _FLICKER_OF_NOISE
-    # In pairs, since a regular shake passes through zero. By logarithms, so a few keys count little.
+    # In pairs, since a shake passes through zero. By logarithms, so that a few keys count little.
     logs = np.log((flicker[1:] + flicker[:-1]) / 2 + 1e-30)
     noise = np.exp(_mean_around(logs, np.arange(count) - 2, 2 * reach) / 2)
     size = np.sqrt(_mean_around(dots(offsets, offsets), np.arange(count), reach).clip(1e-30))

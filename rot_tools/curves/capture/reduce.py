@@ -1,7 +1,5 @@
 """Tracks on fewer keys, within tolerances that can be lowered afterwards at chosen frames."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """A hierarchy of bones and objects as arrays, and where it puts their tips."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -98,10 +98,14 @@ def _without_spikes(run: DenseRun, span: tuple[float, float]) -> tuple[DenseRun,
     bridges, reference = spike_bridges(run), run.keys.copy()
     if not bridges:
         return run, reference
-    rotations, own_frames = run.rotations.copy(), run.frames[run.own]
+    rotations, inside = run.rotations.copy(), _within(run.frames[run.own], span)
+    seam = (0, len(inside) - 1) if run.loops else ()
     for bridge in bridges:
         spoiled = bridge.before + 1 + np.flatnonzero(bridge.spoiled)
-        if _within(own_frames[run.keys[spoiled] - run.keys[run.own][0]], span).all():
+        places = run.keys[spoiled] - run.keys[run.own.start]
+        # A spike on the seam goes at both ends or at neither, or the loop would open.
+        on_seam = np.isin(places, seam).any()
+        if inside[[*places, *seam]].any() if on_seam else inside[places].all():
             rotations[:, spoiled] = bridge.rotations[:, bridge.spoiled]
             # Never a key from across the seam of a loop, which may have gained whole turns.
             crossed = run.keys[spoiled] < run.keys[bridge.before]

@@ -1,7 +1,5 @@
 """Cubic spans over cubic pieces: how far they miss, and the keys that make them miss least."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """Spikes: a few dense keys that leave the motion abruptly, and come back to it as abruptly."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

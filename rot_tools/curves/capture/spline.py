@@ -1,7 +1,5 @@
 """Bezier keys on some of the points of cubic pieces, which always hold a tolerance."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...rotation.arrays import Array

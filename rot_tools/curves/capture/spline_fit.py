@@ -1,7 +1,5 @@
 """Reduce tracks of one mode together, by thinning a spline that starts on all of their keys."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

@@ -1,7 +1,5 @@
 """A spline as Blender's keys."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...rotation.arrays import Array

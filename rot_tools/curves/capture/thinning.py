@@ -4,8 +4,6 @@ Every move replaces a few spans in a row by three, and leaves the keys at both e
 many moves can be tried at once, and the time grows in step with the number of points.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
