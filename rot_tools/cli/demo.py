@@ -30,16 +30,16 @@ _BONES = {
 POSES: dict[str, Poses] = {
     # On its way to the pose near lock, X and Z both turn far, and throw the arm off its arc.
     "upper_arm": {
-        1: (-25, 0, -75),
-        12: (-15, 15, -65),
-        LOCKED_FRAME: (85, 85, 125),
-        48: (85, 65, 125),
-        _LAST_FRAME: (80, 55, 120),
+        1: (-25, -10, -75),
+        12: (-15, 5, -65),
+        LOCKED_FRAME: (85, 83, 100),
+        48: (85, 63, 100),
+        _LAST_FRAME: (80, 53, 95),
     },
     "forearm": {1: (0, 0, 10), 12: (5, 0, 25), 32: (10, 0, 20), 48: (5, 5, 35), 60: (0, 0, 30)},
     "hand": {1: (0, 0, 0), 12: (10, 5, 10), 32: (10, 0, 15), 48: (5, -5, 10), 60: (0, 0, -15)},
     # Nearly a whole turn, which is meant, but could be a small turn back that has wrapped.
-    "baton": {40: (0, 0, 0), _LAST_FRAME: (0, 0, 330)},
+    "baton": {40: (0, 0, 0), _LAST_FRAME: (330, 0, 0)},
 }
 
 
@@ -47,7 +47,7 @@ def key_poses(bone: PoseBone, poses: Poses) -> None:
     bone.rotation_mode = "XYZ"
     for frame, pose in poses.items():
         bone.rotation_euler = [math.radians(angle) for angle in pose]
-        bone.keyframe_insert("rotation_euler", frame=frame)
+        bone.keyframe_insert("rotation_euler", frame=frame, group=bone.name)
 
 
 def build_arm(name: str, offset: float = 0) -> Object:
@@ -132,7 +132,7 @@ def _present(rig: Object) -> None:
         if isinstance(space := area.spaces.active, SpaceView3D) and (view := space.region_3d):
             space.show_region_ui = True
             view.view_location, view.view_distance = Vector((0.5, 0.25, 1.6)), 1.9
-            view.view_rotation = Euler((1.36, 0, 0.95)).to_quaternion()
+            view.view_rotation = Euler((1.36, 0, 0.85)).to_quaternion()
 
 
 def _degrees_apart(first: Object, second: Object, frames: Array) -> float:

@@ -35,6 +35,8 @@ def draw_findings(layout: UILayout, scan: results.Scan) -> None:
     _draw_list(column, scan)
     if finding := chosen.finding():
         _draw_detail(layout.box(), finding, scan)
+    elif listing.listed(scan):
+        paragraph(layout, "Click a finding to see its path")
     _draw_rescues(layout, scan)
 
 
