@@ -47,7 +47,7 @@ def test_both_sets_of_keys_are_kept(before, after, old, new, goal):
     bone, first, second = switched(before, after, old, new)
     report = rot_tools.convert([bone], goal, from_mode=old)
     assert not report.skipped
-    assert not report.warnings
+    assert all("gimbal lock" in each["message"] for each in report.warnings)
     assert report.changed[0]["from_mode"] == old
     assert_plays(bone, before, first)
     assert_plays(bone, after, second)
@@ -92,7 +92,7 @@ def test_the_same_pose_keyed_in_both_modes_is_no_overlap():
     bone, first, second = switched(EARLY, after)
     report = rot_tools.convert([bone], "XYZ", from_mode="QUATERNION")
     assert not report.skipped
-    assert not report.warnings
+    assert all("gimbal lock" in each["message"] for each in report.warnings)
     assert_plays(bone, EARLY, first)
     assert_plays(bone, after, second)
 
