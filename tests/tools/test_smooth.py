@@ -99,6 +99,13 @@ def test_the_jump_from_a_first_pose_plays_as_it_did():
         assert not rot_tools.smooth([thing]).warnings
 
 
+def test_smoothing_leaves_no_spike_that_the_jitter_hid():
+    angles = np.r_[np.zeros(50), 1, 6, 13, 22, 42, 49, 41, 37, 42, 43, 43, np.full(59, 44)]
+    thing = imported(np.outer(angles, (1, 0, 0)) + jitter(0.1))
+    rot_tools.smooth([thing])
+    assert not rot_tools.scan([thing]).findings
+
+
 def test_the_first_and_last_pose_stay():
     thing = imported(glide() + jitter(1))
     with same_motion(thing, FRAMES[[0, -1]], 0.001):

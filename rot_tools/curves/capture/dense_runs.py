@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ...rotation import conjugate, multiply
 from ...rotation.arrays import Array
@@ -46,7 +45,7 @@ class DenseRun:
     @cached_property
     def path(self) -> Array:
         """(3, n): the turns added up, which follow the motion with no wrap and no lock."""
-        return np.cumsum(np.pad(self.turns, ((0, 0), (1, 0))), axis=1)
+        return np.hstack([np.zeros((3, 1)), np.cumsum(self.turns, axis=1)])
 
 
 def dense_runs(track: Track) -> list[DenseRun]:
@@ -120,7 +119,8 @@ def corners(rough: Array, smallest: float) -> Array:
     """(n,): the keys of a snap, a bounce or a cut, which are far rougher than the keys around."""
     found = rough > smallest
     if found.any():
-        around = sliding_window_view(np.pad(rough, 6, mode="reflect"), 13)[found]
+        nearby = np.abs(np.flatnonzero(found)[:, None] + np.arange(-6, 7))
+        around = rough.take(np.minimum(nearby, 2 * (len(rough) - 1) - nearby), mode="clip")
         # A snap that overshoots makes three keys rough, so the fourth roughest is the noise.
         found[found] = rough[found] > _CORNER_CONTRAST * np.sort(around, axis=1)[:, -4]
         # A pop of one key makes each neighbour half as rough as itself, and is noise.

@@ -40,12 +40,16 @@ def jitter(run: DenseRun, width: float, chosen: Array) -> Array:
     frames = run.frames[keys] + 2 * radius * np.cumsum(opens)
 
     start, end = latest(opens), earliest(closes)
-    offsets = _jitter_of_parts(frames, run.path[:, keys], frames[start], frames[end], radius)
+    offsets = _jitter_of_parts(
+        frames, run.path.take(keys, axis=1), frames[start], frames[end], radius
+    )
 
     # The motion eases into the ends of each part, which stay.
     easing = np.clip(frames[end] - frames[start], 1e-9, min(radius, _EASING_KEYS * spacing))
     for edge in (start, end):
-        offsets -= offsets[:, edge] * _eased(1 - np.abs(frames - frames[edge]) / easing)
+        nearness = 1 - np.abs(frames - frames[edge]) / easing
+        near = np.flatnonzero(nearness > 0)
+        offsets[:, near] -= offsets[:, edge[near]] * _eased(nearness[near])
     result = np.zeros(run.path.shape)
     result[:, keys] = offsets
     return result[:, run.own]
@@ -64,8 +68,7 @@ def _jitter_of_parts(frames: Array, path: Array, start: Array, end: Array, radiu
     inset = np.minimum(3 * radius, (end - start) / 2)
     centre = np.clip(frames, start + inset, end - inset)
     first, stop = np.searchsorted(frames, [centre - radius, centre + radius])
-    totals = np.pad(np.cumsum([dots(once, once), dots(twice, twice)], axis=1), ((0, 0), (1, 0)))
-    left_once, left_twice = totals[:, stop] - totals[:, first]
+    left_once, left_twice = (_sums(dots(each, each), first, stop) for each in (once, twice))
     share = np.clip(_SURE * left_twice / np.maximum(left_once, 1e-30), 0, 1)
     inner = _eased(np.minimum(frames - start, end - frames) / radius - 1)
     offsets = share * once + (1 - share) * inner * twice
@@ -92,10 +95,14 @@ def _believable_share(offsets: Array, reach: int) -> Array:
 
 
 def _mean_around(values: Array, centres: Array, reach: int) -> Array:
-    totals = np.append(0, np.cumsum(values))
     first = np.clip(centres - reach, 0, len(values) - 1)
     stop = np.clip(centres + reach + 1, first + 1, len(values))
-    return (totals[stop] - totals[first]) / (stop - first)
+    return _sums(values, first, stop) / (stop - first)
+
+
+def _sums(values: Array, first: Array, stop: Array) -> Array:
+    totals = np.append(0, np.cumsum(values))
+    return totals[stop] - totals[first]
 
 
 def _eased(share: Array) -> Array:

@@ -24,7 +24,7 @@ from ..playback.outline import Outline, key_outline
 from ..track import Track
 from .dense_runs import DenseRun, dense_runs
 from .jitter import jitter
-from .spikes import spike_bridges
+from .spikes import SMALLEST, spike_bridges
 
 _UNMOVED = 1e-6  # radians: single precision cannot tell a smaller move from none
 _HARMLESS = np.radians(0.05)  # what may be lost by leaving a channel that holds still as it is
@@ -64,7 +64,14 @@ def smoothed(track: Track, width: float, span: tuple[float, float]) -> Smoothed 
         if width and inside.sum() > 2:
             offsets = jitter(mended, width, inside)
             rotations = multiply(rotations.T, quaternion_from_rotation_vector(-offsets.T)).T
-            moves |= lengths(offsets) > _UNMOVED
+            # With the jitter gone, a spike that it hid can stand out. Few runs are still so rough.
+            bends = lengths(np.diff(mended.path[:, run.own] - offsets, 2))
+            if np.count_nonzero(bends > SMALLEST) > 1:
+                calm = replace(run, rotations=rotations.take(run.keys - keys[0], axis=1))
+                calm, sound = _without_spikes(calm, span)
+                rotations = calm.rotations[:, run.own]
+                reference = np.where(sound != run.keys, sound, reference)
+            moves = (reference[run.own] != keys) | (lengths(offsets) > _UNMOVED)
             joined[keys[:-1]] = inside[:-1] & inside[1:] & ~_cuts(mended) & moves.any()
         if moves.any():
             near = old.take(reference[run.own], axis=1)
@@ -211,7 +218,9 @@ def _moved_between_keys(
     changed = (before != after).any(axis=0)
     bends = changed[:-1] | changed[1:]
     if all((c.keys.interpolation[:-1] == LINEAR).all() for c in (*old.channels, *new.channels)):
-        bends &= np.abs(np.diff([before, after])).max(axis=(0, 1)) > _SHORT_STEP
+        bends &= (
+            np.maximum(*(np.abs(np.diff(v)).max(axis=0) for v in (before, after))) > _SHORT_STEP
+        )
     if not bends.any():
         return 0.0
     motion, stretches = KeyedMotion([old, new]), Stretches.between([frames]).take(bends)

@@ -59,7 +59,8 @@ def spikes(track: Track) -> list[Spike]:
 
 def spike_bridges(run: DenseRun) -> list[Bridge]:
     """A bridge over each of the run's spikes, in order."""
-    if run.rough.max() < _ABRUPT * SMALLEST:
+    # One rough key is a corner. A spike has at least two, even beside an end of the run.
+    if np.count_nonzero(run.rough > _ABRUPT * SMALLEST) < 2:
         return []
     bridges, taken = [], np.zeros(len(run.keys), dtype=bool)
     for before, after, least_size in zip(*_candidates(run)):
@@ -78,12 +79,14 @@ def _candidates(run: DenseRun) -> tuple[Array, Array, Array]:
     count, noise = len(rough), _upper_quartile(rough[1:-1])
     rough[[0, -1]] = rough[[1, -2]] / 2  # what a pop on the key beside an end would give it
     abrupt = rough > _ABRUPT * max(SMALLEST, _ABOVE_NOISE * noise)
-    padded = np.pad(run.rough, 2)
+    padded = np.concatenate([[0, 0], run.rough, [0, 0]])
     leaves = np.flatnonzero(abrupt & (np.maximum(padded[:-4], padded[1:-3]) < rough / 2))
     returns = abrupt & (np.maximum(padded[4:], padded[3:-1]) < rough / 2)
     after = leaves + np.arange(2, MOST_KEYS + 2)[:, None]
     paired = np.append(returns, False)[np.minimum(after, count)]
     before, after = np.broadcast_to(leaves, after.shape)[paired], after[paired]
+    if not len(before):
+        return before, after, np.zeros(0)
     # Near an end of the run, the keys that one side lacks are taken from the other.
     width = min(2 * _NOISE_KEYS, count - 3)
     outside = np.maximum(count - (after - before + 1), 1)[:, None]
