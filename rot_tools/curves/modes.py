@@ -52,6 +52,12 @@ def rotations_from_values(mode: str, values: Array) -> Array:
     return rotations
 
 
+def straight_paths(mode: str, first: Array, second: Array, count: int = 33) -> Array:
+    """(4, n, count): the rotations while the channels go straight from one value to the other."""
+    values = first[..., None] + (second - first)[..., None] * np.linspace(0, 1, count)
+    return rotations_from_values(mode, values.reshape(len(values), -1)).reshape(4, -1, count)
+
+
 def angles_apart(first: Array, second: Array) -> Array:
     """The angle between each pair of rotations, (4, n) each."""
     return unit_angle_between(first.T, second.T)

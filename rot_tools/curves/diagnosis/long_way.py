@@ -23,6 +23,7 @@ from ..modes import (
     lengths,
     on_one_side_of_lock,
     rotations_from_values,
+    straight_paths,
 )
 from ..operations.flips import Steps, reverses_axis
 from ..operations.paths.arcs import Arcs
@@ -244,10 +245,9 @@ def _is_wrapped_range(angles: Array) -> bool:
 def _strays(mode: str, before: Array, after: Array, mended: Array) -> Array:
     """How far apart the straight ways to the old and to the mended key get."""
     ends = [rotations_from_values(mode, values) for values in (after, mended)]
-    share = np.linspace(0, 1, 33)
-    paths = (before[..., None] + (end - before)[..., None] * share for end in (after, mended))
-    old, new = (rotations_from_values(mode, path.reshape(len(path), -1)) for path in paths)
-    widest = angles_apart(old, new).reshape(-1, len(share)).max(axis=1)
+    widest = angles_apart(*(straight_paths(mode, before, end) for end in (after, mended))).max(
+        axis=0
+    )
     # Ways that end on opposite quaternions are exactly half a turn apart somewhere.
     return np.where(dots(*ends) < 0, np.pi, widest)
 

@@ -47,13 +47,13 @@ def troubles(
 
 
 def flips(track: Track) -> list[Trouble]:
-    """Wherever a track without modifiers or a keyed mode goes the long way between two poses."""
+    """Wherever a track's keys, in its first mode, go the long way between two poses."""
     is_fitted = any(
         GENERATED in channel.keys.flags[KEY_TYPE].tobytes() for channel in track.channels
     )
     if not may_flip(track) and not (is_fitted and moves_far(track)):
         return []
-    steps = suspect_steps(track)
+    steps = suspect_steps(track.bare())
     arcs = pose_arcs(0, steps, keep_spins=True) if is_fitted else None
     return flips_on_keys(steps) + (flips_on_fitted_keys(track.mode, arcs, steps) if arcs else [])
 

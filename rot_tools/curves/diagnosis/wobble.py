@@ -11,7 +11,7 @@ from ...rotation.euler import euler_sequence
 from ..choices import DOUBT, FAULT, QUATERNION, WOBBLE
 from ..keys import LINEAR
 from ..limits import ALL_FRAMES
-from ..modes import angles_apart, dots, lengths, rotations_from_values
+from ..modes import angles_apart, dots, lengths, straight_paths
 from ..operations.flips import key_steps
 from ..operations.gimbal import clearances
 from ..operations.paths.arcs import Arcs, pose_arcs
@@ -161,8 +161,7 @@ def _causes(
     paths = _paths(keyed, arcs.track_index[own], arcs.start[own], arcs.end[own])
     values = values_at(track, np.append(arcs.start, arcs.end[-1]))
     # What straight channels would do shows how much of it the rotation mode causes.
-    straight = values[:, own, None] + np.diff(values)[:, own, None] * _SHARES
-    straight = rotations_from_values(mode, straight.reshape(len(values), -1)).reshape(paths.shape)
+    straight = straight_paths(mode, values[:, own], values[:, own + 1], len(_SHARES))
     by_mode[own] = (_off_the_arc(straight).max(axis=1) >= harm[own] / 2) & ~arcs.fitted[own]
     if mode in EULER_ORDERS:
         cancels = _cancels(mode, values) & ~arcs.fitted

@@ -31,6 +31,7 @@ from ..modes import (
     lengths,
     on_one_side_of_lock,
     rotations_from_values,
+    straight_paths,
     unflipping,
     whole_turns,
 )
@@ -139,6 +140,8 @@ def key_steps(
         offset = np.where(turned, -whole_turns(mode, -values[:, 1:] - values[:, :-1]), offset)
     chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
     mended = chosen & ~_fitted_past_lock(mode, outline, values)
+    if sure and mode in EULER_ORDERS:
+        mended &= _shortens_the_motion(mode, values, Equivalence(scale, offset))
     mend = Equivalence(np.where(mended, scale, 1), np.where(mended, offset, 0))
     flipped = mend.changes()
     stuck = [
@@ -171,6 +174,17 @@ def reverses_axis(values: Array) -> Array:
     opposed = dots(axes[:, :-1], axes[:, 1:]) < -0.7 * sizes[:-1] * sizes[1:]
     turned = np.abs(np.sin(values[0] / 2)) > 0.01
     return opposed & (turned[:-1] | turned[1:])
+
+
+def _shortens_the_motion(order: str, values: Array, mend: Equivalence) -> Array:
+    """Which steps turn less once mended. Near lock, a channel's long way can cancel another's."""
+    step = np.flatnonzero(shorter := mend.changes())
+    before, after = values[:, step], values[:, step + 1]
+    ends = (after, mend.take(step).apply(after))
+    old, new = (straight_paths(order, before, end) for end in ends)
+    old, new = (angles_apart(path[..., :-1], path[..., 1:]).sum(axis=0) for path in (old, new))
+    shorter[step] = new < old
+    return shorter
 
 
 def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:

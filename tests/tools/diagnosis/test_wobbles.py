@@ -188,3 +188,10 @@ def test_the_preview_is_what_fix_then_gives(mode):
 def test_the_jump_from_a_t_pose_into_a_capture_is_no_wobble():
     poses = {1: (0, 0, 0), **{frame: (100 + frame, 80, 90) for frame in range(2, 20)}}
     assert verdicts(key(new_object(), poses, "LINEAR")) == []
+
+
+def test_a_long_channel_that_another_cancels_at_lock_is_a_wobble_and_no_flip():
+    thing = key(new_object(), {12: (-15, 15, -65), 32: (85, 85, 125), 48: (85, 65, 125)})
+    assert verdicts(thing) == [("WOBBLE", "FAULT")]
+    rot_tools.fix_gimbal([thing])
+    assert travel(thing, 12, 32) < 120

@@ -21,7 +21,7 @@ def with_kept_flips_named(plan: Plan) -> Plan:
     kept, problems = Kept(), []
     for source in (change.source for change in plan.changes.values()):
         assert source.track
-        found = [flip for flip in flips(source.track.bare()) if flip.severity != ADVICE]
+        found = [flip for flip in flips(source.track) if flip.severity != ADVICE]
         if found := [flip for flip in found if not kept.holds(source, flip.kind, *flip[:2])]:
             text = (
                 f"it goes the long way round over {_listed([flip[:2] for flip in found])}, and "
