@@ -11,8 +11,8 @@ from ..curves.playback.outline import key_outline
 from ..rotation.arrays import Array
 from ..scene.targets import Rotatable
 from .fix_gimbal import FixOptions, with_fixes
-from .planning.diagnosis.choosing import chosen_findings
 from .planning.diagnosis.stacks import stack_rotations
+from .planning.diagnosis.to_mend import chosen_findings
 from .report import FindingEntry
 from .scan import find_again
 

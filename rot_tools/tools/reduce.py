@@ -8,7 +8,7 @@ import numpy as np
 from ..curves.capture.drift import Drift, reduced_within_drift
 from ..curves.capture.reduce import Reduction, reduction_request
 from ..curves.choices import ADVICE, FEWEST, SMOOTH, TANGENTS
-from ..curves.diagnosis.tracks import flips
+from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.frame_ranges import RangeRequest
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError

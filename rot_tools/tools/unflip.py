@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import bpy
 
-from ..curves.diagnosis.tracks import flips
+from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
 from ..curves.operations.flips import Steps, key_steps, suspect_steps, unflipped

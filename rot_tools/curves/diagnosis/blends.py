@@ -160,8 +160,13 @@ class Stack(Generic[Clip]):
             sweep = widest if self.mode in EULER_ORDERS else TURN - apart.min()
             # The long way and the short way part by the blend's weight times a whole turn.
             stray = blend.peak_weight * TURN
+            if self.mode == QUATERNION and replaces and blend.peak_weight < 0.5 - _FAINT:
+                # Mixed quaternions do not turn evenly with the weight.
+                start, weight = below[:, own] * (1 - blend.peak_weight), blend.peak_weight
+                ways = (start + sign * weight * above[:, own] for sign in (1, -1))
+                stray = angles_apart(*(rotations_from_values(self.mode, way) for way in ways)).max()
             found[blend] = Verdict(
-                bool(steady and apart.max() < _SURE), float(sweep), stray, middle
+                bool(steady and apart.max() < _SURE), float(sweep), float(stray), middle
             )
         return found
 

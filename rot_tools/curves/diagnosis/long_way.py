@@ -35,6 +35,7 @@ _MISTAKEN_SWEEP, _MISTAKEN_FRAMES = np.radians(280), 5.001
 _ORDINARY_SWEEP = np.radians(240)  # Euler angles that add up can go this far with no flip
 _WHIP_SWEEP = np.radians(330)  # quaternion keys this far apart play as a pop, whoever keyed them
 _WHEEL_SWEEP = np.radians(345)  # a whole row of such keys is a slow motion with changing signs
+_UNHURRIED = 15.0  # frames: a longer turn plays well enough to be meant
 _BLINK = 2.001  # frames: nobody can see which way a turn this brief goes
 _DENSE_GAP = 5.0  # frames: brief flips no farther apart than this are one trouble
 _ROUNDING = 1e-4
@@ -52,8 +53,9 @@ class _Turns:
     def channel(self, index: int) -> _Turns:
         return replace(self, played=self.played[[index]], short=self.short[[index]])
 
-    def beside(self, step: int) -> Array:
-        return np.array([j for j in (step - 1, step + 1) if 0 <= j < len(self.duration)], dtype=int)
+    def beside(self, step: int, reach: int = 1) -> Array:
+        around = np.arange(max(step - reach, 0), min(step + reach + 1, len(self.duration)))
+        return around[around != step]
 
     def sweep(self, step: int) -> float:
         return float(lengths(self.played[:, step]))
@@ -76,15 +78,27 @@ class _Turns:
         brief = self.duration[step] <= longest
         return brief and self.sweep(step) >= _MISTAKEN_SWEEP and self.outruns(step, 2.5)
 
-    def is_steady(self, step: int, within: float) -> bool:
-        """Whether the short way has its neighbours' velocity, within this share.
+    def is_steady(self, step: int, within: float, reach: int = 1) -> bool:
+        """Whether the short way has the velocity of the steps around it, within this share.
 
-        Sparse keys need a neighbour on both sides for that, and dense keys on one.
+        Dense keys need `reach` such steps for that, and sparse keys one more.
         """
-        beside, own = self.beside(step), self.short[:, step] / self.duration[step]
+        beside, own = self.beside(step, reach), self.short[:, step] / self.duration[step]
         difference = self.short[:, beside] / self.duration[beside] - own[:, None]
-        enough = len(beside) >= (1 if self.duration[step] <= _BLINK else 2)
+        enough = len(beside) >= reach + (self.duration[step] > _BLINK)
         return enough and bool(lengths(difference).max() <= within * lengths(own))
+
+    def has_follow_through(self, step: int) -> bool:
+        """Whether a neighbour goes on the long way, about the same axis, as a landing does."""
+        beside = self.short[:, self.beside(step)]
+        along = self.played[:, step] @ beside / max(self.sweep(step), 1e-9)
+        least = max(lengths(self.short[:, step]) / 2, np.radians(15))
+        return bool(np.any((along > 0.85 * lengths(beside)) & (along > least)))
+
+    def is_led_into(self, step: int) -> bool:
+        """Whether a neighbour already turns the short way."""
+        along = self.played[:, step] @ self.short[:, self.beside(step)]
+        return bool(np.any(along < -np.radians(1) * self.sweep(step)))
 
 
 def flips_on_keys(steps: Steps) -> list[Trouble]:
@@ -100,12 +114,16 @@ def flips_on_keys(steps: Steps) -> list[Trouble]:
         turns = _quaternion_turns(steps)
         severities = [_sign_flip_severity(turns, step) for step in flips.tolist()]
         sweeps = lengths(turns.played[:, flips])
+        # One sure flip shows that a program has kept W positive, and gives its other flips away.
+        if FAULT in severities and steps.values[0].min() >= 0:
+            severities = [FAULT if each == DOUBT else each for each in severities]
     else:
         severities = _angle_severities(steps, flips)
         widest = np.abs(after - before).max(axis=0)
         sweeps = distance(mode, after, before) if mode == AXIS_ANGLE else widest
     strays = _strays(mode, before, after, steps.mend.take(flips).apply(after))
-    # Within one side of lock, a doubtful change of solution is as much a wobble as a flip.
+    # Keys on one side of lock may be honest ones. The other solution is then no straight path
+    # either, so a doubtful flip there also gets a new path.
     tumbles = (steps.mend.scale[:, flips] != 1).any(axis=0) & (mode != QUATERNION)
     if mode in EULER_ORDERS:
         tumbles &= on_one_side_of_lock(mode, before, after)
@@ -126,7 +144,7 @@ def flips_on_fitted_keys(mode: str, arcs: Arcs, steps: Steps) -> list[Trouble]:
     has_key_flip = np.searchsorted(on_keys, arcs.start) < np.searchsorted(on_keys, arcs.end)
     found = []
     for arc in np.flatnonzero(arcs.flipped & arcs.fitted & ~has_key_flip).tolist():
-        sudden = turns.is_a_blink(arc, _MISTAKEN_FRAMES)
+        sudden = turns.is_a_blink(arc, _MISTAKEN_FRAMES) and not turns.has_follow_through(arc)
         ordinary = turns.is_carried_on(arc) or turns.sweep(arc) < _ORDINARY_SWEEP
         severity = ADVICE if ordinary else FAULT if sudden else DOUBT
         start, end = float(arcs.start[arc]), float(arcs.end[arc])
@@ -158,10 +176,12 @@ def _sign_flip_severity(turns: _Turns, step: int) -> str:
         _WHEEL_SWEEP if turns.credible[step] else _WHIP_SWEEP
     ):
         return ADVICE
-    if not len(turns.beside(step)) and turns.duration[step] > 12 and sweep < _WHIP_SWEEP:
-        return DOUBT  # a slow turntable on two keys
-    steady = sweep >= np.radians(225) and turns.is_steady(step, within=0.6)
-    return FAULT if steady or sweep >= _MISTAKEN_SWEEP else DOUBT
+    brief = turns.duration[step] <= _BLINK
+    if (brief or sweep >= np.radians(225)) and turns.is_steady(step, within=0.6):
+        return FAULT
+    supported = turns.is_led_into(step) and not turns.has_follow_through(step)
+    unhurried = turns.duration[step] > _UNHURRIED and not supported and sweep < _WHIP_SWEEP
+    return FAULT if sweep >= _MISTAKEN_SWEEP and not unhurried else DOUBT
 
 
 def _angle_severities(steps: Steps, flips: Array) -> list[str]:
@@ -181,7 +201,9 @@ def _angle_severities(steps: Steps, flips: Array) -> list[str]:
     sure = flips[np.array(severities) == FAULT]
     if len(sure) and wrapped:
         alike = duration[flips] <= 3 * duration[sure].max()
-        alike &= np.abs(turns.played[:, flips]).max(axis=0) >= 0.75 * TURN
+        widest = np.abs(turns.played).max(axis=0)
+        is_wrap = (steps.mend.scale[:, sure] == 1).all(axis=0)
+        alike &= widest[flips] >= widest[sure[is_wrap]].min(initial=0.75 * TURN) - 0.01
         return [FAULT if yes and old == DOUBT else old for old, yes in zip(severities, alike)]
     return severities
 
@@ -219,16 +241,22 @@ def _wrap_severity(turns: _Turns, angles: Array, step: int) -> str:
     along = short[beside] * np.sign(short[step] or -turns.played[0, step])
     agreeing = along > np.radians(0.5)
     sudden = turns.sweep(step) >= np.radians(290) and turns.outruns(step, 2.5)
+    # A wind-up and a settle agree with the short way too, but are slower than it would be.
+    speeds = np.abs(short) / turns.duration
+    sudden &= turns.sweep(step) >= np.radians(315) or speeds[step] <= 2.5 * speeds[beside].max(
+        initial=0
+    )
     gained = turns.played[0] - short
     if sudden and agreeing.all() and np.any(np.abs(gained[beside] + gained[step]) < 1):
         return FAULT  # one key is a whole turn off a motion that goes straight on
     pair = angles[step : step + 2]
-    # Less whole turns, which the mending of an earlier wrap may have added.
+    # The range may lie whole turns away, since mending an earlier wrap shifts all later keys.
     if not any(
         _is_wrapped_range(pair - TURN * near(pair.mean() / TURN)) for near in (round, floor)
     ):
         return DOUBT  # no program wraps like this, so somebody counted turns
-    if turns.sweep(step) >= np.radians(260) and turns.is_steady(step, within=0.25):
+    is_wheel = turns.is_steady(step, within=0.15, reach=2)
+    if is_wheel or (turns.sweep(step) >= np.radians(260) and turns.is_steady(step, within=0.25)):
         return FAULT
     # A neighbour that wraps back again shows a peak, and is no evidence against a wrap.
     against = (along < -abs(short[step]) / 2) & np.isclose(turns.played[0, beside], short[beside])
@@ -248,8 +276,10 @@ def _strays(mode: str, before: Array, after: Array, mended: Array) -> Array:
     widest = angles_apart(*(straight_paths(mode, before, end) for end in (after, mended))).max(
         axis=0
     )
-    # Ways that end on opposite quaternions are exactly half a turn apart somewhere.
-    return np.where(dots(*ends) < 0, np.pi, widest)
+    # Ways that end on opposite quaternions are exactly half a turn apart somewhere, unless
+    # a reversed axis jumps over that point.
+    jumps = (mode == AXIS_ANGLE) & (dots(before[1:], after[1:]) < 0)
+    return np.where((dots(*ends) < 0) & ~jumps, np.pi, widest)
 
 
 def _joined(flips: list[Trouble]) -> list[Trouble]:

@@ -25,6 +25,7 @@ from .trouble import Trouble
 
 # How far off the arc is a wobble: near lock, where the rotation mode is the cause, and otherwise.
 _NEAR_LOCK, _BY_MODE, _BY_CURVES = np.radians([5, 12, 25])
+_FAULT_AT_LOCK = np.radians(8)
 _JOINS = np.radians(3)  # a neighbour that is this far off belongs to the same wobble
 _TUMBLE = np.radians(45)  # this far off and back within two frames is never meant
 _WIDEST_PASS = np.radians(120)
@@ -120,7 +121,8 @@ def _wobbles_of(
     measured = np.searchsorted(arcs.start, departures.start)
     off[measured], worst_frame[measured] = departures.angle, departures.frame
     off[arcs.spin | arcs.held | camera_cuts(arcs)] = 0
-    # A bent path that also goes the long way gets as far from its arc as from both poses.
+    # `off` is measured from the whole circle. A path that goes round its far side is farther from
+    # the arc itself: by half of the long way, at its middle.
     long_way = arcs.over_half | (arcs.flipped & arcs.fitted)
     far = np.maximum(off, np.pi - lengths(arcs.turn) / 2)
     off = np.where(long_way & (off >= _NEAR_LOCK), far, off)
@@ -140,7 +142,8 @@ def _wobbles_of(
     spreads = (off >= _JOINS) & ~(causes.pan_and_tilt & (causes.by_mode | arcs.fitted))
     for part in map(slice, *true_runs((spreads | causes.at_lock) & ~long_way)):
         if causes.at_lock[part].any() and harm[part].max() >= _NEAR_LOCK:
-            found.append(wobble(part, FAULT, at_lock=True))
+            severity = FAULT if harm[part].max() >= _FAULT_AT_LOCK else DOUBT
+            found.append(wobble(part, severity, at_lock=True))
             left[part] = False
     # Within a single frame, only motion blur shows it.
     wobbling = harm >= np.where(causes.by_mode & (arcs.duration > 1), _BY_MODE, _BY_CURVES)

@@ -40,6 +40,7 @@ from ..playback.motion import values_at
 from ..playback.outline import Outline, key_outline
 from ..track import Channel, Track
 
+_SHORTER = np.radians(1)
 _ROUNDING = 1e-6  # of single-precision values that were meant to be equal
 
 
@@ -103,7 +104,8 @@ def key_steps(
     values = values_at(track, at)
     spins = np.zeros((len(values), max(len(at) - 1, 0)), dtype=bool)
     held = np.ones(spins.shape[1], dtype=bool)
-    wraps = []
+    # Wraps that have another channel's key inside, and the steps that they cross.
+    wraps, crossed = [], np.zeros(len(held), dtype=bool)
     is_angle = range(len(values))[angle_channels(mode)]
     for index, channel in enumerate(track.channels):
         keys = channel.keys
@@ -128,9 +130,10 @@ def key_steps(
             spins[index] = within & spinning[own]
             if len(keys) < len(at):
                 long = (whole_turns("XYZ", change[None])[0] != 0) & ~spinning & ~holds
-                wraps += [
-                    (*keys.frames[k : k + 2].tolist(), abs(change[k])) for k in np.flatnonzero(long)
-                ]
+                long &= np.bincount(own[within], minlength=len(long)) > 1
+                crossed |= within & long[own]
+                for k in np.flatnonzero(long):
+                    wraps.append((*keys.frames[k : k + 2].tolist(), float(abs(change[k]))))
     scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins, sure=sure)
     if mode == AXIS_ANGLE:
         turned = reverses_axis(values) & outline.keep[:-1] & outline.keep[1:]
@@ -139,19 +142,14 @@ def key_steps(
         scale = np.where(turned, -1, scale)
         offset = np.where(turned, -whole_turns(mode, -values[:, 1:] - values[:, :-1]), offset)
     chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
-    mended = chosen & ~_fitted_past_lock(mode, outline, values)
+    mended = chosen & ~crossed & ~_fitted_past_lock(mode, outline, values)
     if sure and mode in EULER_ORDERS:
-        mended &= _shortens_the_motion(mode, values, Equivalence(scale, offset))
+        mended &= _shortens_the_motion(track, at, values, Equivalence(scale, offset))
     mend = Equivalence(np.where(mended, scale, 1), np.where(mended, offset, 0))
-    flipped = mend.changes()
     stuck = [
-        (start, end, float(sweep))
-        for start, end, sweep in wraps
-        if frames[0] <= start
-        and end <= frames[1]
-        and not flipped[np.searchsorted(at, start) : np.searchsorted(at, end)].any()
+        (start, end, by) for start, end, by in wraps if frames[0] <= start and end <= frames[1]
     ]
-    return Steps(track, outline, values, spins & chosen, held, mend, flipped, stuck)
+    return Steps(track, outline, values, spins & chosen, held, mend, mend.changes(), stuck)
 
 
 def suspect_steps(track: Track, frames: tuple[float, float] = ALL_FRAMES) -> Steps:
@@ -176,14 +174,20 @@ def reverses_axis(values: Array) -> Array:
     return opposed & (turned[:-1] | turned[1:])
 
 
-def _shortens_the_motion(order: str, values: Array, mend: Equivalence) -> Array:
-    """Which steps turn less once mended. Near lock, a channel's long way can cancel another's."""
+def _shortens_the_motion(track: Track, at: Array, values: Array, mend: Equivalence) -> Array:
+    """Which steps turn less once mended than they play now.
+
+    Near lock, one channel's long way can cancel another's, and handles can keep a path straight.
+    """
     step = np.flatnonzero(shorter := mend.changes())
-    before, after = values[:, step], values[:, step + 1]
-    ends = (after, mend.take(step).apply(after))
-    old, new = (straight_paths(order, before, end) for end in ends)
-    old, new = (angles_apart(path[..., :-1], path[..., 1:]).sum(axis=0) for path in (old, new))
-    shorter[step] = new < old
+    if len(step):
+        new = straight_paths(
+            track.mode, values[:, step], mend.take(step).apply(values[:, step + 1])
+        )
+        frames = np.linspace(at[step], at[step + 1], new.shape[-1], axis=1)
+        old = rotations_from_values(track.mode, values_at(track, frames.ravel())).reshape(new.shape)
+        old, new = (angles_apart(path[..., :-1], path[..., 1:]).sum(axis=0) for path in (old, new))
+        shorter[step] = new < old - _SHORTER
     return shorter
 
 

@@ -38,6 +38,7 @@ class Code(Enum):
     NEAR_LOCK = auto()
     NLA_BLEND = auto()
     NOT_EDITABLE = auto()
+    OUTSIDE_FRAMES = auto()
     OVERLAP = auto()
     SCRIPT = auto()
     SHARED_CURVES = auto()

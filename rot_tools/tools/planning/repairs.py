@@ -86,9 +86,9 @@ def with_blends_mended(plan: Plan, blends: Sequence[tuple[Source, Blend]]) -> Pl
         for same in (each for each in bad if each.scene_frames == blend.scene_frames):
             plan, left = _with_clips_shifted(plan, stacks, [(source.target, same)], bad[same].stray)
             text = (
-                f"the NLA blend over {frame_range(*blend.scene_frames)} stays: its clips "
-                "cannot be changed, or that would spoil another blend; give the strip an "
-                "unlocked action of its own"
+                f"the NLA blend over {frame_range(*blend.scene_frames)} stays, since its clips are "
+                "locked or linked, or turning one would spoil another blend; unlock them, give "
+                "the strip an action of its own, or end the clip on the turn that it starts on"
             )
             plan = plan.with_problems(skip(Code.NLA_BLEND, source, text) for _ in left)
     return plan

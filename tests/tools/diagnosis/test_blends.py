@@ -11,7 +11,7 @@ import rot_tools
 from rot_tools.tools.preview import preview_fix
 
 from ...support.paths import to_decide, travel, verdicts
-from ...support.playback import play, same_motion, untouched
+from ...support.playback import degrees_apart, play, same_motion, untouched
 from ...support.scenes import add_strip, assign, curves, key_values, new_object, unassign
 from ..convert.test_nla import in_nla_editor
 
@@ -87,15 +87,17 @@ def test_a_transition_is_mended(mode):
 
 @pytest.mark.parametrize("mode", MODES[:2])
 @pytest.mark.parametrize(
-    ("blend", "heading", "expected"), [("REPLACE", 350, 5), ("COMBINE", 340, 10)]
+    ("blend", "heading", "expected"), [("REPLACE", 350, 8), ("COMBINE", 340, 12)]
 )
 def test_a_layer_at_part_influence_is_mended(mode, blend, heading, expected):
     thing = new_object(mode)
     add_strip(thing, clip(thing, 20, 20))
     assign(thing, clip(thing, heading, heading))
-    thing.animation_data.action_influence, thing.animation_data.action_blend_type = 0.5, blend
+    thing.animation_data.action_influence, thing.animation_data.action_blend_type = 0.4, blend
     assert verdicts(thing) == [("BLEND_FLIP", "FAULT")]
-    rot_tools.fix_gimbal([thing])
+    before = play(thing, [5])
+    (change,) = rot_tools.fix_gimbal([thing]).changed
+    assert change["moved_deg"] == pytest.approx(degrees_apart(before, play(thing, [5]))[0], abs=1)
     turned = Matrix(play(thing, [5])[0]).to_euler().z
     assert math.degrees(turned) == pytest.approx(expected, abs=0.5)
 

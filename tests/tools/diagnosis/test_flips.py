@@ -52,6 +52,8 @@ def assert_same_motion(first, second, within=0.01):
         ((0, -20, 300, 360), 8),  # a backflip with a wind-up
         ((0, -15, 285, 270), 8),  # and one that overshoots and settles
         ((360, 345, 660, 720), 8),  # a second one
+        ((0, -20, 300, 360), 5),  # a quick one
+        ((-135, -145, 150, 140), 15),  # a gauge that winds up and settles
         ((0, -120, 120, 0), 8),  # a wide swing
         ((0, 300, 0, 300), 12),  # a dial, there and back
         ((0, 720, 1020, 1080), 20),  # a wheel that slows down
@@ -68,9 +70,12 @@ def test_a_turn_that_may_be_meant_is_no_fault_also_after_a_conversion(angles, ga
         rot_tools.fix_gimbal([thing])
 
 
-@pytest.mark.parametrize("angles", [(0, 60, 260, 360), (0, 240, 480, 720, 960), (0, 205)])
+@pytest.mark.parametrize(
+    "angles",
+    [(0, 60, 260, 360), (0, 240, 480, 720, 960), (0, 205), (0, -20, 300, 360), (0, 300, 0)],
+)
 def test_quaternion_keys_may_be_meant_to_go_the_long_way(angles):
-    thing = halves(angles)
+    thing = halves(angles, gap=16)
     assert verdicts(thing)
     with untouched():
         rot_tools.fix_gimbal([thing])
@@ -83,6 +88,7 @@ def test_quaternion_keys_may_be_meant_to_go_the_long_way(angles):
         ((150, 170, 190), 10),  # on the last key
         ((150, 170, 190, 170, 150), 10),  # a peak over the seam
         ((0, 90, 180, 270, 360, 450), 10),  # a steady wheel
+        ((0, 120, 240, 360, 480, 600), 6),
         ((0, 140, 280, 420, 560), 1),  # a fast one, baked
         ((179, 179, 181, 179, 181, 181), 1),  # jitter on the seam
     ],
@@ -222,9 +228,10 @@ def test_a_wrapped_loop_goes_on_round():
     assert speeds(thing, np.arange(1.5, 120, 3.1)) == pytest.approx(9, abs=0.05)
 
 
-def test_what_fix_cannot_mend_says_why():
+@pytest.mark.parametrize("inside", [2, 6, 10])
+def test_what_fix_cannot_mend_says_why(inside):
     thing = key(new_object(), {1: (0, 0, 170), 11: (0, 0, -170)}, index=2)
-    key(thing, {6: (10, 0, 0)}, index=0)
+    key(thing, {inside: (10, 0, 0)}, index=0)
     idle = about_z((0, 20))
     idle.rotation_mode = "QUATERNION"
     with untouched():
@@ -237,3 +244,17 @@ def test_what_fix_cannot_mend_says_why():
 def test_findings_that_are_not_from_a_scan_are_refused(findings):
     with pytest.raises(TypeError, match="scan"):
         rot_tools.fix_gimbal([about_z((0, 20))], findings=findings)
+
+
+@pytest.mark.parametrize(("step", "gap"), [(140, 1), (120, 6), (40, 20)])
+def test_a_wheel_whose_w_was_kept_positive_is_restored(step, gap):
+    angles = [10 + step * n for n in range(9)]
+    thing = halves([180 - (180 - angle) % 360 for angle in angles], gap)
+    assert not rot_tools.fix_gimbal([thing]).findings
+    assert_same_motion(thing, halves(angles, gap))
+
+
+def test_a_fault_that_reaches_outside_the_frames_is_named():
+    thing = about_z((150, 170, -170, -150))
+    with untouched():
+        assert "outside" in warnings(rot_tools.fix_gimbal([thing], frames=(15, 40)))

@@ -110,7 +110,7 @@ def test_a_loop_has_no_corner_at_its_seam():
         41: (85, 86, 85),
     }
     thing = add_modifier(key(new_object(), poses), "CYCLES")
-    assert rot_tools.fix_gimbal([thing]).changed
+    assert rot_tools.fix_gimbal([thing], findings=to_decide(thing)).changed
     assert corner(thing, 41) < 0.3
 
 
@@ -195,3 +195,15 @@ def test_a_long_channel_that_another_cancels_at_lock_is_a_wobble_and_no_flip():
     assert verdicts(thing) == [("WOBBLE", "FAULT")]
     rot_tools.fix_gimbal([thing])
     assert travel(thing, 12, 32) < 120
+
+
+def test_a_second_fix_changes_nothing():
+    poses = [(10, 65, -15), (70, 68, -17), (104, 78, -42), (45, 102, -94), (31, 84, -54)]
+    thing = key(new_object(), dict(zip((1, 13, 23, 34, 42), poses)), "LINEAR")
+    assert rot_tools.fix_gimbal([thing], findings=to_decide(thing), keep_mode=True).changed
+    with untouched():
+        rot_tools.fix_gimbal([thing], keep_mode=True)
+
+
+def test_a_slight_wobble_at_lock_is_a_doubt():
+    assert verdicts(key(new_object(), {1: (0, 0, 0), 20: (20, 90, 20)})) == [("WOBBLE", "DOUBT")]

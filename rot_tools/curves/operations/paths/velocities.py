@@ -91,11 +91,14 @@ def make_seamless(arcs: Arcs, keyed: KeyedMotion, chosen: Array, allowed: Array)
     slow = 0.02 * np.minimum(np.append(pace[0], pace), np.append(pace, pace[-1]))
     smooth = lengths(before - after) <= 0.05 * lengths(after) + slow
     resting, flow = smooth & (lengths(after) <= slow), flowing_velocities(arcs)
-    # Handles that the animator set are meant. Those beside a kept flip were once automatic.
+    # Handles that the animator set are meant, and stay. A conversion has fixed those beside a flip
+    # that it kept, but they still have the shape that the flip gave to Auto handles.
     automatic = ~_at_either_side(arcs.shaped) | _at_either_side(chosen & arcs.flipped)
     stalls = resting & automatic & (_alignment(arcs) > 0.5)
+    # A handle is spoiled if it stalls the motion, or would bend the new path off its arc.
     longest = np.maximum(np.append(0, arcs.duration * chosen), np.append(arcs.duration * chosen, 0))
     spoiled = stalls | (smooth & ~resting & automatic & (lengths(after - flow) * longest > _ASTRAY))
+    # Neighbours that take on a new velocity (`yields`), and poses that get the flowing one.
     yields = allowed & ~chosen & ~(arcs.spin | arcs.held | arcs.flipped | arcs.over_half)
     flows = np.append(False, chosen) & np.append(chosen, False) & (stalls | ~resting)
     flows |= (follows := spoiled & _at_either_side(chosen) & _at_either_side(yields))

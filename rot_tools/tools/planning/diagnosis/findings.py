@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH
 from ....curves.diagnosis.blends import Blend
-from ....curves.diagnosis.tracks import troubles
+from ....curves.diagnosis.diagnose import troubles
 from ....curves.diagnosis.trouble import Trouble
 from ....curves.limits import ALL_FRAMES, CurveError
 from ....curves.operations.gimbal import Survey

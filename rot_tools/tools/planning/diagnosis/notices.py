@@ -3,7 +3,7 @@
 import math
 
 from ....curves.choices import ADVICE, FAULT
-from ....curves.diagnosis.tracks import flips, spins
+from ....curves.diagnosis.diagnose import flips, spins
 from ....curves.operations.gimbal import nearest_key_to_lock
 from ....rotation import EULER_ORDERS
 from ....scene.kept import Kept
@@ -25,7 +25,7 @@ def with_kept_flips_named(plan: Plan) -> Plan:
         if found := [flip for flip in found if not kept.holds(source, flip.kind, *flip[:2])]:
             text = (
                 f"it goes the long way round over {_listed([flip[:2] for flip in found])}, and "
-                "still does; if that is not meant, Scan lists it and Fix mends it"
+                "still does; if that is not meant, scan, and fix that finding"
             )
             problems.append(warning(Code.FLIP, source, text))
     return plan.with_problems(problems)

@@ -7,7 +7,7 @@ from ....scene.targets import Target
 from ...arguments import Frames
 from ...report import KIND_LABELS, FindingEntry, frame_range
 from ..plan import Plan
-from ..problems import Code, Problem, skip
+from ..problems import Code, Problem, skip, warning
 from ..repairs import KEYED_MODE_TEXT, stuck_flip_text
 from .findings import Finding, within
 
@@ -41,7 +41,18 @@ def chosen_findings(
             problem = _why_it_stays(finding)
             problems += [problem] if problem else []
             chosen += [] if problem else [finding]
+            if (trouble := finding.trouble).needs_unflip or trouble.needs_path:
+                problems += _reaches_outside(finding, frames)
     return plan.with_problems(problems), chosen
+
+
+def _reaches_outside(finding: Finding, frames: Frames) -> list[Problem]:
+    text = (
+        f"the {KIND_LABELS[finding.trouble.kind].lower()} over {frame_range(*finding.trouble[:2])} "
+        "reaches outside the chosen frames, and only intervals wholly within them are mended"
+    )
+    inside = finding.trouble.lies_within(*frames)
+    return [] if inside else [warning(Code.OUTSIDE_FRAMES, finding.source, text)]
 
 
 def _is_open_fault(finding: Finding, all_findings: Sequence[Finding]) -> bool:

@@ -90,7 +90,8 @@ def _told_once(
 
     def is_lock(flip: Trouble) -> bool:
         at_lock = any(w.needs_mode and flip.lies_within(w.start, w.end) for w in wobbling)
-        # The wobble's new path would also reverse a turn that the flip takes the long way.
+        # A flip that strays by half a turn goes the long way. That stays the animator's decision,
+        # since straightening the wobble would reverse it.
         return at_lock and flip.needs_unflip and flip.needs_path and flip.stray < np.pi
 
     def is_flip(wobble: Trouble) -> bool:
