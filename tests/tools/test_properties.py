@@ -2,6 +2,7 @@
 
 import bpy
 import numpy as np
+import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -11,6 +12,7 @@ from ..curves.test_evaluation import KINDS
 from ..support.playback import degrees_apart, play, same_motion, untouched
 from ..support.scenes import (
     MODES,
+    add_modifier,
     add_strip,
     all_keys,
     curves,
@@ -275,3 +277,15 @@ def test_fix_leaves_no_new_blend_flip_and_lists_what_a_scan_then_finds(stack, mo
     report = rot_tools.fix_gimbal([target], findings=before.findings)
     assert report.findings == rot_tools.scan([target]).findings
     assert blends(report) <= blends(before)
+
+
+@pytest.mark.parametrize("mode", ["QUATERNION", "AXIS_ANGLE"])
+def test_reduce_reports_what_the_repeats_of_an_offset_cycle_move(mode):
+    poses = {f: (40 * np.sin(f / 9), 3 * f, 25 * np.cos(f / 5)) for f in range(1, 41)}
+    target = add_modifier(
+        key(new_object(mode), poses, "LINEAR"), "CYCLES", mode_after="REPEAT_OFFSET"
+    )
+    frames = np.arange(1, 250, 0.31)
+    before = play(target, frames)
+    (change,) = rot_tools.reduce([target], tangents="FREE").changed
+    assert degrees_apart(before, play(target, frames)).max() <= 1.02 * change["moved_deg"]

@@ -1,5 +1,6 @@
 """Finds paths that leave the arc between two poses, and tells them from moves that should."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -47,6 +48,7 @@ class _Causes(NamedTuple):
 
     by_mode: Array  # the way that the rotation mode interpolates, and not the curves' shape
     at_lock: Array
+    fights: Array  # at lock, the outer angles travel far and cancel each other
     pan_and_tilt: Array  # it turns about two axes, as it was meant to
 
 
@@ -142,8 +144,8 @@ def _wobbles_of(
     spreads = (off >= _JOINS) & ~(causes.pan_and_tilt & (causes.by_mode | arcs.fitted))
     for part in map(slice, *true_runs((spreads | causes.at_lock) & ~long_way)):
         if causes.at_lock[part].any() and harm[part].max() >= _NEAR_LOCK:
-            severity = FAULT if harm[part].max() >= _FAULT_AT_LOCK else DOUBT
-            found.append(wobble(part, severity, at_lock=True))
+            sure = harm[part].max() >= _FAULT_AT_LOCK or causes.fights[part].any()
+            found.append(wobble(part, FAULT if sure else DOUBT, at_lock=True))
             left[part] = False
     # Within a single frame, only motion blur shows it.
     wobbling = harm >= np.where(causes.by_mode & (arcs.duration > 1), _BY_MODE, _BY_CURVES)
@@ -160,7 +162,7 @@ def _causes(
     track: Track, keyed: KeyedMotion, arcs: Arcs, off: Array, harm: Array, threshold: float
 ) -> _Causes:
     mode, own = track.mode, np.flatnonzero(off >= _JOINS / 3)
-    by_mode, at_lock, pan_and_tilt = np.zeros((3, len(off)), dtype=bool)
+    by_mode, at_lock, fights, pan_and_tilt = np.zeros((4, len(off)), dtype=bool)
     paths = _paths(keyed, arcs.track_index[own], arcs.start[own], arcs.end[own])
     values = values_at(track, np.append(arcs.start, arcs.end[-1]))
     # What straight channels would do shows how much of it the rotation mode causes.
@@ -174,10 +176,11 @@ def _causes(
         # A middle angle that sweeps this far is tumbling through lock, and may be meant to.
         at_lock &= np.abs(np.diff(values["XYZ".index(mode[1])])) <= _WIDEST_PASS
         at_lock &= cancels | (by_mode & ~pan_and_tilt & (harm >= _NEAR_LOCK))
+        fights = at_lock & _cancels(mode, values, least=np.radians(45))
     for arc, path in zip(own, paths.swapaxes(0, 1)):
         if not (by_mode[arc] or at_lock[arc] or arcs.over_half[arc]) and harm[arc] >= _BY_CURVES:
             pan_and_tilt[arc] |= _is_pan_and_tilt(path)
-    return _Causes(by_mode, at_lock, pan_and_tilt)
+    return _Causes(by_mode, at_lock, fights, pan_and_tilt)
 
 
 def _flow(keyed: KeyedMotion, arcs: Arcs) -> Array:
@@ -193,7 +196,7 @@ def _flow(keyed: KeyedMotion, arcs: Arcs) -> Array:
     return np.max(bulges, axis=0) * (curved | arcs.fitted)
 
 
-def _cancels(order: str, values: Array) -> Array:
+def _cancels(order: str, values: Array, least: float = math.radians(10)) -> Array:
     """For each step of these Euler angles, whether the outer two travel and undo each other."""
     layout = euler_sequence(order)
     first, middle, last = values[list(layout.slots)]
@@ -201,7 +204,7 @@ def _cancels(order: str, values: Array) -> Array:
     # The cosine between the outer axes, where it is greatest during the step.
     heights = np.sin(middle[:-1] + np.outer(_SHARES[::4], np.diff(middle)))
     undone = (2 * layout.handedness * heights * one * other).max(axis=0)
-    far = np.minimum(np.abs(one), np.abs(other)) > np.radians(10)
+    far = np.minimum(np.abs(one), np.abs(other)) > least
     return far & (undone > 0.4 * (one * one + other * other))
 
 

@@ -52,7 +52,7 @@ def with_repairs(
     """
     changes, skips = [], []
     slack = SMALL_MOVE if moves_poses else ROUNDING
-    for source, fitted in results.items():
+    for source, fitted in (_with_repeats_measured(results) if moves_poses else results).items():
         if isinstance(fitted, CurveError):
             skips.append(skip(Code.UNWORKABLE, source, fitted))
         elif objection := next(objections(plan.reading, source, fitted.track, slack), None):
@@ -65,6 +65,23 @@ def with_repairs(
             changes.append(Change(source, fitted.track, fitted.error, warnings=warnings))
     changes = changes if moves_poses else with_moves_measured(changes)
     return _with_good_blends_kept(plan.with_problems(skips), changes)
+
+
+def _with_repeats_measured(
+    results: Mapping[Source, FittedTrack | CurveError],
+) -> dict[Source, FittedTrack | CurveError]:
+    """The results with their errors beyond the keys too, which a cycle's offset can enlarge."""
+    beyond = {
+        source: (source.track.bare(), fitted)
+        for source, fitted in results.items()
+        if isinstance(fitted, FittedTrack) and source.track
+        if any(channel.cycle or channel.extrapolates for channel in source.track.channels)
+    }
+    olds, news = [old for old, _ in beyond.values()], [new for _, new in beyond.values()]
+    played = [source.played_frames() for source in beyond]
+    errors = largest_differences(olds, [new.track for new in news], played).tolist()
+    measured = [replace(new, error=max(new.error, error)) for new, error in zip(news, errors)]
+    return {**results, **dict(zip(beyond, measured))}
 
 
 def with_moves_measured(changes: Sequence[Change]) -> list[Change]:
