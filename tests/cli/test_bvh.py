@@ -248,8 +248,9 @@ def test_converting_says_which_joints_have_too_few_channels_for_the_order():
     assert ([skip["bone"] for skip in report.skipped], new) == (["Ankle"], text)
 
 
-# ZXY angles of poses that are close together, though two of their channels leap at lock.
-LOCKED = [(0, x, 0) for x in (30, 45, 55, 65, 70)] + [(150, x, -150) for x in (70, 65, 55, 45, 30)]
+# ZXY angles of a nod whose top pose is at lock, where the outer channels leap and cancel.
+LOCKED = [(0, x, 0) for x in (10, 25, 40, 50, 87, 50, 40, 25, 10, 0)]
+LOCKED[4] = (100, 87, -100)
 
 
 def faults(report):

@@ -71,6 +71,14 @@ def test_when_the_batch_is_stopped_files_are_whole_and_no_worker_is_left(hanging
     assert set(open_file("z.blend").values()) == {"XYZ"}
 
 
+def test_a_script_that_loads_every_tool_exits_cleanly():
+    # Blender 4 crashes or hangs on exit if a cache, such as typing's, still refers to `bpy`.
+    code = "import rot_tools as tools; [getattr(tools, name) for name in tools.__all__]"
+    assert (
+        subprocess.run([sys.executable, "-c", code], env=ENVIRONMENT, timeout=120).returncode == 0
+    )
+
+
 def test_a_terminal_shows_progress():
     controller, terminal = os.openpty()
     subprocess.run([*COMMAND, "scan", "a.blend", "z.blend"], env=ENVIRONMENT, stderr=terminal)

@@ -137,6 +137,8 @@ def _list_what_remains(
     found = scan_for(request, rig.bones_of(joints))
     unmended = _troubles_by_bone(found) - _troubles_by_bone(report.findings)
     report.findings = [each for each in report.findings if each["bone"] not in names] + found
+    in_file_order: list[str | None] = [bone.name for bone in rig.bones.values()]
+    report.findings.sort(key=lambda each: in_file_order.index(each["bone"]))
     text = "part of its repair lies between two frames, which a BVH cannot hold; write a .blend"
     report.warnings += [
         {"object": rig.object.name, "bone": name, "message": text} for name in unmended
