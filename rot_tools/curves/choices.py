@@ -1,4 +1,4 @@
-"""The names that options take. Free of numpy, so that --help can list them at once."""
+"""The names that options and findings take. Free of numpy, so that --help is quick."""
 
 from itertools import permutations
 

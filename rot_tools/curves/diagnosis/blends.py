@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from ..playback.nla_blending import Layer, keyed_channels, layer_values, stacked
 from ..ragged import true_runs
 from ..track import Track
 
-Clip = TypeVar("Clip", bound=Hashable)
+Clip = Hashable  # whatever tells the clips of a stack apart
 Shifts = Mapping[Clip, Equivalence]  # each (channels, 1), for all keys of the clip
 
 _FAINT = 0.02  # a weight this near to 0 or 1 blends too little to show
@@ -108,7 +108,7 @@ class Verdict(NamedTuple):
     mend: Equivalence  # what brings the incoming values near to those below
 
 
-class Stack(Generic[Clip]):
+class Stack:
     """One target's clips in an NLA stack, a track for each layer. All are in one mode."""
 
     def __init__(
@@ -131,7 +131,7 @@ class Stack(Generic[Clip]):
             return "MULTIPLY" not in self._kinds
         return self._kinds == {"REPLACE"} and bool(self._keyed.all())
 
-    def verdicts(self, shifts: Shifts[Clip]) -> dict[Blend, Verdict]:
+    def verdicts(self, shifts: Shifts) -> dict[Blend, Verdict]:
         """The blends that go the long way once these clips are shifted."""
         values = [
             shifts[clip].apply(own) if clip in shifts else own
@@ -172,12 +172,12 @@ class Stack(Generic[Clip]):
 
 
 def mending_shifts(
-    stacks: Sequence[Stack[Clip]],
-    shifts: Shifts[Clip],
-    wanted: tuple[Stack[Clip], Blend],
+    stacks: Sequence[Stack],
+    shifts: Shifts,
+    wanted: tuple[Stack, Blend],
     may_shift: Callable[[Clip, Equivalence], bool],
     preferred: Sequence[Clip] = (),
-) -> Shifts[Clip] | None:
+) -> Shifts | None:
     """`shifts` with those that mend one blend and spoil no other, or None if there are none.
 
     Shifting a clip can spoil the blend at its other end, and then the next clip is shifted too.
@@ -185,7 +185,7 @@ def mending_shifts(
     bad_before = {(stack, blend) for stack in stacks for blend in stack.verdicts(shifts)} - {wanted}
     tries = iter(range(_MOST_TRIES))
 
-    def search(so_far: Shifts[Clip], moved: set[Clip], last: object) -> Shifts[Clip] | None:
+    def search(so_far: Shifts, moved: set[Clip], last: object) -> Shifts | None:
         bad = {(s, b): v for s in stacks for b, v in s.verdicts(so_far).items()}
         if last in bad or next(tries, None) is None:
             return None

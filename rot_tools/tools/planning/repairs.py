@@ -11,7 +11,7 @@ from ...curves.fitter.whole_tracks import FittedTrack
 from ...curves.limits import CurveError
 from ...curves.playback.comparison import largest_differences
 from ...curves.track import Track
-from ...scene.sources import Identity, Source
+from ...scene.sources import Source
 from ...scene.targets import Target
 from ..report import frame_range
 from .checks import fit_warnings
@@ -137,7 +137,7 @@ def _with_good_blends_kept(plan: Plan, changes: Sequence[Change]) -> Plan:
 
 def _with_clips_shifted(
     plan: Plan,
-    stacks: dict[Target, Stack[Identity]],
+    stacks: dict[Target, Stack],
     blends: Sequence[tuple[Target, Blend]],
     moved: float,
 ) -> tuple[Plan, list[tuple[Target, Blend]]]:

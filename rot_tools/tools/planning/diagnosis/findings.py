@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH
-from ....curves.diagnosis.blends import Blend
+from ....curves.diagnosis.blends import Blend, Clip
 from ....curves.diagnosis.diagnose import troubles
 from ....curves.diagnosis.trouble import Trouble
 from ....curves.limits import ALL_FRAMES, CurveError
@@ -103,7 +103,7 @@ def within(findings: Iterable[Finding], frames: Frames) -> Iterator[Finding]:
 
 
 def _blend_flips(plan: Plan, target: Target, stacks: Stacks) -> Iterator[Finding]:
-    sources = {source.identity: source for source in plan.reading.playing(target)}
+    sources: dict[Clip, Source] = {s.identity: s for s in plan.reading.playing(target)}
     for prefix in {source.prefix for source in sources.values()}:
         stack = stacks.of(plan, target, prefix)
         for blend, verdict in stack.verdicts({}).items() if stack else ():

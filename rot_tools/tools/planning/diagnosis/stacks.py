@@ -6,6 +6,7 @@ from contextlib import suppress
 from ....curves.diagnosis.blends import (
     Blend,
     Blends,
+    Clip,
     Shifts,
     Stack,
     mending_shifts,
@@ -19,7 +20,7 @@ from ....rotation.arrays import Array
 from ....scene.actions import nla_layers
 from ....scene.actions.nla import Placement
 from ....scene.actions.slots import Slot
-from ....scene.sources import Identity, Source, read_source
+from ....scene.sources import Source, read_source
 from ....scene.targets import Target
 from ..plan import Plan
 
@@ -30,7 +31,7 @@ class Stacks:
     def __init__(self) -> None:
         self._blends: dict[tuple[object, ...], Blends] = {}
 
-    def of(self, plan: Plan, target: Target, prefix: str) -> Stack[Identity] | None:
+    def of(self, plan: Plan, target: Target, prefix: str) -> Stack | None:
         """None where nothing is blended, or Blender blends in a way that we cannot follow."""
         if not (clips := _clips(plan, target, prefix)):
             return None
@@ -52,7 +53,7 @@ class Stacks:
         identities = [source.identity for source, _ in clips]
         return Stack(self._blends[key], identities, tracks, target.pose(tracks[0].mode, prefix))
 
-    def sharing(self, plan: Plan, target: Target, prefix: str) -> dict[Target, Stack[Identity]]:
+    def sharing(self, plan: Plan, target: Target, prefix: str) -> dict[Target, Stack]:
         """The target's stack, and those of all others that a change to its clips can reach."""
         players, catalog = [target], plan.reading.catalog
         asked: set[Slot] = set()
@@ -92,21 +93,21 @@ def stack_rotations(plan: Plan, source: Source, frames: Array) -> Array:
 
 def shifted_clips(
     plan: Plan,
-    stacks: dict[Target, Stack[Identity]],
+    stacks: dict[Target, Stack],
     wanted: Iterable[tuple[Target, Blend]],
     can_take: Callable[[Source, Track], bool],
 ) -> tuple[dict[Source, Track], list[tuple[Target, Blend]]]:
     """The clips to shift as a whole so that these blends go the short way, and the blends left."""
     players = [player for player in stacks if player in plan.reading.targets]
-    sources = {
+    sources: dict[Clip, Source] = {
         s.identity: s for s in reversed(plan.reading.playing(*players)) if plan.may_change(s)
     }
 
-    def may_shift(clip: Identity, change: Equivalence) -> bool:
+    def may_shift(clip: Clip, change: Equivalence) -> bool:
         track = shifted(plan.keys(sources[clip]), change) if clip in sources else None
         return bool(track and can_take(sources[clip], track))
 
-    shifts: Shifts[Identity] = {}
+    shifts: Shifts = {}
     left = []
     for target, blend in sorted(wanted, key=lambda each: each[1].scene_frames):
         # A clip that is being changed anyway is the first choice.
@@ -121,7 +122,7 @@ def shifted_clips(
 
 
 def spoiled_blends(
-    before: dict[Target, Stack[Identity]], after: dict[Target, Stack[Identity]]
+    before: dict[Target, Stack], after: dict[Target, Stack]
 ) -> Iterator[tuple[Target, Blend]]:
     """The blends that went the short way, and now go the long way."""
     for target, stack in after.items():
