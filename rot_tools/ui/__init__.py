@@ -27,4 +27,4 @@ def unregister() -> None:
     for hook in reversed(_HOOKS):
         hook.detach()
     for each in reversed(_CLASSES):
-        bpy.utils.unregister_class(each)
+        running.unregister_when_idle(each)

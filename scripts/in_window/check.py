@@ -5,9 +5,11 @@ from typing import Any
 import bpy
 import numpy as np
 from bpy.types import Context, Panel
+from numpy.typing import NDArray
 
 from . import scenes
 from .driver import (
+    PACKAGE,
     Steps,
     area_of,
     blender,
@@ -34,7 +36,15 @@ def steps() -> Steps:
     # Or each move of the mouse over the sidebar would redraw the viewport beneath it.
     blender.context.preferences.system.use_region_overlap = False
     yield from open_demo()
-    for part in (overlays, fix_keep_and_undo, every_editor, long_list, spike, escape):
+    for part in (
+        overlays,
+        fix_keep_and_undo,
+        playback_check,
+        every_editor,
+        long_list,
+        spike,
+        escape,
+    ):
         yield from part()
         print(f"ok {part.__name__}", flush=True)
 
@@ -122,6 +132,37 @@ def fix_keep_and_undo() -> Steps:
     assert _groups() == found
     yield from click(view, "fix_faults(")
     assert ("FAULT" in _groups(), _groups().count("DOUBT")) == (False, found.count("DOUBT"))
+
+
+def playback_check() -> Steps:
+    """Convert plays a copy of the scene, which must leave no trace in the window."""
+    view, scene, rig = area_of("VIEW_3D"), window().scene, blender.data.objects["Wobbly Arm"]
+    prop = blender.data.objects.new("Prop", None)
+    scene.collection.objects.link(prop)
+    follows = prop.constraints.new("COPY_ROTATION")
+    follows.target, follows.subtarget, follows.use_x = rig, "forearm", False
+    scene.frame_set(20)
+    rig.pose.bones["hand"].rotation_euler.x = 1  # a pose that is not keyed
+    with inside(view):
+        bpy.ops.pose.select_all(action="SELECT")
+        bpy.ops.ed.undo_push()
+    yield from settle()
+
+    def shown() -> NDArray[np.float64]:
+        objects = blender.data.objects
+        bones = objects["Wobbly Arm"].pose.bones
+        return np.array([objects["Prop"].matrix_world, *(bone.matrix for bone in bones)])
+
+    before, keys = shown(), _keys()
+    yield from click(view, "convert(")
+    assert _keys() != keys and not _state().last[1].skipped, _state().last[1]
+    assert np.abs(shown() - before).max() < 0.01, "The pose on screen should stay"
+    with inside(view):
+        bpy.ops.ed.undo_redo()
+    yield from settle()
+    assert (len(bpy.data.scenes), window().scene.frame_current) == (1, 20)
+    yield from press("Z", *middle_of(view), ctrl=True)
+    assert _keys() == keys and len(bpy.data.scenes) == 1, "It should be one undo step"
 
 
 def every_editor() -> Steps:
@@ -213,3 +254,16 @@ def escape() -> Steps:
     assert _keys() != keys, "Left alone, it should finish"
     yield from press("Z", *middle_of(view), ctrl=True)
     assert set(keys) <= set(_keys()), "It should be one undo step"
+
+    with inside(view):
+        blender.ops.rot_tools.convert("INVOKE_DEFAULT", tolerance=np.radians(0.01))
+    yield from until(lambda: not running.job, "Convert was done", seconds=120)
+    assert {owner.rotation_mode for owner in bpy.data.objects} == {"QUATERNION"}
+
+    with inside(view):
+        blender.ops.rot_tools.reduce("INVOKE_DEFAULT")
+        assert running.job, "This should be long work"
+        bpy.ops.preferences.addon_disable(module=PACKAGE)
+    yield from until(lambda: not dir(blender.ops.rot_tools), "the extension was gone")
+    yield from press("G", *middle_of(view))  # a modal operator, which a stale handler would crash
+    yield from press("ESC", *middle_of(view))

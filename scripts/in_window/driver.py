@@ -22,7 +22,7 @@ Pixels = NDArray[np.float32]
 
 # The stubs know nothing of what an add-on registers, and take every member of a window as optional.
 blender: Any = bpy
-_PACKAGE = "bl_ext.window.rot_tools"
+PACKAGE = "bl_ext.window.rot_tools"
 _folders: dict[str, Path] = {}
 
 
@@ -72,7 +72,7 @@ def _install() -> None:
 
 def module(name: str) -> ModuleType:
     """Return a module of the installed extension, such as "ui.results"."""
-    return importlib.import_module(f"{_PACKAGE}.{name}")
+    return importlib.import_module(f"{PACKAGE}.{name}")
 
 
 def window() -> Any:

@@ -3,9 +3,10 @@
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import bpy
-from bpy.types import Context, Event, Header, Operator, Timer, UILayout
+from bpy.types import Context, Event, Header, Operator, UILayout
 
 from ...curves import progress
 from ...scene.kept import KeptError
@@ -23,13 +24,13 @@ class _Job:
 
     label: str
     turns: Turns
-    timer: Timer
     started: float = field(default_factory=lambda: time.monotonic() - _FIRST_TURN)
 
 
 @dataclass(slots=True)
 class _State:
     job: _Job | None = None
+    modal: type | None = None  # the operator that waits for events, until it has seen its job end
     # The file changed between two turns, through another window or an add-on's timer. As that
     # may happen again, the next work then runs in one go.
     disturbed: bool = False
@@ -68,7 +69,7 @@ class Stoppable(Operator):
         return guarded(self, self._run_in_one_go)
 
     def invoke(self, _context: Context | None, _event: Event | None) -> Outcome:
-        in_one_go = bpy.app.background or not bpy.context.window or state.disturbed or state.job
+        in_one_go = bpy.app.background or not bpy.context.window or state.disturbed or state.modal
         return guarded(self, self._run_in_one_go if in_one_go else self._start)
 
     def modal(self, _context: Context | None, event: Event | None) -> Outcome:
@@ -78,22 +79,24 @@ class Stoppable(Operator):
         # The work holds on to curves, so find out about any change before it goes on.
         present(bpy.context.view_layer).update()
         if kind == "ESC" or state.disturbed or not state.job:
-            _stop()
+            self.cancel(None)
             cause = ", as the file changed meanwhile" if state.disturbed else ""
             self.report({"WARNING"}, f"{self.bl_label} was stopped{cause}. It changed nothing")
             return {"CANCELLED"}
         outcome = guarded(self, self._go_on)
         if outcome != {"RUNNING_MODAL"}:
-            _stop()
+            self.cancel(None)
             state.disturbed = False  # by its own writing
         return outcome
 
     def cancel(self, _context: Context | None) -> None:
         _stop()
+        present(bpy.context.window_manager).event_timer_remove(self._timer)
+        state.modal = None
 
     def _run_in_one_go(self) -> None:
         manager = present(bpy.context.window_manager)
-        state.disturbed = False
+        state.disturbed &= state.job is not None
         manager.progress_begin(0, 100)
         try:
             with progress.listening(lambda share: manager.progress_update(100 * share)):
@@ -107,8 +110,8 @@ class Stoppable(Operator):
         if turns.advance(_FIRST_TURN):
             return {"FINISHED"}
         manager = present(bpy.context.window_manager)
-        timer = manager.event_timer_add(_BETWEEN_TURNS, window=bpy.context.window)
-        state.job = _Job(self.bl_label, turns, timer)
+        self._timer = manager.event_timer_add(_BETWEEN_TURNS, window=bpy.context.window)
+        state.job, state.modal = _Job(self.bl_label, turns), type(self)
         manager.modal_handler_add(self)
         present(bpy.context.workspace).status_text_set(_draw_status)
         return {"RUNNING_MODAL"}
@@ -138,10 +141,22 @@ def _stop(*_: object) -> None:
         return
     state.job = None
     job.turns.stop()
-    present(bpy.context.window_manager).event_timer_remove(job.timer)
     if bpy.context.workspace:
         bpy.context.workspace.status_text_set(None)
     redraw()
+
+
+def unregister_when_idle(each: Any) -> None:
+    """Unregister a class. If it is a modal operator, first let it end, or Blender would crash."""
+
+    def unregister() -> float | None:
+        if each is state.modal:
+            return _TURN
+        bpy.utils.unregister_class(each)
+        return None
+
+    if unregister():
+        bpy.app.timers.register(unregister, persistent=True)
 
 
 def _note_change(*_: object) -> None:

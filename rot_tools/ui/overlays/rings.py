@@ -27,7 +27,7 @@ class Rings(NamedTuple):
 def rings_of(target: Target, threshold: float) -> Rings:
     """Return the rings of a target that is in an Euler mode. The threshold is in radians."""
     pivot, angles = pivot_of(target), target.pose(target.mode)
-    size = abs(pivot.inner.median_scale) * (1 if target.bone else 2)
+    size = abs(pivot.inner.median_scale) * (1 if target.bone else 2.5)
     axes, frame, matrices = ["XYZ".index(letter) for letter in target.mode], pivot.outer, []
     for axis, radius in reversed([*zip(axes, _RADII)]):
         frame = frame @ Matrix.Rotation(angles[axis], 4, [axis == each for each in range(3)])

@@ -108,11 +108,12 @@ def _cell(layout: UILayout, text: str, index: int, icon: IconItems = "NONE") -> 
 
 def _name_cell(layout: UILayout, text: str, index: int, icon: IconItems, width: float) -> None:
     """Draw a cell whose text is on the left, and that takes a click anywhere in its width."""
-    cell = layout.row(align=True)
+    needed = text_width(text) + (_ICON_WIDTH + 1.5 * _CELL_PADDING) * ui_scale()
+    cell = layout.split(factor=needed / width, align=True) if needed < width else layout
     left = cell.row(align=True)
     left.alignment = "LEFT"
     _cell(left, text, index, icon)
-    if width - text_width(text) > (_ICON_WIDTH + 2 * _CELL_PADDING) * ui_scale():
+    if cell is not layout:
         _cell(cell, " ", index)
 
 
