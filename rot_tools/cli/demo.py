@@ -127,12 +127,12 @@ def _present(rig: Object) -> None:
         select_bone(bone, True)
     assert isinstance(rig.data, bpy.types.Armature)
     rig.data.bones.active = rig.data.bones[0]
-    bpy.data.scenes[0].frame_set(24)
+    bpy.data.scenes[0].frame_set(25)
     for area in bpy.data.screens["Layout"].areas:
         if isinstance(space := area.spaces.active, SpaceView3D) and (view := space.region_3d):
             space.show_region_ui = True
-            view.view_location, view.view_distance = Vector((0.5, 0.25, 1.6)), 1.9
-            view.view_rotation = Euler((1.36, 0, 0.85)).to_quaternion()
+            view.view_location, view.view_distance = Vector((0.5, 0.25, 1.65)), 2.0
+            view.view_rotation = Euler((1.66, 0, 0.9)).to_quaternion()
 
 
 def _degrees_apart(first: Object, second: Object, frames: Array) -> float:

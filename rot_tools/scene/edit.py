@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
+from typing import Any
 
+import bpy
 from bpy.types import ID, FCurve, Object, Scene, bpy_struct
 
 from .actions.slots import Slot
@@ -33,7 +35,8 @@ class Edit:
     def on_trial(self, write: Callable[[Edit], None]) -> Iterator[Edit]:
         """Write, for Blender to play. Leaving undoes it all, unless `keep` has been called."""
         try:
-            write(self)
+            with _without_replay():
+                write(self)
             self._tag()
             yield self
             if not self._kept:
@@ -105,9 +108,10 @@ class Edit:
                 block.update_tag()
 
     def _undo_steps(self) -> None:
-        while self._undo:
-            self._undo[-1]()
-            self._undo.pop()
+        with _without_replay():
+            while self._undo:
+                self._undo[-1]()
+                self._undo.pop()
         self._tag()
 
     def _roll_back(self) -> None:
@@ -115,6 +119,29 @@ class Edit:
             # A second Ctrl-C must not leave the file half changed.
             with suppress(KeyboardInterrupt):
                 return self._undo_steps()
+
+
+def replaying_instead(spare: Scene) -> AbstractContextManager[object]:
+    """Put a scene that will be removed in the context, in place of the user's.
+
+    Some edits, such as to a driver, have a window replay the context's scene at its next redraw,
+    which would drop every pose that is not keyed.
+    """
+    override: Any = bpy.context.temp_override(scene=spare)  # the stubs make it no context manager
+    return override
+
+
+@contextmanager
+def _without_replay() -> Iterator[None]:
+    if bpy.app.background:
+        yield
+        return
+    spare = bpy.data.scenes.new("Rot Tools edit")
+    try:
+        with replaying_instead(spare):
+            yield
+    finally:
+        bpy.data.scenes.remove(spare)
 
 
 def _aim(curve: FCurve, path: str, index: int) -> None:

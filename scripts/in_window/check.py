@@ -112,7 +112,7 @@ def fix_keep_and_undo() -> Steps:
     fixed = _keys()
     save("fixed")
     with inside(view):
-        bpy.ops.ed.undo_redo()  # as a change in the redo panel does
+        blender.ops.ed.undo_redo("EXEC_DEFAULT", True)  # as a change in the redo panel does
     assert _keys() == fixed != keys, "A redo should mend the same finding"
 
     yield from click(view, f"show_finding(index={_groups().index('DOUBT')}")
@@ -141,7 +141,12 @@ def playback_check() -> Steps:
     scene.collection.objects.link(prop)
     follows = prop.constraints.new("COPY_ROTATION")
     follows.target, follows.subtarget, follows.use_x = rig, "forearm", False
+    driver = prop.driver_add("location", 0).driver
+    driver.type, variable = "SUM", driver.variables.new()
+    variable.type, reads = "TRANSFORMS", variable.targets[0]
+    reads.id, reads.bone_target, reads.transform_type = rig, "upper_arm", "ROT_X"
     scene.frame_set(20)
+    yield from settle()
     rig.pose.bones["hand"].rotation_euler.x = 1  # a pose that is not keyed
     with inside(view):
         bpy.ops.pose.select_all(action="SELECT")
@@ -156,9 +161,10 @@ def playback_check() -> Steps:
     before, keys = shown(), _keys()
     yield from click(view, "convert(")
     assert _keys() != keys and not _state().last[1].skipped, _state().last[1]
+    assert reads.rotation_mode != "AUTO", "Convert should have had to edit the driver"
     assert np.abs(shown() - before).max() < 0.01, "The pose on screen should stay"
     with inside(view):
-        bpy.ops.ed.undo_redo()
+        blender.ops.ed.undo_redo("EXEC_DEFAULT", True)
     yield from settle()
     assert (len(bpy.data.scenes), window().scene.frame_current) == (1, 20)
     yield from press("Z", *middle_of(view), ctrl=True)

@@ -18,6 +18,7 @@ def steps() -> Steps:
     )
     with inside(view):
         operators.show_finding()
+    blender.context.scene.frame_set(25)
     with inside(timeline):
         bpy.ops.action.view_all()
     yield from settle()

@@ -8,6 +8,7 @@ import bpy
 from bpy.types import Depsgraph, Driver, FCurve, Object, Scene
 
 from .. import compat
+from ..edit import replaying_instead
 from ..targets import Target, rotatables
 
 LAST_FRAME = 1_048_574  # Blender's limit for a scene
@@ -82,7 +83,9 @@ def stage_for(owners: Sequence[Object], drivers: Sequence[FCurve] = ()) -> Itera
         scene.collection.objects.link(probe)
         if model := bpy.context.scene:
             _imitate(scene, model)
-        yield Stage(scene, probe, owners, drivers)
+        with replaying_instead(scene):
+            stage = Stage(scene, probe, owners, drivers)
+        yield stage
 
 
 def _imitate(scene: Scene, model: Scene) -> None:
