@@ -145,3 +145,20 @@ def test_the_rings_lie_about_the_euler_axes_and_close_up_at_lock(extension, orde
         abs(math.sin(math.radians(middle))), 1e-4
     )
     assert rings.alarm == pytest.approx(alarm, abs=1e-4)
+
+
+def test_a_blend_that_spins_is_shown_and_drawn_in_scene_time(extension):
+    bone = new_bone()
+    for start, angle in ((1, 10), (101, 370)):
+        clip = unassign(key(bone, {1: (0, 0, angle), 121: (0, 0, angle + 20)}))
+        strip = add_strip(bone, clip, start, extrapolation="NOTHING")
+    strip.blend_in = 20
+    outlook, target = scan(extension)
+    operators.show_finding()
+    assert outlook.finding.entry["kind"] == "BLEND_FLIP"
+    assert 105 < bpy.context.scene.frame_current < 117
+    now, played = drawn_tip(extension, outlook, target, 108, 0)
+    assert now == pytest.approx(played, abs=2e-3)
+    strip.blend_in = 5
+    bpy.context.view_layer.update()
+    assert extension.ui.results.state.scan.stale
