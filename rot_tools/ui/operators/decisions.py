@@ -6,7 +6,7 @@ from functools import partial
 from typing import ClassVar
 
 import bpy
-from bpy.types import Context, Operator, OperatorProperties
+from bpy.types import Context, OperatorProperties
 
 from ...scene import kept
 from ...tools.fix_gimbal import fix_gimbal
@@ -14,9 +14,10 @@ from ...tools.report import FindingEntry, Report
 from ...tools.scan import source_of
 from ...tools.smooth import smooth
 from .. import chosen, listing, options, results
-from ..blender import UNDOABLE, Outcome, present
+from ..blender import Outcome, present
 from ..options import hidden_text
 from ..selection import ScopeError
+from .navigation import OnFindings, has_scan
 from .running import guarded
 from .tools import ADDRESSES, Call, ROT_TOOLS_OT_fix_gimbal, Tool, properties
 
@@ -38,16 +39,6 @@ def _chosen_finding() -> results.Finding:
     return finding
 
 
-def _can_decide(operator: type[Operator]) -> bool:
-    if not results.state.scan:
-        operator.poll_message_set("Select objects or bones, and scan them first")
-    elif bpy.context.mode not in ("OBJECT", "POSE"):
-        operator.poll_message_set("Switch to Object or Pose mode")
-    else:
-        return True
-    return False
-
-
 class _OnListed(Tool):
     """Calls a tool on findings of the list, whatever is selected."""
 
@@ -55,7 +46,8 @@ class _OnListed(Tool):
 
     @classmethod
     def poll(cls, _context: Context | None) -> bool:
-        return _can_decide(cls)
+        # Not on findings alone, since a redo follows a fix that may have left none.
+        return has_scan(cls)
 
     def pick(self, _scan: results.Scan) -> Sequence[results.Finding]:
         return [_chosen_finding()]
@@ -129,17 +121,12 @@ class ROT_TOOLS_OT_smooth_finding(_OnListed):
         )
 
 
-class ROT_TOOLS_OT_keep_finding(Operator):
+class ROT_TOOLS_OT_keep_finding(OnFindings):
     """Say that the chosen finding is meant. Scan and Fix pass over it until its keys change"""
 
     bl_idname = "rot_tools.keep_finding"
     bl_label = "Keep Rotation Finding"
-    bl_options = UNDOABLE
     __annotations__ = {"take_back": options.hidden_switch("Take Back", "Stop keeping the finding")}
-
-    @classmethod
-    def poll(cls, _context: Context | None) -> bool:
-        return _can_decide(cls)
 
     @classmethod
     def description(cls, _context: Context | None, properties: OperatorProperties | None) -> str:

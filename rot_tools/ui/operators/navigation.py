@@ -18,18 +18,24 @@ from ..settings import current_settings
 from .running import Stoppable, guarded
 
 
+def has_scan(operator: type[Operator]) -> bool:
+    """Whether there is a scan to work on. If not, the operator's poll message says why."""
+    if not results.state.scan:
+        operator.poll_message_set("Select objects or bones, and scan them first")
+    elif bpy.context.mode not in ("OBJECT", "POSE"):
+        operator.poll_message_set("Switch to Object or Pose mode")
+    else:
+        return True
+    return False
+
+
 class OnFindings(Operator):
     bl_options = UNDOABLE
 
     @classmethod
     def poll(cls, _context: Context | None) -> bool:
-        if not _findings():
-            cls.poll_message_set("Select objects or bones, and scan them first")
-        elif bpy.context.mode not in ("OBJECT", "POSE"):
-            cls.poll_message_set("Switch to Object or Pose mode")
-        else:
-            return True
-        return False
+        cls.poll_message_set("The scan has no findings")
+        return has_scan(cls) and bool(_findings())
 
 
 def _findings() -> list[results.Finding]:
