@@ -7,7 +7,8 @@ from ..scene.actions.nla import scene_ranges
 from ..tools.preview import Preview, preview_fix
 from . import listing, results
 from .hooks import Hook, handler
-from .settings import current_settings, watchers
+from .settings import current_settings
+from .watchers import watchers
 
 _STEP = 0.01  # action frames over which the speed of a strip is measured
 

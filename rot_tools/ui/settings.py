@@ -1,31 +1,18 @@
 """The sidebar's settings: the tools' options, the list's filters and the overlays' switches."""
 
-from collections.abc import Callable
 from typing import Any
 
 import bpy
 from bpy.props import CollectionProperty, IntProperty, PointerProperty
-from bpy.types import Context, PropertyGroup
+from bpy.types import PropertyGroup
 
 from . import options
-from .blender import present, redraw
+from .blender import present
 from .hooks import Hook
 from .options import OPTIONS, switch
+from .watchers import tell_watchers
 
 _PROPERTY = "rot_tools"
-
-# Called when another finding is chosen, or an option changes what Fix would do to it.
-watchers: list[Callable[[], None]] = []
-
-
-def _tell_watchers(_settings: PropertyGroup, _context: Context) -> None:
-    for watcher in watchers:
-        watcher()
-    redraw()
-
-
-def _view_switch(name: str, description: str, default: bool) -> object:
-    return switch(name, description, default, update=lambda _settings, _context: redraw())
 
 
 class ROT_TOOLS_PG_row(PropertyGroup):
@@ -37,25 +24,25 @@ class ROT_TOOLS_PG_settings(PropertyGroup):
         **OPTIONS,
         "bones": options.bones("CONTROLS"),
         "fix_actions": options.actions("ALL"),
-        "fix_key_placement": options.key_placement(update=_tell_watchers),
-        "keep_mode": options.keep_mode(update=_tell_watchers),
-        "show_faults": _view_switch("Faults", "List what nobody would key on purpose", True),
-        "show_doubts": _view_switch("To Check", "List what looks wrong, but may be meant", True),
-        "show_advice": _view_switch("Advice", "List what plays well, but is worth knowing", False),
-        "show_kept": _view_switch("Kept", "List the findings that are kept as meant", False),
-        "only_playing": _view_switch(
+        "fix_key_placement": options.key_placement(update=tell_watchers),
+        "keep_mode": options.keep_mode(update=tell_watchers),
+        "show_faults": switch("Faults", "List what nobody would key on purpose", True),
+        "show_doubts": switch("To Check", "List what looks wrong, but may be meant", True),
+        "show_advice": switch("Advice", "List what plays well, but is worth knowing", False),
+        "show_kept": switch("Kept", "List the findings that are kept as meant", False),
+        "only_playing": switch(
             "Only Playing", "List and fix only the findings in actions that play now", False
         ),
-        "show_bands": _view_switch(
+        "show_bands": switch(
             "Bands", "Color the flagged frames in the Timeline, Dope Sheet and Graph Editor", True
         ),
         "show_arcs": switch(
             "Arcs",
             "Draw the chosen finding's path in the viewport, as it is now and after Fix",
             True,
-            update=_tell_watchers,
+            update=tell_watchers,
         ),
-        "show_rings": _view_switch(
+        "show_rings": switch(
             "Gimbal Rings",
             "Draw the three axes of the active Euler object or bone, which close up near lock. "
             "They show after a scan, and while the Animation tab is open",
@@ -63,7 +50,7 @@ class ROT_TOOLS_PG_settings(PropertyGroup):
         ),
         "rows": CollectionProperty(type=ROT_TOOLS_PG_row),
         "row": IntProperty(
-            name="Finding", description="The chosen finding", default=-1, update=_tell_watchers
+            name="Finding", description="The chosen finding", default=-1, update=tell_watchers
         ),
     }
 

@@ -1,7 +1,7 @@
 """Times a redraw of the viewport on Rigify's human, with and without the arcs and the rings."""
 
 from statistics import median
-from time import perf_counter
+from time import perf_counter, thread_time
 
 import bpy
 import numpy as np
@@ -39,14 +39,18 @@ def steps() -> Steps:
     print(f"A redraw takes {median(without):.2f} ms, and {median(with_overlays):.2f} ms with them")
 
     # The difference is within the noise of a redraw, so also time the overlay's own function.
-    draw, own = module("ui.overlays.viewport").draw, []
+    viewport, own = module("ui.overlays.viewport"), []
 
     def timed() -> None:
-        started = perf_counter()
-        draw()
-        own.append((perf_counter() - started) * 1000)
+        started = np.array([perf_counter(), thread_time()])
+        viewport.draw()
+        own.append((np.array([perf_counter(), thread_time()]) - started) * 1000)
 
-    bpy.types.SpaceView3D.draw_handler_add(timed, (), "WINDOW", "POST_PIXEL")
+    viewport.HOOKS[-1].detach()
+    handle = bpy.types.SpaceView3D.draw_handler_add(timed, (), "WINDOW", "POST_PIXEL")
     with inside(view):
         bpy.ops.wm.redraw_timer(type="DRAW", iterations=_ROUNDS * _REDRAWS)
-    print(f"The overlays' own drawing takes {median(own):.2f} ms")
+    bpy.types.SpaceView3D.draw_handler_remove(handle, "WINDOW")
+    viewport.HOOKS[-1].attach()
+    elapsed, working = np.median(own, axis=0)
+    print(f"The overlays' own drawing takes {elapsed:.2f} ms, with {working:.2f} ms of CPU time")
