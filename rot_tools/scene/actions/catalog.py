@@ -54,6 +54,10 @@ class Catalog:
         """The objects that use any slot of these actions."""
         return {use.owner for s in self._slots.values() if s.action in actions for use in s.uses}
 
+    def played_by(self, owner: Object) -> Collection[Slot]:
+        """The slots that the object uses, in its NLA stack or in an Action constraint."""
+        return self._played.get(owner, ())
+
     def varying(self, owner: Object) -> Varying:
         """The settings that the object's drivers set, or that an action which it can play keys."""
         if owner not in self._varying:

@@ -184,3 +184,14 @@ def test_every_frame_in_the_same_mode_keeps_the_turns_that_a_driver_reads():
     add_driver(new_object(name="Rope"), "location", crank, raw="rotation_euler[0]", index=2)
     with same_scene(range(1, 26)):
         rot_tools.convert([crank], "XYZ", keys="EVERY_FRAME")
+
+
+def test_an_index_that_means_other_bones_in_other_rigs_is_an_obstacle():
+    hand = key(new_rig(bones=("foot", "hand")).pose.bones[1], WAVE)
+    for curve in curves(hand):
+        curve.data_path = "pose.bones[1].rotation_euler"
+    other = new_rig(bones=("paw", "tail"), name="Dog")
+    assign(other, hand.id_data.animation_data.action)
+    assert '"tail" of another rig' in refused(hand)
+    assert '"hand" of another rig' in refused(other.pose.bones["tail"])
+    assert not rot_tools.convert([other.pose.bones["paw"]], "QUATERNION").skipped

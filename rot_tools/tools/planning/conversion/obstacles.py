@@ -8,6 +8,7 @@ from ....curves.modes import angles_apart, rest_values
 from ....curves.playback.nla_blending import blended
 from ....curves.track import Track
 from ....scene.actions import nla, nla_layers
+from ....scene.actions.slots import bone_name
 from ....scene.sources import Identity, Source, imposed_modes
 from ....scene.targets import Target, rotation_property
 from ...report import frame_range
@@ -19,6 +20,7 @@ from .families import Family, family_sources
 
 def source_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:
     """Sources that do not play as one motion, which new curves would have to."""
+    yield from _index_obstacles(reading, target)
     keys_mode = bool(reading.catalog.mode_keyers(target))
     for source in reading.sources(target):
         if source.overlap:
@@ -41,6 +43,19 @@ def source_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:
                 "is used; put them in one group"
             )
             yield obstacle(Code.MUTED, source, text)
+
+
+def _index_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:
+    """Curves that give the bone by an index, which in another rig that plays them is another."""
+    for slot in reading.catalog.played_by(target.owner) if target.bone else ():
+        for index in {i for i, _, _ in slot.numbered if bone_name(target.owner, i) == target.bone}:
+            names = {bone_name(use.owner, index) for use in slot.uses}
+            if others := sorted(name for name in names if name and name != target.bone):
+                text = (
+                    f'"{slot.name}" gives it by index, and turns "{others[0]}" of another rig with '
+                    "the same curves; give each rig its own copy of the action"
+                )
+                yield obstacle(Code.SHARED_CURVES, target, text)
 
 
 def _plays_in_parts(source: Source) -> bool:
