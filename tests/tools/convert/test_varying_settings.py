@@ -11,6 +11,7 @@ from ...support.scenes import (
     WAVE,
     add_strip,
     assign,
+    holders,
     key,
     new_bone,
     new_object,
@@ -173,3 +174,16 @@ def test_an_action_constraint_counts_for_every_keyed_mode():
     assign(thing, None)
     vary("keyed", thing, "rotation_mode", "XYZ", "QUATERNION")
     assert "half a turn" in refused(thing, "ZXY", verify=False)
+
+
+@pytest.mark.parametrize("second", ["XYZ", "ZYX"])
+def test_mode_keys_that_cycle_are_an_obstacle_if_they_differ(second):
+    thing = key(new_object(), WAVE)
+    for frame, thing.rotation_mode in ((1, "XYZ"), (10, second), (12, "XYZ")):
+        thing.keyframe_insert("rotation_mode", frame=frame)
+    (holder,) = holders(thing.animation_data.action)
+    holder.fcurves.find("rotation_mode").modifiers.new("CYCLES")
+    if second == "XYZ":
+        converts(thing, "QUATERNION")
+    else:
+        assert "a modifier changes its rotation mode" in refused(thing, verify=False)

@@ -10,7 +10,7 @@ from ....curves.track import Track
 from ....scene.actions import nla, nla_layers
 from ....scene.actions.slots import bone_name
 from ....scene.sources import Identity, Source, imposed_modes
-from ....scene.targets import Target, rotation_property
+from ....scene.targets import MODE_PROPERTY, Target, rotation_property
 from ...report import frame_range
 from ..plan import Plan
 from ..problems import Code, Problem, obstacle
@@ -37,6 +37,9 @@ def source_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:
                 "rotation mode; key the mode in this action too"
             )
             yield obstacle(Code.KEYED_MODE, source, text)
+        if not source.prefix and _mode_keys_are_modified(source):
+            text = "a modifier changes its rotation mode between the keys; remove the modifier"
+            yield obstacle(Code.KEYED_MODE, source, text)
         if source.slot.groups_matter and _plays_in_parts(source):
             text = (
                 "its curves are in several groups, and not the same ones play wherever the action "
@@ -56,6 +59,16 @@ def _index_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:
                     "the same curves; give each rig its own copy of the action"
                 )
                 yield obstacle(Code.SHARED_CURVES, target, text)
+
+
+def _mode_keys_are_modified(source: Source) -> bool:
+    """Repeating or retiming the keys changes nothing while they all hold one mode."""
+    harmless = ("CYCLES", "STEPPED") if len(source.modes) == 1 else ()
+    return any(
+        not modifier.mute and modifier.type not in harmless
+        for curve in source.slot.playing(source.target.bone, MODE_PROPERTY)
+        for modifier in curve.modifiers
+    )
 
 
 def _plays_in_parts(source: Source) -> bool:
