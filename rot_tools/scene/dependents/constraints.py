@@ -1,19 +1,21 @@
 """Constraints whose result depends on a rotation mode. A keyed or driven setting can vary."""
 
-from collections.abc import Iterator
-from itertools import chain
+from collections.abc import Iterator, Sequence
 
+import bpy
 from bpy.types import (
+    Action,
     ActionConstraint,
     ChildOfConstraint,
     Constraint,
     Object,
     PivotConstraint,
-    PoseBone,
 )
 
+from .. import compat
 from ..actions.uses import Varying
 from ..targets import Rotatable, Target, rotatables
+from .drivers import drivers_of
 
 # By type: each setting that follows the owner's Euler order while it is AUTO, and the setting
 # that must be ROTATION for it to matter.
@@ -22,6 +24,7 @@ _ORDER_SETTINGS = {
     "COPY_ROTATION": (("euler_order", None),),
     "TRANSFORM": (("from_rotation_mode", "map_from"), ("to_euler_order", "map_to")),
 }
+_STRETCHERS = {"STRETCH_TO", "SPLINE_IK", "MAINTAIN_VOLUME", "COPY_SCALE"}
 _ROTATION_AXES = ("use_rotation_x", "use_rotation_y", "use_rotation_z")
 _OTHER_AXES = tuple(f"use_{kind}_{axis}" for kind in ("location", "scale") for axis in "xyz")
 
@@ -77,15 +80,37 @@ def order_readers(
                 yield target, picks_axes
 
 
-def is_stretched(target: Target) -> bool:
-    """Whether it, or a parent, is scaled unevenly or mirrored now, as shear needs."""
-    owners = [target.owner]
-    while owners[-1].parent:
-        owners.append(owners[-1].parent)
-    bones = (
-        [target.struct, *target.struct.parent_recursive]
-        if isinstance(target.struct, PoseBone)
-        else []
+def can_be_stretched(target: Target) -> bool:
+    """Whether it, or a parent, can be scaled unevenly or mirrored at any time, as shear needs."""
+    chain = [target]
+    while parent := _parent(chain[-1]):
+        chain.append(parent)
+    paths = {each.path(name) for each in chain for name in ("scale", "delta_scale")}
+    return (
+        any(_is_uneven(each.struct.scale[:]) for each in chain)
+        or any(c.type in _STRETCHERS for each in chain for c in each.struct.constraints)
+        or any(c.data_path in paths for each in chain for c, _ in drivers_of(each.owner))
+        or any(_keys_uneven_scale(action, paths) for action in bpy.data.actions)
     )
-    scales = [each.scale[:] for each in chain(owners, bones)]
-    return any(max(scale) - min(scale) > 1e-3 * max(scale) for scale in scales)
+
+
+def _parent(target: Target) -> Target | None:
+    owner = target.owner
+    if target.bone:
+        return Target.of(target.struct.parent or owner)
+    on_bone = owner.parent_bone if owner.parent_type == "BONE" else None
+    return Target.find(owner.parent, on_bone) if owner.parent else None
+
+
+def _is_uneven(scale: Sequence[float]) -> bool:
+    return max(scale) - min(scale) > 1e-3 * max(scale)
+
+
+def _keys_uneven_scale(action: Action, paths: set[str]) -> bool:
+    for _, _, holder in compat.curve_holders(action):
+        for path in paths:
+            curves = [holder.fcurves.find(path, index=axis) for axis in range(3)]
+            frames = {key.co.x for curve in curves if curve for key in curve.keyframe_points}
+            if any(_is_uneven([c.evaluate(f) if c else 1 for c in curves]) for f in frames):
+                return True
+    return False

@@ -339,3 +339,20 @@ def test_a_child_of_without_scale_is_no_trouble_without_stretch():
     with same_scene():
         report = rot_tools.convert([hand], "ZXY")
     assert not report.skipped + report.warnings
+
+
+@pytest.mark.parametrize("how", ["keys in a spare action", "driver", "constraint", "even keys"])
+def test_a_stretch_that_does_not_show_now_is_warned_of(how):
+    hand = stretched_hand()
+    parent, playing = hand.parent, unassign(hand)
+    if "keys" in how:
+        parent.scale = (2, 2, 2) if how == "even keys" else (1, 2, 1)
+        parent.keyframe_insert("scale", frame=30)
+        unassign(hand)
+    elif how == "driver":
+        parent.driver_add("scale", 1).driver.expression = "1 + (frame > 999)"
+    else:
+        parent.constraints.new("STRETCH_TO")
+    parent.scale = (1, 1, 1)
+    assign(hand.id_data, playing)
+    assert ("Child Of" in warnings(rot_tools.convert([hand], "ZXY"))) == (how != "even keys")

@@ -12,7 +12,7 @@ from ....curves.playback.outline import key_outline
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS, euler_solutions, multiply
 from ....rotation.arrays import Array
-from ....scene.dependents.constraints import action_constraints, is_stretched
+from ....scene.dependents.constraints import action_constraints, can_be_stretched
 from ....scene.dependents.drivers import frame_of
 from ....scene.dependents.index import Pin
 from ....scene.sources import Identity
@@ -73,7 +73,7 @@ def follow_ups(
         for pin in dependents.constraint_pins(target):
             yield _unpinnable(target, pin) if pin.fixed else _pinned(target, pin)
         for kind, label in dependents.order_readers.get(target, ()):
-            if kind == "PIVOT" or is_stretched(target):
+            if kind == "PIVOT" or can_be_stretched(target):
                 text = f"{label} uses its Euler order, so some poses may now come out differently"
                 yield warning(Code.DEPENDENT, target, text)
     if any(each in EULER_ORDERS for each in (*old_modes, mode)):
