@@ -9,7 +9,7 @@ from bpy.types import Object
 from ..targets import Rotatable, Target
 
 _PROPERTY = r"(?:delta_)?rotation_(?:euler|quaternion|axis_angle|mode)"
-_ENDS_IN_ROTATION = re.compile(rf"(?:(.*)\.)?({_PROPERTY})(?:\[-?\d+\]|\.[wxyz])?", re.DOTALL)
+_ENDS_IN_ROTATION = re.compile(rf"(?:(.*)\.)?({_PROPERTY})(?:\[[^\]]*\]|\.\w)?", re.DOTALL)
 _MENTION = re.compile(rf"""[."']({_PROPERTY})\b""")
 _STRING = re.compile(r"""(["'])(.*?)\1""")
 

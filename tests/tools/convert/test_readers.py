@@ -141,6 +141,8 @@ def test_a_context_variable_that_names_it_in_any_scene_is_an_obstacle(context, p
     ("path", "expression"),
     [
         ("pose.bones[0].rotation_euler[0]", "v"),
+        ('pose.bones["hand"].rotation_euler["x"]', "v"),
+        ('pose.bones["hand"].rotation_euler.X', "v"),
         ('pose.bones["hand"]', "v.rotation_euler.x"),
         ("pose", 'v.bones["hand"].rotation_euler.x'),
         ("location.x", 'bpy.data.objects["Puppet"].pose.bones["hand"].rotation_euler[0]'),
