@@ -74,7 +74,12 @@ def scripts() -> Iterator[tuple[Target, Script]]:
     for text in bpy.data.texts:
         if properties := properties_in(code := text.as_string()):
             script = Script(text.name, properties, _overwritten_modes(code))
-            yield from ((target, script) for target in _subjects(text, code))
+            subjects = list(_subjects(text, code))
+            if not subjects and text.use_module and "rig_id" not in code:
+                # A registered script that names nobody works on whichever bone is selected.
+                bones = (b for owner in bpy.data.objects if owner.pose for b in owner.pose.bones)
+                subjects = list(map(Target.of, bones))
+            yield from ((target, script) for target in subjects)
 
 
 def _overwritten_modes(code: str) -> set[str]:

@@ -241,3 +241,11 @@ def test_a_script_that_uses_only_the_old_property_gets_a_warning():
     bpy.data.texts.new("aim.py").write('print(bpy.data.objects["Prop"].rotation_euler)')
     assert not convert(thing, "ZXY").warnings
     assert '"aim.py" uses rotation_euler' in warnings(convert(thing, "QUATERNION"))
+
+
+@pytest.mark.parametrize("registered", [True, False])
+def test_a_registered_script_that_names_nobody_may_be_for_any_bone(registered):
+    rig, text = new_rig(bones=("hand", "foot")), bpy.data.texts.new("snap.py")
+    text.write("def snap(bone):\n    bone.rotation_mode = 'XYZ'\n")
+    text.use_module = registered
+    assert len(rot_tools.convert(rig.pose.bones, "QUATERNION").warnings) == registered
