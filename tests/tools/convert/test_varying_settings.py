@@ -187,3 +187,10 @@ def test_mode_keys_that_cycle_are_an_obstacle_if_they_differ(second):
         converts(thing, "QUATERNION")
     else:
         assert "a modifier changes its rotation mode" in refused(thing, verify=False)
+
+
+def test_a_locked_axis_is_judged_in_each_action():
+    bone = key(new_bone(), {1: (0, 30, 0)})
+    unassign(bone)
+    key(bone, {1: (0, 0, 0), 24: (60, 0, 50)}).lock_rotation[1] = True
+    assert "locked Y rotation" in warnings(converts(bone, "ZYX"))

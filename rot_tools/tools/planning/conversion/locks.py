@@ -30,16 +30,24 @@ def lock_warnings(target: Target, changes: Sequence[Change]) -> Iterator[Problem
     if not locked.any():
         return
     own = [change for change in changes if not change.source.prefix and not change.source.muted]
-    gains = locked & (_spread([c.track for c in own], struct.lock_rotations_4d) > _MOVING)
-    if gains.any():
-        old = [change.source.track for change in own if change.source.track]
-        gains &= _spread(old, struct.lock_rotations_4d) < _STILL
+    # An axis can gain motion within one action, or from one action to the next.
+    groups = [own, *([change] for change in own if len(own) > 1)]
+    gains = np.any([_gains(group, locked, struct.lock_rotations_4d) for group in groups], axis=0)
     if axes := [axis for axis, gained in zip("WXYZ", gains) if gained]:
         text = (
             f"its locked {' and '.join(axes)} rotation held still, but has to move in "
             f"{own[0].track.mode} mode; unlock it to go on posing"
         )
         yield warning(Code.LOCKED_AXIS, target, text)
+
+
+def _gains(changes: Sequence[Change], locked: Array, locks_channels: bool) -> Array:
+    """For W, X, Y and Z, whether it is locked, held still in these changes' sources, and moves."""
+    gains = locked & (_spread([change.track for change in changes], locks_channels) > _MOVING)
+    if gains.any():
+        old = [change.source.track for change in changes if change.source.track]
+        gains &= _spread(old, locks_channels) < _STILL
+    return gains
 
 
 def _spread(tracks: Sequence[Track], locks_channels: bool) -> Array:
