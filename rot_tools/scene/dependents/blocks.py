@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import bpy
-from bpy.types import ID, Key
+from bpy.types import ID, Key, Object
 
-from ..targets import is_local
+from ..targets import is_editable, is_local
 
 
 class Block(NamedTuple):
@@ -15,7 +15,14 @@ class Block(NamedTuple):
 
     @property
     def saves_drivers(self) -> bool:
-        """An override's shape keys and node tree look local, but saving drops changes to them."""
+        """An override's shape keys and node tree look local, but saving drops changes to them.
+
+        An overridden object keeps its own drivers, if its library gives it no animation data.
+        """
+        if isinstance(self.data, Object) and (override := self.data.override_library):
+            linked = override.reference
+            own = isinstance(linked, Object) and not linked.animation_data
+            return own and is_editable(self.data)
         return is_local(self.data.user if isinstance(self.data, Key) else self.listed)
 
 

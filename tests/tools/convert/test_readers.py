@@ -249,3 +249,13 @@ def test_a_registered_script_that_names_nobody_may_be_for_any_bone(registered):
     text.write("def snap(bone):\n    bone.rotation_mode = 'XYZ'\n")
     text.use_module = registered
     assert len(rot_tools.convert(rig.pose.bones, "QUATERNION").warnings) == registered
+
+
+def test_a_driver_that_was_added_to_an_override_follows(tmp_path):
+    hand, foot = overridden(tmp_path, new_rig(bones=("hand", "foot")))["Puppet"].pose.bones
+    add_driver(foot, "location", key(hand, BEND), index=0)
+    reopen(tmp_path)
+    with same_scene():
+        hand = bpy.context.scene.objects["Puppet"].pose.bones["hand"]
+        assert not rot_tools.convert([hand], "ZXY").skipped
+        reopen(tmp_path)
