@@ -60,6 +60,10 @@ def scaled(rig):
     rig.parent.delta_scale = (1.5, 1.5, 1.5)
 
 
+def flattened(rig):
+    rig.scale = (4, 0.3, 4)
+
+
 def stretched(rig):
     for frame, size in ((1, 1), (60, 3)):
         rig.pose.bones["lower"].scale, rig.pose.bones["hand"].location = (size,) * 3, (size, 0, 1)
@@ -84,7 +88,7 @@ def shared_with_a_giant(rig):
     giant.scale = (3, 3, 3)
 
 
-SETUPS = [scaled, stretched, partly_inheriting, holding_a_pole]
+SETUPS = [scaled, flattened, stretched, partly_inheriting, holding_a_pole]
 
 
 @pytest.mark.parametrize("setup", SETUPS)

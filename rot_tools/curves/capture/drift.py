@@ -45,12 +45,12 @@ class Drift:
         self._drifts = np.zeros((len(requests), len(self._frames)), dtype=np.float32)
 
     def leverage(self) -> tuple[Array, Array]:
-        """For each reduced joint: the distance to its farthest tip, and the most on its chains."""
+        """For each reduced joint: how far a radian can move a tip, and the most on its chains."""
         frames = self._frames[:: len(self._frames) // _REACH_FRAMES + 1]
-        heads, tips = self._old.positions(frames)
+        heads, tips, outer = self._old.positions(frames)
         on_chain = self._carries[[turns(track) for track in self._tracks]].sum(axis=0)
         reach = [
-            length(tips[own] - heads[joint]).max(initial=0)
+            _reach(tips[own] - heads[joint], outer[joint])
             for joint, own in zip(self._joints, self._carries)
         ]
         return np.array(reach), (self._carries * on_chain).max(axis=1, initial=1)
@@ -133,6 +133,16 @@ def reduced_within_drift(
         with progress.stage(*shares[2 * attempt + 1 : 2 * attempt + 3]):
             reduction.refit()
     return reduction.results, worst
+
+
+def _reach(arms: Array, axes: Array) -> float:
+    """The most that a turn of one radian within `axes` moves the ends of `arms`, (tips, n, 3).
+
+    Under uneven scale an arm that lies along a short axis can swing along the longest.
+    """
+    axes = np.nan_to_num(axes)
+    unscaled = np.einsum("...ij,...j->...i", np.linalg.pinv(axes), arms)
+    return float((length(unscaled) * np.linalg.norm(axes, 2, axis=(-2, -1))).max(initial=0))
 
 
 def _measured_frames(joints: Sequence[Joint], reduced: Sequence[Track]) -> Array:

@@ -52,10 +52,14 @@ class Skeleton:
         # (joints, tips): which tips each joint moves
         self.carries = np.repeat(carries, [len(joint.tips) for joint in joints], axis=1)
 
-    def positions(self, frames: Array) -> tuple[Array, Array]:
-        """In the world at n frames: the joints' heads (joints, n, 3), and the tips (tips, n, 3)."""
+    def positions(self, frames: Array) -> tuple[Array, Array, list[Array]]:
+        """In the world at n frames: the joints' heads (joints, n, 3), and the tips (tips, n, 3).
+
+        Third come the axes within which each joint turns, (3, 3) or (n, 3, 3).
+        """
         heads, tips = np.empty((len(self.joints), len(frames), 3)), []
         axes: list[Array] = []
+        outer: list[Array] = []
         for index, joint in enumerate(self.joints):
             when = frames if self._shifts[index] else frames[:1]
             channels = np.repeat(6 * index + np.arange(6), len(when))
@@ -72,9 +76,10 @@ class Skeleton:
             if joint.inheritance:
                 parent = _inherited(parent, axes[joint.inheritance.armature], joint.inheritance)
             own = matrix_from_quaternion(rotation.T) * scale[:, None]
-            axes.append(parent @ (joint.rest[:3, :3] @ own))
+            outer.append(parent @ joint.rest[:3, :3])
+            axes.append(outer[-1] @ own)
             tips += [heads[index] + axes[-1] @ tip for tip in joint.tips]
-        return heads, np.reshape(tips, (-1, len(frames), 3))
+        return heads, np.reshape(tips, (-1, len(frames), 3)), outer
 
 
 def turns(track: Track) -> bool:
