@@ -76,6 +76,15 @@ class Hierarchies:
             found += self._followers.get(owner, ())
         return list(dict.fromkeys(found))
 
+    def layered(self, sources: Iterable[Source]) -> list[Object]:
+        """The objects that play one of these sources beneath or above another action."""
+        found = []
+        for owner, slot in dict.fromkeys((each.target.owner, each.slot) for each in sources):
+            stack = self._catalog.stack(owner)
+            if len({placed.level for _, placed in stack}) > 1 and slot in dict(stack):
+                found.append(owner)
+        return found
+
     def _active(self, owner: Object) -> Slot | None:
         """The slot on top of the object's NLA stack."""
         stack = self._catalog.stack(owner)

@@ -128,6 +128,11 @@ def _within_drift(
                     Code.DRIFT, Target.of(changed[0].target.owner), _unmeasured_text(unmeasured)
                 )
             )
+        text = (
+            "its NLA layers play together, but drift is measured in each action alone; "
+            "check the tips by eye, or bake the NLA first"
+        )
+        warnings += (warning(Code.DRIFT, Target.of(o), text) for o in hierarchies.layered(changed))
     return results, warnings
 
 

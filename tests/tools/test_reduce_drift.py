@@ -10,7 +10,7 @@ import rot_tools
 from ..curves.captures import FRAMES, glide, jitter
 from ..support.playback import go_to
 from ..support.reports import warnings
-from ..support.scenes import assign, key, key_frames, new_object, new_rig, unassign
+from ..support.scenes import add_strip, assign, key, key_frames, new_object, new_rig, unassign
 
 FRAMES, TIMES = FRAMES[:60], np.arange(1, 60, 0.19)
 LIMIT = 0.01
@@ -144,3 +144,12 @@ def test_constraints_are_named_as_beyond_the_measurement():
 def test_a_bad_drift_gets_a_clear_error(drift):
     with pytest.raises((ValueError, TypeError), match="max_drift must be a finite number"):
         rot_tools.reduce([], max_drift=drift)
+
+
+def test_nla_layers_are_named_once_as_beyond_the_measurement():
+    rig = arm()
+    add_strip(rig, unassign(rig))
+    assert not rot_tools.reduce(rig.pose.bones, max_drift=LIMIT, dry_run=True).warnings
+    stretched(rig)
+    (warning,) = rot_tools.reduce(rig.pose.bones, max_drift=LIMIT).warnings
+    assert "NLA layers play together" in warning["message"]
