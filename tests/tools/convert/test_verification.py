@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import rot_tools
+from rot_tools.tools.planning.conversion import obstacles
 
 from ...support.playback import degrees_apart, go_to, play, untouched
 from ...support.reports import refused, warnings
@@ -87,7 +88,8 @@ def test_only_the_targets_to_blame_are_put_back():
     assert len(report.changed) == [thing.rotation_mode for thing in things].count("ZYX") == 5
 
 
-def test_a_target_that_turns_itself_is_put_back():
+def test_a_target_that_turns_itself_is_put_back(monkeypatch):
+    monkeypatch.setattr(obstacles, "source_obstacles", lambda *_: ())  # planning would see it
     thing = key(new_object(), WAVE)
     for frame, mode in ((1, "XYZ"), (6, "ZYX"), (11, "XYZ")):
         thing.rotation_mode = mode
