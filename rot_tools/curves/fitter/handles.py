@@ -14,7 +14,7 @@ from ...rotation.arrays import Array
 from .. import progress
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, SHORTEST_HANDLE, Keys, storable
 from ..modes import angles_apart, rotations_from_values
-from ..playback.segments import bezier, bezier_parameter, bezier_rate
+from ..playback.segments import bezier_cubic, cubic_at, cubic_with_slope, solved
 from ..ragged import chunks, spread, starts_of
 from .sampling import Grid
 from .slopes import Slopes
@@ -106,7 +106,7 @@ class HandleFitter:
         share = (grid.frames[sample] - grid.frames[start][span]) / duration[span]
         base = self.values.take(start, axis=1)
         change = self.values.take(end, axis=1) - base
-        base, full = base.repeat(counts, axis=1), change.repeat(counts, axis=1)
+        base = base.repeat(counts, axis=1)
         wanted = self.values.take(sample, axis=1) - base
 
         ends = ((self.slopes.leaving, start), (self.slopes.arriving, end))
@@ -120,31 +120,39 @@ class HandleFitter:
         bends = along.any()
         shortest = np.clip(1.1 * SHORTEST_HANDLE / duration, _SHORTEST, _THIRD)
 
-        parameter = np.broadcast_to(share, wanted.shape)
+        def at_samples(per_span: Array) -> Array:
+            return per_span.repeat(counts, axis=-1)
+
+        # While handles are a third long, the parameter is the share of the time.
+        parameter, pace = share, np.ones(1)
         for attempt in range(rounds if bends else min(rounds, 1)):
-            (lead, trail), (rise, fall) = reach.repeat(counts, 2), height.repeat(counts, 2)
             if attempt or upright.any():
-                parameter = bezier_parameter(lead, trail, share, parameter, 1e-5)
-            rest = 1 - parameter
-            pull = 3 * parameter * rest * np.array([rest, -parameter])
-            if bends:
-                speed = bezier_rate(rise, fall, full, parameter) / np.maximum(
-                    bezier_rate(lead, trail, 1.0, parameter), 1e-9
-                )
-                pull *= np.where(along.repeat(counts, 2), slopes.repeat(counts, 2) - speed, 1)
-            step = _least_squares(
-                pull, wanted - bezier(rise, fall, full, parameter), firsts, damping
+                time = at_samples(bezier_cubic(reach[0], reach[1], 1.0))
+                parameter = solved(time, share, parameter, 1e-5)
+                pace = cubic_with_slope(time, parameter)[1].clip(3e-9, np.inf)
+            value, rate = cubic_with_slope(
+                at_samples(bezier_cubic(height[0], height[1], change)), parameter
             )
-            longer = np.clip(reach + np.clip(step, -0.25, 0.25), shortest, _LONGEST)
+            # A handle that is `along` grows longer, which moves the curve by its slope less the
+            # curve's own. Any other is raised.
+            pull = at_samples(np.where(along, slopes, 1))
+            pull -= at_samples(along) * (rate / pace)
+            rest = 1 - parameter
+            pull *= 3 * parameter * rest
+            pull[0] *= rest
+            pull[1] *= -parameter
+            step = _least_squares(pull, wanted - value, firsts, damping)
+            longer = (reach + step.clip(-0.25, 0.25)).clip(shortest, _LONGEST)
             reach = np.where(along, longer, reach)
             height = np.where(along, slopes * reach, height + step)
 
         anchors = np.array([grid.frames[start], -grid.frames[end]])[:, None]
         reach = (storable(anchors + reach * duration) - anchors) / duration
         height = np.where(along, slopes * reach, height)
-        (lead, trail), (rise, fall) = reach.repeat(counts, 2), height.repeat(counts, 2)
-        parameter = bezier_parameter(lead, trail, share, parameter, 1e-6)
-        played = rotations_from_values(self.mode, base + bezier(rise, fall, full, parameter))
+        time = at_samples(bezier_cubic(reach[0], reach[1], 1.0))
+        parameter = solved(time, share, parameter, 1e-6)
+        value = cubic_at(at_samples(bezier_cubic(height[0], height[1], change)), parameter)
+        played = rotations_from_values(self.mode, base + value)
         error = angles_apart(played, grid.rotations.take(sample, axis=1))
         return Handles(reach[0], reach[1], height[0], height[1], np.maximum.reduceat(error, firsts))
 

@@ -24,6 +24,7 @@ from ..track import Channel, Track
 
 _MOST_KEYS = 50_000  # of one track, which has to be tried whole: it bounds the memory
 _KEYS_AT_ONCE, _PROBES_AT_ONCE = 8000, 8192
+_GLANCE = 5  # one in so many probes is tried first
 _PEAK = 1.05  # times the highest probe: the most that a smooth error rises between probes
 _MOST_ERROR = 0.96  # of the tolerance: the rest is for Blender's rounding
 _SHARES = (0.6, 0.2, 0.05)  # see `_culprits`: each round fixes more keys, so that there are few
@@ -139,6 +140,7 @@ class _Trial:
             track_index = self.stretches.track_index[stretch[part]]
             wanted[:, part] = self.motion.rotations(track_index, frames[part])
         spare = np.maximum(self.limits - self.fit_errors, 0) / self.width
+        limits, glance = self.limits[self.fit_of_stretch], np.arange(len(frames)) % _GLANCE == 0
         keys, errors, shares = self.fitted, np.zeros(len(self.leaving)), iter(_SHARES)
         while True:
             progress.tick()
@@ -149,10 +151,14 @@ class _Trial:
             measured = tried.any(axis=(0, 1))
             errors[changed | ~measured] = 0
             segments = Segments(keys, self.ends[1])
-            for part in _parts(np.flatnonzero((changed & measured)[stretch])):
-                played = self._rotations(segments, stretch[part], frames[part])
-                np.maximum.at(errors, stretch[part], _PEAK * angles_apart(played, wanted[:, part]))
-            strays = np.flatnonzero(errors > self.limits[self.fit_of_stretch])
+            # One probe is enough to show that a stretch strays, so a few are tried first.
+            for chosen in (glance, ~glance):
+                unsure = changed & measured & (errors <= limits)
+                for part in _parts(np.flatnonzero(unsure[stretch] & chosen)):
+                    played = self._rotations(segments, stretch[part], frames[part])
+                    misses = angles_apart(played, wanted.take(part, axis=1))
+                    np.maximum.at(errors, stretch[part], _PEAK * misses)
+            strays = np.flatnonzero(errors > limits)
             drifts = (self._drift(keys) > spare).reshape(2, -1)
             if not len(strays) and not drifts.any():
                 return keys, errors

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -57,8 +58,22 @@ class KeyedMotion:
 
     def values(self, track_index: Array, frames: Array, width: int) -> Array:
         """The channel values (width, n) of tracks that have `width` channels."""
-        channel = self._channels(track_index, width)
-        return self.table.values(channel, np.tile(frames, width)).reshape(width, -1)
+        channel, in_step = self._channels(track_index, width), self._in_step.take(track_index)
+        if in_step.all():
+            return self.table.values(channel, frames)
+        values = np.empty(channel.shape)
+        values[:, in_step] = self.table.values(channel[:, in_step], frames[in_step])
+        apart = np.flatnonzero(~in_step)
+        singly = self.table.values(channel[:, apart].ravel(), np.tile(frames[apart], width))
+        values[:, apart] = singly.reshape(width, -1)
+        return values
+
+    @cached_property
+    def _in_step(self) -> Array:
+        """For each variant, whether one search for a frame serves all its channels, as is usual."""
+        widths = np.diff(self.first_channel, append=len(self.table.channels))
+        in_step = self.table.in_step(self.first_channel.repeat(widths))
+        return np.logical_and.reduceat(in_step, self.first_channel)
 
     def rotations(self, track_index: Array, frames: Array) -> Array:
         variant = self._variants(track_index, frames)
@@ -74,7 +89,7 @@ class KeyedMotion:
         values = self.values(variant, frames, channel_count(mode))
         if mode == QUATERNION and (tiny := np.flatnonzero(lengths(values) < 1e-5)).size:
             # Halfway between q and -q, only Blender's own rounding decides what is shown.
-            channel, when = self._channels(variant[tiny], 4), np.tile(frames[tiny], 4)
+            channel, when = self._channels(variant[tiny], 4).ravel(), np.tile(frames[tiny], 4)
             played = self.table.played(channel, when, values[:, tiny].ravel())
             values[:, tiny] = played.reshape(4, -1)
         return rotations_from_values(mode, values)
@@ -118,7 +133,7 @@ class KeyedMotion:
         return Pieces(interpolation, easing, dynamics, travel, steps, smooth)
 
     def _channels(self, variant: Array, width: int) -> Array:
-        return (self.first_channel[variant] + np.arange(width)[:, None]).ravel()
+        return self.first_channel.take(variant) + np.arange(width)[:, None]
 
     def _variants(self, track_index: Array, frames: Array) -> Array:
         variant = track_index

@@ -1,5 +1,7 @@
 """The stretch of a curve between two keys, evaluated as Blender evaluates it."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ...rotation.arrays import Array
@@ -7,6 +9,7 @@ from ..keys import BEZIER, CONSTANT, EASING, KEY, LEFT, RIGHT, Keys
 from .easing import eased_change
 
 _SOLVED = 1e-8
+_MOST_BEND = 6  # half the second derivative of a segment's time, with handles inside the segment
 
 
 class Segments:
@@ -33,22 +36,47 @@ class Segments:
         self.trail[curved], self.fall[curved] = _within(arriving, self.length[curved])
 
     def values(self, index: Array, frames: Array) -> Array:
-        share = (frames - self.start[index]) / self.length[index]
-        moved = share * self.change[index]
-        kinds = self.kind[index]
-        for kind in self._kinds[self._kinds >= BEZIER]:
-            chosen = np.flatnonzero(kinds == kind)
-            if len(chosen):
-                moved[chosen] = self._curved(kind, index[chosen], share[chosen])
-        return self.value[index] + moved
+        """The values on n frames, in the shape of `index`, which has each frame's segment.
 
-    def _curved(self, kind: int, index: Array, share: Array) -> Array:
-        change = self.change[index]
-        if kind == BEZIER:
-            parameter = bezier_parameter(self.lead[index], self.trail[index], share, share)
-            return bezier(self.rise[index], self.fall[index], change, parameter)
+        It is (n,), or (curves, n) where the segments in each column have the same `timing`.
+        """
+        first = index[0] if index.ndim > 1 else index
+        share = (frames - self.start.take(first)) / self.length.take(first)
+        kinds = self.kind.take(first)
+        if BEZIER in self._kinds:
+            parameter, curved = share.copy(), np.flatnonzero(kinds == BEZIER)
+            own, used = first.take(curved), share.take(curved)
+            parameter[curved] = bezier_parameter(
+                self.lead.take(own), self.trail.take(own), used, used
+            )
+            moved = cubic_at(self._cubics.take(index, axis=1), parameter)
+        else:
+            moved = share * self.change.take(index)
+        for kind in self._kinds[self._kinds > BEZIER]:
+            if (eased := np.broadcast_to(kinds == kind, index.shape)).any():
+                moved[eased] = self._eased(
+                    kind, index[eased], np.broadcast_to(share, index.shape)[eased]
+                )
+        moved += self.value.take(index)
+        return moved
+
+    @property
+    def timing(self) -> tuple[Array, ...]:
+        """For each segment, all that decides how far along it a frame is."""
+        return self.start, self.kind, self.lead, self.trail
+
+    @cached_property
+    def _cubics(self) -> Array:
+        """(3, n): how each value changes with the parameter. All but Beziers are straight."""
+        cubics = bezier_cubic(self.rise, self.fall, self.change)
+        straight = self.kind != BEZIER
+        cubics[:, straight] = 0
+        cubics[0, straight] = self.change[straight]
+        return cubics
+
+    def _eased(self, kind: int, index: Array, share: Array) -> Array:
         easing, dynamics = self.keys.flags[EASING, index], self.keys.dynamics[:, index]
-        return eased_change(kind, easing, share, self.length[index], change, dynamics)
+        return eased_change(kind, easing, share, self.length[index], self.change[index], dynamics)
 
 
 def _within(handles: Array, length: Array) -> tuple[Array, Array]:
@@ -71,54 +99,75 @@ def bezier_rate(rise: Array, fall: Array, change: Array | float, parameter: Arra
     return rest * (rest * rise + 2 * parameter * (change - rise - fall)) + parameter**2 * fall
 
 
-def bezier_parameter(
-    lead: Array, trail: Array, share: Array, guess: Array, precision: float = _SOLVED
-) -> Array:
+def bezier_cubic(rise: Array, fall: Array, change: Array | float) -> Array:
+    """(3, ...): `bezier` as the factors of the parameter, of its square and of its cube."""
+    linear = 3 * rise
+    cube = linear + 3 * fall - 2 * change
+    return np.array([linear, change - linear - cube, cube])
+
+
+def cubic_at(cubic: Array, parameter: Array) -> Array:
+    """The value of a cubic from `bezier_cubic`."""
+    value = cubic[2] * parameter
+    value += cubic[1]
+    value *= parameter
+    value += cubic[0]
+    value *= parameter
+    return value
+
+
+def cubic_with_slope(cubic: Array, parameter: Array) -> tuple[Array, Array]:
+    """Its value and its derivative, worked out in place since new arrays take longer."""
+    slope = cubic[2] * parameter
+    value = slope + cubic[1]
+    slope += value
+    slope *= parameter
+    value *= parameter
+    value += cubic[0]
+    slope += value
+    value *= parameter
+    return value, slope
+
+
+def bezier_parameter(lead: Array, trail: Array, share: Array, guess: Array) -> Array:
     """The parameter (0 to 1) at which a Bezier segment has used this share of its time."""
-    linear = 3 * lead
-    cubic = linear + 3 * trail - 2
-    square = 1 - linear - cubic
-    return _newton(linear, square, cubic, share, guess, precision, 8)
+    return solved(bezier_cubic(lead, trail, 1.0), share, guess)
 
 
-def _newton(
-    linear: Array,
-    square: Array,
-    cubic: Array,
-    share: Array,
-    guess: Array,
-    precision: float,
-    rounds: int,
+def solved(
+    cubic: Array, share: Array, guess: Array, precision: float = _SOLVED, rounds: int = 8
 ) -> Array:
-    """Solve the cubic. Once few are unsolved, it goes on with those alone."""
-    parameter = guess
-    for left in range(rounds, -1, -1):
-        leading = cubic * parameter
-        inner = leading + square
-        mean_slope = inner * parameter + linear
-        miss = mean_slope * parameter - share
-        unsolved = np.abs(miss) > precision
+    """Where a cubic that rises from 0 to 1 reaches `share`, by Newton's method.
+
+    Once few are unsolved, it goes on with those alone.
+    """
+    # A step leaves a miss of its own square times half the cubic's second derivative.
+    parameter, last_step = guess, (precision / _MOST_BEND) ** 0.5
+    while True:
+        step, slope = cubic_with_slope(cubic, parameter)
+        step -= share
+        step /= slope.clip(precision / last_step, np.inf, out=slope)
+        parameter = (parameter - step).clip(0, 1)
+        unsolved, rounds = np.abs(step, out=step) > last_step, rounds - 1
         if not (count := np.count_nonzero(unsolved)):
             return parameter
-        if not left or 3 * count + 1000 < unsolved.size:
+        if not rounds or 3 * count + 1000 < unsolved.size:
             break
-        slope = np.maximum((inner + leading) * parameter + mean_slope, 1e-3)
-        parameter = np.minimum(np.maximum(parameter - miss / slope, 0), 1)
-    index, parameter = np.flatnonzero(unsolved), parameter.copy()
-    terms = linear.take(index), square.take(index), cubic.take(index)
+    index = np.flatnonzero(unsolved)
+    cubic = cubic.reshape(3, -1).take(index, axis=1)
     share = share.take(index % share.size)  # it may be one row for all channels
-    if left:
-        parameter.put(index, _newton(*terms, share, parameter.take(index), precision, left))
+    if rounds:
+        parameter.put(index, solved(cubic, share, parameter.take(index), precision, rounds))
     else:
-        parameter.put(index, _bisect(*terms, share))
+        parameter.put(index, _bisect(cubic, share))
     return parameter
 
 
-def _bisect(linear: Array, square: Array, cubic: Array, share: Array) -> Array:
+def _bisect(cubic: Array, share: Array) -> Array:
     """The parameter by bisection, for vertical handles, where Newton's method stalls."""
     low = np.zeros(len(share))
     for halving in range(1, 31):
         middle = low + 0.5**halving
-        early = ((cubic * middle + square) * middle + linear) * middle <= share
+        early = cubic_at(cubic, middle) <= share
         low = np.where(early, middle, low)
     return np.where(share > 0, low, 0)

@@ -45,16 +45,35 @@ class CurveTable:
         self._any_opaque = np.isfinite(self.detail).any()
 
     def values(self, channel: Array, frames: Array) -> Array:
+        """`channel` may also be (rows, n), if the channels in each column are `in_step`."""
         progress.tick()
-        local, offset = self._cycled(channel, frames)
-        inside, index = self.timeline.locate(channel, local)
-        values = self.segments.values(index, inside) + offset
-        if self._any_slope:
-            values += (local - inside) * self._slopes[(local > inside).astype(int), channel]
+        timeline, first = self.timeline, channel[0] if channel.ndim > 1 else channel
+        local, offsets = self._cycled(first, frames)
+        inside, index = timeline.locate(first, local)
+        if channel.ndim > 1:
+            index = timeline.first.take(channel) + (index - timeline.first.take(first))
+        values = self.segments.values(index, inside)
+        if offsets is not None:
+            gains = self.segments.value[timeline.last] - self.segments.value[timeline.first]
+            values += offsets * gains.take(channel)
+        if self._any_slope and (beyond := local - inside).any():
+            values += beyond * self._slopes.take(channel + len(self.channels) * (beyond > 0))
         if self._any_opaque:
-            opaque = np.flatnonzero(np.isfinite(self.detail[channel]))
-            values[opaque] = self.played(channel[opaque], frames[opaque], values[opaque])
+            opaque = np.isfinite(self.detail[channel])
+            when = np.broadcast_to(frames, channel.shape)[opaque]
+            values[opaque] = self.played(channel[opaque], when, values[opaque])
         return values
+
+    def in_step(self, leaders: Array) -> Array:
+        """Whether each channel has the same key frames, timing and cycle as its leader."""
+        timeline = self.timeline
+        counts = timeline.last - timeline.first + 1
+        shifts = np.where(counts == counts[leaders], timeline.first[leaders] - timeline.first, 0)
+        counterpart = np.arange(counts.sum()) + shifts.repeat(counts)
+        same = np.all([row == row.take(counterpart) for row in self.segments.timing], axis=0)
+        settings = np.vstack([counts, self._cycle_modes, self._cycle_counts])
+        alike = (settings == settings.take(leaders, axis=1)).all(axis=0)
+        return alike & np.logical_and.reduceat(same, timeline.first)
 
     def played(self, channel: Array, frames: Array, estimate: Array) -> Array:
         """The values from Blender's own evaluation, or `estimate` where a channel has none."""
@@ -94,15 +113,18 @@ class CurveTable:
         """Whether a cycle plays anywhere between these frames."""
         return (start < self._cycle_bounds[0][channel]) | (end > self._cycle_bounds[1][channel])
 
-    def _cycled(self, channel: Array, frames: Array) -> tuple[Array, Array | float]:
-        """The frames brought back among the keys by Cycles modifiers, and the offset gained."""
+    def _cycled(self, channel: Array, frames: Array) -> tuple[Array, Array | None]:
+        """The frames brought back among the keys by Cycles modifiers, and the offsets gained.
+
+        One offset is the last key's value less the first's. They are None where nothing repeats.
+        """
         if not self._any_cycle:
-            return frames, 0.0
+            return frames, None
         if not (index := np.flatnonzero(self._repeats(channel, frames, frames))).size:
-            return frames, 0.0
-        local, offset = frames.astype(np.float64), np.zeros(len(frames))
-        local[index], offset[index] = self._into_cycle(channel[index], frames[index])
-        return local, offset
+            return frames, None
+        local, offsets = frames.astype(np.float64), np.zeros(len(frames))
+        local[index], offsets[index] = self._into_cycle(channel[index], frames[index])
+        return local, offsets
 
     def _into_cycle(self, channel: Array, frames: Array) -> tuple[Array, Array]:
         timeline = self.timeline
@@ -116,10 +138,7 @@ class CurveTable:
         number = np.where(active, np.ceil(cycles), 0) * np.where(after, 1, -1)
         local = frames - number * period
         local = np.where((mode == _MIRROR) & (number % 2 == 1), start + end - local, local)
-        value = self.segments.value
-        gain = value[timeline.last[channel]] - value[timeline.first[channel]]
-        offset = number * gain * (mode == _OFFSET)
-        return np.where(active, np.clip(local, start, end), frames), offset
+        return np.where(active, np.clip(local, start, end), frames), number * (mode == _OFFSET)
 
 
 def with_modifiers(keyed: Track, modified: Track) -> Track:
