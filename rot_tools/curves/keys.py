@@ -87,6 +87,12 @@ class Keys:
         return self.flags[INTERPOLATION]
 
     @property
+    def level(self) -> bool:
+        """Whether all keys have one value. On a few keys, bytes compare faster than arrays."""
+        values = self.points[KEY, :, 1].tobytes()
+        return values[4:] == values[:-4]
+
+    @property
     def stubby(self) -> Array:
         """Which keys have a handle so short that Blender would stretch it."""
         return (np.abs(self.points[LEFT:, :, 0] - self.frames) < SHORTEST_HANDLE).any(axis=0)

@@ -60,12 +60,12 @@ class Channel:
         return self._slope(0, 1, LEFT), self._slope(-1, -2, RIGHT)
 
     def _slope(self, end: int, neighbour: int, side: int) -> float:
-        kind, points = self.keys.flags.item(INTERPOLATION, end), self.keys.points
+        kind, point = self.keys.flags.item(INTERPOLATION, end), self.keys.points.item
         if kind == CONSTANT or (kind == LINEAR and len(self.keys) == 1):
             return 0.0
-        other = points[KEY, neighbour] if kind == LINEAR else points[side, end]
-        (frame, value), (other_frame, other_value) = points[KEY, end].tolist(), other.tolist()
-        return (other_value - value) / (other_frame - frame) if other_frame != frame else 0.0
+        row, other = (KEY, neighbour) if kind == LINEAR else (side, end)
+        run = point(row, other, 0) - point(KEY, end, 0)
+        return (point(row, other, 1) - point(KEY, end, 1)) / run if run else 0.0
 
     def moves(self) -> bool:
         if self.opaque or any(self.slopes()):

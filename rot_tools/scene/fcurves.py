@@ -22,6 +22,7 @@ _DYNAMICS = ("back", "amplitude", "period")
 # Positions and selections take some forty times as long to read and write as other properties.
 # So on curves with more keys than this, handles that Blender can work out itself are left out.
 _DENSE = 256
+_HANDFUL = 6  # up to so many keys, their properties are read faster key by key
 _FEW = 1 / 16  # below this share of the keys, setting them one by one beats setting all at once
 _HANDLE_ROWS = 4  # the position and the selection of both handles
 
@@ -37,6 +38,10 @@ class Settings(NamedTuple):
 
 
 _read_settings = attrgetter(*Settings._fields)
+_shared_settings = cache(Settings._make)  # there are few, and making one is slow
+_read_style = attrgetter(*_FLAGS, *_DYNAMICS)  # all of a key but its points
+
+KnownKeys = dict[object, Keys]
 
 
 @dataclass(slots=True)
@@ -54,30 +59,53 @@ def evaluate(curve: FCurve, frames: Array) -> Array:
     return np.nan_to_num([*map(curve.evaluate, frames.tolist())], posinf=1e30, neginf=-1e30)
 
 
-def read_curve(curve: FCurve, known: dict[bytes, Keys] | None = None) -> CurveState:
+def read_curve(curve: FCurve, known: KnownKeys | None = None) -> CurveState:
     """The curve's state. Short curves with equal keys share one Keys, which `known` caches."""
-    keys, lean = _read_keys(curve.keyframe_points, {} if known is None else known)
-    if sampled := not keys.flags.size and len(curve.sampled_points) > 0:
+    keyframes = curve.keyframe_points
+    count, known = len(keyframes), {} if known is None else known
+    if count > _DENSE:
+        keys, lean = _read_dense_keys(keyframes)
+    else:
+        keys, lean = _read_keys(keyframes, count, known), False
+    if sampled := not count and len(curve.sampled_points) > 0:
         points = np.empty(2 * len(curve.sampled_points), dtype=np.float32)
         curve.sampled_points.foreach_get("co", points)
         keys = Keys.plain(points[::2], points[1::2])
-    settings, group = Settings._make(_read_settings(curve)), curve.group
+    settings, group, stack = _shared_settings(_read_settings(curve)), curve.group, curve.modifiers
     color = curve.color[:] if settings.color_mode == "CUSTOM" else None
-    modifiers = tuple(map(Modifier.read, curve.modifiers)) if len(curve.modifiers) else ()
+    modifiers = tuple(map(Modifier.read, stack[:])) if len(stack) else ()
     name = None if group is None else group.name
     return CurveState(keys, settings, name, color, modifiers, sampled, lean)
 
 
-def _read_keys(keyframes: FCurveKeyframePoints, known: dict[bytes, Keys]) -> tuple[Keys, bool]:
-    count, get = len(keyframes), keyframes.foreach_get
-    if count <= _DENSE:
-        keys, rows, memory = _reused_rows(count)
-        for name, row in rows:
-            get(name, row)
-        if (content := memory.tobytes()) not in known:
-            known[content] = keys.copy()
-        return known[content], False
-    keys, rows, _ = _empty_rows(count)
+def _read_keys(keyframes: FCurveKeyframePoints, count: int, known: KnownKeys) -> Keys:
+    """`known` holds keys by their content, and by their style: all of it but the points."""
+    get, (blank, rows) = keyframes.foreach_get, _reused_rows(count)
+    if count <= _HANDFUL:
+        style: object = tuple(map(_read_style, keyframes[:]))
+    else:
+        style = _filled_style(keyframes, count).flags.tobytes(), blank.dynamics.tobytes()
+    if (model := known.get(style)) is None:
+        model = known[style] = _filled_style(keyframes, count).copy()
+    for name in _POINTS:
+        get(name, rows[name])
+    if (keys := known.get(content := (model, blank.points.tobytes()))) is None:
+        keys = known[content] = Keys(blank.points.copy(), model.flags, model.dynamics)
+    return keys
+
+
+def _filled_style(keyframes: FCurveKeyframePoints, count: int) -> Keys:
+    """The reused keys of this length, with the flags and dynamics of these."""
+    blank, rows = _reused_rows(count)
+    for name in _FLAGS + _DYNAMICS:
+        keyframes.foreach_get(name, rows[name])
+    return blank
+
+
+def _read_dense_keys(keyframes: FCurveKeyframePoints) -> tuple[Keys, bool]:
+    """The keys, and whether their handles were left out."""
+    get, (keys, by_name) = keyframes.foreach_get, _empty_rows(len(keyframes))
+    rows = [*by_name.items()]
     for name, row in rows[:-_HANDLE_ROWS]:
         get(name, row)
     if keys.interpolation.max() <= LINEAR and keys.automatic.all():
@@ -88,16 +116,15 @@ def _read_keys(keyframes: FCurveKeyframePoints, known: dict[bytes, Keys]) -> tup
     return keys, False
 
 
-def _empty_rows(count: int) -> tuple[Keys, list[tuple[str, memoryview]], Array]:
-    """Blank keys, a buffer into them for each property (handles last), and their memory."""
-    memory = np.empty((11, count), np.float32)
-    points, dynamics = memory[:6].reshape(3, 2 * count), memory[6:9]
-    flags = memory[9:].view(np.uint8).reshape(8, count)
+def _empty_rows(count: int) -> tuple[Keys, dict[str, memoryview]]:
+    """Blank keys, and a buffer into them for each property (handles last)."""
+    points, dynamics = np.empty((3, 2 * count), np.float32), np.empty((3, count), np.float32)
+    flags = np.empty((8, count), np.uint8)
     rows: list[tuple[str, Array]] = [*zip(_ENUMS, flags), *zip(_DYNAMICS, dynamics)]
     for pair in zip(zip(_POINTS, points), zip(_SELECTIONS, flags[SELECTED:].view(bool))):
         rows += pair
     keys = Keys(points.reshape(3, count, 2), flags, dynamics)
-    return keys, [(name, row.data) for name, row in rows], memory
+    return keys, {name: row.data for name, row in rows}
 
 
 # On a short curve, making the rows would take a third as long as filling them.
@@ -113,39 +140,57 @@ def write_curve(curve: FCurve, state: CurveState, old: CurveState | None = None)
         old = None
         if len(curve.sampled_points):
             curve.convert_to_keyframes(0, 1)
-    settings = old.settings if old else _read_settings(curve)
-    if settings != state.settings:
-        for name, was, value in zip(Settings._fields, settings, state.settings):
-            if was != value:
-                setattr(curve, name, value)
+    settings = old.settings if old else _shared_settings(_read_settings(curve))
+    for name, value in _changed_settings(settings, state.settings):
+        setattr(curve, name, value)
     if state.color:
         curve.color = state.color
-    new_modifiers = old is None or old.modifiers != state.modifiers or state.sampled
-    if new_modifiers:
+    keys, old_keys = state.keys, old.keys if old else None
+    if old is None or old.modifiers != state.modifiers or state.sampled:
         for present in list(curve.modifiers):
             curve.modifiers.remove(present)
-    if state.sampled:
-        _write_keys(curve.keyframe_points, state.keys, None)
-        curve.convert_to_samples(int(state.keys.frames[0]), int(state.keys.frames[-1]) + 1)
-    # Before the keys, since adding a cycle moves automatic handles.
-    for modifier in state.modifiers if new_modifiers else ():
-        modifier.add_to(curve)
+        if state.sampled:
+            _write_keys(curve.keyframe_points, keys, None)
+            curve.convert_to_samples(int(keys.frames[0]), int(keys.frames[-1]) + 1)
+        # Before the keys, since adding a cycle moves automatic handles.
+        for modifier in state.modifiers:
+            modifier.add_to(curve)
+    elif old.keys.same_as(keys):
+        return
     if not state.sampled:
-        same_length = old and old.keys.flags.shape == state.keys.flags.shape
-        if not (old and same_length):
-            _write_keys(curve.keyframe_points, state.keys, None)
-        elif new_modifiers or not old.keys.same_as(state.keys):
-            _write_keys(curve.keyframe_points, state.keys, old.keys)
+        _write_keys(curve.keyframe_points, keys, old_keys)
+
+
+@cache
+def _changed_settings(old: Settings, new: Settings) -> list[tuple[str, object]]:
+    return [(name, value) for name, was, value in zip(Settings._fields, old, new) if was != value]
 
 
 def _write_keys(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -> None:
     count, put = len(keys), keyframes.foreach_set
-    if old is None:
+    if old is None or len(old) != count:
+        old = None
         keyframes.clear()
         keyframes.add(count)
     if not count:
         return
-    flags = keys.flags.tobytes()
+    if old is None or keys.flags is not old.flags:
+        _write_flags(keyframes, keys, old)
+    if old is None or keys.dynamics.tobytes() != old.dynamics.tobytes():
+        for row, name in enumerate(_DYNAMICS):
+            put(name, keys.dynamics[row].ravel())
+    points = keys.points.ravel()
+    rows, size = points.data, 2 * count
+    put("co", rows[:size])
+    if math.isnan(points.dot(points)):
+        _write_some_handles(keyframes, keys)
+    else:
+        put("handle_left", rows[size:-size])
+        put("handle_right", rows[-size:])
+
+
+def _write_flags(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -> None:
+    count, flags = len(keys), keys.flags.tobytes()
     # New keys are selected. Their other flags count as 255, which no flag is, so all get written.
     old_flags = (
         old.flags.tobytes()
@@ -158,21 +203,11 @@ def _write_keys(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -
             continue
         values = keys.flags[row].ravel()
         if row < SELECTED:
-            put(name, values)
+            keyframes.foreach_set(name, values)
         elif count * _FEW <= 1:
-            put(name, values.view(bool))
+            keyframes.foreach_set(name, values.view(bool))
         else:
             _write_selection(keyframes, name, values.view(bool), old_flags[start:end])
-    if old is None or keys.dynamics.tobytes() != old.dynamics.tobytes():
-        for row, name in enumerate(_DYNAMICS):
-            put(name, keys.dynamics[row].ravel())
-    points = np.ascontiguousarray(keys.points).reshape(3, -1)
-    put("co", points[KEY])
-    if math.isnan(np.vdot(points, points)):
-        _write_some_handles(keyframes, keys)
-    else:
-        put("handle_left", points[LEFT])
-        put("handle_right", points[RIGHT])
 
 
 def _write_selection(keyframes: FCurveKeyframePoints, name: str, new: Array, old: bytes) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 from bpy.types import FCurve, FModifier, FModifierEnvelope
@@ -19,7 +20,7 @@ _SETTINGS: dict[str, list[str]] = {}  # their names by type, as listing them is 
 _COARSEST_DETAIL = 0.25  # frames
 
 
-@dataclass(slots=True)
+@dataclass
 class Modifier:
     kind: FmodifierTypeItems
     settings: dict[str, Any]
@@ -60,7 +61,7 @@ class Modifier:
     def active(self) -> bool:
         return self.valid and not self.settings.get("mute")
 
-    @property
+    @cached_property
     def finite(self) -> bool:
         values = (*self.settings.values(), *self.envelope)
         numbers = [v for v in values if isinstance(v, float)]
@@ -78,7 +79,7 @@ class Modifier:
         """A key that is equal for modifiers that do the same to a curve."""
         return self.kind, *(item for item in self.settings.items() if item[0] not in _DISPLAY_ONLY)
 
-    @property
+    @cached_property
     def cycle(self) -> Cycle | None:
         """What it does, if it is a Cycles modifier at full strength on all frames."""
         settings = self.settings

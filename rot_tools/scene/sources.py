@@ -62,7 +62,7 @@ class Source:
         modes = [mode for _, mode in self.modes]
         return [*modes, self.later_mode] if self.later_mode else modes
 
-    @property
+    @cached_property
     def identity(self) -> Identity:
         """The same for all targets that play these very curves."""
         return self.slot, self.target.bone, self.prefix
@@ -207,17 +207,15 @@ def _track(source: Source, mode: str) -> Track:
     curves, used = source.curves_of(rotation_property(mode, source.prefix)), source.used_curves
     by_index = {curve.index: curve for curve in curves if curve in used}
     rest = rest_values(mode)
-    if any(index not in by_index for index in range(len(rest))):
+    if not by_index.keys() >= set(range(len(rest))):
         rest = unkeyed_values(source.catalog, source.target, source.slot, mode, source.prefix)[0]
         if not all(np.isfinite(value) for i, value in enumerate(rest) if i not in by_index):
             raise CurveError("an unkeyed rotation channel is not a number; type a value into it")
-    return Track(
-        mode,
-        tuple(
-            _channel(source, by_index[index]) if index in by_index else Channel.still(value)
-            for index, value in enumerate(rest)
-        ),
-    )
+    channels = [
+        _channel(source, by_index[index]) if index in by_index else Channel.still(value)
+        for index, value in enumerate(rest)
+    ]
+    return Track(mode, tuple(channels))
 
 
 def _channel(source: Source, curve: Curve) -> Channel:
@@ -225,8 +223,8 @@ def _channel(source: Source, curve: Curve) -> Channel:
     if state.modifiers or keys not in sound:
         sound.add(keys := vetted(state, curve.fcurve))
     extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
-    channel = Channel(keys, 0.0, extrapolates, None, partial(evaluate, curve.fcurve))
-    channel.auto_smoothing, channel.sampled = state.settings.auto_smoothing, state.sampled
+    playback, smoothing = partial(evaluate, curve.fcurve), state.settings.auto_smoothing
+    channel = Channel(keys, 0.0, extrapolates, None, playback, None, smoothing, state.sampled)
     if state.modifiers:
         channel.cycle = state.modifiers[0].cycle
         others = _other_modifiers(state)
@@ -247,7 +245,7 @@ def _other_modifiers(state: CurveState) -> list[Modifier]:
 
 def _shared_stepping(curves: list[Curve]) -> tuple[Modifier, ...]:
     """The Stepped modifiers that all curves share. They only retime, so they suit any mode."""
-    if not any(curve.state.modifiers for curve in curves):
+    if not curves or not _other_modifiers(curves[0].state):
         return ()
     stacks = [_other_modifiers(curve.state) for curve in curves]
     alike = len({tuple(modifier.effect for modifier in stack) for stack in stacks}) == 1

@@ -21,15 +21,15 @@ def replace_track(edit: Edit, source: Source, track: Track) -> None:
     path, models = source.target.path(name), source.played_curves
     in_place = {curve.index: curve for curve in source.curves_of(name)}
     leftovers = dict.fromkeys((*models, *source.curves_of(name)))
+    by_axis = _by_axis(source, track.mode)
+    # Reusing a curve is quickest. If one must be added, all are new, to be listed together.
+    reuses = len(models) >= len(track.channels) and len(source.modes) == 1
     for index, channel in enumerate(track.channels):
-        model = _same_axis(source, track.mode, index)
+        model, old = by_axis.get(index), in_place.get(index)
         state = _new_state(source, model, track.mode, channel)
-        old = in_place.get(index)
-        # Reusing a curve is quickest. If one must be added, all are new, to be listed together.
-        if not old and model and len(models) >= len(track.channels) and len(source.modes) == 1:
-            old = model if model.state.group == state.group else None
-            if old:
-                edit.move(old.fcurve, path, index)
+        if not old and model and reuses and model.state.group == state.group:
+            old = model
+            edit.move(old.fcurve, path, index)
         if old:
             edit.rewrite(source.slot, old.fcurve, old.state, state)
             if old.state.group != state.group and source.slot.groups_matter:
@@ -100,18 +100,19 @@ def set_mode(edit: Edit, target: Target, mode: str, poses: dict[str, tuple[float
         edit.set(target.struct, rotation_property(mode, prefix), values)
 
 
-def _same_axis(source: Source, mode: str, index: int) -> Curve | None:
-    """The old curve for the same one of W, X, Y and Z."""
-    index += (source.mode not in EULER_ORDERS) - (mode not in EULER_ORDERS)
-    return next((curve for curve in source.played_curves if curve.index == index), None)
+def _by_axis(source: Source, mode: str) -> dict[int, Curve]:
+    """By a channel's index in this mode, the old curve for the same one of W, X, Y and Z."""
+    shift = (source.mode not in EULER_ORDERS) - (mode not in EULER_ORDERS)
+    return {curve.index - shift: curve for curve in reversed(source.played_curves)}
 
 
 def _new_state(source: Source, model: Curve | None, mode: str, channel: Channel) -> CurveState:
     """The channel as a curve with the settings of `model`, or else of the source's curves."""
     others = source.played_curves
-    like = CurveState(channel.keys, Settings(), source.target.bone)
     if model or others:
         like = (model or others[0]).state
+    else:
+        like = CurveState(channel.keys, Settings(), source.target.bone)
     _, _, lock, hide, select, color_mode, smoothing = like.settings
     group = like.group
     if not model and others:

@@ -88,6 +88,8 @@ class HandleFitter:
         self, start: Array, end: Array, rounds: int, most_samples: int | None = None
     ) -> Handles:
         found = Handles.empty(len(self.values), len(start))
+        if not len(start):
+            return found
         counts = (end - start).clip(0, most_samples)
         for part in chunks(counts + 1, _SAMPLES_AT_ONCE):
             found.put(part, self._fit(start[part], end[part], counts[part], rounds))

@@ -9,7 +9,7 @@ from ...rotation.arrays import Array
 from ..choices import AXIS_ANGLE, FEWEST, FIT, QUATERNION
 from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, MARKS, MERGE_DISTANCE, Keys
 from ..limits import WIDEST_TURN
-from ..modes import angle_channels, angles_apart, dots, is_spin, rotations_from_values, unflipping
+from ..modes import angle_channels, angles_apart, dots, is_spin, lengths, rotations_from_values, unflipping
 from ..playback.segments import Segments
 from ..ragged import latest, opens_run, spread, starts_of
 from .channel_values import Series, continuous_values, nearest_values
@@ -17,6 +17,7 @@ from .handles import HandleFitter, Handles, keys_with_handles
 from .key_search import KeySearch
 from .sampling import SAME_POSE, Grid, Sampler
 
+_NO_FLIP = np.pi / 2**0.5  # half the least distance between two sets of angles for one rotation
 _AIM = 0.94  # of the tolerance: the rest is for what lies between the samples
 
 
@@ -153,7 +154,9 @@ class KeyPlacer:
         thins = self.placement == FEWEST
 
         def fits(first: Array, last: Array) -> Array:
-            return fitter.fits(first, last, noisy=thins) & ~self._looks_flipped(fitter, first, last)
+            fit = fitter.fits(first, last, noisy=thins)
+            fit[fit] = ~self._looks_flipped(fitter, first[fit], last[fit])
+            return fit
 
         return KeySearch(fitter.grid, fits, on_source_keys=thins).find(start, end)
 
@@ -162,7 +165,7 @@ class KeyPlacer:
         grid, before, after = fitter.grid, fitter.values[:, start], fitter.values[:, end]
         if self.mode == QUATERNION:
             return dots(before, after) < np.cos(WIDEST_TURN / 2)
-        if self.mode != AXIS_ANGLE and np.abs(after - before).max(initial=0) < np.pi / 2:
+        if self.mode != AXIS_ANGLE and lengths(after - before).max(initial=0) < _NO_FLIP:
             return np.zeros(len(start), dtype=bool)
         spins, angles = np.zeros(before.shape, dtype=bool), angle_channels(self.mode)
         spins[angles] = is_spin((after - before)[angles], grid.frames[end] - grid.frames[start])

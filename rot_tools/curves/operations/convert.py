@@ -162,13 +162,14 @@ def _held_poses(tracks: Sequence[Track], mode: str) -> dict[int, FittedTrack]:
     rotations = rotations_from_values(old_mode, poses.astype(np.float64))
     values = values_from_poses(mode, rotations).astype(np.float32) + 0  # no -0.0
     errors = angles_apart(rotations, rotations_from_values(mode, values.astype(np.float64)))
-    curves = [model.copy() for _ in values]
-    for keys, value in zip(curves, values):
-        keys.points[..., 1] = np.repeat(value, counts)
+    held = np.repeat(model.points[None], len(values), axis=0)
+    held[..., 1] = np.repeat(values, counts, axis=1)[:, None]
     found = {}
     for index in np.flatnonzero(np.logical_and.reduceat(steady, starts)).tolist():
-        own = slice(int(starts[index]), int(starts[index] + counts[index]))
+        first, start = tracks[index].channels[0].keys, starts.item(index)
+        own = held[:, :, start : start + len(first)].copy()
         cycle = next((c.cycle for c in tracks[index].channels if c.cycle), None)
-        track = Track(mode, tuple(Channel(keys[own], cycle=cycle) for keys in curves))
+        curves = [Keys(each, first.flags, first.dynamics) for each in own]
+        track = Track(mode, tuple([Channel(keys, cycle=cycle) for keys in curves]))
         found[index] = FittedTrack(track, float(errors[index]))
     return found

@@ -62,10 +62,11 @@ class KeyedMotion:
         if in_step.all():
             return self.table.values(channel, frames)
         values = np.empty(channel.shape)
-        values[:, in_step] = self.table.values(channel[:, in_step], frames[in_step])
-        apart = np.flatnonzero(~in_step)
-        singly = self.table.values(channel[:, apart].ravel(), np.tile(frames[apart], width))
-        values[:, apart] = singly.reshape(width, -1)
+        together, apart = np.flatnonzero(in_step), np.flatnonzero(~in_step)
+        shared = self.table.values(channel.take(together, axis=1), frames[together])
+        own = self.table.values(channel.take(apart, axis=1).ravel(), np.tile(frames[apart], width))
+        for row, first, second in zip(values, shared, own.reshape(width, -1)):
+            row[together], row[apart] = first, second
         return values
 
     @cached_property

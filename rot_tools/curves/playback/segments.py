@@ -45,10 +45,8 @@ class Segments:
         kinds = self.kind.take(first)
         if BEZIER in self._kinds:
             parameter, curved = share.copy(), np.flatnonzero(kinds == BEZIER)
-            own, used = first.take(curved), share.take(curved)
-            parameter[curved] = bezier_parameter(
-                self.lead.take(own), self.trail.take(own), used, used
-            )
+            time, used = self._times.take(first.take(curved), axis=1), share.take(curved)
+            parameter[curved] = solved(time, used, used)
             moved = cubic_at(self._cubics.take(index, axis=1), parameter)
         else:
             moved = share * self.change.take(index)
@@ -64,6 +62,11 @@ class Segments:
     def timing(self) -> tuple[Array, ...]:
         """For each segment, all that decides how far along it a frame is."""
         return self.start, self.kind, self.lead, self.trail
+
+    @cached_property
+    def _times(self) -> Array:
+        """(3, n): how each Bezier's share of its time rises with the parameter."""
+        return bezier_cubic(self.lead, self.trail, 1.0)
 
     @cached_property
     def _cubics(self) -> Array:
@@ -101,9 +104,11 @@ def bezier_rate(rise: Array, fall: Array, change: Array | float, parameter: Arra
 
 def bezier_cubic(rise: Array, fall: Array, change: Array | float) -> Array:
     """(3, ...): `bezier` as the factors of the parameter, of its square and of its cube."""
-    linear = 3 * rise
-    cube = linear + 3 * fall - 2 * change
-    return np.array([linear, change - linear - cube, cube])
+    cubic = np.empty((3, *rise.shape))
+    linear = np.multiply(rise, 3, out=cubic[0])
+    cube = np.add(linear, 3 * fall - 2 * change, out=cubic[2])
+    np.subtract(change - linear, cube, out=cubic[1])
+    return cubic
 
 
 def cubic_at(cubic: Array, parameter: Array) -> Array:

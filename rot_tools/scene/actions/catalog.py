@@ -28,7 +28,7 @@ class Catalog:
             for slot_handle, name, holder in compat.curve_holders(action):
                 self._slots[action, slot_handle] = Slot(action, slot_handle, name, holder)
         # The keys that have been read, by their content, and those found to be sound.
-        self.known_keys: dict[bytes, Keys] = {}
+        self.known_keys: dict[object, Keys] = {}
         self.vetted_keys: set[Keys] = set()
         self.users = Users()
         self._varying: dict[Object, Varying] = {}
@@ -36,6 +36,7 @@ class Catalog:
         self._played: dict[Object, dict[Slot, None]] = {}
         self._shown: dict[Slot, set[float]] = {}
         self._scene_frames: dict[Object, tuple[float, float]] = {}
+        self._slot_frames: dict[tuple[Slot, Object], tuple[float, float]] = {}
         for owner in bpy.data.objects:
             for action, slot_handle, use in uses_by(owner, self.varying(owner)):
                 if slot := self._slots.get((action, slot_handle)):
@@ -115,7 +116,7 @@ class Catalog:
             self._spare.get(target.owner, {}).get(slot) if target.bone or not slot.uses else None
         )
         owners = spare or [use.owner for use in slot.uses]
-        others = dict.fromkeys(owner for owner in owners if owner and owner != target.owner)
+        others = {owner: None for owner in owners if owner and owner != target.owner}
         return [other for owner in others if (other := Target.find(owner, target.bone))]
 
     def animated(self) -> list[Target]:
@@ -145,6 +146,11 @@ class Catalog:
 
     def played_frames(self, slot: Slot, owner: Object) -> tuple[float, float]:
         """All the frames of the slot that anything shows."""
+        if (frames := self._slot_frames.get((slot, owner))) is None:
+            frames = self._slot_frames[slot, owner] = self._find_played_frames(slot, owner)
+        return frames
+
+    def _find_played_frames(self, slot: Slot, owner: Object) -> tuple[float, float]:
         frames = [*self.scene_frames(owner), *slot.frame_range]
         if slot not in self._shown:
             shown = [use.frames or self.scene_frames(use.owner) for use in slot.uses]

@@ -85,13 +85,13 @@ def mode_key_warnings(source: Source, mode: str) -> Iterator[Problem]:
 def dropped_curve_warnings(source: Source, mode: str, placement: str) -> Iterator[Problem]:
     played = [curve for curve in source.played_curves if not curve.empty]
     name = rotation_property(mode, source.prefix)
-    is_read = any(rotation_property(each, source.prefix) == name for each in source.read_modes)
-    counts = {
-        "muted curve": len(played) - len(source.used_curves),
-        f"stale {name} curve": 0 if is_read else sum(not c.empty for c in source.curves_of(name)),
-        "muted modifier": sum(not m.active for curve in played for m in curve.state.modifiers),
-    }
-    for noun, count in counts.items():
+    stale = [c for c in source.curves_of(name) if not c.empty and c not in played]
+    muted = [each for curve in played for each in curve.state.modifiers if not each.active]
+    for noun, count in (
+        ("muted curve", len(played) - len(source.used_curves)),
+        (f"stale {name} curve", len(stale)),
+        ("muted modifier", len(muted)),
+    ):
         if count:
             text = f"dropped {counted(count, noun)} that did not play"
             yield warning(Code.DROPPED_CURVES, source, text)
