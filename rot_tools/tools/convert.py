@@ -1,6 +1,6 @@
 """Change how rotations are stored, without changing how they move."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES
 from ..curves.operations.gimbal import best_order
@@ -48,6 +48,14 @@ def convert(
         arguments.choice("from_mode", from_mode, MODES)
     verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
 
+    planned = conversion_planner(targets, mode, options, from_mode)
+    return carry_out(planned({}), dry_run, Check(planned, options.tolerance) if verify else None)
+
+
+def conversion_planner(
+    targets: Iterable[Rotatable], mode: str, options: Options, from_mode: str | None
+) -> Callable[[Moved], Plan]:
+    """Read the targets. The result plans their conversion, given what playback has seen move."""
     plan = Plan(reading := Reading(targets, from_mode=from_mode))
     groups = families(reading, reading.targets)
     modes = dict.fromkeys(groups, mode)
@@ -60,4 +68,4 @@ def convert(
         converted = with_idle_curves_settled(with_modes(plan, modes, options, moved), modes)
         return with_new_lock_named(with_kept_flips_named(converted))
 
-    return carry_out(planned({}), dry_run, Check(planned, options.tolerance) if verify else None)
+    return planned

@@ -326,6 +326,12 @@ def test_a_joint_that_turns_about_one_axis_twice_is_refused():
         scan(one_joint("ZYZ", [(0, 0, 0)]))
 
 
+def test_reading_angles_in_the_order_that_is_asked_for_only_relabels_them():
+    old = one_joint("ZXY", [(30, 10, 20), (31, 11, 21)])
+    _, new = rewrite("convert", old, "--from", "XYZ", "--to", "XYZ")
+    assert new == one_joint("ZYX", [(30, 20, 10), (31, 21, 11)])
+
+
 def test_a_single_frame_converts():
     text = one_joint("ZXY", [(10, 20, 30)])
     new = rewrite("convert", text, "--to", "XYZ")[1]

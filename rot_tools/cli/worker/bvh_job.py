@@ -14,10 +14,14 @@ import numpy as np
 
 from ...curves.choices import ADVICE, BEST_EULER, QUATERNION, SAME
 from ...curves.keys import CONSTANT, LINEAR
+from ...curves.playback.motion import values_at
 from ...rotation import quaternion_from_euler
 from ...rotation.arrays import Array
 from ...rotation.quaternion import unit_angle_between
-from ...tools.convert import convert
+from ...tools.arguments import angle
+from ...tools.convert import conversion_planner, convert
+from ...tools.planning.conversion.step import Options
+from ...tools.planning.reporting import report_of
 from ...tools.report import ChangeEntry, FindingEntry, Report, file_warnings
 from ..formats import FileError, read_file
 from ..formats.bvh.reading import Bvh, Joint, read_bvh
@@ -28,6 +32,8 @@ from .calls import call_tool, chosen_objects, matching, scan_for
 
 _TOLERANCE_DEG = 0.1
 
+Results = dict[Joint, Rotations]
+
 
 def run_on_bvh(request: Request) -> Answer:
     path = Path(request.file)
@@ -37,8 +43,11 @@ def run_on_bvh(request: Request) -> Answer:
     tolerance = request.options.get("tolerance_deg", _TOLERANCE_DEG)
     assert isinstance(tolerance, float)
 
-    report = _run_tool(request, rig, joints)
-    changes = _changes(report, bvh, rig, tolerance)
+    if request.tool == "convert":
+        report, results = _convert(request, rig, joints, tolerance)
+    else:
+        report, results = _run_tool(request, rig, joints)
+    changes = _changes(report, results, bvh, rig, tolerance)
     if changes:
         decimals = math.ceil(-math.log10(tolerance / 5))  # three roundings stay well within it
         written = rewritten(bvh, changes, max(decimals, 2))
@@ -82,32 +91,51 @@ def _chosen_joints(request: Request, bvh: Bvh) -> list[Joint]:
     return [joint for joint in bvh.joints if joint.rotations and joint in chosen]
 
 
-def _run_tool(request: Request, rig: BareRig, joints: list[Joint]) -> Report:
+def _run_tool(request: Request, rig: BareRig, joints: list[Joint]) -> tuple[Report, Results]:
     # The rig is thrown away, so a dry run may change it. Only its values on whole frames count.
     options = {k: v for k, v in request.options.items() if k not in ("dry_run", "keys")}
-    if request.tool in ("convert", "fix_gimbal"):
+    if request.tool == "fix_gimbal":
         options["verify"] = False  # nothing in the rig depends on a bone
     request = replace(request, options=options)
-    if request.tool == "convert":
-        return _convert(request, rig, joints)
     rig.key(rig.bones, LINEAR)  # all of them, since a tool may change a chosen joint's mirror too
     report = call_tool(request, rig.bones_of(joints))
     if request.tool == "fix_gimbal":
         _fix_without_quaternions(request, rig, joints, report)
-    return report
+    names = {entry["bone"] for entry in report.changed}
+    return report, {
+        joint: Rotations(bone.rotation_mode, rig.angles(joint))
+        for joint, bone in rig.bones.items()
+        if bone.name in names and joint.axes
+    }
 
 
-def _convert(request: Request, rig: BareRig, joints: list[Joint]) -> Report:
-    """Only poses are converted, each to the angles nearest the last, so the keys are constant."""
+def _convert(
+    request: Request, rig: BareRig, joints: list[Joint], tolerance: float
+) -> tuple[Report, Results]:
+    """Only poses are converted, each to the angles nearest the last, so the keys are constant.
+
+    The angles are taken from the plan, since writing it and reading it back would take longest.
+    """
     rig.key(rig.bones, CONSTANT)
     full = [joint for joint in joints if len(joint.axes) == 3]
-    report = call_tool(request, rig.bones_of(full), keys=SAME)
-    mode = str(request.options["mode"])
+    mode, from_mode = str(request.options["mode"]), request.options.get("from_mode")
+    assert from_mode is None or isinstance(from_mode, str)
+    options = Options(SAME, angle("tolerance_deg", tolerance), bool(request.options.get("force")))
+    plan = conversion_planner(rig.bones_of(full), mode, options, from_mode)({})
+    report = report_of(plan)
+    tracks = {
+        source.target.bone: plan.track(source) for source in plan.reading.playing(*plan.modes)
+    }
+    results = {
+        joint: Rotations(track.mode, values_at(track, rig.frames).T)
+        for joint, bone in rig.bones.items()
+        if (track := tracks.get(bone.name))
+    }
     for joint in joints:
         in_order = joint.axes == "".join(axis for axis in mode[::-1] if axis in joint.axes)
         if joint not in full and mode != BEST_EULER and not in_order:
             _skip(report, rig, joint)
-    return report
+    return report, results
 
 
 def _fix_without_quaternions(
@@ -159,11 +187,10 @@ def _skip(report: Report, rig: BareRig, joint: Joint) -> None:
     )
 
 
-def _changes(report: Report, bvh: Bvh, rig: BareRig, tolerance: float) -> dict[Joint, Rotations]:
+def _changes(report: Report, results: Results, bvh: Bvh, rig: BareRig, tolerance: float) -> Results:
     """What the joints that the tool changed are to have. Skips those that cannot hold it."""
-    names, changes = {entry["bone"] for entry in report.changed}, {}
-    for joint in (joint for joint, bone in rig.bones.items() if bone.name in names and joint.axes):
-        wanted = Rotations(rig.bones[joint].rotation_mode, rig.angles(joint))
+    changes = {}
+    for joint, wanted in results.items():
         held = wanted._replace(angles=wanted.angles * [axis in joint.axes for axis in "XYZ"])
         if len(joint.axes) < 3 and _degrees_apart(wanted, held) > tolerance:
             _skip(report, rig, joint)

@@ -20,10 +20,10 @@ class BareRig:
     """It is all that the open file holds. The first frame is 1, as after an import."""
 
     def __init__(self, bvh: Bvh, name: str) -> None:
-        self._bvh, self._frames = bvh, np.arange(1.0, len(bvh.values) + 1)
+        self._bvh, self.frames = bvh, np.arange(1.0, len(bvh.values) + 1)
         bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
         scene, rate = bpy.data.scenes[0], 1 / bvh.frame_time
-        scene.frame_end, scene.render.fps = len(self._frames), round(min(max(rate, 1), 32767))
+        scene.frame_end, scene.render.fps = len(self.frames), round(min(max(rate, 1), 32767))
         armature = bpy.data.armatures.new(name)
         self.object = bpy.data.objects.new(name, armature)
         scene.collection.objects.link(self.object)
@@ -60,7 +60,7 @@ class BareRig:
                 self._holder.fcurves.remove(curve)
             for name, value in (("rotation_mode", joint.order), ("rotation_euler", angles[0])):
                 setattr(bone, name, value)
-            points = np.c_[self._frames, angles].astype(np.float32)
+            points = np.c_[self.frames, angles].astype(np.float32)
             if (angles == angles[0]).all():  # as many joints of a capture do, it holds one pose
                 points = points[:1]
             path = bone.path_from_id("rotation_euler")
@@ -73,13 +73,13 @@ class BareRig:
 
     def angles(self, joint: Joint) -> Array:
         """(frames, 3): the x, y and z that the joint's bone now has on each whole frame."""
-        angles = np.zeros((len(self._frames), 3))
+        angles = np.zeros((len(self.frames), 3))
         for curve in self._curves(self.bones[joint]):
             points = np.empty(2 * len(curve.keyframe_points), np.float32)
             curve.keyframe_points.foreach_get("co", points)
             frames, values = points[::2], points[1::2]
-            if len(frames) > 1 and not np.array_equal(frames, self._frames):
-                values = evaluate(curve, self._frames)
+            if len(frames) > 1 and not np.array_equal(frames, self.frames):
+                values = evaluate(curve, self.frames)
             angles[:, curve.array_index] = values
         return angles
 

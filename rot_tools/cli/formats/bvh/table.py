@@ -8,10 +8,12 @@ import re
 
 import numpy as np
 
+from ....curves.ragged import starts_of
 from ....rotation.arrays import Array
 
 _MOST_DECIMALS = 10  # beyond these, the rounding of our own arithmetic would show
 _ROWS_SAMPLED = 50  # to learn how the file writes its numbers
+_PIECES_AT_ONCE = 8192  # small arrays stay in the processor's cache
 _FRACTION = re.compile(rb"[.,](\d*)")
 _SPACE = ord(" ")
 
@@ -64,13 +66,22 @@ class Table:
 
     def _spelled(self, numbers: Array) -> tuple[bytes, Array, Array]:
         """The numbers in the style of the file's own, and where each starts and ends."""
-        data = f"%.{self._decimals}f ".encode() * len(numbers) % tuple(numbers.tolist())
-        starts, ends = _word_bounds(data)
-        characters = np.frombuffer(data, np.uint8)
+        wholes, fractions = np.divmod(np.abs(numbers), 1)
+        point = len(f"{wholes.max(initial=0):.0f}") + 1  # one place is for the sign
+        # A row for each number, with the decimal points in line: formatting each is much slower.
+        characters = np.empty((len(numbers), point + 1 + self._decimals), np.uint8)
+        characters[:, :point] = _digits(wholes, point)
+        characters[:, point] = ord("," if b"," in self._data else ".")
+        characters[:, point + 1 :] = _digits(fractions * 10**self._decimals, self._decimals)
+        flat, points = characters.ravel(), np.arange(point, characters.size, len(characters.T))
+        starts = points - 1 - np.searchsorted(10.0 ** np.arange(1, point), wholes, "right")
+        flat[starts - 1] = ord("-")
+        starts -= numbers < 0
+        ends = points + 1 + self._decimals
         for _ in range(self._decimals - self._least_decimals):
-            ends -= characters[ends - 1] == ord("0")
-        ends -= characters[ends - 1] == ord(".")
-        return data.replace(b".", b",") if b"," in self._data else data, starts, ends
+            ends -= flat[ends - 1] == ord("0")
+        ends -= ends == points + 1
+        return flat.tobytes(), starts, ends
 
     def _padding(self, shortening: Array) -> Array:
         """For each cell, the spaces to add before it (or take away) to keep columns aligned."""
@@ -89,6 +100,15 @@ class Table:
         return np.maximum(padding.ravel(), -spare)
 
 
+def _digits(numbers: Array, count: int) -> Array:
+    """(n, count): the last digits of these numbers, rounded to whole ones, as characters."""
+    digits, left = np.empty((count, len(numbers)), np.uint8), np.rint(numbers).astype(np.int64)
+    for row in digits[::-1]:
+        tens = left // 10
+        row[:], left = left - 10 * tens, tens
+    return (digits + ord("0")).T
+
+
 def _word_bounds(data: bytes) -> tuple[Array, Array]:
     in_word = np.concatenate([[False], np.frombuffer(data, np.uint8) > _SPACE, [False]])
     edges = np.flatnonzero(in_word[1:] != in_word[:-1])
@@ -103,6 +123,10 @@ def _are_in_line(positions: Array) -> bool:
 
 def _joined(source: bytes, starts: Array, lengths: Array) -> bytes:
     """These pieces of the source, end to end."""
-    shifts = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
-    shifts += np.arange(len(shifts))
-    return np.frombuffer(source, np.uint8).take(shifts).tobytes()
+    data, parts = np.frombuffer(source, np.uint8), []
+    for first in range(0, len(starts), _PIECES_AT_ONCE):
+        part = slice(first, first + _PIECES_AT_ONCE)
+        places = np.repeat(starts[part] - starts_of(lengths[part]), lengths[part])
+        places += np.arange(len(places))
+        parts.append(data.take(places).tobytes())
+    return b"".join(parts)
