@@ -9,7 +9,15 @@ from ...rotation.arrays import Array
 from ..choices import AXIS_ANGLE, FEWEST, FIT, QUATERNION
 from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, MARKS, MERGE_DISTANCE, Keys
 from ..limits import WIDEST_TURN
-from ..modes import angle_channels, angles_apart, dots, is_spin, lengths, rotations_from_values, unflipping
+from ..modes import (
+    angle_channels,
+    angles_apart,
+    dots,
+    is_spin,
+    lengths,
+    rotations_from_values,
+    unflipping,
+)
 from ..playback.segments import Segments
 from ..ragged import latest, opens_run, spread, starts_of
 from .channel_values import Series, continuous_values, nearest_values
