@@ -67,6 +67,7 @@ def test_parts_join_up_on_a_pose_that_has_many_values(grid_sizes, mode, middle):
 @pytest.mark.parametrize("kind", [CONSTANT, LINEAR])
 def test_dense_keys_come_out_of_parts_as_they_went_in(grid_sizes, kind):
     old = track_of("XYZ", {frame: (frame, frame / 2, 0) for frame in range(400)}, kind)
+    old.channels[0].keys.interpolation[-1] = LINEAR  # a wholly stepped track needs no fitting
     new = convert(old, "QUATERNION").track
     assert len(grid_sizes) > 2
     assert key_frames(new) == [*range(400)]
