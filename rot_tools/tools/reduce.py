@@ -17,6 +17,7 @@ from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from . import arguments
 from .arguments import Frames
+from .planning.conversion.lengths import with_lengths_kept
 from .planning.diagnosis.notices import with_kept_flips_named
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
@@ -51,7 +52,7 @@ def reduce(
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     plan = with_fewer_keys(plan, repairable(plan), span, tolerance, max_drift, unbroken=unbroken)
-    return carry_out(with_kept_flips_named(plan), dry_run)
+    return carry_out(with_lengths_kept(with_kept_flips_named(plan)), dry_run)
 
 
 def with_fewer_keys(

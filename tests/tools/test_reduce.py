@@ -186,3 +186,14 @@ def test_a_flip_that_a_conversion_kept_can_still_be_fixed():
     rot_tools.fix_gimbal([thing])
     poses = play(thing, FINE)
     assert degrees_apart(poses[1:], poses[:-1]).max() < 1
+
+
+def test_baking_channels_that_cycle_apart_keeps_the_length_of_the_action():
+    poses = {f: (30 * np.sin(f / 9), 20 * np.sin(f / 7), f) for f in range(1, 60)}
+    thing = add_modifier(key(new_object(), poses, "LINEAR"), "CYCLES")
+    points = curves(thing)[0].keyframe_points
+    while len(points) > 49:
+        points.remove(points[-1])
+    assert rot_tools.reduce([thing]).changed
+    assert key_frames(thing)[-1] > 59
+    assert thing.animation_data.action.frame_range[:] == (1, 59)

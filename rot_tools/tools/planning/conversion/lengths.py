@@ -1,6 +1,7 @@
-"""Keeps actions and strips as long as they were, where a conversion adds or drops outer keys."""
+"""Keeps actions and strips as long as they were, where a tool adds or drops outer keys."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 
 from bpy.types import Action, NlaStrip
@@ -10,8 +11,17 @@ from ....scene.actions.lengths import Span, joined_span, key_spans, synced_strip
 from ....scene.sources import Curve
 from ....scene.targets import rotation_property
 from ...report import frame_range
-from ..plan import Change, Setting
+from ..plan import Change, Plan, Setting
 from ..problems import Code, Problem, warning
+
+
+def with_lengths_kept(plan: Plan) -> Plan:
+    """The step that keeps the length of every action and strip that the plan's changes touch."""
+    found = list(length_keepers(plan.changes.values()))
+    settings = (*plan.settings, *(each for each in found if isinstance(each, Setting)))
+    return replace(plan, settings=settings).with_problems(
+        each for each in found if isinstance(each, Problem)
+    )
 
 
 def length_keepers(changes: Iterable[Change]) -> Iterator[Setting | Problem]:
@@ -26,8 +36,10 @@ def length_keepers(changes: Iterable[Change]) -> Iterator[Setting | Problem]:
 
 
 def _replaced(change: Change) -> list[Curve]:
-    """The curves whose keys go: those that were read, and stale ones of the new mode."""
+    """The curves whose keys go. A conversion also drops muted ones, and stale ones of its mode."""
     source = change.source
+    if not change.converted:
+        return source.used_curves
     name = rotation_property(change.track.mode, source.prefix)
     stale = name in source.slot.rotations[source.target.bone]
     return source.played_curves + (source.curves_of(name) if stale else [])
