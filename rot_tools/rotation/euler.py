@@ -76,8 +76,8 @@ def quaternion_from_euler(
 ) -> Array:
     """Continuous in the angles: a full turn gives the negated quaternion."""
     layout = euler_sequence(sequence, moving_axes)
-    halves = components(checked(angles, (3,), "angles") / 2, 3, "angles")
-    (c1, s1), (c2, s2), (c3, s3) = ((np.cos(halves[i]), np.sin(halves[i])) for i in layout.slots)
+    turns = components(angles, 3, "angles")
+    (c1, s1), (c2, s2), (c3, s3) = (_cos_and_sin_of_half(turns[i]) for i in layout.slots)
     hand = layout.handedness
     cc, ss, cs, sc = c1 * c3, s1 * s3, c1 * s3, s1 * c3
     if layout.repeats:
@@ -87,6 +87,13 @@ def quaternion_from_euler(
         w = c2 * cc + s2_hand * ss
         parts = (c2 * sc - s2_hand * cs, s2 * cc + hand * c2 * ss, c2 * cs - s2_hand * sc)
     return joined(w, *(parts[layout.axes.index(axis)] for axis in range(3)))
+
+
+def _cos_and_sin_of_half(angle: Array) -> tuple[Array, Array]:
+    # From one tangent, which numpy finds several times faster than a sine and a cosine.
+    tangent = np.tan(angle / 4)
+    scale = 2 / (1 + tangent * tangent)
+    return scale - 1, scale * tangent
 
 
 def euler_solutions(

@@ -71,6 +71,8 @@ class Steps:
 def may_flip(track: Track) -> bool:
     """False where the keys plainly have no flip, which is quick to see on nearly every track."""
     keys = [channel.keys for channel in track.channels]
+    if track.mode != AXIS_ANGLE and all(each.level for each in keys):
+        return False
     if track.mode == AXIS_ANGLE or len({each.frames.tobytes() for each in keys}) > 1:
         return moves_far(track)
     values = np.array([each.values for each in keys])

@@ -1,5 +1,6 @@
 """How near motions come to gimbal lock."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -64,6 +65,8 @@ def nearest_key_to_lock(track: Track) -> tuple[float, float]:
     middle = track.channels["XYZ".index(track.mode[1])]
     if not len(keys := middle.keys):
         return float(np.arcsin(abs(np.cos(middle.rest)))), 0.0
+    if keys.level:
+        return math.asin(abs(math.cos(keys.values.item(0)))), keys.frames.item(0)
     side = np.floor(keys.values / np.pi + 0.5)  # which pair of locks each key lies between
     passes = np.flatnonzero((side[1:] != side[:-1]) & (keys.interpolation[:-1] != CONSTANT))
     if len(passes):
