@@ -112,3 +112,15 @@ def test_wraps_and_sign_flips_are_no_spikes(mode):
 def test_sparse_keys_have_no_spikes():
     assert found(with_offset(pop(50, 70)), frames=FRAMES * 3) == []
     assert found(with_offset(pop(4, 70))[:8], frames=FRAMES[:8]) == []
+
+
+@pytest.mark.parametrize("noise", [0, 0.2])
+@pytest.mark.parametrize("frames", [range(8, 115, 10), range(8, 115, 7), range(50, 75, 7)], ids=str)
+def test_frequent_spikes_do_not_pass_for_noise(frames, noise):
+    spoiled = with_offset(sum(pop(frame, 30) for frame in frames), glide() + jitter(noise))
+    assert found(spoiled) == [(frame - 1, frame + 1) for frame in frames]
+
+
+@pytest.mark.parametrize("hold", [2, 3, 4, 5, 6, 8])
+def test_motion_that_was_baked_in_steps_has_no_spikes(hold):
+    assert not found(np.repeat(3 * glide()[::hold], hold, axis=0))

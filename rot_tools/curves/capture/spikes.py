@@ -13,7 +13,8 @@ from .dense_runs import DenseRun, dense_runs
 
 SMALLEST = np.radians(3)
 MOST_KEYS = 10  # a pose that is held for longer has stayed
-_ABOVE_NOISE = 2.5  # times the roughness that three in four keys stay under
+_ABOVE_NOISE = 2.5  # times the noise
+_ABOVE_MEDIAN = 4  # jitter alone puts its upper quartile at under twice its median
 _NOISE_KEYS = 12  # on each side, from which the noise nearby is judged
 _SOUND_KEYS = 3  # on each side, through which the motion is bridged
 _ABRUPT = 0.4  # of a spike's size: the least roughness where it leaves and where it comes back
@@ -76,7 +77,7 @@ def _candidates(run: DenseRun) -> tuple[Array, Array, Array]:
     The nearest pairs come first.
     """
     rough = run.rough.copy()
-    count, noise = len(rough), _upper_quartile(rough[1:-1])
+    count, noise = len(rough), _noise(rough[1:-1])
     rough[[0, -1]] = rough[[1, -2]] / 2  # what a pop on the key beside an end would give it
     abrupt = rough > _ABRUPT * max(SMALLEST, _ABOVE_NOISE * noise)
     padded = np.concatenate([[0, 0], run.rough, [0, 0]])
@@ -93,7 +94,7 @@ def _candidates(run: DenseRun) -> tuple[Array, Array, Array]:
     first = np.clip(before[:, None] - width // 2, 0, np.maximum(outside - width, 0))
     around = first + np.arange(width) % outside
     around += (around >= before[:, None]) * (after - before + 1)[:, None]
-    nearby = _upper_quartile(rough[np.minimum(around, count - 1)])
+    nearby = _noise(rough[np.minimum(around, count - 1)])
     least_size = np.maximum(SMALLEST, _ABOVE_NOISE * np.maximum(noise, nearby))
     # The motion is less certain across a longer gap, and beside an end of the run.
     least_size *= np.minimum(np.sqrt(after - before - 1), 2)
@@ -118,9 +119,14 @@ def _may_be_spikes(run: DenseRun, before: Array, after: Array, least_size: Array
     return (size >= least_size) & comes_back & jagged
 
 
-def _upper_quartile(values: Array) -> Array:
-    rank = 3 * (values.shape[-1] - 1) // 4
-    return np.partition(values, rank, axis=-1)[..., rank]
+def _noise(rough: Array) -> Array:
+    """The roughness that three in four keys stay under, along the last axis.
+
+    Frequent spikes would pass for the noise themselves, so the median limits it.
+    """
+    ranks = np.array([2, 3]) * (rough.shape[-1] - 1) // 4
+    ordered = np.partition(rough, ranks, axis=-1)
+    return np.minimum(ordered[..., ranks[1]], _ABOVE_MEDIAN * ordered[..., ranks[0]])
 
 
 def _bridge(run: DenseRun, before: int, after: int, least_size: float) -> Bridge | None:
