@@ -70,8 +70,8 @@ class Keys:
     def same_as(self, other: Keys) -> bool:
         return (
             self.points.tobytes() == other.points.tobytes()
-            and self.flags.tobytes() == other.flags.tobytes()
-            and self.dynamics.tobytes() == other.dynamics.tobytes()
+            and same_bytes(self.flags, other.flags)
+            and same_bytes(self.dynamics, other.dynamics)
         )
 
     @property
@@ -105,6 +105,10 @@ class Keys:
 
 
 NO_KEYS = Keys.plain(np.empty(0), np.empty(0))
+
+
+def same_bytes(first: Array, second: Array) -> bool:
+    return first is second or first.tobytes() == second.tobytes()
 
 
 def storable(frames: Array) -> Array:

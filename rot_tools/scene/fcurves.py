@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints
 
-from ..curves.keys import BEZIER, KEY, LEFT, LINEAR, RIGHT, SELECTED, Keys
+from ..curves.keys import BEZIER, KEY, LEFT, LINEAR, RIGHT, SELECTED, Keys, same_bytes
 from ..rotation.arrays import Array
 from .modifiers import Modifier
 
@@ -174,9 +174,9 @@ def _write_keys(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -
         keyframes.add(count)
     if not count:
         return
-    if old is None or keys.flags is not old.flags:
+    if old is None or not same_bytes(keys.flags, old.flags):
         _write_flags(keyframes, keys, old)
-    if old is None or keys.dynamics.tobytes() != old.dynamics.tobytes():
+    if old is None or not same_bytes(keys.dynamics, old.dynamics):
         for row, name in enumerate(_DYNAMICS):
             put(name, keys.dynamics[row].ravel())
     points = keys.points.ravel()

@@ -67,6 +67,11 @@ class Source:
         """The same for all targets that play these very curves."""
         return self.slot, self.target.bone, self.prefix
 
+    @property
+    def keys_mode(self) -> bool:
+        """Whether the slot has a curve for the target's rotation mode, playing or not."""
+        return MODE_PROPERTY in self.slot.rotations.get(self.target.bone, ())
+
     def curves_of(self, name: str) -> list[Curve]:
         if name not in self.curves:
             curves = self.slot.curves(self.target.bone, name)

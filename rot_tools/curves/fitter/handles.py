@@ -50,12 +50,10 @@ class Handles:
 
 
 class HandleFitter:
-    def __init__(
-        self, mode: str, grid: Grid, values: Array, wanted: Array, tolerance: float
-    ) -> None:
-        """`wanted` lists the samples that spans may start or end on."""
+    def __init__(self, mode: str, grid: Grid, values: Array, tolerance: float) -> None:
+        """Before a span is fitted, `slopes` must have found the samples at its ends."""
         self.mode, self.grid, self.values, self._tolerance = mode, grid, values, tolerance
-        self.slopes = Slopes(grid, values, wanted)
+        self.slopes = Slopes(grid, values)
 
     def fit(self, start: Array, end: Array) -> Handles:
         """Handles for the spans between these samples. Only poor ones get their lengths fitted."""

@@ -77,8 +77,8 @@ class KeyPlacer:
         error[start[held]] = angles_apart(*(grid.rotations[:, i[held]] for i in (start, end - 1)))
 
         start, end = start[kind[start] == BEZIER], end[kind[start] == BEZIER]
-        span, position = spread(end - start + 1)
-        fitter = HandleFitter(self.mode, grid, values, start[span] + position, self.aim)
+        fitter = HandleFitter(self.mode, grid, values, self.aim)
+        fitter.slopes.find(np.union1d(start, end))
         handles = fitter.fit(start, end)
         if self.adds_keys:
             failed = (handles.error > self.aim) | self._looks_flipped(fitter, start, end)
@@ -160,6 +160,8 @@ class KeyPlacer:
 
     def _keys_to_add(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
         thins = self.placement == FEWEST
+        span, position = spread(end - start - 1)
+        fitter.slopes.find(start[span] + 1 + position)
 
         def fits(first: Array, last: Array) -> Array:
             fit = fitter.fits(first, last, noisy=thins)

@@ -33,16 +33,15 @@ class _Neighbours:
 
 
 class Slopes:
-    def __init__(self, grid: Grid, values: Array, wanted: Array) -> None:
-        """Only the samples listed in `wanted` are filled in."""
+    def __init__(self, grid: Grid, values: Array) -> None:
+        """A sample is filled in only once `find` has been asked for it."""
         self.grid, self.values = grid, values
         self.smooth = np.zeros(len(grid), dtype=bool)
         self.leaving, self.arriving = (
             Side(np.zeros(values.shape), self.smooth.copy(), self.smooth.copy()) for _ in range(2)
         )
-        self._find(wanted)
 
-    def _find(self, index: Array) -> None:
+    def find(self, index: Array) -> None:
         grid = self.grid
         # Entry i is the step that arrives at sample i.
         blocked = np.append(opens_run(grid.request), True)

@@ -9,7 +9,7 @@ from .. import progress
 from ..choices import AUTO, EVERY_FRAME, FEWEST, FIT
 from ..fitter.channel_values import values_from_poses
 from ..fitter.whole_tracks import FittedTrack, TrackRequest, fit_tracks
-from ..keys import BEZIER, CONSTANT, GENERATED, KEY, KEY_TYPE, Keys
+from ..keys import BEZIER, CONSTANT, GENERATED, KEY, KEY_TYPE, Keys, same_bytes
 from ..limits import ALL_FRAMES, CurveError
 from ..modes import angles_apart, rotations_from_values
 from ..playback.motion import KeyedMotion
@@ -114,7 +114,7 @@ def _fitted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrac
 def _is_keyed_alike(track: Track) -> bool:
     first = track.channels[0].keys
     return 0 < len(first) <= _MOST_STILL_KEYS and all(
-        channel.keys.flags.tobytes() == first.flags.tobytes() for channel in track.channels
+        same_bytes(channel.keys.flags, first.flags) for channel in track.channels
     )
 
 

@@ -135,10 +135,7 @@ class _Trial:
         Returns the keys, and the error of each stretch that has an automatic handle.
         """
         stretch, frames = self.stretches.probes(self.stretches.probe_counts(self.motion))
-        wanted = np.empty((4, len(frames)))
-        for part in _parts(np.arange(len(frames))):
-            track_index = self.stretches.track_index[stretch[part]]
-            wanted[:, part] = self.motion.rotations(track_index, frames[part])
+        wanted = np.full((4, len(frames)), np.nan)  # filled in as probes are needed
         spare = np.maximum(self.limits - self.fit_errors, 0) / self.width
         limits, glance = self.limits[self.fit_of_stretch], np.arange(len(frames)) % _GLANCE == 0
         keys, errors, shares = self.fitted, np.zeros(len(self.leaving)), iter(_SHARES)
@@ -155,6 +152,9 @@ class _Trial:
             for chosen in (glance, ~glance):
                 unsure = changed & measured & (errors <= limits)
                 for part in _parts(np.flatnonzero(unsure[stretch] & chosen)):
+                    if len(new := part[np.isnan(wanted[0, part])]):
+                        track_index = self.stretches.track_index[stretch[new]]
+                        wanted[:, new] = self.motion.rotations(track_index, frames[new])
                     played = self._rotations(segments, stretch[part], frames[part])
                     misses = angles_apart(played, wanted.take(part, axis=1))
                     np.maximum.at(errors, stretch[part], _PEAK * misses)

@@ -40,9 +40,9 @@ def write_plan(plan: Plan, edit: Edit) -> None:
         write_track = replace_track if change.converted else update_track
         write_track(edit, change.source, change.track)
         edit.touch(change.source.target.owner)
-    for source in distinct(s for target in plan.modes for s in plan.reading.sources(target)):
-        if not source.prefix:
-            rekey_mode(edit, source, plan.mode(source.target))
+    sources = (source for target in plan.modes for source in plan.reading.sources(target))
+    for source in distinct(s for s in sources if s.keys_mode and not s.prefix):
+        rekey_mode(edit, source, plan.mode(source.target))
     for setting in plan.settings:
         edit.set(setting.struct, setting.name, setting.value)
     for target, new in plan.modes.items():

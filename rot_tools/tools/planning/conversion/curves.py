@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from ....curves.choices import AUTO, AXIS_ANGLE, EVERY_FRAME
 from ....scene.sources import Curve, Source
-from ....scene.targets import MODE_PROPERTY, is_local, rotation_property
+from ....scene.targets import is_local, rotation_property
 from ....scene.writing import nla_resets_mode
 from ...report import counted
 from ..plan import Setting
@@ -23,8 +23,7 @@ def needs_fitting(source: Source, mode: str, placement: str) -> bool:
 
 
 def is_written(source: Source, mode: str, placement: str) -> bool:
-    keys_mode = bool(source.slot.curves(source.target.bone, MODE_PROPERTY))
-    return keys_mode or needs_fitting(source, mode, placement) or bool(_woken(source, mode))
+    return source.keys_mode or needs_fitting(source, mode, placement) or bool(_woken(source, mode))
 
 
 def _woken(source: Source, mode: str) -> list[Curve]:
@@ -76,8 +75,7 @@ def _is_wanted(reading: Reading, source: Source, name: str) -> bool:
 
 
 def mode_key_warnings(source: Source, mode: str) -> Iterator[Problem]:
-    keyed = MODE_PROPERTY in source.slot.rotations[source.target.bone]
-    if keyed and not source.prefix and nla_resets_mode(source, mode):
+    if source.keys_mode and not source.prefix and nla_resets_mode(source, mode):
         text = "its rotation mode keys were muted, since the NLA would reset the mode between them"
         yield warning(Code.KEYED_MODE, source, text)
 
