@@ -66,6 +66,7 @@ class FindingEntry(_AboutTarget):
     worst_frame: float
     degrees: float | None
     stray_deg: float
+    at_lock: NotRequired[bool]  # of a WOBBLE: whether gimbal lock causes it
     scene_frames: NotRequired[list[float]]  # the first and last of a BLEND_FLIP
 
 
@@ -142,7 +143,10 @@ def summary(report: Report) -> str:
             parts.append(f"{keys}, within {error:g}°")
         else:
             places = 0 if moved >= 10 else 1 if moved >= 1 else 3
-            parts.append(f"Moved by up to {math.ceil(moved * 10**places) / 10**places:g}°: {keys}")
+            moved = math.ceil(moved * 10**places) / 10**places
+            modes = sorted({c["to_mode"] for c in changed if c["to_mode"] != c["from_mode"]})
+            new_modes = f", now in {' and '.join(modes)}" if modes else ""
+            parts.append(f"Moved by up to {moved:g}°: {keys}{new_modes}")
     if report.findings:
         parts.append(f"{count_findings(report.findings)} on {count_targets(report.findings)}")
     elif report.orders and not changed:
@@ -185,11 +189,12 @@ def finding_sentence(finding: FindingEntry) -> str:
     over = frame_range(start, end)
     between = f"between {over.replace(' to ', ' and ')}" if " to " in over else f"on {over}"
     worst = frame_range(finding["worst_frame"], finding["worst_frame"])
+    cause = ", because of gimbal lock" if finding.get("at_lock") else ""
     # Under half a turn, a flip is a change to the other Euler solution or the opposite axis.
     flip = f"Turns {angle} the long way round" if (finding["degrees"] or 0) > 180.5 else "Tumbles"
     return {
         GIMBAL: f"Comes within {angle} of gimbal lock at {worst}",
-        WOBBLE: f"Swings {angle} off its path {between}",
+        WOBBLE: f"Swings {angle} off its path {between}{cause}",
         BLEND_FLIP: f"Spins {angle} the long way round in the NLA blend {between} of the scene",
         SPIKE: f"Jumps {angle} out of its motion and back at {worst}",
         MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",

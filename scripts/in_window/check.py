@@ -122,7 +122,7 @@ def fix_keep_and_undo() -> Steps:
     blender.context.window_manager.rot_tools.show_kept = True
     yield from click(view, f"show_finding(index={_groups().index('KEPT')}")
     save("kept")
-    yield from click(view, "keep_finding(take_back=True")
+    yield from click(view, "take_back_finding(")
     assert "KEPT" not in _groups()
 
     for _ in range(5):

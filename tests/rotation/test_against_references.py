@@ -4,6 +4,7 @@ import itertools
 import subprocess
 import sys
 
+import bpy  # noqa: F401 (mathutils can only be imported after it)
 import numpy as np
 import pytest
 from mathutils import Euler, Matrix, Quaternion, Vector

@@ -123,7 +123,7 @@ def test_a_kept_finding_is_passed_over_until_it_is_taken_back(sidebar, rig):
     sidebar.settings.show_kept = True
     assert sidebar.listed() == ["table", "wheel"]
     sidebar.click("wheel")
-    operators.keep_finding(take_back=True)
+    operators.take_back_finding()
     assert sidebar.big_button() == "Fix 1 Fault"
 
 

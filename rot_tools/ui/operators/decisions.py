@@ -6,9 +6,10 @@ from functools import partial
 from typing import ClassVar
 
 import bpy
-from bpy.types import Context, OperatorProperties
+from bpy.types import Context
 
 from ...scene import kept
+from ...scene.sources import Source
 from ...tools.fix_gimbal import fix_gimbal
 from ...tools.report import FindingEntry, Report
 from ...tools.scan import source_of
@@ -93,7 +94,8 @@ class ROT_TOOLS_OT_fix_faults(_OnListed):
 
 
 class ROT_TOOLS_OT_fix_finding(_OnListed):
-    """Mend the chosen finding, so that it moves along the blue arc. No key pose moves"""
+    """Mend the chosen finding, so that it moves along the blue arc. No key pose moves. \
+Gimbal lock also takes a new rotation mode, unless Keep Mode is on"""
 
     bl_idname = "rot_tools.fix_finding"
     bl_label = "Fix Rotation Finding"
@@ -126,28 +128,35 @@ class ROT_TOOLS_OT_keep_finding(OnFindings):
 
     bl_idname = "rot_tools.keep_finding"
     bl_label = "Keep Rotation Finding"
-    __annotations__ = {"take_back": options.hidden_switch("Take Back", "Stop keeping the finding")}
-
-    @classmethod
-    def description(cls, _context: Context | None, properties: OperatorProperties | None) -> str:
-        taking_back = "Stop keeping the chosen finding, so that Scan and Fix see it again"
-        return taking_back if present(properties).take_back else cls.__doc__ or ""
 
     def execute(self, _context: Context | None) -> Outcome:
-        return guarded(self, self._store)
-
-    def _store(self) -> None:
-        threshold = _current_scan().threshold_deg
-        located = _chosen_finding().locate()
-        if not located or not (source := source_of(located[0].struct, located[2], threshold)):
-            results.mark_stale()
-            raise ScopeError(_OUT_OF_DATE)
-        entry, taking_back = located[2], self.properties.take_back
-        store = kept.take_back if taking_back else kept.keep
-        store(source, entry["kind"], entry["start"], entry["end"])
-        results.state.last = None
-        results.rescan()
-        self.report({"INFO"}, "No longer kept" if taking_back else "Kept, until its keys change")
+        done = "Kept until its keys change. The pin above the list shows it"
+        return guarded(self, partial(_store, self, kept.keep, done))
 
 
-CLASSES = (*_OnListed.__subclasses__(), ROT_TOOLS_OT_keep_finding)
+class ROT_TOOLS_OT_take_back_finding(OnFindings):
+    """Stop keeping the chosen finding, so that Scan and Fix see it again"""
+
+    bl_idname = "rot_tools.take_back_finding"
+    bl_label = "Take Back Kept Rotation Finding"
+
+    def execute(self, _context: Context | None) -> Outcome:
+        return guarded(self, partial(_store, self, kept.take_back, "No longer kept"))
+
+
+def _store(
+    operator: OnFindings, store: Callable[[Source, str, float, float], None], done: str
+) -> None:
+    threshold = _current_scan().threshold_deg
+    located = _chosen_finding().locate()
+    if not located or not (source := source_of(located[0].struct, located[2], threshold)):
+        results.mark_stale()
+        raise ScopeError(_OUT_OF_DATE)
+    entry = located[2]
+    store(source, entry["kind"], entry["start"], entry["end"])
+    results.state.last = None
+    results.rescan()
+    operator.report({"INFO"}, done)
+
+
+CLASSES = (*_OnListed.__subclasses__(), ROT_TOOLS_OT_keep_finding, ROT_TOOLS_OT_take_back_finding)

@@ -35,7 +35,7 @@ def draw_findings(layout: UILayout, scan: results.Scan) -> None:
     _draw_list(column, scan)
     if finding := chosen.finding():
         _draw_detail(layout.box(), finding, scan)
-    elif listing.listed(scan):
+    elif listing.listed(scan) and not scan.stale:
         paragraph(layout, "Click a finding to see its path")
     _draw_rescues(layout, scan)
 
@@ -52,7 +52,7 @@ def _draw_list(column: UILayout, scan: results.Scan) -> None:
     row = column.row(align=True)
     for group, name in listing.FILTERS.items():
         row.prop(settings, name, text=str(count[group]), icon=ICONS[group], toggle=True)
-    row.prop(settings, "only_playing", text="", icon="PLAY")
+    row.prop(settings, "only_playing", text="", icon="ACTION")
     if listed:
         draw_rows(column, scan, len(listed))
 
@@ -63,10 +63,10 @@ def _draw_detail(box: UILayout, finding: results.Finding, scan: results.Scan) ->
     title = box.row()
     title.alert = group == FAULT
     title.label(text=f"{_TITLES[group]}: {KIND_LABELS[entry['kind']]}", icon=ICONS[group])
-    paragraph(box, f'{finding_sentence(entry).rstrip(".")}, in "{entry["action"]}"')
+    paragraph(box, f'{finding_sentence(entry)}, in "{entry["action"]}"')
     row = box.row(align=True)
     if finding.kept:
-        row.operator("rot_tools.keep_finding", text="Take Back", icon="UNPINNED").take_back = True
+        row.operator("rot_tools.take_back_finding", text="Take Back", icon="UNPINNED")
         return
     if entry["kind"] == SPIKE:
         row.operator("rot_tools.smooth_finding", text="Smooth", icon="SMOOTHCURVE")

@@ -62,7 +62,8 @@ def test_a_wobble_at_lock_is_one_fault_and_is_straightened_without_a_corner_or_s
     moved = degrees_apart(before, play(thing, frames)).max()
     assert report.changed[0]["moved_deg"] == pytest.approx(moved, abs=0.1)
     assert finding["stray_deg"] == pytest.approx(moved, abs=0.5)
-    assert (thing.rotation_mode == "XYZ") == keep_mode
+    assert finding["at_lock"]
+    assert (thing.rotation_mode == "XYZ") == keep_mode == ("now in" not in str(report))
     assert max(off_the_arc(thing, 12, 22), off_the_arc(thing, 22, 32)) < 3.5
     assert max(corner(thing, frame) for frame in (12, 22, 32)) < 0.2
     assert speeds(thing, [12, 22, 32]).min() > 2

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH
+from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, WOBBLE
 from ....curves.diagnosis.blends import Blend, Clip
 from ....curves.diagnosis.diagnose import troubles
 from ....curves.diagnosis.trouble import Trouble
@@ -42,6 +42,8 @@ class Finding:
             degrees=None if trouble.angle is None else round(math.degrees(trouble.angle), 3),
             stray_deg=round(math.degrees(trouble.stray), 3),
         )
+        if trouble.kind == WOBBLE:
+            entry["at_lock"] = trouble.needs_mode
         if self.blend:
             entry["scene_frames"] = [round(frame, 1) for frame in self.blend.scene_frames]
         return entry
