@@ -11,6 +11,7 @@ from ..curves.captures import FRAMES, glide, jitter
 from ..support.playback import go_to
 from ..support.reports import warnings
 from ..support.scenes import add_strip, assign, key, key_frames, new_object, new_rig, unassign
+from ..support.whole_scene import new_chain
 
 FRAMES, TIMES = FRAMES[:60], np.arange(1, 60, 0.19)
 LIMIT = 0.01
@@ -60,10 +61,6 @@ def scaled(rig):
     rig.parent.delta_scale = (1.5, 1.5, 1.5)
 
 
-def flattened(rig):
-    rig.scale = (4, 0.3, 4)
-
-
 def stretched(rig):
     for frame, size in ((1, 1), (60, 3)):
         rig.pose.bones["lower"].scale, rig.pose.bones["hand"].location = (size,) * 3, (size, 0, 1)
@@ -88,7 +85,7 @@ def shared_with_a_giant(rig):
     giant.scale = (3, 3, 3)
 
 
-SETUPS = [scaled, flattened, stretched, partly_inheriting, holding_a_pole]
+SETUPS = [scaled, stretched, partly_inheriting, holding_a_pole]
 
 
 @pytest.mark.parametrize("setup", SETUPS)
@@ -153,3 +150,19 @@ def test_nla_layers_are_named_once_as_beyond_the_measurement():
     stretched(rig)
     (warning,) = rot_tools.reduce(rig.pose.bones, max_drift=LIMIT).warnings
     assert "NLA layers play together" in warning["message"]
+
+
+def test_the_limit_holds_where_jitter_needs_nearly_every_key():
+    rig, rng = new_chain([f"link{number}" for number in range(5)]), np.random.default_rng(0)
+    for bone in rig.pose.bones:
+        bone.rotation_mode = "QUATERNION"
+        waves = 25 * np.sin(np.divide.outer(FRAMES, (7, 9, 13)) + rng.uniform(0, 6, 3))
+        key(bone, dict(zip(FRAMES, waves + rng.normal(0, 0.05, waves.shape))), "LINEAR")
+    assert drift_of(rig.pose.bones, max_drift=0.0018) <= 0.0018
+
+
+def test_a_bone_along_a_short_axis_is_held_as_it_swings_along_a_long_one():
+    rig = new_chain(["stub"], "QUATERNION")
+    rig.scale = (4, 0.3, 4)
+    key(rig.pose.bones[0], dict(zip(FRAMES, glide(FRAMES) / 5)), "LINEAR")
+    assert drift_of(rig.pose.bones) <= LIMIT

@@ -65,11 +65,14 @@ class SplineFit:
     def fit(self) -> dict[int, FittedTrack | CurveError]:
         """By number, the results that have changed since the last call."""
         spline = self._spline
+        # A lower tolerance can take the rounding off a bend, while the spline stays as it is.
+        tightened = self._tolerance < spline.tolerance
         spline.hold(self._tolerance)
         self._thinner.thin(spline.changed)
         keys = SplineKeys(spline, unbroken=self._unbroken)
         self._errors = keys.errors
-        changed = [number for number, own in enumerate(self._parts) if spline.changed[own].any()]
+        stale = spline.changed | tightened
+        changed = [number for number, own in enumerate(self._parts) if stale[own].any()]
         spline.changed[:] = False
         return {number: self._result(number, keys) for number in changed}
 
