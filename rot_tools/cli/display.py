@@ -85,7 +85,7 @@ def _lines(report: Report) -> list[str]:
 
 
 def story(item: Item) -> str:
-    ending = f"Open {item.destination} and play it: the three arms stand side by side."
+    ending = f"Open {item.destination}. It shows the wobbly arm, and the other two stand beside it."
     return f"The demo failed: {item.error}" if item.error else f"{item.story}\n\n{ending}"
 
 

@@ -17,6 +17,7 @@ from . import arguments
 from .arguments import Frames
 from .planning.clearance import Surveys, group_clearances, survey_sources
 from .planning.conversion.families import Family, families
+from .planning.conversion.lengths import with_lengths_kept
 from .planning.conversion.step import Options, with_modes
 from .planning.conversion.verification import Check, Moved
 from .planning.diagnosis.findings import Finding, findings_of, with_findings
@@ -124,7 +125,7 @@ def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: Frames, style: 
         if trouble.needs_path:
             astray.setdefault(source, []).append(trouble[:2])
     plan = with_flips_undone(plan, flipped, frames)
-    plan = with_new_paths(plan, astray, style, frames)
+    plan = with_lengths_kept(with_new_paths(plan, astray, style, frames))
     return with_blends_mended(plan, [(each.source, each.blend) for each in chosen if each.blend])
 
 

@@ -17,6 +17,7 @@ from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames
+from .planning.conversion.lengths import with_lengths_kept
 from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.reading import Reading
@@ -53,7 +54,7 @@ def rebake(
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     plan = with_new_paths(plan, dict.fromkeys(repairable(plan), (ALL_FRAMES,)), style, span)
-    return carry_out(with_lost_turns_named(plan), dry_run)
+    return carry_out(with_lengths_kept(with_lost_turns_named(plan)), dry_run)
 
 
 def with_new_paths(

@@ -20,6 +20,7 @@ from ..support.scenes import (
     key_values,
     new_bone,
     set_interpolation,
+    wobble,
 )
 
 SWING = {0: (0, 0, 0), 40: (0, 0, 170)}
@@ -201,3 +202,14 @@ def test_auto_keys_add_none():
     rebake(bone, keys="AUTO")
     assert key_frames(bone) == [1, 11, 21]
     assert travel(bone, 1, 11) < 90
+
+
+@pytest.mark.parametrize("tool", ["rebake", "fix_gimbal"])
+def test_baking_channels_that_cycle_apart_keeps_the_length_of_the_action(tool):
+    bone = add_modifier(wobble(), "CYCLES")
+    points = curves(bone)[0].keyframe_points
+    points.remove(points[-1])
+    options = {"keep_mode": True} if tool == "fix_gimbal" else {}
+    assert getattr(rot_tools, tool)([bone], **options).changed
+    assert key_frames(bone)[-1] > 41
+    assert bone.id_data.animation_data.action.frame_range[:] == (1, 41)
