@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from types import MappingProxyType
 
@@ -66,6 +66,12 @@ class Plan:
 
     def with_problems(self, problems: Iterable[Problem]) -> Plan:
         return replace(self, problems=(*self.problems, *problems))
+
+    def with_follow_ups(self, found: Sequence[Setting | Problem]) -> Plan:
+        """Adds what a change brings with it: properties to set, and things to say."""
+        settings = (*self.settings, *(each for each in found if isinstance(each, Setting)))
+        problems = (each for each in found if isinstance(each, Problem))
+        return replace(self, settings=settings).with_problems(problems)
 
     def without_changes(self, identities: Collection[Identity]) -> Plan:
         return replace(self, changes={i: c for i, c in self.changes.items() if i not in identities})

@@ -1,7 +1,6 @@
 """Keeps actions and strips as long as they were, where a tool adds or drops outer keys."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cache
 
 from bpy.types import Action, NlaStrip
@@ -17,11 +16,7 @@ from ..problems import Code, Problem, warning
 
 def with_lengths_kept(plan: Plan) -> Plan:
     """The step that keeps the length of every action and strip that the plan's changes touch."""
-    found = list(length_keepers(plan.changes.values()))
-    settings = (*plan.settings, *(each for each in found if isinstance(each, Setting)))
-    return replace(plan, settings=settings).with_problems(
-        each for each in found if isinstance(each, Problem)
-    )
+    return plan.with_follow_ups(list(length_keepers(plan.changes.values())))
 
 
 def length_keepers(changes: Iterable[Change]) -> Iterator[Setting | Problem]:

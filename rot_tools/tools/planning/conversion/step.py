@@ -76,8 +76,7 @@ def with_modes(
     accepted = [attempt for attempt in attempts if attempt.accepted]
     changes = [_on_top(plan, change) for attempt in accepted for change in attempt.changes]
     new_modes = poses.new_modes(reading, {t: a.mode for a in accepted for t in _rewritten(plan, a)})
-    return _with_follow_ups(
-        replace(plan.with_changes(changes), modes={**plan.modes, **new_modes}),
+    return replace(plan.with_changes(changes), modes={**plan.modes, **new_modes}).with_follow_ups(
         [
             *(each for attempt in accepted for each in attempt.follow_ups),
             *length_keepers(changes),
@@ -93,14 +92,7 @@ def with_idle_curves_settled(plan: Plan, modes: Mapping[Family, str]) -> Plan:
         idle = tuple(t for t in family if t not in plan.modes and not _switches(reading, t, mode))
         for source in family_sources(reading, idle):
             found += curves.idle_curves_settled(reading, source, mode)
-    return _with_follow_ups(plan, found)
-
-
-def _with_follow_ups(plan: Plan, found: Sequence[Setting | Problem]) -> Plan:
-    settings = (*plan.settings, *(each for each in found if isinstance(each, Setting)))
-    return replace(plan, settings=settings).with_problems(
-        p for p in found if isinstance(p, Problem)
-    )
+    return plan.with_follow_ups(found)
 
 
 def _switches(reading: Reading, target: Target, mode: str) -> bool:
