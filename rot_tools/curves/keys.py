@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +15,7 @@ CONSTANT, LINEAR, BEZIER, BACK, BOUNCE, CIRC, CUBIC, ELASTIC, EXPO, QUAD, QUART,
 EASE_AUTO, EASE_IN, EASE_OUT, EASE_IN_OUT = range(4)
 FREE, AUTO, VECTOR, ALIGNED, AUTO_CLAMPED = range(5)
 KEYFRAME, GENERATED = 0, 5
+_NOT_EASED = bytes([CONSTANT, LINEAR, BEZIER])
 
 # The rows of Keys.points and Keys.flags.
 KEY, LEFT, RIGHT = range(3)
@@ -87,6 +88,11 @@ class Keys:
         return self.flags[INTERPOLATION]
 
     @property
+    def eased(self) -> bool:
+        """Whether any key has an easing, such as Bounce, for its interpolation."""
+        return bool(self.flags[INTERPOLATION].tobytes().translate(None, _NOT_EASED))
+
+    @property
     def level(self) -> bool:
         """Whether all keys have one value. On a few keys, bytes compare faster than arrays."""
         values = self.points[KEY, :, 1].tobytes()
@@ -116,7 +122,13 @@ def storable(frames: Array) -> Array:
     return frames.astype(np.float32).astype(np.float64)
 
 
-def count_frames(curves: Sequence[Keys]) -> int:
+def key_range(curves: Iterable[Keys]) -> tuple[float, float] | None:
+    """The frames of the first and the last key of any of the curves, or None if they have none."""
+    ends = [keys.points.item(KEY, end, 0) for keys in curves if keys.flags.size for end in (0, -1)]
+    return (min(ends), max(ends)) if ends else None
+
+
+def count_frames(curves: Iterable[Keys]) -> int:
     """Keys as a dope sheet shows them: one for each frame that any of the curves has a key on."""
     distinct = {frames.tobytes(): frames for frames in [keys.frames for keys in curves]}
     if len(distinct) < 2:

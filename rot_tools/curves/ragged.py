@@ -8,13 +8,13 @@ from ..rotation.arrays import Array
 
 
 def starts_of(counts: Array) -> Array:
-    return np.cumsum(counts) - counts
+    return counts.cumsum() - counts
 
 
 def spread(counts: Array) -> tuple[Array, Array]:
     """For each element of runs of these lengths, its run and its position within that run."""
-    run = np.repeat(np.arange(len(counts)), counts)
-    return run, np.arange(len(run)) - starts_of(counts)[run]
+    run = np.arange(len(counts)).repeat(counts)
+    return run, np.arange(len(run)) - starts_of(counts).repeat(counts)
 
 
 def opens_run(labels: Array) -> Array:

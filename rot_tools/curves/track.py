@@ -3,12 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..rotation.arrays import Array
-from .keys import CONSTANT, ELASTIC, INTERPOLATION, KEY, LEFT, LINEAR, NO_KEYS, RIGHT, Keys
+from .keys import (
+    CONSTANT,
+    ELASTIC,
+    INTERPOLATION,
+    KEY,
+    LEFT,
+    LINEAR,
+    NO_KEYS,
+    RIGHT,
+    Keys,
+    key_range,
+)
 
 NO_CYCLE, REPEAT, REPEAT_OFFSET, MIRROR = CYCLE_MODES = (
     "NONE",
@@ -16,6 +27,7 @@ NO_CYCLE, REPEAT, REPEAT_OFFSET, MIRROR = CYCLE_MODES = (
     "REPEAT_OFFSET",
     "MIRROR",
 )
+_STILL = 1e-7  # a channel whose values spread no more than this does not move
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,7 +40,7 @@ class Cycle:
     count_after: int = 0
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class Channel:
     keys: Keys
     rest: float = 0.0  # the value where there are no keys
@@ -38,6 +50,7 @@ class Channel:
     detail: float | None = None  # frames between samples, if a modifier leaves it to `playback`
     auto_smoothing: str | None = None  # Blender's setting; None leaves it as the old curve has it
     sampled: bool = False  # `keys` are the points of a sampled F-Curve, which nobody keyed
+    _slopes: tuple[float, float] | None = field(default=None, init=False, repr=False)
 
     @classmethod
     def still(cls, value: float) -> Channel:
@@ -57,7 +70,9 @@ class Channel:
         """The slopes of the extrapolation before the first key and after the last."""
         if not self.extrapolates or not len(self.keys):
             return 0.0, 0.0
-        return self._slope(0, 1, LEFT), self._slope(-1, -2, RIGHT)
+        if not self._slopes:
+            self._slopes = self._slope(0, 1, LEFT), self._slope(-1, -2, RIGHT)
+        return self._slopes
 
     def _slope(self, end: int, neighbour: int, side: int) -> float:
         kind, point = self.keys.flags.item(INTERPOLATION, end), self.keys.points.item
@@ -72,26 +87,29 @@ class Channel:
             return True
         if len(self.keys) < 2:
             return False
+        if abs(self.keys.points.item(KEY, 0, 1) - self.keys.points.item(KEY, 1, 1)) > 2 * _STILL:
+            return True  # the usual case, and far quicker to see
         heights: Array = self.keys.points[..., 1]
         spread = np.fmax.reduce(heights, None) - np.fmin.reduce(heights, None)  # passes over NaN
-        return bool(spread > 1e-7) or ELASTIC in self.keys.interpolation[:-1].tobytes()
+        return bool(spread > _STILL) or ELASTIC in self.keys.interpolation[:-1].tobytes()
 
 
-@dataclass(slots=True)
+@dataclass(eq=False, slots=True)
 class Track:
+    """Sources with equal curves share one Track, so it must not be changed in place."""
+
     mode: str
     channels: tuple[Channel, ...]
     # A keyed rotation mode: from each of these frames on, that track plays instead.
     switches: tuple[tuple[float, Track], ...] = ()
 
     def all_channels(self) -> tuple[Channel, ...]:
+        if not self.switches:
+            return self.channels
         return sum((track.channels for _, track in self.switches), self.channels)
 
     def key_range(self) -> tuple[float, float] | None:
-        keyed = [channel.keys.frames for channel in self.all_channels() if len(channel.keys)]
-        if not keyed:
-            return None
-        return float(min(frames[0] for frames in keyed)), float(max(frames[-1] for frames in keyed))
+        return key_range(channel.keys for channel in self.all_channels())
 
     def bare(self) -> Track:
         """The keys alone, without the modifiers that only Blender can evaluate."""

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints
 
+from ..curves import progress
 from ..curves.keys import BEZIER, KEY, LEFT, LINEAR, RIGHT, SELECTED, Keys, same_bytes
 from ..rotation.arrays import Array
 from .modifiers import Modifier
@@ -38,7 +39,7 @@ class Settings(NamedTuple):
 
 
 _read_settings = attrgetter(*Settings._fields)
-_shared_settings = cache(Settings._make)  # there are few, and making one is slow
+shared_settings = cache(Settings._make)  # there are few, and making one is slow
 _read_style = attrgetter(*_FLAGS, *_DYNAMICS)  # all of a key but its points
 
 KnownKeys = dict[object, Keys]
@@ -64,6 +65,7 @@ def read_curve(curve: FCurve, known: KnownKeys | None = None) -> CurveState:
     keyframes = curve.keyframe_points
     count, known = len(keyframes), {} if known is None else known
     if count > _DENSE:
+        progress.tick()
         keys, lean = _read_dense_keys(keyframes)
     else:
         keys, lean = _read_keys(keyframes, count, known), False
@@ -71,7 +73,7 @@ def read_curve(curve: FCurve, known: KnownKeys | None = None) -> CurveState:
         points = np.empty(2 * len(curve.sampled_points), dtype=np.float32)
         curve.sampled_points.foreach_get("co", points)
         keys = Keys.plain(points[::2], points[1::2])
-    settings, group, stack = _shared_settings(_read_settings(curve)), curve.group, curve.modifiers
+    settings, group, stack = shared_settings(_read_settings(curve)), curve.group, curve.modifiers
     color = curve.color[:] if settings.color_mode == "CUSTOM" else None
     modifiers = tuple(map(Modifier.read, stack[:])) if len(stack) else ()
     name = None if group is None else group.name
@@ -87,8 +89,9 @@ def _read_keys(keyframes: FCurveKeyframePoints, count: int, known: KnownKeys) ->
         style = _filled_style(keyframes, count).flags.tobytes(), blank.dynamics.tobytes()
     if (model := known.get(style)) is None:
         model = known[style] = _filled_style(keyframes, count).copy()
-    for name in _POINTS:
-        get(name, rows[name])
+    get("co", rows["co"])
+    get("handle_left", rows["handle_left"])
+    get("handle_right", rows["handle_right"])
     if (keys := known.get(content := (model, blank.points.tobytes()))) is None:
         keys = known[content] = Keys(blank.points.copy(), model.flags, model.dynamics)
     return keys
@@ -140,7 +143,7 @@ def write_curve(curve: FCurve, state: CurveState, old: CurveState | None = None)
         old = None
         if len(curve.sampled_points):
             curve.convert_to_keyframes(0, 1)
-    settings = old.settings if old else _shared_settings(_read_settings(curve))
+    settings = old.settings if old else shared_settings(_read_settings(curve))
     for name, value in _changed_settings(settings, state.settings):
         setattr(curve, name, value)
     if state.color:
@@ -177,8 +180,8 @@ def _write_keys(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -
     if old is None or not same_bytes(keys.flags, old.flags):
         _write_flags(keyframes, keys, old)
     if old is None or not same_bytes(keys.dynamics, old.dynamics):
-        for row, name in enumerate(_DYNAMICS):
-            put(name, keys.dynamics[row].ravel())
+        for name, row in zip(_DYNAMICS, np.ascontiguousarray(keys.dynamics)):
+            put(name, row)
     points = keys.points.ravel()
     rows, size = points.data, 2 * count
     put("co", rows[:size])
@@ -197,17 +200,17 @@ def _write_flags(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) 
         if old is not None
         else b"\xff" * (SELECTED * count) + b"\1" * (3 * count)
     )
-    for row, name in enumerate(_FLAGS):
-        start, end = row * count, row * count + count
-        if flags[start:end] == old_flags[start:end]:
+    put, numbers = keyframes.foreach_set, memoryview(flags)
+    for name, start in zip(_FLAGS, range(0, len(flags), count)):
+        row = slice(start, start + count)
+        if flags[row] == old_flags[row]:
             continue
-        values = keys.flags[row].ravel()
-        if row < SELECTED:
-            keyframes.foreach_set(name, values)
+        if name in _ENUMS:
+            put(name, numbers[row])
         elif count * _FEW <= 1:
-            keyframes.foreach_set(name, values.view(bool))
+            put(name, numbers[row].cast("?"))
         else:
-            _write_selection(keyframes, name, values.view(bool), old_flags[start:end])
+            _write_selection(keyframes, name, np.frombuffer(flags[row], bool), old_flags[row])
 
 
 def _write_selection(keyframes: FCurveKeyframePoints, name: str, new: Array, old: bytes) -> None:

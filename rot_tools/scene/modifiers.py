@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 from bpy.types import FCurve, FModifier, FModifierEnvelope
@@ -29,16 +30,15 @@ class Modifier:
 
     @classmethod
     def read(cls, modifier: FModifier) -> Modifier:
-        if modifier.type not in _SETTINGS:
+        if (kind := modifier.type) not in _SETTINGS:
             properties = modifier.bl_rna.properties
-            _SETTINGS[modifier.type] = [p.identifier for p in properties if not p.is_readonly]
-        settings = {}
-        for name in _SETTINGS[modifier.type]:
-            value = getattr(modifier, name)
-            settings[name] = value if isinstance(value, int | float | str) else value[:]
+            _SETTINGS[kind] = [p.identifier for p in properties if not p.is_readonly]
+        settings = {name: getattr(modifier, name) for name in _SETTINGS[kind]}
+        if "coefficients" in settings:  # the only array, of which Blender gives a live view
+            settings["coefficients"] = settings["coefficients"][:]
         points = modifier.control_points if isinstance(modifier, FModifierEnvelope) else ()
         envelope = tuple((point.frame, point.min, point.max) for point in points)
-        return cls(modifier.type, settings, modifier.is_valid, envelope)
+        return cls(kind, settings, modifier.is_valid, envelope)
 
     @classmethod
     def cycling(cls, cycle: Cycle) -> Modifier:
@@ -61,12 +61,11 @@ class Modifier:
     def active(self) -> bool:
         return self.valid and not self.settings.get("mute")
 
-    @cached_property
+    @property
     def finite(self) -> bool:
-        values = (*self.settings.values(), *self.envelope)
-        numbers = [v for v in values if isinstance(v, float)]
-        numbers += [number for v in values if isinstance(v, tuple) for number in v]
-        return all(map(math.isfinite, numbers))
+        numbers = [value for value in self.settings.values() if isinstance(value, float)]
+        arrays = chain(self.settings.get("coefficients", ()), *self.envelope)
+        return all(map(math.isfinite, chain(numbers, arrays)))
 
     @property
     def only_adds(self) -> bool:

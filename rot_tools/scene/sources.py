@@ -1,7 +1,8 @@
 """Sources: a target's curves in one slot, read as a track."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -110,8 +111,16 @@ class Source:
         )
 
 
+def read_ahead(catalog: Catalog, target: Target, slots: Iterable[Slot]) -> None:
+    """Read the curves for the target's mode in one go, which is quicker than source by source."""
+    name, known = rotation_property(target.mode), catalog.known_keys
+    curves = [curve for slot in slots for curve in slot.curves(target.bone, name)]
+    catalog.read_ahead = {curve: read_curve(curve, known) for curve in curves}
+
+
 def _read(source: Source, fcurve: FCurve) -> Curve:
-    state = read_curve(fcurve, source.catalog.known_keys)
+    catalog = source.catalog
+    state = catalog.read_ahead.get(fcurve) or read_curve(fcurve, catalog.known_keys)
     empty = not state.keys.flags.size and fcurve.is_empty
     muted = state.settings.mute or source.slot.is_silenced(source.target.bone, fcurve)
     return Curve(fcurve, fcurve.array_index, state, muted, empty)
@@ -135,9 +144,10 @@ def read_source(
         return source
     source.muted = bool(curves) and curves[0].muted
     source.carried = _shared_stepping(curves)
-    tracks = [(frame, _track(source, mode)) for frame, mode in source.modes]
-    source.track = tracks[0][1]
-    source.track.switches = tuple(tracks[1:])
+    source.track = _track(source, source.mode)
+    if len(source.modes) > 1:
+        switches = tuple((frame, _track(source, mode)) for frame, mode in source.modes[1:])
+        source.track = replace(source.track, switches=switches)
     if source.later_mode:
         source.track, source.overlap = joined(source.track, _track(source, source.later_mode))
     return source
@@ -212,21 +222,32 @@ def _track(source: Source, mode: str) -> Track:
     curves, used = source.curves_of(rotation_property(mode, source.prefix)), source.used_curves
     by_index = {curve.index: curve for curve in curves if curve in used}
     rest = rest_values(mode)
-    if not by_index.keys() >= set(range(len(rest))):
+    if not all(map(by_index.get, range(len(rest)))):
         rest = unkeyed_values(source.catalog, source.target, source.slot, mode, source.prefix)[0]
         if not all(np.isfinite(value) for i, value in enumerate(rest) if i not in by_index):
             raise CurveError("an unkeyed rotation channel is not a number; type a value into it")
-    channels = [
-        _channel(source, by_index[index]) if index in by_index else Channel.still(value)
-        for index, value in enumerate(rest)
-    ]
-    return Track(mode, tuple(channels))
+    known = source.catalog.known_tracks
+    content = (mode, rest, *map(_content, by_index.values()))
+    if not (track := known.get(content)):
+        channels = [
+            _channel(source, by_index[index]) if index in by_index else Channel.still(value)
+            for index, value in enumerate(rest)
+        ]
+        track = known[content] = Track(mode, tuple(channels))
+    return track
+
+
+def _content(curve: Curve) -> object:
+    """A value that is equal for curves that play alike. Only keys and a cycle are compared."""
+    state, settings = curve.state, curve.state.settings
+    if state.modifiers and _other_modifiers(state):
+        return curve
+    cycle = state.modifiers[0].cycle if state.modifiers else None
+    return curve.index, state.keys, settings.extrapolation, settings.auto_smoothing, cycle
 
 
 def _channel(source: Source, curve: Curve) -> Channel:
-    state, keys, sound = curve.state, curve.state.keys, source.catalog.vetted_keys
-    if state.modifiers or keys not in sound:
-        sound.add(keys := vetted(state, curve.fcurve))
+    state, keys = curve.state, vetted(curve.state, curve.fcurve)
     extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
     playback, smoothing = partial(evaluate, curve.fcurve), state.settings.auto_smoothing
     channel = Channel(keys, 0.0, extrapolates, None, playback, None, smoothing, state.sampled)

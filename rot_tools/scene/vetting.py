@@ -1,6 +1,6 @@
 """Refuse keys that cannot be played, and read keys that share a frame as Blender plays them."""
 
-from itertools import pairwise
+from operator import sub
 
 import numpy as np
 from bpy.types import FCurve
@@ -21,8 +21,8 @@ def vetted(state: CurveState, curve: FCurve) -> Keys:
             raise CurveError(text)
     # A quick test that nearly every sound curve passes, and that any NaN fails.
     read = keys.points[:1] if state.sampled or state.lean else keys.points
-    eased = max(keys.interpolation.tobytes(), default=0) > BEZIER
-    if not eased and np.vdot(read, read) < 1e14 and _well_apart(frames):
+    numbers = read.ravel()
+    if not keys.eased and numbers.dot(numbers) < 1e14 and _well_apart(frames):
         return keys
     name = _name(curve)
     if not len(frames):
@@ -57,7 +57,8 @@ def _well_apart(frames: Array) -> bool:
     if len(frames) > 16:
         return bool(np.diff(frames).min() > 1e-3)
     # Python is quicker than numpy on a handful.
-    return all(later - earlier > 1e-3 for earlier, later in pairwise(frames.tolist()))
+    listed = frames.tolist()
+    return len(listed) < 2 or min(map(sub, listed[1:], listed)) > 1e-3
 
 
 def _spread(keys: Keys, curve: FCurve) -> Keys:

@@ -1,13 +1,15 @@
 """Put a new track in the place of a source's curves."""
 
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 from ..curves.keys import Keys
 from ..curves.track import Channel, Track
 from ..rotation import EULER_ORDERS
 from .actions import nla
+from .actions.slots import Slot
 from .edit import Edit
-from .fcurves import CurveState, Settings
+from .fcurves import CurveState, Settings, shared_settings
 from .modifiers import Modifier
 from .sources import MODE_NUMBERS, Curve, Source
 from .targets import MODE_PROPERTY, Target, rotation_property
@@ -15,30 +17,55 @@ from .targets import MODE_PROPERTY, Target, rotation_property
 _AXIS_COLORS = ("AUTO_RGB", "AUTO_YRGB")
 
 
-def replace_track(edit: Edit, source: Source, track: Track) -> None:
-    """Replace the source's curves, and any that the slot already has for the track's mode."""
+@dataclass(slots=True)
+class _NewCurve:
+    slot: Slot
+    path: str
+    index: int
+    state: CurveState
+    old: Curve | None  # the curve to write it into, if one can be reused
+    moves: bool  # that curve is for another channel now
+
+
+def replace_tracks(edit: Edit, tracks: Iterable[tuple[Source, Track]]) -> None:
+    """Replace each source's curves, and any that its slot already has for the track's mode."""
+    curves: list[_NewCurve] = []
+    leftovers: list[tuple[Slot, Curve]] = []
+    for source, track in tracks:
+        own, unused = _replacement(source, track)
+        curves += own
+        leftovers += [(source.slot, curve) for curve in unused]
+    # One kind of step at a time, which on many short curves is quicker than curve by curve.
+    for slot, curve in leftovers:
+        edit.remove(slot, curve.fcurve, curve.state)
+    for new in curves:
+        if new.old and new.moves:
+            edit.move(new.old.fcurve, new.path, new.index)
+    for new in curves:
+        if old := new.old:
+            edit.rewrite(new.slot, old.fcurve, old.state, new.state)
+            if old.state.group != new.state.group and new.slot.groups_matter:
+                edit.regroup(new.slot, old.fcurve, old.state.group, new.state.group)
+        else:
+            edit.create(new.slot, new.path, new.index, new.state)
+
+
+def _replacement(source: Source, track: Track) -> tuple[list[_NewCurve], Iterable[Curve]]:
+    """The curves to write for a track, and the old ones that are then left over."""
     name = rotation_property(track.mode, source.prefix)
-    path, models = source.target.path(name), source.played_curves
-    in_place = {curve.index: curve for curve in source.curves_of(name)}
-    leftovers = dict.fromkeys((*models, *source.curves_of(name)))
-    by_axis = _by_axis(source, track.mode)
+    path, models, stale = source.target.path(name), source.played_curves, source.curves_of(name)
+    in_place, by_axis = {curve.index: curve for curve in stale}, _by_axis(source, track.mode)
+    curves, leftovers = [], dict.fromkeys(models + stale)
     # Reusing a curve is quickest. If one must be added, all are new, to be listed together.
     reuses = len(models) >= len(track.channels) and len(source.modes) == 1
     for index, channel in enumerate(track.channels):
         model, old = by_axis.get(index), in_place.get(index)
         state = _new_state(source, model, track.mode, channel)
-        if not old and model and reuses and model.state.group == state.group:
-            old = model
-            edit.move(old.fcurve, path, index)
-        if old:
-            edit.rewrite(source.slot, old.fcurve, old.state, state)
-            if old.state.group != state.group and source.slot.groups_matter:
-                edit.regroup(source.slot, old.fcurve, old.state.group, state.group)
+        moves = not old and reuses and model is not None and model.state.group == state.group
+        if old := model if moves else old:
             del leftovers[old]
-        else:
-            edit.create(source.slot, path, index, state)
-    for curve in leftovers:
-        edit.remove(source.slot, curve.fcurve, curve.state)
+        curves.append(_NewCurve(source.slot, path, index, state, old, moves))
+    return curves, leftovers
 
 
 def update_track(edit: Edit, source: Source, track: Track) -> None:
@@ -125,10 +152,9 @@ def _new_state(source: Source, model: Curve | None, mode: str, channel: Channel)
         color_mode = _AXIS_COLORS[mode not in EULER_ORDERS]
     mute = source.muted and used[0].state.settings.mute
     smoothing = channel.auto_smoothing or smoothing
-    settings = Settings(_extrapolation(channel), mute, lock, hide, select, color_mode, smoothing)
-    return CurveState(
-        channel.keys, settings, group, like.color, _stack(channel, source.carried, like)
-    )
+    settings = _extrapolation(channel), mute, lock, hide, select, color_mode, smoothing
+    modifiers = _stack(channel, source.carried, like)
+    return CurveState(channel.keys, shared_settings(settings), group, like.color, modifiers)
 
 
 def _extrapolation(channel: Channel) -> str:

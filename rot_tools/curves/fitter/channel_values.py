@@ -72,28 +72,26 @@ def starting_reference(mode: str) -> tuple[float, ...]:
 def _euler(order: str, series: Series) -> Array:
     """Two 2D points give half the sum and difference of the outer angles. At lock one is zero."""
     layout = euler_sequence(order)
-    points = layout.points(series.rotations.T)
-    free_radius = np.where(series.exact, _SINGULAR, max(series.slack, _SINGULAR)) / 2
-    directions, unknown = [], []
-    for (x, y), sign in zip(points, (1, -1)):
-        known = x * x + y * y > free_radius * free_radius
-        if series.first_values and not known[0]:
-            first, _, last = (series.first_values[slot] for slot in layout.slots)
-            given = (last * layout.handedness + sign * first) / 2
-            x[0], y[0], known[0] = _TINY * np.cos(given), _TINY * np.sin(given), True
-        # Through lock a point crosses zero: keep its direction, and let its radius go negative.
-        direction = np.zeros((1, len(x)))
-        direction[0, known] = _unwrapped(np.arctan2(y[known], x[known]), np.pi)
-        unknown.append(_bridge(direction, known, series))
-        directions.append(direction[0])
-    half_sum = np.where(unknown[0], directions[1], directions[0])
-    half_difference = np.where(unknown[1], directions[0], directions[1])
-    sum_radius, difference_radius = (
-        x * np.cos(direction) + y * np.sin(direction)
-        for (x, y), direction in zip(points, (half_sum, half_difference))
-    )
-    opening = _unwrapped(2 * np.arctan2(difference_radius, sum_radius), TURN)
-    return layout.angles(half_sum, half_difference, opening).T
+    x, y = np.array(layout.points(series.rotations.T)).transpose(1, 0, 2)  # (2, n) each
+    radii, bearings = np.sqrt(x * x + y * y), np.arctan2(y, x)
+    known = radii > np.where(series.exact, _SINGULAR, max(series.slack, _SINGULAR)) / 2
+    if series.first_values:
+        first, _, last = (series.first_values[slot] for slot in layout.slots)
+        given, free = (last * layout.handedness + np.array([first, -first])) / 2, ~known[:, 0]
+        radii[free, 0], bearings[free, 0], known[free, 0] = _TINY, given[free], True
+    # Through lock a point crosses zero: keep its direction, and let its radius go negative.
+    directions, unknown = np.zeros(x.shape), np.zeros(x.shape, dtype=bool)
+    for point, own in enumerate(known):
+        directions[point][own] = _unwrapped(bearings[point][own], np.pi)
+        unknown[point] = _bridge(directions[point, None], own, series)
+    directions[unknown] = directions[::-1][unknown]
+    # Where a direction is known it is whole half turns off the bearing, and needs no slow cosine.
+    off = directions - bearings
+    cosines = 1.0 - 2 * (np.rint(off / np.pi).astype(np.int64) & 1)
+    cosines[~known] = np.cos(off[~known])
+    radii *= cosines
+    opening = _unwrapped(2 * np.arctan2(radii[1], radii[0]), TURN)
+    return layout.angles(directions[0], directions[1], opening).T
 
 
 def _axis_angle(series: Series) -> Array:
@@ -129,16 +127,16 @@ def _axis_lengths(axis: Array, known: Array, series: Series) -> Array | float:
 
 
 def _unwrapped(angles: Array, period: float) -> Array:
-    angles[1:] -= period * np.cumsum(np.round(np.diff(angles) / period))
+    angles[1:] -= period * np.rint((angles[1:] - angles[:-1]) / period).cumsum()
     return angles
 
 
 def _bridge(values: Array, known: Array, series: Series) -> Array:
     """Interpolate the samples that are not `known`, in place. Returns those it could not fill."""
     unknown = np.zeros(len(known), dtype=bool)
-    gaps = np.flatnonzero(~known)
-    if not len(gaps):
+    if known.all():
         return unknown
+    gaps = np.flatnonzero(~known)
     run, frames = np.append(series.run, -1), series.frames
     before, after = latest(known)[gaps], earliest(known)[gaps]
     has_before, has_after = run[before] == run[gaps], run[after] == run[gaps]

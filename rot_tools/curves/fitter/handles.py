@@ -15,7 +15,7 @@ from .. import progress
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, SHORTEST_HANDLE, Keys, storable
 from ..modes import angles_apart, rotations_from_values
 from ..playback.segments import bezier_cubic, cubic_at, cubic_with_slope, solved
-from ..ragged import chunks, spread, starts_of
+from ..ragged import chunks, starts_of
 from .sampling import Grid
 from .slopes import Slopes
 
@@ -23,6 +23,7 @@ _THIRD = 1 / 3
 _SHORTEST, _LONGEST = 0.1, 0.95
 _ROUNDS = 3
 _SHORT_SPAN, _LONG_SPAN = 32, 96  # samples
+_WORTH_A_GLANCE = 2000  # samples: fitting fewer takes no longer than the glance itself
 _SAMPLES_AT_ONCE = 8192
 
 
@@ -65,15 +66,16 @@ class HandleFitter:
 
     def fits(self, start: Array, end: Array, *, noisy: bool) -> Array:
         """Whether `fit` would hold the tolerance. On noise, rounds after the first gain little."""
-        error = np.full(len(start), np.inf)
-        hasty = noisy & (end - start < _SHORT_SPAN)
+        counts = end - start
+        error, unsure = np.full(len(start), np.inf), np.ones(len(start), dtype=bool)
         # Most long spans miss by far, which a few of their samples show.
-        long = np.flatnonzero(end - start > _LONG_SPAN)
-        glance = self._fit_in_chunks(start[long], end[long], _ROUNDS, _SHORT_SPAN)
-        hopeless = long[glance.error > 3 * self._tolerance]
-        error[hasty] = self._fit_in_chunks(start[hasty], end[hasty], 1).error
-        unsure = (error > self._tolerance) & (~hasty | (error < 1.5 * self._tolerance))
-        unsure[hopeless] = False
+        if counts[long := counts > _LONG_SPAN].sum() > _WORTH_A_GLANCE:
+            glance = self._fit_in_chunks(start[long], end[long], _ROUNDS, _SHORT_SPAN)
+            unsure[long] = ~(glance.error > 3 * self._tolerance)
+        if noisy:
+            short = counts < _SHORT_SPAN
+            error[short] = found = self._fit_in_chunks(start[short], end[short], 1).error
+            unsure[short] = (found > self._tolerance) & (found < 1.5 * self._tolerance)
         error[unsure] = self._fit_in_chunks(start[unsure], end[unsure], _ROUNDS).error
         return error <= self._tolerance
 
@@ -85,13 +87,12 @@ class HandleFitter:
     def _fit_in_chunks(
         self, start: Array, end: Array, rounds: int, most_samples: int | None = None
     ) -> Handles:
+        counts = np.minimum(end - start, most_samples) if most_samples else end - start
+        if 0 < counts.sum() < _SAMPLES_AT_ONCE:
+            return self._fit(start, end, counts, rounds)
         found = Handles.empty(len(self.values), len(start))
-        if not len(start):
-            return found
-        counts = (end - start).clip(0, most_samples)
         for part in chunks(counts + 1, _SAMPLES_AT_ONCE):
             found.put(part, self._fit(start[part], end[part], counts[part], rounds))
-            progress.tick()
         return found
 
     def _fit(self, start: Array, end: Array, counts: Array, rounds: int) -> Handles:
@@ -99,14 +100,19 @@ class HandleFitter:
 
         Each span is judged on so many of its samples as `counts` says, evenly spread.
         """
+        progress.tick()
         grid, firsts = self.grid, starts_of(counts)
-        span, position = spread(counts)
-        sample = start[span] + (position * ((end - start) / counts)[span]).astype(int)
+
+        def at_samples(per_span: Array) -> Array:
+            return per_span.repeat(counts, axis=-1)
+
+        position = np.arange(firsts[-1] + counts[-1]) - at_samples(firsts)
+        sample = at_samples(start) + (position * at_samples((end - start) / counts)).astype(int)
         duration = grid.frames[end] - grid.frames[start]
-        share = (grid.frames[sample] - grid.frames[start][span]) / duration[span]
+        share = (grid.frames[sample] - at_samples(grid.frames[start])) / at_samples(duration)
         base = self.values.take(start, axis=1)
         change = self.values.take(end, axis=1) - base
-        base = base.repeat(counts, axis=1)
+        base = at_samples(base)
         wanted = self.values.take(sample, axis=1) - base
 
         ends = ((self.slopes.leaving, start), (self.slopes.arriving, end))
@@ -118,10 +124,7 @@ class HandleFitter:
         # Damping keeps a handle at a third unless moving it gains a real part of the tolerance.
         damping = np.where(along, counts * (0.1 * self._tolerance) ** 2, 1e-9)
         bends = along.any()
-        shortest = np.clip(1.1 * SHORTEST_HANDLE / duration, _SHORTEST, _THIRD)
-
-        def at_samples(per_span: Array) -> Array:
-            return per_span.repeat(counts, axis=-1)
+        shortest = _clipped(1.1 * SHORTEST_HANDLE / duration, _SHORTEST, _THIRD)
 
         # While handles are a third long, the parameter is the share of the time.
         parameter, pace = share, np.ones(1)
@@ -129,20 +132,21 @@ class HandleFitter:
             if attempt or upright.any():
                 time = at_samples(bezier_cubic(reach[0], reach[1], 1.0))
                 parameter = solved(time, share, parameter, 1e-5)
-                pace = cubic_with_slope(time, parameter)[1].clip(3e-9, np.inf)
+                pace = np.maximum(cubic_with_slope(time, parameter)[1], 3e-9)
             value, rate = cubic_with_slope(
                 at_samples(bezier_cubic(height[0], height[1], change)), parameter
             )
+            rate /= pace
             # A handle that is `along` grows longer, which moves the curve by its slope less the
             # curve's own. Any other is raised.
             pull = at_samples(np.where(along, slopes, 1))
-            pull -= at_samples(along) * (rate / pace)
+            pull -= at_samples(along) * rate
             rest = 1 - parameter
             pull *= 3 * parameter * rest
             pull[0] *= rest
             pull[1] *= -parameter
             step = _least_squares(pull, wanted - value, firsts, damping)
-            longer = (reach + step.clip(-0.25, 0.25)).clip(shortest, _LONGEST)
+            longer = _clipped(reach + _clipped(step, -0.25, 0.25), shortest, _LONGEST)
             reach = np.where(along, longer, reach)
             height = np.where(along, slopes * reach, height + step)
 
@@ -155,6 +159,11 @@ class HandleFitter:
         played = rotations_from_values(self.mode, base + value)
         error = angles_apart(played, grid.rotations.take(sample, axis=1))
         return Handles(reach[0], reach[1], height[0], height[1], np.maximum.reduceat(error, firsts))
+
+
+def _clipped(values: Array, low: Array | float, high: float) -> Array:
+    """`np.clip`, which takes three times as long on small arrays."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 def _least_squares(pull: Array, miss: Array, firsts: Array, damping: Array) -> Array:

@@ -102,9 +102,10 @@ class KeySearch:
         keyed = np.unique(np.concatenate([bounds, midpoints, found]))
         between_frames = ~self._preferred[keyed]
         beside = np.roll(between_frames, 1) | np.roll(between_frames, -1)
-        doubtful = (np.isin(keyed, midpoints) | (beside & ~between_frames)) & ~np.isin(
-            keyed, bounds
-        )
+        fixed = np.isin(keyed, bounds)
+        # The only key in a span is needed, since the span as a whole has failed.
+        fixed |= np.roll(fixed, 1) & np.roll(fixed, -1)
+        doubtful = (np.isin(keyed, midpoints) | (beside & ~between_frames)) & ~fixed
         while doubtful.any():
             # Try every second one, since each trial relies on its neighbours staying.
             run_start = latest(opens_run(doubtful))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -46,12 +46,12 @@ class Grid:
         return len(self.request)
 
     def take(self, index: Array) -> Grid:
-        return Grid(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
+        return Grid(*(getattr(self, name).take(index, axis=-1) for name in self.__slots__))
 
     def merged(self, others: Sequence[Grid]) -> Grid:
         """With the others' samples in their places. Of two on one frame, the first stays."""
         parts = (self, *others)
-        names = [field.name for field in fields(self)]
+        names = self.__slots__
         both = Grid(*(np.concatenate([getattr(p, name) for p in parts], -1) for name in names))
         order = np.argsort(_sort_key(both.request, both.frames), kind="stable")
         request, frames = both.request[order], both.frames[order]
@@ -76,23 +76,25 @@ class _Steps:
     smooth: Array
 
     def take(self, index: Array) -> _Steps:
-        return _Steps(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
+        return _Steps(*(getattr(self, name).take(index, axis=-1) for name in self.__slots__))
 
     def halves(self, middle: Array, rotations: Array) -> _Steps:
         # Interleaved, so that each track's frames stay in order, which evaluates fastest.
         return _Steps(
-            np.repeat(self.request, 2),
+            self.request.repeat(2),
             _interleaved(self.start, middle),
             _interleaved(middle, self.end),
             _interleaved(self.first, rotations),
             _interleaved(rotations, self.second),
-            np.repeat(self.longest, 2),
-            np.repeat(self.smooth, 2),
+            self.longest.repeat(2),
+            self.smooth.repeat(2),
         )
 
 
 def _interleaved(first: Array, second: Array) -> Array:
-    return np.stack([first, second], axis=-1).reshape(*first.shape[:-1], -1)
+    both = np.empty((*first.shape[:-1], 2 * first.shape[-1]))
+    both[..., ::2], both[..., 1::2] = first, second
+    return both
 
 
 class Sampler:

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import EVERY_FRAME, SAME
 from ..editing.insert_keys import with_end_slopes
-from ..keys import KEY
+from ..keys import KEY, MERGE_DISTANCE
 from ..limits import CurveError
 from ..modes import angles_apart, nearest_equivalence, rotations_from_values
 from ..playback.motion import KeyedMotion, Motion
@@ -20,8 +21,9 @@ from .channel_values import values_from_poses
 from .fit import Fit, FitRequest, fit
 
 _GOLDEN = (5**0.5 - 1) / 2
-_PROBES_BEYOND = 512
-_PROBES_AT_ONCE = 100_000
+# In each range beyond the keys. Extrapolation drifts off smoothly, so fewer show it.
+_PROBES_OF_CYCLE, _PROBES_OF_EXTRAPOLATION = 512, 64
+_PROBES_AT_ONCE = 20_000
 _FAR = 16  # lengths of the track: how far beyond its keys drift is looked for
 _AIM = 0.97  # of the tolerance: the rest is for Blender's rounding
 _NUDGE = 1 / 64  # frames, over which a slope is measured
@@ -37,11 +39,20 @@ class TrackRequest:
     keyed: Outline | None = None  # the keys to keep, if not the track's own
 
 
-@dataclass(slots=True)
+@dataclass
 class FittedTrack:
     track: Track
     error: float  # radians
     baked: tuple[float, float] | None = None  # outside these frames it holds still or drifts off
+
+    @cached_property
+    def crowded_frame(self) -> float | None:
+        """Where two keys are so close that Blender may merge them, if anywhere."""
+        frames = self.track.channels[0].keys.frames
+        if len(frames) < 2:
+            return None
+        nearest = (gaps := frames[1:] - frames[:-1]).argmin()
+        return frames.item(nearest) if gaps.item(nearest) < MERGE_DISTANCE - 5e-4 else None
 
 
 _Tried = tuple[TrackRequest, Extent, Fit]
@@ -193,21 +204,31 @@ def _surroundings(extent: Extent, lengths: int) -> tuple[float, float]:
 def _errors_beyond(motion: Motion, tried: Sequence[_Tried], tracks: list[Track]) -> Array:
     """(n, 2): each track's largest error outside its keys, where it plays and anywhere."""
     errors = np.zeros((len(tried), 2))
-    unsure = [number for number, (_, extent, _) in enumerate(tried) if not extent.certain]
-    shares = np.append([0, 1], np.sort(np.arange(1, _PROBES_BEYOND + 1) * _GOLDEN % 1))
-    for part in chunks(np.full(len(unsure), 3 * len(shares)), _PROBES_AT_ONCE):
-        numbers = unsure[part]
-        batch = [tried[number] for number in numbers]
-        ranges = np.array(
-            [[r.played, _surroundings(e, 1), _surroundings(e, _FAR)] for r, e, _ in batch]
-        )
-        frames = ranges[..., :1] + np.diff(ranges) * shares  # (track, range, probe)
-        start, end = np.array([(e.start, e.end) for _, e, _ in batch]).T[..., None, None]
-        outside = (frames < start) | (frames > end)
-        row, when = np.nonzero(outside)[0], frames[outside]
-        wanted = motion.rotations(np.array([request.index for request, *_ in batch])[row], when)
-        played = KeyedMotion([tracks[number] for number in numbers]).rotations(row, when)
-        misses = np.zeros(frames.shape)
-        misses[outside] = angles_apart(played, wanted)
-        errors[numbers] = np.maximum.accumulate(misses.max(axis=2), axis=1)[:, [0, -1]]
+    by_probes: dict[int, list[int]] = {}
+    for number, (request, extent, _) in enumerate(tried):
+        if not extent.certain:
+            smooth = extent.extrapolates and not any(c.cycle for c in request.track.channels)
+            probes = _PROBES_OF_EXTRAPOLATION if smooth else _PROBES_OF_CYCLE
+            by_probes.setdefault(probes, []).append(number)
+    for probes, unsure in by_probes.items():
+        for part in chunks(np.full(len(unsure), 3 * probes), _PROBES_AT_ONCE):
+            numbers = unsure[part]
+            played = KeyedMotion([tracks[number] for number in numbers])
+            errors[numbers] = _misses_beyond(motion, [tried[n] for n in numbers], played, probes)
     return errors
+
+
+def _misses_beyond(motion: Motion, tried: Sequence[_Tried], played: Motion, probes: int) -> Array:
+    """`_errors_beyond` for one batch, by so many probes in each of three ranges."""
+    shares = np.append([0, 1], np.sort(np.arange(1, probes + 1) * _GOLDEN % 1))
+    ranges = np.array(
+        [[r.played, _surroundings(e, 1), _surroundings(e, _FAR)] for r, e, _ in tried]
+    )
+    frames = ranges[..., :1] + np.diff(ranges) * shares  # (track, range, probe)
+    start, end = np.array([(e.start, e.end) for _, e, _ in tried]).T[..., None, None]
+    outside = (frames < start) | (frames > end)
+    row, when = np.nonzero(outside)[0], frames[outside]
+    wanted = motion.rotations(np.array([request.index for request, *_ in tried])[row], when)
+    misses = np.zeros(frames.shape)
+    misses[outside] = angles_apart(played.rotations(row, when), wanted)
+    return np.maximum.accumulate(misses.max(axis=2), axis=1)[:, [0, -1]]

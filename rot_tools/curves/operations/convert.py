@@ -28,7 +28,7 @@ def converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTr
 
     With the placement AUTO, a track that is already as asked for comes back as the same object.
     """
-    signatures = [_signature(request) or number for number, request in enumerate(requests)]
+    signatures = [*map(_signature, requests)]
     distinct = dict(zip(signatures, requests))
     unique = [*distinct.values()]
     found = _on_own_keys(unique) if placement == AUTO else _converted(unique, placement)
@@ -36,17 +36,11 @@ def converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTr
     return [results[signature] for signature in signatures]
 
 
-def _signature(request: TrackRequest) -> tuple[object, ...] | None:
-    """A value that equal requests share. None where more than the keys decides the result."""
-    track = request.track
-    if not _is_self_contained(track) or not any(len(channel.keys) for channel in track.channels):
-        return None
-    if track.mode == request.mode:  # the result may hold on to this very track's channels
-        return None
-    keyed = [c.keys if len(c.keys) else c.rest for c in track.channels]
-    settings = [(c.auto_smoothing, c.extrapolates, c.cycle, c.sampled) for c in track.channels]
-    played = None if all(channel.plain for channel in track.channels) else request.played
-    return track.mode, request.mode, request.tolerance, played, *keyed, *settings
+def _signature(request: TrackRequest) -> tuple[object, ...]:
+    """A value that equal requests share. The frames that play count only where they can matter."""
+    channels = request.track.all_channels()
+    on_keys_alone = all(c.plain for c in channels) and any(len(c.keys) for c in channels)
+    return request.track, request.mode, request.tolerance, on_keys_alone or request.played
 
 
 def _is_self_contained(track: Track) -> bool:

@@ -60,15 +60,18 @@ def clearances(rotations: Array) -> Array:
     return np.arccos(np.minimum(2 * np.abs(sines), 1))
 
 
-def nearest_key_to_lock(track: Track) -> tuple[float, float]:
-    """How near an Euler track's keys come to lock, or 0 if it passes through, and on what frame."""
+def nearest_key_to_lock(track: Track, within: float) -> tuple[float, float]:
+    """How near an Euler track's keys come to lock, or 0 if it passes through, and on what frame.
+
+    If they stay farther away than `within`, the result may be any distance beyond that.
+    """
     middle = track.channels["XYZ".index(track.mode[1])]
     if not len(keys := middle.keys):
         return float(np.arcsin(abs(np.cos(middle.rest)))), 0.0
-    if keys.level:
-        return math.asin(abs(math.cos(keys.values.item(0)))), keys.frames.item(0)
+    if np.abs(keys.values).max() < math.pi / 2 - within:
+        return math.pi / 2, 0.0
     side = np.floor(keys.values / np.pi + 0.5)  # which pair of locks each key lies between
-    passes = np.flatnonzero((side[1:] != side[:-1]) & (keys.interpolation[:-1] != CONSTANT))
+    (passes,) = ((side[1:] != side[:-1]) & (keys.interpolation[:-1] != CONSTANT)).nonzero()
     if len(passes):
         return 0.0, float(keys.frames[passes[0] : passes[0] + 2].mean())
     nearest = (cosines := np.abs(np.cos(keys.values))).argmin()

@@ -49,8 +49,8 @@ class Stretches(NamedTuple):
         """How many probes show the motion's shape in each."""
         pieces = motion.pieces(*self)
         short = (pieces.interpolation == LINEAR) & (pieces.travel < _SHORT_STEP)
-        plain = np.array([all(c.plain for c in track.all_channels()) for track in motion.tracks])
-        by_time = _PROBES_A_FRAME * (self.end - self.start) * ~plain[self.track_index]
+        modified = [any(c.cycle or c.opaque for c in each.all_channels()) for each in motion.tracks]
+        by_time = _PROBES_A_FRAME * (self.end - self.start) * np.array(modified)[self.track_index]
         counts = np.maximum(np.where(short, 3, np.maximum(least, 2 * pieces.steps)), by_time)
         return np.minimum(counts, _MOST_PROBES).astype(int)
 

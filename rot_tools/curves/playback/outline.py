@@ -14,7 +14,6 @@ from ..keys import (
     EASING,
     GENERATED,
     KEYFRAME,
-    LINEAR,
     MARKS,
     Keys,
     storable,
@@ -23,8 +22,6 @@ from ..limits import FINEST_STEP, check_added_keys
 from ..ragged import opens_run, true_runs
 from ..track import Channel, Track
 from .easing import corners
-
-_NOT_EASED = bytes([CONSTANT, LINEAR, BEZIER])
 
 
 @dataclass(slots=True)
@@ -48,8 +45,7 @@ class Outline:
 
     def between(self, start: float, end: float) -> Outline:
         """The part from `start` to `end`. Both ends are in it, and must have keys."""
-        first = np.searchsorted(self.frames, start)
-        stop = np.searchsorted(self.frames, end, "right")
+        first, stop = self.frames.searchsorted(start), self.frames.searchsorted(end, "right")
         part = Outline(self.frames[first:stop], self.marks[:, first:stop], self.keep[first:stop])
         if first == stop or part.frames[0] != start or part.frames[-1] != end:
             return part.with_frames(np.array([start, end]), keep=True)
@@ -111,8 +107,7 @@ def motion_outline(track: Track, keyed: Outline, start: float, end: float) -> Ou
     """The key outline from `start` to `end`, plus bounces, mode switches and cycles' repeats."""
     extra = [np.array([frame for frame, _ in track.switches])] if track.switches else []
     for channel in track.all_channels():
-        eased = channel.keys.interpolation.tobytes().translate(None, _NOT_EASED)
-        inner = [_easing_corners(channel.keys)] if eased else []
+        inner = [_easing_corners(channel.keys)] if channel.keys.eased else []
         extra += inner
         if channel.cycle and len(channel.keys) > 1:
             extra += _repeats(channel, inner, start, end)

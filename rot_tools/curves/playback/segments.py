@@ -151,8 +151,9 @@ def solved(
     while True:
         step, slope = cubic_with_slope(cubic, parameter)
         step -= share
-        step /= slope.clip(precision / last_step, np.inf, out=slope)
-        parameter = (parameter - step).clip(0, 1)
+        step /= np.maximum(slope, precision / last_step, out=slope)
+        parameter = parameter - step
+        np.minimum(np.maximum(parameter, 0.0, out=parameter), 1.0, out=parameter)
         unsolved, rounds = np.abs(step, out=step) > last_step, rounds - 1
         if not (count := np.count_nonzero(unsolved)):
             return parameter

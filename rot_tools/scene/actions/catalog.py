@@ -8,8 +8,10 @@ import bpy
 from bpy.types import Action, FCurve, Object
 
 from ...curves.keys import Keys
+from ...curves.track import Track
 from .. import compat
 from ..dependents.users import Users
+from ..fcurves import CurveState
 from ..targets import MODE_PROPERTY, Target
 from . import nla
 from .scenes import frames_played_by, scenes_showing
@@ -27,9 +29,11 @@ class Catalog:
         for action in bpy.data.actions:
             for slot_handle, name, holder in compat.curve_holders(action):
                 self._slots[action, slot_handle] = Slot(action, slot_handle, name, holder)
-        # The keys that have been read, by their content, and those found to be sound.
+        # What has been read, by its content. Most bones of a rig have the same few curves in
+        # action after action, and whatever is shared needs working on only once.
         self.known_keys: dict[object, Keys] = {}
-        self.vetted_keys: set[Keys] = set()
+        self.known_tracks: dict[object, Track] = {}
+        self.read_ahead: dict[FCurve, CurveState] = {}  # for the target that is being read
         self.users = Users()
         self._varying: dict[Object, Varying] = {}
         self._stacks: dict[Object, list[tuple[Slot, nla.Placement]]] = {}

@@ -46,7 +46,7 @@ class Slot:
         self.rotations: dict[str | None, dict[str, list[FCurve]]] = {}
         self.settings: list[FCurve] = []  # of constraints and of the NLA
         self.numbered: list[tuple[int, str, FCurve]] = []  # rotations of bones given by index
-        for curve in holder.fcurves:
+        for curve in holder.fcurves[:]:
             bone, name = parse_path(path := curve.data_path)
             if isinstance(bone, int):
                 self.numbered += [(bone, name, curve)] if name else []

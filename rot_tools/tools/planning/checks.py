@@ -5,7 +5,6 @@ from collections.abc import Iterable, Iterator
 
 from ...curves.choices import EVERY_FRAME, SAME
 from ...curves.fitter.whole_tracks import FittedTrack
-from ...curves.keys import MERGE_DISTANCE
 from ...scene.actions.slots import Slot
 from ...scene.sources import Source, unkeyed_values
 from ...scene.targets import Target, is_editable, is_local
@@ -32,7 +31,7 @@ def why_unkeyed_channels_differ(player: Target, source: Source) -> str | None:
     rests = {
         index: channel.rest
         for index, channel in enumerate(source.track.channels)
-        if not len(channel.keys) and not channel.opaque
+        if not channel.keys.flags.size and not channel.opaque
     }
     if rests and any(
         abs(values[index] - rest) > 1e-5
@@ -75,10 +74,9 @@ def fit_warnings(
         yield warning(Code.BAKED, source, text)
     if fitted.error > tolerance:
         yield warning(Code.TOLERANCE, source, missed_tolerance(fitted.error, placement))
-    frames = fitted.track.channels[0].keys.frames
-    if len(frames) > 1 and (gaps := frames[1:] - frames[:-1]).min() < MERGE_DISTANCE - 5e-4:
+    if fitted.crowded_frame is not None:
         text = (
-            f"a sudden move near frame {frames[gaps.argmin()]:.6g} needed keys under 0.01 frames "
+            f"a sudden move near frame {fitted.crowded_frame:.6g} needed keys under 0.01 frames "
             "apart, which Blender may merge if you edit them"
         )
         yield warning(Code.CROWDED_KEYS, source, text)

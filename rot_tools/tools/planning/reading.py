@@ -11,7 +11,7 @@ import bpy
 from ...curves.limits import CurveError
 from ...scene.actions.catalog import Catalog
 from ...scene.dependents.index import Dependents
-from ...scene.sources import Source, read_source
+from ...scene.sources import Source, read_ahead, read_source
 from ...scene.targets import Rotatable, Target
 from .. import arguments
 from .problems import Code, Problem, skip, warning
@@ -62,6 +62,7 @@ class Reading:
                 "stash or assign it here to include it"
             )
             problems.append(warning(Code.UNCLEAR_OWNER, target, text))
+        read_ahead(self.catalog, target, slots)
         for slot in slots:
             for prefix in target.prefixes:
                 try:

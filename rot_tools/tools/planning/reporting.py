@@ -1,9 +1,10 @@
 """Turns a plan into a Report."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache
 
-from ...curves.keys import count_frames
+from ...curves.keys import Keys, count_frames
 from ...scene.actions.slots import Slot
 from ...scene.sources import Source
 from ...scene.targets import Target
@@ -25,9 +26,10 @@ def report_of(plan: Plan) -> Report:
     for problem in (*plan.problems, *(w for c in plan.changes.values() for w in c.warnings)):
         problems.setdefault(problem.target, {})[problem] = None
     told: set[str] = set()
+    count = cache(count_frames)
     for target in dict.fromkeys((*plan.modes, *plan.reading.targets, *problems)):
         name, bone, own = target.owner.name, target.bone, list(problems.get(target, ()))
-        report.changed += _change_entries(plan, target)
+        report.changed += _change_entries(plan, target, count)
         for reason in _skip_reasons(own):
             report.skipped.append(SkipEntry(object=name, bone=bone, reason=reason))
         for message in _warnings(own, told):
@@ -66,7 +68,9 @@ def _skip_reasons(problems: Sequence[Problem]) -> Iterator[str]:
             yield problem.message
 
 
-def _change_entries(plan: Plan, target: Target) -> list[ChangeEntry]:
+def _change_entries(
+    plan: Plan, target: Target, count: Callable[[tuple[Keys, ...]], int]
+) -> list[ChangeEntry]:
     """One entry for each action: an object's rotation and its delta count together."""
     by_slot: dict[Slot | None, list[tuple[Source, Change]]] = {}
     for source in plan.reading.sources(target):
@@ -74,28 +78,32 @@ def _change_entries(plan: Plan, target: Target) -> list[ChangeEntry]:
             by_slot.setdefault(source.slot, []).append((source, change))
     if plan.mode(target) != target.mode and not by_slot:
         by_slot[None] = []  # only its unkeyed pose is converted
-    return [
-        ChangeEntry(
-            object=target.owner.name,
-            bone=target.bone,
-            action=slot.name if slot else None,
-            from_mode=parts[0][0].mode if parts else target.mode,
-            to_mode=parts[0][1].track.mode if parts else plan.mode(target),
-            keys_before=count_frames(
-                [c.state.keys for s, _ in parts for c in s.played_curves if not c.state.sampled]
-            ),
-            keys_after=count_frames([c.keys for _, new in parts for c in new.track.channels]),
-            max_error_deg=_degrees(sum(change.error for _, change in parts)),
-            moved_deg=min(_degrees(sum(_moved(change) for _, change in parts)), 180.0),
+    name, entries = target.owner.name, []
+    for slot, parts in by_slot.items():
+        old: list[Keys] = []
+        new: list[Keys] = []
+        error = moved = 0.0
+        for source, change in parts:
+            old += [curve.state.keys for curve in source.played_curves if not curve.state.sampled]
+            new += [channel.keys for channel in change.track.channels]
+            error += change.error
+            moved += change.error if change.moved is None else change.moved
+        entries.append(
+            ChangeEntry(
+                object=name,
+                bone=target.bone,
+                action=slot.name if slot else None,
+                from_mode=parts[0][0].mode if parts else target.mode,
+                to_mode=parts[0][1].track.mode if parts else plan.mode(target),
+                keys_before=count(tuple(old)),
+                keys_after=count(tuple(new)),
+                max_error_deg=_degrees(error),
+                moved_deg=min(_degrees(moved), 180.0),
+            )
         )
-        for slot, parts in by_slot.items()
-    ]
-
-
-def _moved(change: Change) -> float:
-    return change.error if change.moved is None else change.moved
+    return entries
 
 
 def _degrees(radians: float) -> float:
     """Rounded up, so that the report never claims better than was measured."""
-    return math.ceil(round(math.degrees(radians) * 1e5, 3)) / 1e5
+    return math.ceil(math.degrees(radians) * 1e5 - 5e-4) / 1e5

@@ -5,7 +5,7 @@ from functools import partial
 from ...scene.edit import Edit
 from ...scene.main_thread import on_main_thread
 from ...scene.playback.unkeyed import unkeyed_pose_kept
-from ...scene.writing import rekey_mode, replace_track, set_mode, update_track
+from ...scene.writing import rekey_mode, replace_tracks, set_mode, update_track
 from ..report import Report
 from .conversion.verification import Check, write_unless_moved
 from .plan import Plan
@@ -36,9 +36,10 @@ def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
 
 
 def write_plan(plan: Plan, edit: Edit) -> None:
+    replace_tracks(edit, ((c.source, c.track) for c in plan.changes.values() if c.converted))
     for change in plan.changes.values():
-        write_track = replace_track if change.converted else update_track
-        write_track(edit, change.source, change.track)
+        if not change.converted:
+            update_track(edit, change.source, change.track)
         edit.touch(change.source.target.owner)
     sources = (source for target in plan.modes for source in plan.reading.sources(target))
     for source in distinct(s for s in sources if s.keys_mode and not s.prefix):

@@ -13,7 +13,7 @@ from ..reading import Reading
 
 
 def changes_mode(source: Source, mode: str) -> bool:
-    return any(each != mode for each in source.read_modes)
+    return source.mode != mode or any(each != mode for each in source.read_modes)
 
 
 def needs_fitting(source: Source, mode: str, placement: str) -> bool:

@@ -1,12 +1,14 @@
 """Keeps actions and strips as long as they were, where a tool adds or drops outer keys."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cache
 
 from bpy.types import Action, NlaStrip
 
-from ....curves.keys import Keys
+from ....curves.keys import Keys, key_range
 from ....scene.actions.lengths import Span, joined_span, key_spans, synced_strips
+from ....scene.actions.slots import Slot
 from ....scene.sources import Curve
 from ....scene.targets import rotation_property
 from ...report import frame_range
@@ -26,7 +28,7 @@ def length_keepers(changes: Iterable[Change]) -> Iterator[Setting | Problem]:
     for change in changes:
         by_action.setdefault(change.source.slot.action, []).append(change)
     for action, own in by_action.items():
-        if not action.use_frame_range and any(map(_moves_an_end, own)):
+        if not action.use_frame_range and _moves_an_end(own):
             yield from _keepers(action, own, strips().get(action, []))
 
 
@@ -40,14 +42,14 @@ def _replaced(change: Change) -> list[Curve]:
     return source.played_curves + (source.curves_of(name) if stale else [])
 
 
-def _moves_an_end(change: Change) -> bool:
-    old = _span(curve.state.keys for curve in _replaced(change))
-    return old != _span(channel.keys for channel in change.track.channels)
-
-
-def _span(curves: Iterable[Keys]) -> Span | None:
-    ends = [keys.points.item(0, i, 0) for keys in set(curves) if keys.flags.size for i in (0, -1)]
-    return (min(ends), max(ends)) if ends else None
+def _moves_an_end(changes: list[Change]) -> bool:
+    """Whether, in any slot of one action, the new keys start or end elsewhere than the old."""
+    old: dict[Slot, set[Keys]] = defaultdict(set)
+    new: dict[Slot, set[Keys]] = defaultdict(set)
+    for change in changes:
+        old[change.source.slot].update([curve.state.keys for curve in _replaced(change)])
+        new[change.source.slot].update([channel.keys for channel in change.track.channels])
+    return any(key_range(old[slot]) != key_range(new[slot]) for slot in old)
 
 
 def _keepers(

@@ -86,8 +86,8 @@ def bystander_obstacles(reading: Reading, family: Family, mode: str) -> Iterator
     """Others in another mode, who would lose curves that they play or gain new ones."""
     members = set(family)
     for source in family_sources(reading, family):
-        written = {rotation_property(each) for each in (*source.read_modes, mode)}
         for other in reading.catalog.sharers(source.slot, source.target):
+            written = {rotation_property(each) for each in (*source.read_modes, mode)}
             if source.track and other not in members and rotation_property(other.mode) in written:
                 text = (
                     f'"{other.owner.name}" plays "{source.slot.name}" too, in {other.mode} mode, '

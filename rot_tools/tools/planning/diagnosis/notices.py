@@ -1,6 +1,7 @@
 """Steps that warn where a tool, doing as it was told, keeps a trouble or takes out a real move."""
 
 import math
+from functools import cache, partial
 
 from ....curves.choices import ADVICE, FAULT
 from ....curves.diagnosis.diagnose import flips, spins
@@ -18,10 +19,10 @@ _NEAR_LOCK = math.radians(15)  # the default threshold of Scan
 
 def with_kept_flips_named(plan: Plan) -> Plan:
     """For tools that keep the motion, and so keep a flip in it too."""
-    kept, problems = Kept(), []
+    kept, problems, flips_of = Kept(), [], cache(flips)
     for source in (change.source for change in plan.changes.values()):
         assert source.track
-        found = [flip for flip in flips(source.track) if flip.severity != ADVICE]
+        found = [flip for flip in flips_of(source.track) if flip.severity != ADVICE]
         if found := [flip for flip in found if not kept.holds(source, flip.kind, *flip[:2])]:
             text = (
                 f"it goes the long way round over {_listed([flip[:2] for flip in found])}, and "
@@ -34,10 +35,11 @@ def with_kept_flips_named(plan: Plan) -> Plan:
 def with_new_lock_named(plan: Plan) -> Plan:
     """One warning for each target whose new Euler order comes near gimbal lock."""
     nearest: dict[Target, tuple[float, float, Source]] = {}
+    nearest_key = cache(partial(nearest_key_to_lock, within=_NEAR_LOCK))
     for change in plan.changes.values():
         source, track = change.source, change.track
         if track.mode in EULER_ORDERS and track.mode != source.mode and not source.muted:
-            clearance, frame = nearest_key_to_lock(track)
+            clearance, frame = nearest_key(track)
             if clearance < nearest.get(source.target, (_NEAR_LOCK,))[0]:
                 nearest[source.target] = clearance, frame, source
     return plan.with_problems(
