@@ -1,9 +1,8 @@
 """Sources: a target's curves in one slot, read as a track."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 from bpy.types import FCurve
@@ -39,14 +38,17 @@ class Curve:
     empty: bool
 
 
-@dataclass(eq=False)
+@dataclass(eq=False, slots=True)
 class Source:
     catalog: Catalog
     target: Target
     slot: Slot
     prefix: str
+    identity: Identity  # the same for all targets that play these very curves
     modes: list[tuple[float, str]]  # from which frame on the curves are read as which mode
-    curves: dict[str, list[Curve]] = field(default_factory=dict)  # by property, as read so far
+    curves: dict[str, list[Curve]]  # by property, as read so far
+    played_curves: list[Curve] = field(default_factory=list)  # of the modes read, muted or not
+    used_curves: list[Curve] = field(default_factory=list)  # those of them that make the track
     track: Track | None = None  # None where nothing is keyed for these modes
     muted: bool = False  # all of its curves are muted, and the track is made of those
     carried: tuple[Modifier, ...] = ()  # modifiers that do the same in any mode
@@ -63,11 +65,6 @@ class Source:
         modes = [mode for _, mode in self.modes]
         return [*modes, self.later_mode] if self.later_mode else modes
 
-    @cached_property
-    def identity(self) -> Identity:
-        """The same for all targets that play these very curves."""
-        return self.slot, self.target.bone, self.prefix
-
     @property
     def keys_mode(self) -> bool:
         """Whether the slot has a curve for the target's rotation mode, playing or not."""
@@ -75,12 +72,13 @@ class Source:
 
     def curves_of(self, name: str) -> list[Curve]:
         if name not in self.curves:
-            curves = self.slot.curves(self.target.bone, name)
-            self.curves[name] = [_read(self, curve) for curve in curves]
+            self.curves[name] = read_curves(self.catalog, self.slot, self.target.bone, name)
         return self.curves[name]
 
     def played_frames(self) -> tuple[float, float]:
         start, end = self.catalog.played_frames(self.slot, self.target.owner)
+        if not self.carried:
+            return start, end
         # A Stepped modifier can hold a value from up to one step outside the range.
         margin = sum(abs(modifier.settings["frame_step"]) for modifier in self.carried)
         return start - math.ceil(margin), end + math.ceil(margin)
@@ -94,50 +92,38 @@ class Source:
         }
         return {mode: curves for mode, curves in idle.items() if curves}
 
-    @cached_property
-    def played_curves(self) -> list[Curve]:
-        """The curves of the modes that are read, muted or not."""
-        names = {rotation_property(mode, self.prefix): None for mode in self.read_modes}
-        return [curve for name in names for curve in self.curves_of(name)]
 
-    @cached_property
-    def used_curves(self) -> list[Curve]:
-        """Those that make the track: the ones that play, or else that would once it is unmuted."""
-        curves = [curve for curve in self.played_curves if not curve.empty]
-        return (
-            [curve for curve in curves if not curve.muted]
-            or [curve for curve in curves if not curve.state.settings.mute]
-            or curves
-        )
-
-
-def read_ahead(catalog: Catalog, target: Target, slots: Iterable[Slot]) -> None:
-    """Read the curves for the target's mode in one go, which is quicker than source by source."""
-    name, known = rotation_property(target.mode), catalog.known_keys
-    curves = [curve for slot in slots for curve in slot.curves(target.bone, name)]
-    catalog.read_ahead = {curve: read_curve(curve, known) for curve in curves}
-
-
-def _read(source: Source, fcurve: FCurve) -> Curve:
-    catalog = source.catalog
-    state = catalog.read_ahead.get(fcurve) or read_curve(fcurve, catalog.known_keys)
-    empty = not state.keys.flags.size and fcurve.is_empty
-    muted = state.settings.mute or source.slot.is_silenced(source.target.bone, fcurve)
-    return Curve(fcurve, fcurve.array_index, state, muted, empty)
+def read_curves(catalog: Catalog, slot: Slot, bone: str | None, name: str) -> list[Curve]:
+    """The slot's curves for one property of a bone, or of the object if `bone` is None."""
+    curves = []
+    for fcurve in slot.curves(bone, name):
+        state = read_curve(fcurve, catalog.known_keys)
+        empty = not state.keys.flags.size and fcurve.is_empty
+        muted = state.settings.mute or slot.is_silenced(bone, fcurve)
+        curves.append(Curve(fcurve, fcurve.array_index, state, muted, empty))
+    return curves
 
 
 def read_source(
-    catalog: Catalog, target: Target, slot: Slot, prefix: str, from_mode: str | None = None
+    catalog: Catalog,
+    target: Target,
+    slot: Slot,
+    prefix: str,
+    from_mode: str | None = None,
+    already_read: dict[str, list[Curve]] | None = None,
 ) -> Source:
     """Read the target's curves in the slot. Raises CurveError where they cannot be played."""
     progress.tick()
     modes = keyed_modes(target, slot)
     if len(imposed := imposed_modes(catalog, target, slot)) == 1:
         modes = [(-np.inf, min(imposed))]
-    source = Source(catalog, target, slot, prefix, modes)
+    identity = slot, target.bone, prefix
+    source = Source(catalog, target, slot, prefix, identity, modes, already_read or {})
     if from_mode and slot.playing(target.bone, rotation_property(from_mode, prefix)):
         _read_as(source, from_mode)
-    curves = source.used_curves
+    for name in {rotation_property(mode, prefix): None for mode in source.read_modes}:
+        source.played_curves += source.curves_of(name)
+    curves = source.used_curves = _used(source.played_curves)
     if not curves and len(modes) == 1 and (imposed or source.mode == target.mode):
         return source
     if not curves and prefix and all(target.pose(m, prefix) == rest_values(m) for _, m in modes):
@@ -151,6 +137,15 @@ def read_source(
     if source.later_mode:
         source.track, source.overlap = joined(source.track, _track(source, source.later_mode))
     return source
+
+
+def _used(played: list[Curve]) -> list[Curve]:
+    """The curves that play, or else those that would once they are unmuted."""
+    return (
+        [curve for curve in played if not curve.empty and not curve.muted]
+        or [curve for curve in played if not curve.empty and not curve.state.settings.mute]
+        or [curve for curve in played if not curve.empty]
+    )
 
 
 def _read_as(source: Source, mode: str) -> None:

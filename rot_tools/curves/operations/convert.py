@@ -1,7 +1,6 @@
 """Convert tracks to another rotation mode, keeping their motion."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -92,8 +91,8 @@ def _converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedT
 
 def _fitted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
     batch = [
-        replace(request, index=index, keyed=request.keyed or key_outline(request.track))
-        for index, request in enumerate(requests)
+        TrackRequest(index, r.track, r.mode, r.tolerance, r.played, r.keyed or key_outline(r.track))
+        for index, r in enumerate(requests)
     ]
     motion = KeyedMotion([request.track for request in batch])
     results = fit_tracks(motion, batch, placement)

@@ -5,7 +5,6 @@ return to their fitted handles. That moves their neighbours' handles, so it is m
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -126,7 +125,7 @@ class _Trial:
             channel.keys = keys[first : last + 1]
         count = len(self.fits)
         return [
-            replace(fit, track=Track(self.mode, tuple(self.channels[index::count])), error=error)
+            FittedTrack(Track(self.mode, tuple(self.channels[index::count])), error, fit.baked)
             for index, (fit, error) in enumerate(zip(self.fits, worst.tolist()))
         ]
 

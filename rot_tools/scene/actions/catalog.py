@@ -11,7 +11,6 @@ from ...curves.keys import Keys
 from ...curves.track import Track
 from .. import compat
 from ..dependents.users import Users
-from ..fcurves import CurveState
 from ..targets import MODE_PROPERTY, Target
 from . import nla
 from .scenes import frames_played_by, scenes_showing
@@ -33,7 +32,6 @@ class Catalog:
         # action after action, and whatever is shared needs working on only once.
         self.known_keys: dict[object, Keys] = {}
         self.known_tracks: dict[object, Track] = {}
-        self.read_ahead: dict[FCurve, CurveState] = {}  # for the target that is being read
         self.users = Users()
         self._varying: dict[Object, Varying] = {}
         self._stacks: dict[Object, list[tuple[Slot, nla.Placement]]] = {}

@@ -20,12 +20,17 @@ def key_spans(action: Action, without: Collection[FCurve] = ()) -> dict[int, Spa
     """By slot handle, the frames of the first and last key. Blender counts muted curves too."""
     return {
         handle: joined_span(
-            (curve.range()[0], curve.range()[1])
-            for curve in holder.fcurves
+            _key_span(curve)
+            for curve in holder.fcurves[:]
             if (len(curve.keyframe_points) or len(curve.sampled_points)) and curve not in without
         )
         for handle, _, holder in compat.curve_holders(action, of_objects=False)
     }
+
+
+def _key_span(curve: FCurve) -> Span:
+    start, end = curve.range()[:]
+    return start, end
 
 
 def synced_strips() -> dict[Action, list[tuple[NlaStrip, int]]]:

@@ -35,10 +35,12 @@ def record(cast: Cast, times: Array, prepare: Callable[[int], None] | None = Non
     """Play the cast. `prepare` is called with each time's index, before that time is played."""
     numbers, values, matrices, driven = [], [], [], []
     holders = list(dict.fromkeys(target.owner for target in cast.targets))
-    everything = parts([Target.of(each) for owner in holders for each in rotatables(owner)])
+    within = {owner: [*map(Target.of, rotatables(owner))] for owner in cast.owners}
+    everything = parts([target for owner in holders for target in within[owner]])
     index_of = {part: index for index, part in enumerate(everything)}
     chosen = [index_of[part] for part in parts(cast.targets)]
-    with stage_for(cast.owners, [curve for curve, _ in cast.drivers]) as stage:
+    staged = [target for own in within.values() for target in own]
+    with stage_for(staged, [curve for curve, _ in cast.drivers]) as stage:
         for index, time in enumerate(times.tolist()):
             if prepare:
                 prepare(index)

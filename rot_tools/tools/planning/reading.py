@@ -11,8 +11,8 @@ import bpy
 from ...curves.limits import CurveError
 from ...scene.actions.catalog import Catalog
 from ...scene.dependents.index import Dependents
-from ...scene.sources import Source, read_ahead, read_source
-from ...scene.targets import Rotatable, Target
+from ...scene.sources import Source, read_curves, read_source
+from ...scene.targets import Rotatable, Target, rotation_property
 from .. import arguments
 from .problems import Code, Problem, skip, warning
 
@@ -62,11 +62,13 @@ class Reading:
                 "stash or assign it here to include it"
             )
             problems.append(warning(Code.UNCLEAR_OWNER, target, text))
-        read_ahead(self.catalog, target, slots)
-        for slot in slots:
+        catalog, name = self.catalog, rotation_property(target.mode)
+        # Asking Blender for many curves in a row is quicker than doing so between other work.
+        ahead = [{name: read_curves(catalog, slot, target.bone, name)} for slot in slots]
+        for slot, read in zip(slots, ahead):
             for prefix in target.prefixes:
                 try:
-                    sources.append(read_source(self.catalog, target, slot, prefix, self.from_mode))
+                    sources.append(read_source(catalog, target, slot, prefix, self.from_mode, read))
                 except CurveError as error:
                     problems.append(replace(skip(Code.UNREADABLE, target, error), slot=slot))
         return sources, problems

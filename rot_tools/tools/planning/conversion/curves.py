@@ -81,8 +81,10 @@ def mode_key_warnings(source: Source, mode: str) -> Iterator[Problem]:
 
 
 def dropped_curve_warnings(source: Source, mode: str, placement: str) -> Iterator[Problem]:
+    name, plain = rotation_property(mode, source.prefix), source.used_curves == source.played_curves
+    if plain and not source.curves_of(name) and not any([c.state.modifiers for c in source.used_curves]):
+        return
     played = [curve for curve in source.played_curves if not curve.empty]
-    name = rotation_property(mode, source.prefix)
     stale = [c for c in source.curves_of(name) if not c.empty and c not in played]
     muted = [each for curve in played for each in curve.state.modifiers if not each.active]
     for noun, count in (
