@@ -24,7 +24,7 @@ _SHORTEST, _LONGEST = 0.1, 0.95
 _ROUNDS = 3
 _SHORT_SPAN, _LONG_SPAN = 32, 96  # samples
 _WORTH_A_GLANCE = 2000  # samples: fitting fewer takes no longer than the glance itself
-_SAMPLES_AT_ONCE = 8192
+_SAMPLES_AT_ONCE = 6500
 
 
 @dataclass(slots=True)
