@@ -8,8 +8,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from .. import progress
-from ..choices import EVERY_FRAME, FEWEST, SAME
+from ...rotation.arrays import Array
+from .. import limits, progress
+from ..choices import EVERY_FRAME, FEWEST, FIT, SAME
 from ..keys import Keys
 from ..limits import (
     FINEST_TOLERANCE_DEG,
@@ -22,7 +23,7 @@ from ..playback.motion import Motion
 from ..playback.outline import Outline
 from ..ragged import chunks, opens_run
 from .channel_values import starting_reference
-from .long_tracks import estimated_samples, joined_parts, part_edges
+from .long_tracks import estimated_samples, excerpts, joined_parts, part_edges
 from .place_keys import KeyPlacer
 from .sampling import Sampler, TooManySamples
 from .verify import probe
@@ -33,6 +34,7 @@ _KEYS_THINNED_AT_ONCE = 100_000  # the search for keys has many small steps, bes
 _SAMPLES_AT_ONCE = 200_000  # a fit takes about 1 kB of memory for each
 _USUAL_REFINEMENT = 8  # samples that eased keys take, for each that `Motion.pieces` asks for
 _UNDIVIDED_SAMPLES = 400_000  # where no key can be put between to divide them
+_ESTIMATE_MARGIN = 1.25  # a fit that was let through may pass the limit on keys by this factor
 
 
 @dataclass(slots=True)
@@ -45,6 +47,7 @@ class FitRequest:
     tolerance: float  # radians
     reference: Sequence[float] | None = None  # the values to start nearest to
     curved: bool = False  # Bezier even where the old keys' interpolation would do
+    is_part: bool = False  # of a long fit, whose size has been checked
     continues: bool = False  # it is a later part of a long fit, and starts exactly on `reference`
 
 
@@ -108,6 +111,8 @@ def _fit_in_parts(motion: Motion, request: FitRequest, placement: str) -> Fit:
     )
     if not samples[-1] <= MOST_FITTED_SAMPLES:
         raise CurveError(over_limit(MOST_FITTED_SAMPLES, "samples"))
+    if placement in (FIT, FEWEST) and not request.is_part:
+        check_added_keys(_estimated_keys(motion, request, samples, placement))
     edges = part_edges(outline, samples, _SAMPLES_AT_ONCE // 2, on_kept_keys=placement == SAME)
     if len(edges) < 3:
         try:
@@ -117,18 +122,32 @@ def _fit_in_parts(motion: Motion, request: FitRequest, placement: str) -> Fit:
     parts: list[Fit] = []
     count, added = len(edges) - 1, 0
     for number, (start, end) in enumerate(pairwise(edges)):
-        request = replace(request, outline=outline.between(start, end))
+        request = replace(request, outline=outline.between(start, end), is_part=True)
         with progress.stage(number / count, (number + 1) / count):
             (found,) = _fit_batch(motion, [request], placement)
         if isinstance(found, CurveError):
             raise found
         parts.append(found)
         added += len(found.channels[0]) - int(request.outline.keep.sum())
-        # Refuse as soon as the parts so far show that the whole will be well over the limit.
-        check_added_keys(max(added, 0.8 * added * count / (number + 1)))
+        check_added_keys(added / _ESTIMATE_MARGIN)
         last_values = [float(keys.values[-1]) for keys in found.channels]
         request = replace(request, reference=last_values, continues=True)
     return Fit(joined_parts([part.channels for part in parts]), max(part.error for part in parts))
+
+
+def _estimated_keys(motion: Motion, request: FitRequest, samples: Array, placement: str) -> float:
+    """About how many keys a fit adds, found in a moment by fitting a few excerpts."""
+    if samples[-1] <= limits.MOST_ADDED_KEYS:
+        return 0  # it has no more keys than samples
+    outlines, factor = excerpts(request.outline, samples)
+    trials = [replace(request, outline=outline) for outline in outlines]
+    try:
+        with progress.stage(0, 0):
+            fits = _fit_together(motion, trials, placement, _SAMPLES_AT_ONCE)
+    except TooManySamples:
+        return 0  # the fit itself counts its keys as it goes
+    added = sum(len(f.channels[0]) - each.keep.sum() for f, each in zip(fits, outlines))
+    return factor * float(added)
 
 
 def _tolerance(request: FitRequest) -> float:

@@ -16,6 +16,7 @@ from .sampling import Sampler, TooManySamples
 _FRAMES_AT_ONCE = 50_000
 _TRIALS, _TRIAL_STEPS = 32, 8
 _MOST_TRIAL_SAMPLES = 50_000
+_EXCERPTS, _EXCERPT_SAMPLES = 16, 400
 
 
 def estimated_samples(
@@ -44,6 +45,14 @@ def estimated_samples(
     except TooManySamples:
         found = 2 * _MOST_TRIAL_SAMPLES
     return fewest * max(found / (_TRIALS * _TRIAL_STEPS), 1)
+
+
+def excerpts(outline: Outline, samples: Array) -> tuple[list[Outline], float]:
+    """Short pieces, spread over the outline, and how many times their samples the whole takes."""
+    starts = samples[-1] * (np.arange(_EXCERPTS) + 0.5) / _EXCERPTS
+    start, end = storable(np.interp([starts, starts + _EXCERPT_SAMPLES], samples, outline.frames))
+    taken = np.diff(np.interp([start, end], outline.frames, samples), axis=0).sum()
+    return [*map(outline.between, start, end)], samples[-1] / max(taken, 1)
 
 
 def part_edges(outline: Outline, samples: Array, size: int, *, on_kept_keys: bool) -> list[float]:
