@@ -1,6 +1,6 @@
 """All that differs between Blender versions."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias
 
 import bpy
@@ -68,10 +68,27 @@ def assign_action(owner: ID, action: Action | None) -> None:
         animation.action_slot = animation.action_suitable_slots[0]
 
 
+def assign_slot(animation: AnimData, action: Action | None, slot_handle: int) -> None:
+    animation.action = action
+    if HAS_SLOTS and action:
+        animation.action_slot_handle = slot_handle
+
+
+def assignment_restorer(animation: AnimData) -> Callable[[], None]:
+    """A function that gives the animation data back its present action and slot."""
+    action, slot_handle = animation.action, slot_of(animation)
+    last_slot = animation.last_slot_identifier if HAS_SLOTS else ""
+
+    def restore() -> None:
+        assign_slot(animation, action, slot_handle)
+        if HAS_SLOTS:
+            animation.last_slot_identifier = last_slot  # it picks the slot of the next action
+
+    return restore
+
+
 def play_same_action(animation: AnimData, model: AnimData) -> None:
-    animation.action = model.action
-    if HAS_SLOTS:
-        animation.action_slot = model.action_slot
+    assign_slot(animation, model.action, slot_of(model))
 
 
 def select_bone(bone: PoseBone, selected: bool) -> None:

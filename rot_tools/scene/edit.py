@@ -11,7 +11,7 @@ import bpy
 from bpy.types import ID, FCurve, Object, Scene, bpy_struct
 
 from .actions.slots import Slot
-from .compat import new_curve, set_group
+from .compat import assign_slot, assignment_restorer, new_curve, set_group
 from .fcurves import CurveState, write_curve
 
 # A removed curve with more keys is emptied at once, so that no long clip is in memory twice.
@@ -64,6 +64,16 @@ class Edit:
             partial(setattr, struct, name, old if isinstance(old, str | int | float) else old[:])
         )
         self.touch(struct.id_data)
+
+    def play_alone(self, owner: Object, slot: Slot) -> None:
+        """Make the slot the object's active action, and switch its NLA off."""
+        self.touch(owner)
+        if not owner.animation_data:
+            self._undo.append(owner.animation_data_clear)
+        animation = owner.animation_data_create()
+        self._undo.append(assignment_restorer(animation))
+        assign_slot(animation, slot.action, slot.handle)
+        self.set(animation, "use_nla", False)
 
     def rewrite(self, slot: Slot, curve: FCurve, old: CurveState, new: CurveState) -> None:
         self.touch(slot.action)

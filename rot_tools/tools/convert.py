@@ -9,7 +9,8 @@ from . import arguments
 from .planning.clearance import group_clearances
 from .planning.conversion.families import families
 from .planning.conversion.step import Options, with_idle_curves_settled, with_modes
-from .planning.conversion.verification import Check, Moved
+from .planning.conversion.trial import Moved
+from .planning.conversion.verification import Check
 from .planning.diagnosis.notices import with_kept_flips_named, with_new_lock_named
 from .planning.mirrors import with_mirrors
 from .planning.plan import Plan

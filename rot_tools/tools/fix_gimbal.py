@@ -19,7 +19,8 @@ from .planning.clearance import Surveys, group_clearances, survey_sources
 from .planning.conversion.families import Family, families
 from .planning.conversion.lengths import with_lengths_kept
 from .planning.conversion.step import Options, with_modes
-from .planning.conversion.verification import Check, Moved
+from .planning.conversion.trial import Moved
+from .planning.conversion.verification import Check
 from .planning.diagnosis.findings import Finding, findings_of, with_findings
 from .planning.diagnosis.to_mend import chosen_findings
 from .planning.mirrors import with_mirrors

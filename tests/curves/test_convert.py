@@ -69,6 +69,18 @@ def test_tracks_converted_together_come_out_as_they_do_alone():
         assert drift(track, found.track) <= 0.1
 
 
+def test_requests_for_one_track_share_a_result_unless_the_frames_that_play_matter():
+    plain, sloped = (track_of("XYZ", TUMBLE, LINEAR, extrapolates=e) for e in (False, True))
+    requests = [
+        TrackRequest(0, track, "QUATERNION", TOLERANCE, (1, end))
+        for track in (plain, sloped)
+        for end in (60, 90)
+    ]
+    first, second, *baked = converted(requests, FIT)
+    assert first is second
+    assert [each.baked for each in baked] == [(1, 60), (1, 90)]
+
+
 def drifting(last_pose):
     """At rest before frame 1, and going on at its last speed after frame 11."""
     poses = {1: (0, 0, 0), 2: (0, 0, 0), 11: last_pose}

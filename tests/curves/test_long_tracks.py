@@ -118,7 +118,32 @@ def test_a_listener_stops_a_long_bake_by_raising():
     assert len(calls) == 1
 
 
-def test_a_bake_that_heads_for_too_many_keys_is_refused_early(grid_sizes, monkeypatch):
-    monkeypatch.setattr(limits, "MOST_ADDED_KEYS", 500)
-    assert "500 new keys" in str(convert(shaking([]), "QUATERNION", played=(1.0, 3000.0)))
-    assert len(grid_sizes) < 5
+def stepping(calls):
+    """A new pose on every frame, which takes a key each and few samples."""
+
+    def playback(frames):
+        calls.append(len(frames))
+        return 0.4 * np.sin(np.floor(frames))
+
+    return Track("XYZ", (Channel(NO_KEYS, playback=playback, detail=0.25),) * 3)
+
+
+def test_a_bake_that_needs_too_many_keys_is_refused_after_a_glance():
+    calls = []
+    refusal = convert(stepping(calls), "QUATERNION", played=(1.0, 430_000.0))
+    assert "400,000 new keys" in str(refusal)
+    assert sum(calls) < 100_000
+
+
+def test_a_bake_just_within_the_limit_on_keys_is_made(monkeypatch):
+    monkeypatch.setattr(limits, "MOST_ADDED_KEYS", 3200)
+    monkeypatch.setattr(fitting, "_SAMPLES_AT_ONCE", 20_000)
+    assert len(key_frames(convert(stepping([]), "QUATERNION", played=(1.0, 3000.0)).track)) == 3000
+    assert "3,200 new keys" in str(convert(stepping([]), "QUATERNION", played=(1.0, 3400.0)))
+
+
+def test_a_bake_that_was_underestimated_is_stopped_as_it_passes_the_limit(grid_sizes, monkeypatch):
+    monkeypatch.setattr(limits, "MOST_ADDED_KEYS", 40)
+    monkeypatch.setattr(fitting, "_estimated_keys", lambda *_: 0)
+    assert "40 new keys" in str(convert(stepping([]), "QUATERNION", played=(1.0, 3000.0)))
+    assert len(grid_sizes) < 30

@@ -45,8 +45,6 @@ class Outline:
 
     def between(self, start: float, end: float) -> Outline:
         """The part from `start` to `end`. Both ends are in it, and must have keys."""
-        if len(self.frames) and (start, end) == (self.frames[0], self.frames[-1]) and self.keep[0] and self.keep[-1]:
-            return self
         first, stop = self.frames.searchsorted(start), self.frames.searchsorted(end, "right")
         part = Outline(self.frames[first:stop], self.marks[:, first:stop], self.keep[first:stop])
         if first == stop or part.frames[0] != start or part.frames[-1] != end:

@@ -1,7 +1,10 @@
 """Who plays which slot, and whose the unassigned ones are."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Collection, Sequence
+from copy import copy
 from functools import cached_property
 
 import bpy
@@ -103,6 +106,12 @@ class Catalog:
     def stack(self, owner: Object, *, silent: bool = False) -> list[tuple[Slot, nla.Placement]]:
         """What plays on the object, bottom up. `silent` adds muted strips: they reset channels."""
         return [each for each in self._stacks.get(owner, ()) if silent or each[1].playing]
+
+    def with_slot_alone(self, owner: Object, slot: Slot) -> Catalog:
+        """A copy in which the object's stack has nothing but this slot, as its active action."""
+        catalog, placed = copy(self), nla.Placement(slot.action, slot.handle, True, True, True, 0)
+        catalog._stacks = {**self._stacks, owner: [(slot, placed)]}
+        return catalog
 
     def mode_keyers(self, target: Target) -> list[tuple[Slot, nla.Placement]]:
         """The part of the stack that keys the target's rotation mode."""

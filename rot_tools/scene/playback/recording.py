@@ -35,12 +35,10 @@ def record(cast: Cast, times: Array, prepare: Callable[[int], None] | None = Non
     """Play the cast. `prepare` is called with each time's index, before that time is played."""
     numbers, values, matrices, driven = [], [], [], []
     holders = list(dict.fromkeys(target.owner for target in cast.targets))
-    within = {owner: [*map(Target.of, rotatables(owner))] for owner in cast.owners}
-    everything = parts([target for owner in holders for target in within[owner]])
+    everything = parts([Target.of(each) for owner in holders for each in rotatables(owner)])
     index_of = {part: index for index, part in enumerate(everything)}
     chosen = [index_of[part] for part in parts(cast.targets)]
-    staged = [target for own in within.values() for target in own]
-    with stage_for(staged, [curve for curve, _ in cast.drivers]) as stage:
+    with stage_for(cast.owners, [curve for curve, _ in cast.drivers]) as stage:
         for index, time in enumerate(times.tolist()):
             if prepare:
                 prepare(index)

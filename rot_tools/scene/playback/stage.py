@@ -9,7 +9,7 @@ from bpy.types import Depsgraph, Driver, FCurve, Object, Scene
 
 from .. import compat
 from ..edit import replaying_instead
-from ..targets import Target
+from ..targets import Target, rotatables
 
 LAST_FRAME = 1_048_574  # Blender's limit for a scene
 _HANDLERS = (
@@ -30,10 +30,11 @@ class Stage:
     """
 
     def __init__(
-        self, scene: Scene, probe: Object, targets: Sequence[Target], drivers: Sequence[FCurve]
+        self, scene: Scene, probe: Object, owners: Sequence[Object], drivers: Sequence[FCurve]
     ) -> None:
         self._scene, self._probe, self._count = scene, probe, 0
         self._drivers = [self._copy(curve) for curve in drivers]
+        targets = [Target.of(each) for owner in owners for each in rotatables(owner)]
         for start in range(0, len(targets), _VARIABLES_PER_DRIVER):
             driver = self._new_driver()
             for target in targets[start : start + _VARIABLES_PER_DRIVER]:
@@ -73,7 +74,7 @@ class Stage:
 
 
 @contextmanager
-def stage_for(targets: Sequence[Target], drivers: Sequence[FCurve] = ()) -> Iterator[Stage]:
+def stage_for(owners: Sequence[Object], drivers: Sequence[FCurve] = ()) -> Iterator[Stage]:
     """A new stage each time, so that nothing stale is played. Its frames are never stretched."""
     with _without_handlers(), ExitStack() as leaving:
         leaving.callback(bpy.data.scenes.remove, scene := bpy.data.scenes.new(_NAME))
@@ -83,7 +84,7 @@ def stage_for(targets: Sequence[Target], drivers: Sequence[FCurve] = ()) -> Iter
         if model := bpy.context.scene:
             _imitate(scene, model)
         with replaying_instead(scene):
-            stage = Stage(scene, probe, targets, drivers)
+            stage = Stage(scene, probe, owners, drivers)
         yield stage
 
 

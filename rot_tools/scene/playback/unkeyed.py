@@ -10,7 +10,7 @@ from bpy.types import Object
 
 from ..actions.catalog import Catalog
 from ..actions.slots import parse_path
-from ..targets import DELTA, MODE_PROPERTY, Rotatable, Target, rotation_property
+from ..targets import DELTA, MODE_PROPERTY, Rotatable, rotation_property
 from .simulations import behind_simulations
 from .stage import LAST_FRAME, stage_for
 
@@ -72,7 +72,7 @@ def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Pro
         or abs(scene.frame_current_final) >= LAST_FRAME
     ):
         return []
-    with stage_for([*map(Target.of, shown)]) as stage:
+    with stage_for(shown) as stage:
         graph = stage.go_to(scene.frame_current_final)
         for owner in shown:
             played = owner.evaluated_get(graph)

@@ -60,18 +60,12 @@ def fit_warnings(
     if source.muted:
         text = "the curves are muted, and stay so; unmute them to see them"
         yield warning(Code.MUTED, source, text)
-    if fitted.baked and fitted.track.channels[0].extrapolates:
-        text = (
-            f"linear extrapolation keeps the motion over {frame_range(*fitted.baked)}, "
-            "and drifts from it beyond those"
-        )
-        yield warning(Code.BAKED, source, text)
-    elif fitted.baked:
-        text = (
-            f"modifiers or extrapolation were baked over {frame_range(*fitted.baked)}, "
-            "and beyond those it now holds still"
-        )
-        yield warning(Code.BAKED, source, text)
+    if fitted.baked:
+        text = "modifiers or extrapolation were baked over {}, and beyond those it now holds still"
+        if fitted.track.channels[0].extrapolates:
+            text = "linear extrapolation keeps the motion over {}, and drifts from it beyond those"
+        general = text.format("the frames that play")
+        yield warning(Code.BAKED, source, text.format(frame_range(*fitted.baked)), general)
     if fitted.error > tolerance:
         yield warning(Code.TOLERANCE, source, missed_tolerance(fitted.error, placement))
     if fitted.crowded_frame is not None:

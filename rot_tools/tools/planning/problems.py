@@ -61,15 +61,18 @@ class Problem:
     target: Target
     slot: Slot | None  # None where it is about all of the target's actions
     text: str  # names the cause and the way out
+    general: str | None = None  # the text without its frames, to tell of several actions at once
 
     @property
     def message(self) -> str:
         return f'in "{self.slot.name}", {self.text}' if self.slot else self.text
 
 
-def _problem(effect: Effect, code: Code, about: Source | Target, text: object) -> Problem:
+def _problem(
+    effect: Effect, code: Code, about: Source | Target, text: object, general: str | None = None
+) -> Problem:
     if isinstance(about, Source):
-        return Problem(effect, code, about.target, about.slot, str(text))
+        return Problem(effect, code, about.target, about.slot, str(text), general)
     return Problem(effect, code, about, None, str(text))
 
 

@@ -42,16 +42,22 @@ def _warnings(problems: Sequence[Problem], told: set[str]) -> Iterator[str]:
     slots: dict[tuple[Code, str], list[Problem]] = {}
     for problem in problems:
         if problem.effect is Effect.WARNING:
-            slots.setdefault((problem.code, problem.text), []).append(problem)
-    for (code, text), alike in slots.items():
+            slots.setdefault((problem.code, problem.general or problem.text), []).append(problem)
+    for (code, general), alike in slots.items():
         messages = list(dict.fromkeys(problem.message for problem in alike))
         if code in _ABOUT_THE_FILE:
             messages = [message for message in messages if message not in told]
             told.update(messages)
-        elif len(names := [f'"{p.slot.name}"' for p in alike if p.slot]) > _MOST_ACTIONS:
-            more = counted(len(names) - _MOST_ACTIONS, "more action")
-            messages = [f"in {', '.join(names[:_MOST_ACTIONS])} and {more}, {text}"]
+        elif len(names := [*{f'"{p.slot.name}"': None for p in alike if p.slot}]) > 1:
+            text = alike[0].text if len({problem.text for problem in alike}) == 1 else general
+            messages = [f"in {_listed(names)}, {text}"]
         yield from messages
+
+
+def _listed(actions: list[str]) -> str:
+    if (more := len(actions) - _MOST_ACTIONS) > 0:
+        actions = [*actions[:_MOST_ACTIONS], counted(more, "more action")]
+    return f"{', '.join(actions[:-1])} and {actions[-1]}"
 
 
 def _skip_reasons(problems: Sequence[Problem]) -> Iterator[str]:

@@ -171,3 +171,13 @@ def test_a_bake_ignores_scenes_that_do_not_show_it():
     bpy.data.scenes.new("Long").frame_end = 5000
     converts(thing, "QUATERNION", [40])
     assert key_frames(thing)[-1] == 40
+
+
+@pytest.mark.parametrize(("count", "named"), [(2, '"Take 0" and "Take 1"'), (5, "2 more actions")])
+def test_bakes_in_many_actions_are_one_warning(count, named):
+    thing = new_object()
+    for number in range(count):
+        add_modifier(key(thing, {1: (0, 0, 0), 260 + number: (9, 5, 0)}), "NOISE", scale=40)
+        unassign(thing).name = f"Take {number}"
+    (warning,) = rot_tools.convert([thing], "QUATERNION").warnings
+    assert f"{named}, modifiers or extrapolation were baked over the frames" in warning["message"]

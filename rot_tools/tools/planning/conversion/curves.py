@@ -81,12 +81,13 @@ def mode_key_warnings(source: Source, mode: str) -> Iterator[Problem]:
 
 
 def dropped_curve_warnings(source: Source, mode: str, placement: str) -> Iterator[Problem]:
-    name, plain = rotation_property(mode, source.prefix), source.used_curves == source.played_curves
-    if plain and not source.curves_of(name) and not any([c.state.modifiers for c in source.used_curves]):
+    name, played = rotation_property(mode, source.prefix), source.played_curves
+    modifiers = [modifier for curve in played for modifier in curve.state.modifiers]
+    if played == source.used_curves and not modifiers and not source.curves_of(name):
         return
-    played = [curve for curve in source.played_curves if not curve.empty]
+    played = [curve for curve in played if not curve.empty]
     stale = [c for c in source.curves_of(name) if not c.empty and c not in played]
-    muted = [each for curve in played for each in curve.state.modifiers if not each.active]
+    muted = [modifier for modifier in modifiers if not modifier.active]
     for noun, count in (
         ("muted curve", len(played) - len(source.used_curves)),
         (f"stale {name} curve", len(stale)),

@@ -18,7 +18,7 @@ from . import curves, dependents, obstacles, poses
 from .families import Family, family_sources
 from .lengths import length_keepers
 from .locks import lock_warnings
-from .verification import Moved
+from .trial import Moved
 
 
 @dataclass(frozen=True, slots=True)

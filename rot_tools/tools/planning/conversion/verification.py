@@ -1,39 +1,22 @@
-"""Has Blender play a conversion before it is kept, to catch what planning did not foresee.
+"""Has Blender play a conversion before it is kept, to catch what planning did not foresee."""
 
-A target's own rotation may differ by the error that was planned. What depends on it may differ by
-far more, as IK magnifies that error. So where a dependent differs, it is played again with the
-targets posed exactly as before, in their new modes. What still differs is due to the modes.
-"""
-
-import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
+from bpy.types import Object
 
-from ....curves.modes import angles_apart
-from ....rotation.arrays import Array
+from ....scene.actions.slots import Slot
 from ....scene.edit import Edit
-from ....scene.playback.cast import Cast, cast_for, times_for
-from ....scene.playback.posing import is_posable, record_posed, shaken
-from ....scene.playback.recording import Recording, differences, parts, record, unnoticed
+from ....scene.playback.cast import cast_for
 from ....scene.targets import Target
-from ...report import frame_range
 from ..plan import Plan
-from ..problems import Code, Problem, obstacle
-from .families import Family, families
-
-Moved = Mapping[Target, Problem]  # the targets that the check holds against a plan, and why
-Write = Callable[[Plan, Edit], None]
+from ..problems import Code, Problem
+from .trial import Moved, Trial, Write, cleared
 
 _TIMES = 9
-_TIMES_FOR_SUSPECTS = 96  # where a constraint is known to use the Euler order for some poses
-_MOST_TIMES_TO_BLAME = 3
-_LEAST_NOTICED = math.radians(0.05)
-_ROUNDING = 2e-6  # radians by which single precision can turn a pose
-_MARGIN = 1.25  # planning measures the error at other times
-_NOISE_MARGIN = 4  # two shakes only hint at how much a dependent can react
+# Where a constraint is known to use the Euler order for some poses.
+_TIMES_FOR_SUSPECTS, _TIMES_IN_IDLE_ACTION = 96, 32
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,172 +35,44 @@ def write_unless_moved(plan: Plan, tolerance: float, write: Write) -> Moved:
     if not cast.targets:
         Edit().run(partial(write, plan))
         return {}
-    trial = _Trial(plan, cast, tolerance, write)
+    order_readers = plan.reading.dependents.order_readers if cast.placed else {}
+    suspects = [target for target in cast.targets if target in order_readers]
+    moved = _moved_in_idle_actions(plan, suspects, tolerance, write)
+    chosen = cleared(plan, [*plan.modes], moved) if moved else [*plan.modes]
+    times = _TIMES_FOR_SUSPECTS if suspects else _TIMES
+    trial = Trial(plan, write, tolerance, catalog, cast, times)
+    return {**moved, **trial.culprits(chosen, keep=not moved)}
+
+
+def _moved_in_idle_actions(
+    plan: Plan, suspects: Sequence[Target], tolerance: float, write: Write
+) -> Moved:
+    """Try each stashed or unassigned action alone, for the suspects that planning warns of."""
+    catalog = plan.reading.catalog
+    warned = {problem.target for problem in plan.problems if problem.code is Code.DEPENDENT}
+    idle = _idle_slots(plan, [target for target in suspects if target in warned])
+    unused = {slot for _, slot in idle if not any(use.playing for use in slot.uses)}
     moved: dict[Target, Problem] = {}
-    remaining = list(plan.modes)
-    while remaining and (found := trial.culprits(remaining, keep=not moved)):
-        moved |= found
-        groups = families(plan.reading, remaining)
-        remaining = [target for family in groups if not found.keys() & family for target in family]
+    for (owner, slot), targets in idle.items():
+        if not (chosen := cleared(plan, targets, moved)):
+            continue
+        # Writing the other idle actions too would make the time grow with their number squared.
+        own = plan.without_changes({i for i in plan.changes if i[0] in unused and i[0] is not slot})
+        cast, alone = cast_for(catalog, chosen, ()), catalog.with_slot_alone(owner, slot)
+        with Edit().on_trial(partial(Edit.play_alone, owner=owner, slot=slot)):
+            trial = Trial(own, write, tolerance, alone, cast, _TIMES_IN_IDLE_ACTION)
+            found = trial.culprits(chosen, keep=False)
+        moved |= {target: replace(problem, slot=slot) for target, problem in found.items()}
     return moved
 
 
-class _Trial:
-    """Writes parts of a plan on trial, and compares what Blender plays with what it did before."""
-
-    def __init__(self, plan: Plan, cast: Cast, tolerance: float, write: Write) -> None:
-        self._plan, self._cast, self._write, self._tolerance = plan, cast, write, tolerance
-        catalog, targets = plan.reading.catalog, cast.targets
-        suspects = self._cast.placed and plan.reading.dependents.order_readers.keys() & targets
-        self._times = times_for(catalog, self._cast, _TIMES_FOR_SUSPECTS if suspects else _TIMES)
-        self._parts = parts(targets)
-        self._errors = np.array([self._error(*part) for part in self._parts])
-        self._before = self._unconverted(self._times)
-
-    def culprits(self, chosen: Sequence[Target], *, keep: bool) -> Moved:
-        """Those whose conversion moves something. If there are none, `keep` writes the plan."""
-        plan = self._plan if keep else self._part_of_plan(chosen)
-        with Edit().on_trial(partial(self._write, plan)) as edit:
-            after = record(self._cast, self._times)
-            if turned := dict(self._turned(chosen, after)):
-                return turned
-            gaps, limits = self._gaps(plan, after)
-            if not (gaps > limits).any():
-                if keep:
-                    edit.keep()
-                return {}
-        return self._blame(families(plan.reading, chosen), gaps, limits)
-
-    def _part_of_plan(self, chosen: Sequence[Target]) -> Plan:
-        """The plan with its repairs, which are meant to move things, and these conversions only."""
-        plan, members = self._plan, set(chosen)
-        changes = dict(plan.changes)
-        for identity, change in plan.changes.items():
-            if change.converted and change.source.target not in members:
-                del changes[identity]
-                changes.update({identity: change.beneath} if change.beneath else {})
-        return replace(
-            plan,
-            changes=changes,
-            modes={target: new for target, new in plan.modes.items() if target in members},
-            settings=tuple(
-                s for s in plan.settings if s.target in members or (members and not s.target)
-            ),
-        )
-
-    def _unconverted(self, times: Array) -> Recording:
-        with Edit().on_trial(partial(self._write, self._part_of_plan(()))):
-            return record(self._cast, times)
-
-    def _error(self, target: Target, prefix: str) -> float:
-        """How far the plan means the rotation to differ. A rescue is meant to change it freely."""
-        reading = self._plan.reading
-        sources = [source for source in reading.playing(target) if source.prefix == prefix]
-        if any(source.rescued for source in sources):
-            return math.inf
-        return max((c.error for s in sources if (c := self._plan.change(s))), default=0.0)
-
-    def _turned(
-        self, chosen: Sequence[Target], after: Recording
-    ) -> Iterator[tuple[Target, Problem]]:
-        """The targets whose own rotation differs by more than was planned."""
-        old, new = (each.rotations.reshape(-1, 4).T for each in (self._before, after))
-        angles = angles_apart(old, new).reshape(len(self._times), -1)
-        limits = np.maximum(_MARGIN * np.maximum(self._errors, self._tolerance), _LEAST_NOTICED)
-        members = set(chosen)
-        for index in np.flatnonzero((angles > limits).any(axis=0)).tolist():
-            target = self._parts[index][0]
-            own = angles[:, index] * self._promised(target)
-            if target in members and own.max() > limits[index]:
-                time = self._times[own.argmax()]
-                text = (
-                    f"playback shows that it turns by {math.degrees(own.max()):.3g}° at "
-                    f"{frame_range(time, time)}; check what else sets its rotation or its mode"
-                )
-                yield target, obstacle(Code.MOVED, target, text)
-
-    def _promised(self, target: Target) -> Array:
-        """At which times the target's motion is to stay. A bake ends with the scene's frames."""
-        reading = self._plan.reading
-        tracks = [source.track for source in reading.playing(target) if source.track]
-        start, end = reading.catalog.scene_frames(target.owner)
-        plain = all(channel.plain for track in tracks for channel in track.all_channels())
-        return plain | ((self._times >= start) & (self._times <= end))
-
-    def _gaps(self, plan: Plan, after: Recording) -> tuple[Array, Array]:
-        """How far the written modes move each dependent at each time, and how far they may."""
-        gaps = differences(self._before, after)
-        limits = np.broadcast_to(
-            unnoticed(self._before, max(self._tolerance, _LEAST_NOTICED)), gaps.shape
-        )
-        if not (gaps > limits).any():
-            return gaps, limits
-        replay = partial(self._posed, plan, self._times, after)
-        posed = replay(self._before.rotations)
-        gaps = differences(self._before, posed)
-        if not (gaps > limits).any():
-            return gaps, limits
-        # Some errors cannot be posed away: rounding, and those in what an Action constraint plays.
-        # Shaking the poses by as much shows what they explain, and what is random anyway.
-        left = np.array([self._error_left(index) for index in range(len(self._parts))])
-        shakes = [replay(shaken(self._before.rotations, left, seed)) for seed in (1, 2)]
-        noise = np.max([differences(posed, each) for each in shakes], axis=0)
-        noise = np.maximum(noise, np.median(noise, axis=0)) + unnoticed(self._before, left.max())
-        return gaps, limits + _NOISE_MARGIN * noise
-
-    def _error_left(self, index: int) -> float:
-        """The error that a part keeps when it is posed, in radians."""
-        target = self._parts[index][0]
-        uses = [use for source in self._plan.reading.playing(target) for use in source.slot.uses]
-        constrained = any(use.plays(target) and not use.placement for use in uses)
-        return max(min(self._errors[index], math.pi) if constrained else 0, _ROUNDING)
-
-    def _posed(self, plan: Plan, times: Array, after: Recording, rotations: Array) -> Recording:
-        catalog = plan.reading.catalog
-        modes = {
-            t: plan.mode(t)
-            for t in self._cast.targets
-            if t in plan.modes and is_posable(catalog, t)
-        }
-        return record_posed(catalog, self._cast, times, modes, rotations, after.values)
-
-    def _blame(self, chosen: Sequence[Family], gaps: Array, limits: Array) -> Moved:
-        """Find the families that move a dependent, by halving them and playing the worst times."""
-        excess = (gaps / limits).max(axis=1)
-        worst = np.sort(np.argsort(-excess)[: min(_MOST_TIMES_TO_BLAME, int((excess > 1).sum()))])
-        times, before = self._times[worst], self._unconverted(self._times[worst])
-
-        def blamed(group: Sequence[Family], gaps: Array) -> Moved:
-            found: dict[Target, Problem] = {}
-            middle = len(group) // 2
-            for half in (group[:middle], group[middle:]) if middle else ():
-                plan = self._part_of_plan([target for family in half for target in family])
-                with Edit().on_trial(partial(self._write, plan)):
-                    posed = self._posed(plan, times, record(self._cast, times), before.rotations)
-                if ((own := differences(before, posed)) > limits[worst]).any():
-                    found |= blamed(half, own)
-            # If neither half moves anything alone, they do so together.
-            text = self._describe(times, np.where(gaps > limits[worst], gaps, 0), limits[worst])
-            return found or {each[0]: obstacle(Code.MOVED, each[0], text) for each in group}
-
-        return blamed(chosen, gaps[worst])
-
-    def _describe(self, times: Array, gaps: Array, limits: Array) -> str:
-        """The largest turn among these gaps, or if there is none the most noticeable of them."""
-        placed = self._cast.placed
-        ranked = turned if (turned := gaps[:, : len(placed)]).any() else gaps / limits
-        row, column = divmod(int(ranked.argmax()), ranked.shape[1])
-        gap = gaps[row, column]
-        if column < 2 * len(placed):
-            moved = placed[column % len(placed)]
-            name = (
-                f'"{moved.bone}" of "{moved.owner.name}"' if moved.bone else f'"{moved.owner.name}"'
-            )
-            turns = column < len(placed)
-            change = f"turns by {math.degrees(gap):.3g}°" if turns else f"moves by {gap:.3g} units"
-        else:
-            name, change = self._cast.drivers[column - 2 * len(placed)][1], f"changes by {gap:.3g}"
-        return (
-            f"playback shows that {name} {change} at {frame_range(times[row], times[row])}; "
-            "look there for a constraint or a driver that depends on the rotation mode"
-        )
+def _idle_slots(plan: Plan, targets: Sequence[Target]) -> dict[tuple[Object, Slot], list[Target]]:
+    """By object and slot, the targets that have curves there which do not play on it now."""
+    idle: dict[tuple[Object, Slot], list[Target]] = {}
+    for source in plan.reading.playing(*targets):
+        target, animation = source.target, source.target.owner.animation_data
+        plays = any(use.plays(target) for use in source.slot.uses)
+        # In tweak mode Blender allows no other action.
+        if not plays and not source.rescued and not (animation and animation.use_tweak_mode):
+            idle.setdefault((target.owner, source.slot), []).append(target)
+    return idle
