@@ -10,7 +10,19 @@ import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints
 
 from ..curves import progress
-from ..curves.keys import BEZIER, KEY, LEFT, LINEAR, RIGHT, SELECTED, Keys, same_bytes
+from ..curves.keys import (
+    AUTO_CLAMPED,
+    BEZIER,
+    EASE_AUTO,
+    KEY,
+    KEYFRAME,
+    LEFT,
+    LINEAR,
+    RIGHT,
+    SELECTED,
+    Keys,
+    same_bytes,
+)
 from ..rotation.arrays import Array
 from .modifiers import Modifier
 
@@ -194,12 +206,7 @@ def _write_keys(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -
 
 def _write_flags(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -> None:
     count, flags = len(keys), keys.flags.tobytes()
-    # New keys are selected. Their other flags count as 255, which no flag is, so all get written.
-    old_flags = (
-        old.flags.tobytes()
-        if old is not None
-        else b"\xff" * (SELECTED * count) + b"\1" * (3 * count)
-    )
+    old_flags = _flags_of_new_keys(count) if old is None else old.flags.tobytes()
     put, numbers = keyframes.foreach_set, memoryview(flags)
     for name, start in zip(_FLAGS, range(0, len(flags), count)):
         row = slice(start, start + count)
@@ -211,6 +218,12 @@ def _write_flags(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) 
             put(name, numbers[row].cast("?"))
         else:
             _write_selection(keyframes, name, np.frombuffer(flags[row], bool), old_flags[row])
+
+
+def _flags_of_new_keys(count: int) -> bytes:
+    """What `keyframe_points.add` gives, whatever the user's preferences."""
+    flags = BEZIER, EASE_AUTO, AUTO_CLAMPED, AUTO_CLAMPED, KEYFRAME, True, True, True
+    return b"".join(bytes([flag]) * count for flag in flags)
 
 
 def _write_selection(keyframes: FCurveKeyframePoints, name: str, new: Array, old: bytes) -> None:

@@ -1,9 +1,12 @@
-"""Reading curves whose keys are nearly the same."""
+"""Reading and writing single curves."""
 
+from dataclasses import replace
+
+import bpy
 import numpy as np
 import pytest
 
-from rot_tools.scene.fcurves import read_curve
+from rot_tools.scene.fcurves import read_curve, write_curve
 
 from ..support.scenes import curves, key, new_object
 
@@ -30,3 +33,14 @@ def test_curves_share_their_keys_only_if_every_property_is_equal(name, count):
     assert not third.same_as(first)
     assert third.same_as(read_curve(changed).keys)
     np.testing.assert_array_equal(third.frames, 1 + 3 * np.arange(count))
+
+
+def test_keys_are_written_as_given_whatever_the_preferences_for_new_keys(monkeypatch):
+    first, second, _ = curves(key(new_object(), {1: (0, 0, 0), 5: (9, 9, 9), 9: (20, 0, 5)}))
+    state = read_curve(first)
+    preferences = bpy.context.preferences.edit
+    monkeypatch.setattr(preferences, "keyframe_new_interpolation_type", "LINEAR")
+    monkeypatch.setattr(preferences, "keyframe_new_handle_type", "VECTOR")
+    bpy.context.scene.tool_settings.keyframe_type = "JITTER"
+    write_curve(second, replace(state, keys=state.keys[:2]))
+    assert read_curve(second).keys.same_as(state.keys[:2])

@@ -2,6 +2,8 @@
 
 import re
 from functools import cached_property, lru_cache
+from itertools import groupby
+from operator import attrgetter
 
 import bpy
 from bpy.types import Action, FCurve, Object
@@ -46,17 +48,17 @@ class Slot:
         self.rotations: dict[str | None, dict[str, list[FCurve]]] = {}
         self.settings: list[FCurve] = []  # of constraints and of the NLA
         self.numbered: list[tuple[int, str, FCurve]] = []  # rotations of bones given by index
-        for curve in holder.fcurves[:]:
-            bone, name = parse_path(path := curve.data_path)
+        for path, curves in groupby(holder.fcurves[:], attrgetter("data_path")):
+            bone, name = parse_path(path)
             if isinstance(bone, int):
-                self.numbered += [(bone, name, curve)] if name else []
+                self.numbered += [(bone, name, curve) for curve in curves] if name else []
                 continue
             if bone is not None:
                 self.bones.add(bone)
             if name:
-                self.rotations.setdefault(bone, {}).setdefault(name, []).append(curve)
+                self.rotations.setdefault(bone, {}).setdefault(name, []).extend(curves)
             elif is_setting(path):
-                self.settings.append(curve)
+                self.settings += curves
 
     def name_bones(self, rig: Object) -> None:
         """Count the curves that give their bone by index as those of this rig's bones."""

@@ -37,7 +37,7 @@ def source_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:
                 "rotation mode; key the mode in this action too"
             )
             yield obstacle(Code.KEYED_MODE, source, text)
-        if not source.prefix and _mode_keys_are_modified(source):
+        if not source.prefix and source.keys_mode and _mode_keys_are_modified(source):
             text = "a modifier changes its rotation mode between the keys; remove the modifier"
             yield obstacle(Code.KEYED_MODE, source, text)
         if source.slot.groups_matter and _plays_in_parts(source):
