@@ -42,6 +42,8 @@ class Cycle:
 
 @dataclass(eq=False, slots=True)
 class Channel:
+    """One curve of a track. Its keys must not be changed in place, since `slopes` is kept."""
+
     keys: Keys
     rest: float = 0.0  # the value where there are no keys
     extrapolates: bool = False

@@ -49,7 +49,9 @@ def estimated_samples(
 
 def excerpts(outline: Outline, samples: Array) -> tuple[list[Outline], float]:
     """Short pieces, spread over the outline, and how many times their samples the whole takes."""
-    starts = samples[-1] * (np.arange(_EXCERPTS) + 0.5) / _EXCERPTS
+    # Unevenly, or all might fall on the same moment of a cycle.
+    number = np.arange(_EXCERPTS)
+    starts = samples[-1] * (number + number * 2**0.5 % 1) / _EXCERPTS
     start, end = storable(np.interp([starts, starts + _EXCERPT_SAMPLES], samples, outline.frames))
     taken = np.diff(np.interp([start, end], outline.frames, samples), axis=0).sum()
     return [*map(outline.between, start, end)], samples[-1] / max(taken, 1)
