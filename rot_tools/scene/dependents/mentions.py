@@ -19,6 +19,7 @@ _SETS_MODE = re.compile(
     r"^[^#\n]*\.rotation_mode[ \t]*=(?!=)([^\n]*)",
     re.MULTILINE,
 )
+_SETS_MODE_BY_NAME = re.compile(r"""setattr\(([^\n]{1,200}?),\s*["']rotation_mode["']\s*,""")
 
 
 class KeyedPath(NamedTuple):
@@ -84,6 +85,7 @@ def scripts() -> Iterator[tuple[Target, Script]]:
 
 def _overwritten_modes(code: str) -> set[str]:
     found: set[str] = set()
+    code = _SETS_MODE_BY_NAME.sub(r"\1.rotation_mode =", code)
     for test, value in _SETS_MODE.findall(code) if ".rotation_mode" in code else ():
         found |= ((strings_in(test) & set(MODES)) or set(MODES)) - strings_in(value)
     return found

@@ -236,6 +236,16 @@ def test_a_rig_script_that_sets_the_mode_back_gets_a_warning(bone, mode, warned)
     assert not other.warnings
 
 
+@pytest.mark.parametrize(
+    "line", ['prop.rotation_mode = "XYZ"', 'setattr(prop, "rotation_mode", "XYZ")']
+)
+@pytest.mark.parametrize(("mode", "warned"), [("QUATERNION", True), ("XYZ", False)])
+def test_a_script_may_set_the_mode_either_way(line, mode, warned):
+    bpy.data.texts.new("aim.py").write(f'prop = bpy.data.objects["Prop"]\n{line}')
+    report = convert(key(new_object("ZXY"), WAVE), mode)
+    assert ("sets rotation modes" in warnings(report)) == warned
+
+
 def test_a_script_that_uses_only_the_old_property_gets_a_warning():
     thing = key(new_object(), WAVE)
     bpy.data.texts.new("aim.py").write('print(bpy.data.objects["Prop"].rotation_euler)')
