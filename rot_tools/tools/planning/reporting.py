@@ -65,7 +65,7 @@ def _skip_reasons(problems: Sequence[Problem]) -> Iterator[str]:
     refusals = [problem for problem in problems if problem.effect is Effect.REFUSAL]
     told = (refusals or [p for p in problems if p.effect is Effect.OBSTACLE])[:_MOST_REASONS]
     if told:
-        way_out = "" if refusals else " (force converts it anyway)"
+        way_out = "" if refusals else " (Convert with force changes its mode anyway)"
         yield ". Also, ".join(problem.message for problem in told) + way_out
     for problem in problems:
         # A cause that stops both the conversion and a repair is told once.
