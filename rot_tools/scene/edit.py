@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import partial
 from typing import Any
 
 import bpy
-from bpy.types import ID, FCurve, Object, Scene, bpy_struct
+from bpy.types import ID, Armature, FCurve, Object, Scene, bpy_struct
 
 from .actions.slots import Slot
 from .compat import assign_slot, assignment_restorer, new_curve, set_group
@@ -74,6 +74,11 @@ class Edit:
         self._undo.append(assignment_restorer(animation))
         assign_slot(animation, slot.action, slot.handle)
         self.set(animation, "use_nla", False)
+
+    def leave_rest_position(self, owners: Iterable[Object]) -> None:
+        for armature in {owner.data for owner in owners}:
+            if isinstance(armature, Armature) and armature.pose_position == "REST":
+                self.set(armature, "pose_position", "POSE")
 
     def rewrite(self, slot: Slot, curve: FCurve, old: CurveState, new: CurveState) -> None:
         self.touch(slot.action)

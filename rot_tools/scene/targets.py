@@ -54,6 +54,20 @@ class Target:
         """The prefixes of its rotation properties: an object also has a delta rotation."""
         return ("",) if self.bone else ("", DELTA)
 
+    def lineage(self) -> list[Target]:
+        """Itself, its parent, that one's parent and so on. A root bone's parent is its rig."""
+        chain = [self]
+        while parent := chain[-1]._parent():
+            chain.append(parent)
+        return chain
+
+    def _parent(self) -> Target | None:
+        owner = self.owner
+        if self.bone:
+            return Target.of(self.struct.parent or owner)
+        on_bone = owner.parent_bone if owner.parent_type == "BONE" else None
+        return Target.find(owner.parent, on_bone) if owner.parent else None
+
     def path(self, name: str) -> str:
         if self.bone is None:
             return name

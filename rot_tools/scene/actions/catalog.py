@@ -64,6 +64,16 @@ class Catalog:
         """The slots that the object uses, in its NLA stack or in an Action constraint."""
         return self._played.get(owner, ())
 
+    def repertoire(self, owner: Object) -> list[Slot]:
+        """The slots in the object's stack, even stashed, and its own unassigned ones."""
+        guess = _OwnerGuess()
+        return [
+            slot
+            for slot in self._slots.values()
+            if any(use.owner == owner and use.placement for use in slot.uses)
+            or (not _is_claimed(slot) and guess.of(slot) == [owner])
+        ]
+
     def varying(self, owner: Object) -> Varying:
         """The settings that the object's drivers set, or that an action which it can play keys."""
         if owner not in self._varying:

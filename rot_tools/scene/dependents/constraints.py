@@ -82,9 +82,7 @@ def order_readers(
 
 def can_be_stretched(target: Target) -> bool:
     """Whether it, or a parent, can be scaled unevenly or mirrored at any time, as shear needs."""
-    chain = [target]
-    while parent := _parent(chain[-1]):
-        chain.append(parent)
+    chain = target.lineage()
     paths = {each.path(name) for each in chain for name in ("scale", "delta_scale")}
     return (
         any(_is_uneven(each.struct.scale[:]) for each in chain)
@@ -92,14 +90,6 @@ def can_be_stretched(target: Target) -> bool:
         or any(c.data_path in paths for each in chain for c, _ in drivers_of(each.owner))
         or any(_keys_uneven_scale(action, paths) for action in bpy.data.actions)
     )
-
-
-def _parent(target: Target) -> Target | None:
-    owner = target.owner
-    if target.bone:
-        return Target.of(target.struct.parent or owner)
-    on_bone = owner.parent_bone if owner.parent_type == "BONE" else None
-    return Target.find(owner.parent, on_bone) if owner.parent else None
 
 
 def _is_uneven(scale: Sequence[float]) -> bool:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from bpy.types import FCurve, Object
@@ -19,7 +20,7 @@ from .stage import LAST_FRAME
 
 _GOLDEN = (5**0.5 - 1) / 2
 _TIMES_IN_SCENE = 3
-_MOST_EVENTS = 32
+_MOST_EVENTS, _MOST_KEYS = 32, 96
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,14 +63,15 @@ def _follows_only_keys(owner: Object) -> bool:
     return not any(len(each.constraints) for each in rotatables(owner))
 
 
-def times_for(catalog: Catalog, cast: Cast, count: int) -> Array:
+def times_for(catalog: Catalog, cast: Cast, count: int, posed: Collection[Target] = ()) -> Array:
     """The scene times to play, in order. They avoid whole frames, on which motion may jump.
 
-    `count` lie among the keys and a few over the whole scene. Each strip and keyed switch gets one.
+    `count` lie among the keys and a few over the whole scene. Each strip and keyed switch gets one,
+    and so does each key pose of the targets in `posed`, since that is where motion peaks.
     """
     ranges: dict[tuple[float, float], None] = {}
     events: list[float] = []
-    for owner in cast.owners:
+    for owner in dict.fromkeys((*cast.owners, *(target.owner for target in posed))):
         for slot, placed in catalog.stack(owner):
             if strip := placed.strip:
                 ranges[strip.frame_start, strip.frame_end] = None
@@ -78,19 +80,37 @@ def times_for(catalog: Catalog, cast: Cast, count: int) -> Array:
                 ranges[slot.frame_range] = None
                 events += _switching_times(slot.holder.fcurves) if cast.placed else ()
     scenes = dict.fromkeys(catalog.scene_frames(target.owner) for target in cast.targets)
-    chosen = np.unique(events)
-    chosen = chosen[:: math.ceil(len(chosen) / _MOST_EVENTS) or 1]
+    poses = [time for target in posed for time in _key_times(catalog, target)]
+    chosen = [*_thinned(events, _MOST_EVENTS), *_thinned(poses, _MOST_KEYS)]
     spread = [*_spread(list(ranges or scenes), count), *_spread(list(scenes), _TIMES_IN_SCENE)]
     times = np.floor(np.nan_to_num([*spread, *chosen]) * 4) / 4 + 0.137
     return np.unique(np.clip(times, -LAST_FRAME, LAST_FRAME - 1))
+
+
+def _thinned(times: Sequence[float], most: int) -> Array:
+    distinct = np.unique(times)
+    return distinct[:: math.ceil(len(distinct) / most) or 1]
+
+
+def _key_times(catalog: Catalog, target: Target) -> Iterator[float]:
+    """The frames of the target's rotation keys in the active action."""
+    for slot in (slot for slot, placed in catalog.stack(target.owner) if not placed.strip):
+        for curve in chain(*slot.rotations.get(target.bone, {}).values()):
+            yield from _key_points(curve)[:, 0].tolist()
+
+
+def _key_points(curve: FCurve) -> Array:
+    """Frames and values, as (n, 2)."""
+    points = np.empty((len(curve.keyframe_points), 2), np.float32)
+    curve.keyframe_points.foreach_get("co", points.ravel())
+    return points
 
 
 def _switching_times(curves: Iterable[FCurve]) -> Iterator[float]:
     """The keys at which a constraint's setting or a custom property takes a new value."""
     for curve in curves:
         if is_setting(curve.data_path) or curve.data_path.endswith('"]'):
-            keys = np.empty((len(curve.keyframe_points), 2), np.float32)
-            curve.keyframe_points.foreach_get("co", keys.ravel())
+            keys = _key_points(curve)
             yield from keys[1:, 0][np.diff(keys[:, 1]) != 0].tolist()
 
 

@@ -6,10 +6,13 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import Object
+from bpy.types import ID, Action, Object
 
+from .. import compat
+from ..actions import nla
 from ..actions.catalog import Catalog
 from ..actions.slots import parse_path
+from ..dependents.blocks import all_blocks
 from ..targets import DELTA, MODE_PROPERTY, Rotatable, rotation_property
 from .simulations import behind_simulations
 from .stage import LAST_FRAME, stage_for
@@ -17,13 +20,13 @@ from .stage import LAST_FRAME, stage_for
 _CUSTOM_PROPERTY = re.compile(r'(.*)\["((?:[^"\\]|\\.)*)"\]', re.DOTALL)
 
 
-def _value(block: bpy.types.ID, path: str) -> object:
+def _value(block: ID, path: str) -> object:
     value: Any = block.path_resolve(path)
-    return value[:] if hasattr(value, "__len__") else value
+    return value[:] if hasattr(value, "__getitem__") else value
 
 
 class _Property(NamedTuple):
-    owner: Object
+    owner: ID
     path: str
 
     def value(self) -> object:
@@ -32,7 +35,9 @@ class _Property(NamedTuple):
     def put(self, value: object) -> None:
         if match := _CUSTOM_PROPERTY.fullmatch(self.path):
             self._struct(match[1])[bpy.utils.unescape_identifier(match[2])] = value
-            self.owner.update_tag(refresh={"OBJECT", "DATA"})
+            self.owner.update_tag(
+                refresh={"OBJECT", "DATA"} if isinstance(self.owner, Object) else set()
+            )
         else:
             start, _, name = self.path.rpartition(".")
             setattr(self._struct(start), name, value)
@@ -50,17 +55,45 @@ class _Property(NamedTuple):
 
 
 @contextmanager
-def unkeyed_pose_kept(catalog: Catalog, owners: Collection[Object]) -> Iterator[None]:
-    """Whatever of these objects' animated properties is off its curve stays so afterwards."""
-    unkeyed = _off_their_curves(catalog, owners)
-    # If Blender was about to put them on their curves anyway, they were stale, not posed.
-    if unkeyed and _survive_update(unkeyed):
-        try:
-            yield
-        finally:
-            _survive_update([each.in_present_mode() for each in unkeyed])
-    else:
+def unkeyed_pose_kept(
+    catalog: Catalog, blocks: Collection[ID | None], actions: Collection[Action]
+) -> Iterator[None]:
+    """Animated properties that are off their curves stay so afterwards.
+
+    That holds for these data-blocks, and for the other data that plays these actions: by default
+    a camera's lens and a mesh's shape keys are keyed in their object's action.
+    """
+    unkeyed = _off_their_curves(catalog, [each for each in blocks if isinstance(each, Object)])
+    unkeyed += _animated_data(blocks, actions)
+    # What Blender was about to put on its curve anyway was stale, not posed.
+    stale = _changed_by_update(unkeyed)
+    try:
         yield
+    finally:
+        posed = [each.in_present_mode() for each in unkeyed if each not in stale]
+        for each, value in _changed_by_update(posed).items():
+            each.put(value)
+
+
+def _animated_data(blocks: Collection[ID | None], actions: Collection[Action]) -> list[_Property]:
+    """The keyed properties of all but objects, on their curves or not, since no tool moves them."""
+    found = []
+    for block in (each.data for each in all_blocks() if not isinstance(each.data, Object)):
+        animation = getattr(block, "animation_data", None)
+        played = {(p.action, p.slot_handle) for p in nla.placements(animation)} if animation else ()
+        if block in blocks or any(action in actions for action, _ in played):
+            paths = {
+                curve.data_path
+                for action, slot_handle in played
+                for handle, _, holder in compat.curve_holders(action, of_objects=False)
+                if handle == slot_handle
+                for curve in holder.fcurves
+            }
+            for path in paths:
+                with suppress(ValueError):  # a curve for something that is gone
+                    _value(block, path)
+                    found.append(_Property(block, path))
+    return found
 
 
 def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Property]:
@@ -84,12 +117,9 @@ def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Pro
     return [each for each in found if not each.path.endswith(MODE_PROPERTY)]
 
 
-def _survive_update(properties: Collection[_Property]) -> bool:
-    """Let Blender catch up, and put back the values that this changes. True if there were none."""
+def _changed_by_update(properties: Collection[_Property]) -> dict[_Property, object]:
+    """Let Blender catch up. Returns the properties that this changes, each with its old value."""
     values = {each: each.value() for each in properties}
-    assert bpy.context.view_layer
-    bpy.context.view_layer.update()
-    lost = [each for each, value in values.items() if each.value() != value]
-    for each in lost:
-        each.put(values[each])
-    return not lost
+    if values and bpy.context.view_layer:
+        bpy.context.view_layer.update()
+    return {each: value for each, value in values.items() if each.value() != value}

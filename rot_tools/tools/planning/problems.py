@@ -42,6 +42,7 @@ class Code(Enum):
     OVERLAP = auto()
     SCRIPT = auto()
     SHARED_CURVES = auto()
+    SOME_POSES = auto()  # a dependent may change, for poses that planning cannot foresee
     SPARSE = auto()
     SPIKE = auto()
     SPIN = auto()

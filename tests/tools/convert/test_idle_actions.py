@@ -1,4 +1,6 @@
-"""Where a constraint uses the Euler order, convert also plays the actions that are put aside."""
+"""Where a dependent may follow the mode, convert also plays the actions that are put aside."""
+
+import re
 
 import bpy
 import numpy as np
@@ -8,7 +10,18 @@ import rot_tools
 
 from ...support.playback import go_to, untouched
 from ...support.reports import refused
-from ...support.scenes import SLOTTED, add_strip, assign, key, new_object, unassign
+from ...support.scenes import (
+    SLOTTED,
+    WAVE,
+    add_strip,
+    assign,
+    curves,
+    holders,
+    key,
+    new_bone,
+    new_object,
+    unassign,
+)
 from ...support.whole_scene import TIMES, pivoting, world_matrices
 from .test_verification import stretched_hand
 
@@ -19,9 +32,9 @@ def put_aside(target, how):
     """Its action becomes "Wave", and a harmless one plays in its place."""
     action = unassign(target)
     action.name = "Wave"
-    if how == "stashed":
+    if how != "unassigned":
         add_strip(target, action)
-        target.id_data.animation_data.nla_tracks[0].mute = True
+        target.id_data.animation_data.nla_tracks[0].mute = how == "stashed"
     key(target, HINGE)
     go_to(1)
     return action
@@ -44,7 +57,12 @@ def test_a_change_that_only_an_idle_action_shows_is_skipped(build, mode, how):
     assert rot_tools.convert([target], mode, force=True).changed
 
 
-@pytest.mark.parametrize("how", ["unassigned", "stashed"])
+def test_so_is_one_in_a_strip_that_the_active_action_covers():
+    put_aside(thing := pivoting(), "covered")
+    assert refused(thing, "ZYX").startswith('in "Wave", playback shows that')
+
+
+@pytest.mark.parametrize("how", ["unassigned", "stashed", "covered"])
 def test_idle_actions_that_play_the_same_are_converted(how):
     thing = key(new_object(), {1: (20, 10, 10), 30: (50, 20, 30)})
     thing.constraints.new("PIVOT").offset = (0, 1, 0)
@@ -55,6 +73,47 @@ def test_idle_actions_that_play_the_same_are_converted(how):
     assert assignment(thing) == before
     assign(thing, action)
     np.testing.assert_allclose(world_matrices(TIMES), motion, atol=0.004)
+
+
+@pytest.mark.parametrize(("stretch", "skipped"), [((0.9, 1.25, 0.9), True), ((1, 1, 1), False)])
+def test_an_action_that_keys_only_a_parents_scale_is_played(stretch, skipped):
+    hand = stretched_hand()
+    hand.parent.scale = stretch
+    hand.parent.keyframe_insert("scale", frame=1)
+    action = hand.id_data.animation_data.action
+    for curve in curves(hand):
+        holders(action)[0].fcurves.remove(curve)
+    unassign(hand)
+    hand.parent.scale, hand.rotation_euler = (1, 1, 1), (0.6, 0.5, 0.9)
+    assert bool(rot_tools.convert([hand], "ZXY").skipped) == skipped
+
+
+def test_so_is_an_action_of_the_parent_object():
+    thing = key(new_object(), HINGE)
+    thing.constraints.new("PIVOT").offset = (0, 1, 0)
+    thing.parent = key(new_object(name="Cart"), WAVE)
+    put_aside(thing.parent, "stashed")
+    before = assignment(thing.parent)
+    assert refused(thing, "ZYX").startswith('in "Wave", playback shows that')
+    assert assignment(thing.parent) == before
+
+
+def test_a_strip_that_keys_one_channel_is_not_held_to_how_it_would_play_alone():
+    thing = new_object()
+    add_strip(thing, unassign(key(thing, HINGE, index=0)))
+    add_strip(
+        thing, unassign(key(thing, {1: (20, 10, 10), 30: (50, 20, 30)})), 50
+    ).extrapolation = "NOTHING"
+    thing.constraints.new("PIVOT").offset = (0, 1, 0)
+    go_to(70)
+    assert not rot_tools.convert([thing], "ZYX").skipped
+
+
+def test_the_reason_names_a_frame_of_the_action():
+    bone = key(new_bone(), {1: (-20, 40, 10), 30: (20, 50, 80)})
+    bone.constraints.new("PIVOT").offset = (0, 1, 0)
+    put_aside(bone, "unassigned")
+    assert float(re.search(r"at frame ([\d.]+)", refused(bone, "ZYX"))[1]) < 31
 
 
 def test_other_targets_are_still_converted():

@@ -16,13 +16,11 @@ from ...support.scenes import (
     WAVE,
     add_driver,
     add_modifier,
-    add_strip,
     assign,
     holders,
     key,
     new_bone,
     new_object,
-    new_rig,
     unassign,
     wobble,
 )
@@ -200,41 +198,27 @@ def test_no_handler_is_called_and_nothing_is_left_behind(put_back):
     assert bpy.context.scene.frame_float == 7.5
 
 
-@pytest.mark.parametrize("in_nla", [False, True])
-@pytest.mark.parametrize("put_back", [False, True])
-def test_the_unkeyed_pose_stays(put_back, in_nla):
-    hand, foot = (key(bone, WAVE) for bone in new_rig(bones=("hand", "foot")).pose.bones)
-    other = key(new_object(name="Other"), NOD)
-    hand["grip"] = 0.0
-    for path in ("location", '["grip"]'):
-        hand.keyframe_insert(path, frame=1)
-    if put_back:
-        hand.constraints.new("PIVOT").offset = (0, 1, 0)
-    if in_nla:
-        add_strip(hand, unassign(hand))
-    go_to(5)
-    hand.location.x, hand["grip"] = 3, 0.5
-    hand.rotation_euler.x = foot.rotation_euler.y = other.rotation_euler.z = 1
-    bpy.context.view_layer.update()
-    before = [np.array(each.matrix_basis) for each in (hand, foot, other)]
-    assert bool(rot_tools.convert([hand], "ZYX").skipped) == put_back
-    bpy.context.view_layer.update()
-    np.testing.assert_allclose(
-        [each.matrix_basis for each in (hand, foot, other)], before, atol=1e-5
-    )
-    assert hand["grip"] == 0.5
-    go_to(6)
-    assert hand.location.x == hand["grip"] == 0
+@pytest.mark.parametrize(("pivot", "skipped"), [("NX", True), ("ALWAYS_ACTIVE", False)])
+def test_a_rig_in_rest_position_is_checked_in_its_poses(pivot, skipped):
+    bone = key(new_bone(), {1: (-20, 40, 10), 30: (20, 50, 80)})
+    constraint = bone.constraints.new("PIVOT")
+    constraint.offset, constraint.rotation_range = (0, 1, 0), pivot
+    bone.id_data.data.pose_position = "REST"
+    assert bool(rot_tools.convert([bone], "ZYX").skipped) == skipped
+    assert bone.id_data.data.pose_position == "REST"
 
 
-def test_values_that_are_only_stale_are_not_taken_for_a_pose():
-    bone = key(new_bone(), WAVE)
-    go_to(1)
-    bpy.context.scene.frame_current = 9
-    rot_tools.convert([bone], "QUATERNION")
-    bpy.context.view_layer.update()
-    shown = np.array(bone.matrix_basis)[:3, :3]
-    assert degrees_apart(shown, play(bone, [9])[0]) < 0.01
+@pytest.mark.parametrize("peak", [17, 123, 871])
+@pytest.mark.parametrize(("swing", "skipped"), [(160, True), (100, False)])
+def test_a_parents_brief_swing_past_half_a_turn_is_seen_by_a_driver(swing, skipped, peak):
+    child = key(new_object(), {1: (40, 0, 0), 1000: (50, 0, 0)})
+    angles = {1: 0, peak - 3: 0, peak: swing, peak + 3: 0, 1000: 0}
+    child.parent = key(new_object(name="Parent"), {f: (x, 0, 0) for f, x in angles.items()})
+    add_driver(new_object(name="Dial"), "location", child, index=0).transform_space = "WORLD_SPACE"
+    with same_scene(np.arange(peak - 3, peak + 3, 0.5)):
+        report = rot_tools.convert([child], "QUATERNION")
+    assert bool(report.skipped) == skipped
+    assert ("world space" in warnings(report)) != skipped
 
 
 def test_simulation_caches_stay():

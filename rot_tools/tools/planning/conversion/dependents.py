@@ -75,10 +75,11 @@ def follow_ups(
         for kind, label in dependents.order_readers.get(target, ()):
             if kind == "PIVOT" or can_be_stretched(target):
                 text = f"{label} uses its Euler order, so some poses may now come out differently"
-                yield warning(Code.DEPENDENT, target, text)
+                yield warning(Code.SOME_POSES, target, text)
     if any(each in EULER_ORDERS for each in (*old_modes, mode)):
         for pin in dependents.driver_pins.get(target, ()):
             yield from _follow_driver(plan, target, mode, new, pin)
+            yield from _world_space_warnings(target, old_modes, pin)
     old_names = _properties(target, old_modes)
     for name, label in dependents.muted_readers.get(target, ()):
         if name in old_names:
@@ -122,6 +123,18 @@ def _follow_driver(
             "drive it from a custom property"
         )
         yield obstacle(Code.DEPENDENT, target, text)
+
+
+def _world_space_warnings(target: Target, old_modes: set[str], pin: Pin) -> Iterator[Problem]:
+    """`_readings` holds the parents still, but they too can turn an Euler target past 180°."""
+    assert isinstance(pin.struct, DriverTarget)
+    in_world = pin.struct.transform_space == "WORLD_SPACE"
+    if in_world and old_modes & set(EULER_ORDERS) and len(target.lineage()) > 1:
+        text = (
+            f"{pin.label} reads its angle in world space, and may now be a full turn off in poses "
+            "where that passes 180°"
+        )
+        yield warning(Code.SOME_POSES, target, text)
 
 
 def _readings(

@@ -16,7 +16,7 @@ from ....curves.modes import angles_apart
 from ....rotation.arrays import Array
 from ....scene.actions.catalog import Catalog
 from ....scene.edit import Edit
-from ....scene.playback.cast import Cast, times_for
+from ....scene.playback.cast import Cast
 from ....scene.playback.posing import is_posable, record_posed, shaken
 from ....scene.playback.recording import Recording, differences, parts, record, unnoticed
 from ....scene.targets import Target
@@ -41,15 +41,20 @@ def cleared(plan: Plan, targets: Sequence[Target], moved: Moved) -> list[Target]
     return [target for family in groups if not moved.keys() & family for target in family]
 
 
+def _capped(gaps: Array) -> Array:
+    """Makes the largest equal, so that of a pose that is held the first frame is named."""
+    return np.minimum(gaps, 0.999 * gaps.max())
+
+
 class Trial:
-    """Compares what Blender plays for a cast, before and after a plan, at about so many times."""
+    """Compares what Blender plays for a cast, before and after a plan, at some times."""
 
     def __init__(
-        self, plan: Plan, write: Write, tolerance: float, catalog: Catalog, cast: Cast, times: int
+        self, plan: Plan, write: Write, tolerance: float, catalog: Catalog, cast: Cast, times: Array
     ) -> None:
         """`catalog` says what the objects play meanwhile."""
         self._plan, self._write, self._tolerance = plan, write, tolerance
-        self._catalog, self._cast, self._times = catalog, cast, times_for(catalog, cast, times)
+        self._catalog, self._cast, self._times = catalog, cast, times
         self._parts = parts(cast.targets)
         self._errors = np.array([self._error(*part) for part in self._parts])
         self._before = self._unconverted(self._times)
@@ -172,7 +177,8 @@ class Trial:
     def _blame(self, chosen: Sequence[Family], gaps: Array, limits: Array) -> Moved:
         """Find the families that move a dependent, by halving them and playing the worst times."""
         excess = (gaps / limits).max(axis=1)
-        worst = np.sort(np.argsort(-excess)[: min(_MOST_TIMES_TO_BLAME, int((excess > 1).sum()))])
+        count = min(_MOST_TIMES_TO_BLAME, int((excess > 1).sum()))
+        worst = np.sort(np.argsort(-_capped(excess), kind="stable")[:count])
         times, before = self._times[worst], self._unconverted(self._times[worst])
 
         def blamed(group: Sequence[Family], gaps: Array) -> Moved:
@@ -194,7 +200,7 @@ class Trial:
         """The largest turn among these gaps, or if there is none the most noticeable of them."""
         placed = self._cast.placed
         ranked = turned if (turned := gaps[:, : len(placed)]).any() else gaps / limits
-        row, column = divmod(int(ranked.argmax()), ranked.shape[1])
+        row, column = divmod(int(_capped(ranked).argmax()), ranked.shape[1])
         gap = gaps[row, column]
         if column < 2 * len(placed):
             moved = placed[column % len(placed)]
@@ -209,3 +215,15 @@ class Trial:
             f"playback shows that {name} {change} at {frame_range(times[row], times[row])}; "
             "look there for a constraint or a driver that depends on the rotation mode"
         )
+
+
+class DependentsTrial(Trial):
+    """For an action that is played out of its place, where the targets' own motion may differ.
+
+    Without the NLA, for one, the channels that it leaves unkeyed have other values.
+    """
+
+    def _turned(
+        self, chosen: Sequence[Target], after: Recording
+    ) -> Iterator[tuple[Target, Problem]]:
+        return iter(())
