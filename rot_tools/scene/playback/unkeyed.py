@@ -20,17 +20,18 @@ from .stage import LAST_FRAME, stage_for
 _CUSTOM_PROPERTY = re.compile(r'(.*)\["((?:[^"\\]|\\.)*)"\]', re.DOTALL)
 
 
-def _value(block: ID, path: str) -> object:
-    value: Any = block.path_resolve(path)
-    return value[:] if hasattr(value, "__getitem__") else value
-
-
 class _Property(NamedTuple):
+    """A custom property goes by its key, since by its path an enum's number reads as a name."""
+
     owner: ID
     path: str
 
     def value(self) -> object:
-        return _value(self.owner, self.path)
+        """Raises ValueError if there is no such property."""
+        value: Any = self.owner.path_resolve(self.path)
+        if match := _CUSTOM_PROPERTY.fullmatch(self.path):
+            value = self._struct(match[1])[bpy.utils.unescape_identifier(match[2])]
+        return value[:] if hasattr(value, "__getitem__") else value
 
     def put(self, value: object) -> None:
         if match := _CUSTOM_PROPERTY.fullmatch(self.path):
@@ -91,7 +92,7 @@ def _animated_data(blocks: Collection[ID | None], actions: Collection[Action]) -
             }
             for path in paths:
                 with suppress(ValueError):  # a curve for something that is gone
-                    _value(block, path)
+                    _Property(block, path).value()
                     found.append(_Property(block, path))
     return found
 
@@ -112,7 +113,7 @@ def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Pro
             curves = (curve for slot, _ in catalog.stack(owner) for curve in slot.holder.fcurves)
             for path in {curve.data_path for curve in curves}:
                 with suppress(ValueError):  # a curve for something that is gone
-                    if _value(owner, path) != _value(played, path):
+                    if _Property(owner, path).value() != _Property(played, path).value():
                         found.append(_Property(owner, path))
     return [each for each in found if not each.path.endswith(MODE_PROPERTY)]
 

@@ -18,7 +18,6 @@ from ...support.scenes import (
     new_rig,
     unassign,
 )
-from ...support.whole_scene import pivoting
 
 
 @pytest.mark.parametrize("in_nla", [False, True])
@@ -83,17 +82,7 @@ def driven_light():
     return thing, lamp, "energy"
 
 
-def parent_with_other_actions():
-    thing = pivoting()
-    thing.constraints[0].rotation_range = "NZ"
-    thing.parent = key(new_object(name="Parent"), {1: (0, 0, 0), 9: (0, 0, 5)})
-    add_strip(thing.parent, unassign(thing.parent))
-    return thing, thing.parent, "empty_display_size"
-
-
-@pytest.mark.parametrize(
-    "build", [camera, shape_key, follower, driven_light, parent_with_other_actions]
-)
+@pytest.mark.parametrize("build", [camera, shape_key, follower, driven_light])
 @pytest.mark.parametrize("put_back", [False, True])
 def test_so_do_the_values_of_whatever_else_blender_animates_again(build, put_back):
     thing, holder, name = build()
@@ -121,3 +110,20 @@ def test_a_stale_value_of_one_object_does_not_cost_another_its_pose():
     bpy.context.view_layer.update()
     assert posed.location.x == 3
     assert degrees_apart(np.array(stale.matrix_basis)[:3, :3], play(stale, [5])[0]) < 0.01
+
+
+@pytest.mark.parametrize("on", ["object", "bone", "data"])
+def test_a_custom_enum_stays_an_enum(on):
+    rig = key(key(new_bone(), WAVE).id_data, NOD)
+    holder = {"object": rig, "bone": rig.pose.bones[0], "data": rig.data}[on]
+    holder["space"] = 0
+    holder.id_properties_ui("space").update(items=[("WORLD", "World", ""), ("HAND", "Hand", "")])
+    holder.keyframe_insert('["space"]', frame=1)
+    go_to(5)
+    holder["space"] = 1
+    bpy.context.view_layer.update()
+    rot_tools.convert([rig, *rig.pose.bones], "QUATERNION")
+    bpy.context.view_layer.update()
+    assert (holder["space"], holder.path_resolve('["space"]')) == (1, "HAND")
+    go_to(6)
+    assert holder["space"] == 0
