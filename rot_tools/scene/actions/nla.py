@@ -111,6 +111,24 @@ def always_plays(animation: AnimData, placed: Placement) -> bool:
     return alone and placed.plain and not placed.obscure
 
 
+def uncovered(stack: Sequence[Placement]) -> Iterator[Placement]:
+    """Those of a playing stack, bottom up, that nothing above them may hide at any time."""
+    for index, placed in enumerate(stack):
+        if not any(_may_hide(above, placed) for above in stack[index + 1 :]):
+            yield placed
+
+
+def _may_hide(above: Placement, below: Placement) -> bool:
+    """The active action counts as playing on all frames, and a strip also where it holds."""
+    if not above.plain or above.level == below.level:
+        return False
+    if not (above.strip and below.strip):
+        return True
+    start = -math.inf if above.strip.extrapolation == "HOLD" else above.strip.frame_start
+    end = above.strip.frame_end if above.strip.extrapolation == "NOTHING" else math.inf
+    return below.strip.frame_start < end and start < below.strip.frame_end
+
+
 def has_strips(animation: AnimData | None) -> bool:
     """Whether the NLA is evaluated, and so resets whatever a strip leaves unkeyed."""
     return any(len(each.strips) for each in _playing_nla_tracks(animation))
@@ -204,13 +222,14 @@ def scene_ranges(
         if placed.action != action or not (placed.playing or edited):
             continue
         for index, frames in enumerate(ranges):
-            for shown in _strip_ranges(placed.strip, frames) if placed.strip else [frames]:
+            for shown in strip_ranges(placed.strip, frames) if placed.strip else [frames]:
                 yield index, *shown
 
 
-def _strip_ranges(
+def strip_ranges(
     strip: NlaStrip, frames: tuple[float, float, float]
 ) -> Iterator[tuple[float, float, float]]:
+    """A range of the strip's action in scene frames, once for each repeat that plays it."""
     first, last = strip.action_frame_start, strip.action_frame_end
     if frames[2] < first or frames[0] > last:
         return

@@ -23,6 +23,7 @@ class Pin:
     label: str
     fixed: str | None  # why it cannot be set to an order, if it cannot
     axis: int | None = None  # of a driver variable: the Euler channel whose full turns it follows
+    muted: bool = False
 
 
 class Dependents:
@@ -80,7 +81,8 @@ class Dependents:
         for target, source in drivers.automatic_reads(driver):
             fixed = None if block.saves_drivers else "is linked"
             axis = "XYZ".index(source.transform_type[-1])
-            self.driver_pins[target].append(Pin(source, "rotation_mode", label, fixed, axis))
+            pin = Pin(source, "rotation_mode", label, fixed, axis, curve.mute)
+            self.driver_pins[target].append(pin)
 
     def _add_constraints(self, owner: Object) -> None:
         varying = self._catalog.varying(owner)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 from bpy.types import FCurve, Object
@@ -93,10 +93,14 @@ def _thinned(times: Sequence[float], most: int) -> Array:
 
 
 def _key_times(catalog: Catalog, target: Target) -> Iterator[float]:
-    """The frames of the target's rotation keys in the active action."""
-    for slot in (slot for slot, placed in catalog.stack(target.owner) if not placed.strip):
-        for curve in chain(*slot.rotations.get(target.bone, {}).values()):
-            yield from _key_points(curve)[:, 0].tolist()
+    """The scene times of the target's rotation keys. In a strip that repeats, the first ones."""
+    for slot, placed in catalog.stack(target.owner):
+        curves = chain(*slot.rotations.get(target.bone, {}).values())
+        frames = [frame for curve in curves for frame in _key_points(curve)[:, 0].tolist()]
+        for frame in _thinned(frames, _MOST_KEYS).tolist():
+            pose = (frame, frame, frame)
+            shown = nla.strip_ranges(placed.strip, pose) if placed.strip else [pose]
+            yield from (time for time, _, _ in islice(shown, 1))
 
 
 def _key_points(curve: FCurve) -> Array:

@@ -7,7 +7,7 @@ from ...scene.main_thread import on_main_thread
 from ...scene.playback.unkeyed import unkeyed_pose_kept
 from ...scene.writing import rekey_mode, replace_tracks, set_mode, update_track
 from ..report import Report
-from .conversion.verification import Check, disturbed_parents, write_unless_moved
+from .conversion.verification import Check, write_unless_moved
 from .plan import Plan
 from .reading import distinct
 from .reporting import report_of
@@ -27,7 +27,7 @@ def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
     targets = (*plan.modes, *(setting.target for setting in plan.settings if setting.target))
     owners = {*(target.owner for target in targets), *catalog.players(actions)}
     holders = {setting.struct.id_data for setting in plan.settings}
-    with unkeyed_pose_kept(catalog, {*owners, *holders, *disturbed_parents(plan)}, actions):
+    with unkeyed_pose_kept(catalog, {*owners, *holders}, actions):
         if check and plan.modes:
             if not (moved := write_unless_moved(plan, check.tolerance, write_plan)):
                 return report

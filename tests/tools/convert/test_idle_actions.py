@@ -9,10 +9,11 @@ import pytest
 import rot_tools
 
 from ...support.playback import go_to, untouched
-from ...support.reports import refused
+from ...support.reports import refused, warnings
 from ...support.scenes import (
     SLOTTED,
     WAVE,
+    add_driver,
     add_strip,
     assign,
     curves,
@@ -22,7 +23,7 @@ from ...support.scenes import (
     new_object,
     unassign,
 )
-from ...support.whole_scene import TIMES, pivoting, world_matrices
+from ...support.whole_scene import TIMES, pivoting, same_scene, world_matrices
 from .test_verification import stretched_hand
 
 HINGE = {1: (10, 0, 0), 30: (60, 0, 0)}  # the same in every order
@@ -57,8 +58,11 @@ def test_a_change_that_only_an_idle_action_shows_is_skipped(build, mode, how):
     assert rot_tools.convert([target], mode, force=True).changed
 
 
-def test_so_is_one_in_a_strip_that_the_active_action_covers():
+@pytest.mark.parametrize("start", [None, 1, 200])
+def test_so_is_one_in_a_strip_that_the_active_action_or_a_later_strips_hold_covers(start):
     put_aside(thing := pivoting(), "covered")
+    if start:
+        add_strip(thing, unassign(thing), start).extrapolation = "HOLD"
     assert refused(thing, "ZYX").startswith('in "Wave", playback shows that')
 
 
@@ -88,14 +92,31 @@ def test_an_action_that_keys_only_a_parents_scale_is_played(stretch, skipped):
     assert bool(rot_tools.convert([hand], "ZXY").skipped) == skipped
 
 
-def test_so_is_an_action_of_the_parent_object():
+def test_a_parent_object_is_given_no_other_action_since_its_cloth_would_lose_its_cache():
     thing = key(new_object(), HINGE)
     thing.constraints.new("PIVOT").offset = (0, 1, 0)
     thing.parent = key(new_object(name="Cart"), WAVE)
     put_aside(thing.parent, "stashed")
-    before = assignment(thing.parent)
-    assert refused(thing, "ZYX").startswith('in "Wave", playback shows that')
-    assert assignment(thing.parent) == before
+    bpy.ops.mesh.primitive_grid_add()
+    bpy.context.object.parent = thing.parent
+    cache = bpy.context.object.modifiers.new("Cloth", "CLOTH").point_cache
+    for frame in range(1, 9):
+        go_to(frame)
+    before = cache.info, cache.is_outdated
+    assert "some poses" in warnings(rot_tools.convert([thing], "ZYX"))
+    go_to(8)
+    assert (cache.info, cache.is_outdated) == before
+
+
+def test_a_strip_that_shows_is_judged_where_it_plays_and_not_on_its_own_frames():
+    thing = key(new_object(), {1: (60, 0, 0), 30: (70, 0, 0)})
+    add_strip(thing, unassign(thing), 101)
+    thing.parent = key(new_object(name="Cart"), {1: (150, 0, 0), 50: (150, 0, 0), 90: (0, 0, 0)})
+    thing.animation_data.nla_tracks[0].strips[0].extrapolation = "NOTHING"
+    add_driver(new_object(name="Dial"), "location", thing, index=0).transform_space = "WORLD_SPACE"
+    with same_scene(np.arange(1.25, 140, 3)):
+        go_to(100)
+        assert not rot_tools.convert([thing], "QUATERNION").skipped
 
 
 def test_a_strip_that_keys_one_channel_is_not_held_to_how_it_would_play_alone():
@@ -104,6 +125,7 @@ def test_a_strip_that_keys_one_channel_is_not_held_to_how_it_would_play_alone():
     add_strip(
         thing, unassign(key(thing, {1: (20, 10, 10), 30: (50, 20, 30)})), 50
     ).extrapolation = "NOTHING"
+    add_strip(thing, unassign(key(thing, HINGE, index=0)), 20).extrapolation = "NOTHING"
     thing.constraints.new("PIVOT").offset = (0, 1, 0)
     go_to(70)
     assert not rot_tools.convert([thing], "ZYX").skipped

@@ -16,6 +16,7 @@ from ...support.scenes import (
     WAVE,
     add_driver,
     add_modifier,
+    add_strip,
     assign,
     holders,
     key,
@@ -208,17 +209,32 @@ def test_a_rig_in_rest_position_is_checked_in_its_poses(pivot, skipped):
     assert bone.id_data.data.pose_position == "REST"
 
 
-@pytest.mark.parametrize("peak", [17, 123, 871])
+@pytest.mark.parametrize(("peak", "delay"), [(17, 0), (123, 0), (871, 0), (17, 100)])
 @pytest.mark.parametrize(("swing", "skipped"), [(160, True), (100, False)])
-def test_a_parents_brief_swing_past_half_a_turn_is_seen_by_a_driver(swing, skipped, peak):
+def test_a_parents_brief_swing_past_half_a_turn_is_seen_by_a_driver(swing, skipped, peak, delay):
     child = key(new_object(), {1: (40, 0, 0), 1000: (50, 0, 0)})
     angles = {1: 0, peak - 3: 0, peak: swing, peak + 3: 0, 1000: 0}
     child.parent = key(new_object(name="Parent"), {f: (x, 0, 0) for f, x in angles.items()})
     add_driver(new_object(name="Dial"), "location", child, index=0).transform_space = "WORLD_SPACE"
-    with same_scene(np.arange(peak - 3, peak + 3, 0.5)):
+    if delay:
+        add_strip(child.parent, unassign(child.parent), 1 + delay)
+    with same_scene(delay + np.arange(peak - 3, peak + 3, 0.5)):
         report = rot_tools.convert([child], "QUATERNION")
     assert bool(report.skipped) == skipped
     assert ("world space" in warnings(report)) != skipped
+
+
+@pytest.mark.parametrize(
+    ("rig_turns", "muted", "warned"),
+    [(True, False, True), (False, False, False), (True, True, False)],
+)
+def test_a_driver_in_world_space_gets_a_warning_only_where_a_parent_turns(rig_turns, muted, warned):
+    bone, dial = key(new_bone(), NOD), new_object(name="Dial")
+    if rig_turns:
+        key(bone.id_data, {1: (0, 0, 0), 30: (0, 0, 20)})
+    add_driver(dial, "location", bone, index=0).transform_space = "WORLD_SPACE"
+    dial.animation_data.drivers[0].mute = muted
+    assert ("world space" in warnings(rot_tools.convert([bone], "QUATERNION"))) == warned
 
 
 def test_simulation_caches_stay():

@@ -79,7 +79,7 @@ def follow_ups(
     if any(each in EULER_ORDERS for each in (*old_modes, mode)):
         for pin in dependents.driver_pins.get(target, ()):
             yield from _follow_driver(plan, target, mode, new, pin)
-            yield from _world_space_warnings(target, old_modes, pin)
+            yield from _world_space_warnings(reading, target, pin)
     old_names = _properties(target, old_modes)
     for name, label in dependents.muted_readers.get(target, ()):
         if name in old_names:
@@ -125,16 +125,25 @@ def _follow_driver(
         yield obstacle(Code.DEPENDENT, target, text)
 
 
-def _world_space_warnings(target: Target, old_modes: set[str], pin: Pin) -> Iterator[Problem]:
+def _world_space_warnings(reading: Reading, target: Target, pin: Pin) -> Iterator[Problem]:
     """`_readings` holds the parents still, but they too can turn an Euler target past 180°."""
     assert isinstance(pin.struct, DriverTarget)
     in_world = pin.struct.transform_space == "WORLD_SPACE"
-    if in_world and old_modes & set(EULER_ORDERS) and len(target.lineage()) > 1:
+    is_euler = bool(modes_taken(reading, target) & set(EULER_ORDERS))
+    if in_world and is_euler and not pin.muted and _is_turned_by_others(reading, target):
         text = (
             f"{pin.label} reads its angle in world space, and may now be a full turn off in poses "
             "where that passes 180°"
         )
         yield warning(Code.SOME_POSES, target, text)
+
+
+def _is_turned_by_others(reading: Reading, target: Target) -> bool:
+    """Whether a constraint turns it, or a parent has a keyed, driven or constrained rotation."""
+    lineage = target.lineage()
+    return any(len(each.struct.constraints) for each in lineage) or any(
+        each in reading.dependents.driven or reading.catalog.slots(each) for each in lineage[1:]
+    )
 
 
 def _readings(

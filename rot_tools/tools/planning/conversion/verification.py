@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import partial
 
 from bpy.types import Object
 
+from ....scene.actions import nla
 from ....scene.actions.slots import Slot
 from ....scene.edit import Edit
 from ....scene.playback.cast import cast_for, times_for
@@ -39,19 +40,13 @@ def write_unless_moved(plan: Plan, tolerance: float, write: Write) -> Moved:
     doubted = [target for target in cast.targets if target in warned]
     order_readers = plan.reading.dependents.order_readers if cast.placed else {}
     posed = _with_parents([t for t in cast.targets if t in warned or t in order_readers])
-    watched = [*cast.owners, *(target.owner for target in posed)] if cast.placed else []
+    watched = cast.owners if cast.placed else ()
     with Edit().on_trial(partial(Edit.leave_rest_position, owners=watched)):
         moved = _moved_in_other_actions(plan, doubted, tolerance, write)
         chosen = cleared(plan, [*plan.modes], moved) if moved else [*plan.modes]
         times = times_for(catalog, cast, _TIMES_FOR_SUSPECTS if posed else _TIMES, posed)
         trial = Trial(plan, write, tolerance, catalog, cast, times)
         return {**moved, **trial.culprits(chosen, keep=not moved)}
-
-
-def disturbed_parents(plan: Plan) -> set[Object]:
-    """The objects above the targets that the check may have play other actions."""
-    warned = [problem.target for problem in plan.problems if problem.code is Code.SOME_POSES]
-    return {target.owner for target in _with_parents(warned)}
 
 
 def _with_parents(targets: Sequence[Target]) -> list[Target]:
@@ -61,15 +56,17 @@ def _with_parents(targets: Sequence[Target]) -> list[Target]:
 def _moved_in_other_actions(
     plan: Plan, doubted: Sequence[Target], tolerance: float, write: Write
 ) -> Moved:
-    """Play each action alone that can pose these targets, or their parents."""
-    catalog, others = plan.reading.catalog, _other_slots(plan, doubted)
-    unused = {slot for _, slot in others if not any(use.playing for use in slot.uses)}
+    """Play each action alone that can pose these targets, and that does not show now."""
+    if not doubted:
+        return {}
+    catalog, written = plan.reading.catalog, {slot for slot, _, _ in plan.changes}
     moved: dict[Target, Problem] = {}
-    for (owner, slot), targets in others.items():
+    for (owner, slot), targets in _other_slots(plan, doubted).items():
         if not (chosen := cleared(plan, targets, moved)):
             continue
-        # Writing the other idle actions too would make the time grow with their number squared.
-        own = plan.without_changes({i for i in plan.changes if i[0] in unused and i[0] is not slot})
+        # Writing the other actions too would make the time grow with their number squared.
+        idle = {each for each in written - {slot} if not _plays_without_stack(each, owner)}
+        own = plan.without_changes({identity for identity in plan.changes if identity[0] in idle})
         cast, alone = cast_for(catalog, chosen, ()), catalog.with_slot_alone(owner, slot)
         times = times_for(alone, cast, _TIMES_IN_OTHER_ACTION, _with_parents(chosen))
         with Edit().on_trial(partial(Edit.play_alone, owner=owner, slot=slot)):
@@ -80,17 +77,26 @@ def _moved_in_other_actions(
 
 
 def _other_slots(plan: Plan, targets: Sequence[Target]) -> dict[tuple[Object, Slot], list[Target]]:
-    """By object and slot, the targets that it can pose, unless it is all that plays there now."""
-    catalog, repertoire = plan.reading.catalog, cache(plan.reading.catalog.repertoire)
+    """By object and slot, the targets that it can pose, unless the scene shows all of it anyway.
+
+    Only the targets' own objects are given other actions: a parent's could spoil a cache.
+    """
+    catalog = plan.reading.catalog
     found: dict[tuple[Object, Slot], list[Target]] = {}
-    for target in targets:
+    for owner in dict.fromkeys(target.owner for target in targets):
+        if owner.animation_data and owner.animation_data.use_tweak_mode:
+            continue  # Blender then allows no other action
+        own = [target for target in targets if target.owner == owner]
         # An unassigned action that several could own is theirs if all of them are converted.
-        spare = [source.slot for source in plan.reading.playing(target) if not source.slot.uses]
-        for owner in dict.fromkeys(each.owner for each in target.lineage()):
-            if owner.animation_data and owner.animation_data.use_tweak_mode:
-                continue  # Blender then allows no other action
-            stack = [(slot, placed.strip) for slot, placed in catalog.stack(owner)]
-            for slot in dict.fromkeys(repertoire(owner) + (spare if owner == target.owner else [])):
-                if stack != [(slot, None)]:
-                    found.setdefault((owner, slot), []).append(target)
+        spare = [source.slot for source in plan.reading.playing(*own) if not source.slot.uses]
+        stack = [placed for _, placed in catalog.stack(owner)]
+        shown = {(placed.action, placed.slot_handle) for placed in nla.uncovered(stack)}
+        for slot in (*catalog.repertoire(owner), *spare):
+            if (slot.action, slot.handle) not in shown:
+                found[owner, slot] = own
     return found
+
+
+def _plays_without_stack(slot: Slot, owner: Object) -> bool:
+    """Whether anything plays the slot but this object's NLA stack."""
+    return any(use.playing and (use.owner != owner or not use.placement) for use in slot.uses)
