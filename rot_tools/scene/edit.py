@@ -75,10 +75,9 @@ class Edit:
         assign_slot(animation, slot.action, slot.handle)
         self.set(animation, "use_nla", False)
 
-    def leave_rest_position(self, owners: Iterable[Object]) -> None:
-        for armature in {owner.data for owner in owners}:
-            if isinstance(armature, Armature) and armature.pose_position == "REST":
-                self.set(armature, "pose_position", "POSE")
+    def leave_rest_position(self, armatures: Iterable[Armature]) -> None:
+        for armature in armatures:
+            self.set(armature, "pose_position", "POSE")
 
     def rewrite(self, slot: Slot, curve: FCurve, old: CurveState, new: CurveState) -> None:
         self.touch(slot.action)

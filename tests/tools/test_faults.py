@@ -92,6 +92,17 @@ def test_a_failure_at_any_step_of_writing_leaves_everything_as_it_was(tool):
     assert file_state() != before
 
 
+def test_a_failure_puts_a_rig_back_in_rest_position_too():
+    bone, line = key(new_bone(), NOD), 1
+    bone.constraints.new("LIMIT_LOCATION")
+    bone.id_data.data.pose_position = "REST"
+    before = file_state()
+    while fail_on_line(line, MemoryError, lambda: EDITS["convert"]([bone])):
+        assert (file_state(), bone.id_data.data.pose_position) == (before, "REST"), line
+        line += 7
+    assert (bone.rotation_mode, bone.id_data.data.pose_position) == ("QUATERNION", "REST")
+
+
 @pytest.mark.parametrize("kind", ["LINEAR", "BEZIER"])
 def test_a_failure_puts_a_dense_clip_back_too(kind):
     bone = key(new_bone(), {frame: (frame % 7, frame / 9, 5) for frame in range(300)}, kind)

@@ -67,13 +67,11 @@ def unkeyed_pose_kept(
     unkeyed = _off_their_curves(catalog, [each for each in blocks if isinstance(each, Object)])
     unkeyed += _animated_data(blocks, actions)
     # What Blender was about to put on its curve anyway was stale, not posed.
-    stale = _changed_by_update(unkeyed)
+    stale = _put_back_after_update(unkeyed)
     try:
         yield
     finally:
-        posed = [each.in_present_mode() for each in unkeyed if each not in stale]
-        for each, value in _changed_by_update(posed).items():
-            each.put(value)
+        _put_back_after_update([each.in_present_mode() for each in unkeyed if each not in stale])
 
 
 def _animated_data(blocks: Collection[ID | None], actions: Collection[Action]) -> list[_Property]:
@@ -118,9 +116,12 @@ def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Pro
     return [each for each in found if not each.path.endswith(MODE_PROPERTY)]
 
 
-def _changed_by_update(properties: Collection[_Property]) -> dict[_Property, object]:
-    """Let Blender catch up. Returns the properties that this changes, each with its old value."""
+def _put_back_after_update(properties: Collection[_Property]) -> set[_Property]:
+    """Let Blender catch up, and put back the values that this changes. Returns which they were."""
     values = {each: each.value() for each in properties}
     if values and bpy.context.view_layer:
         bpy.context.view_layer.update()
-    return {each: value for each, value in values.items() if each.value() != value}
+    lost = {each for each, value in values.items() if each.value() != value}
+    for each in lost:
+        each.put(values[each])
+    return lost

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from bpy.types import Object
+from bpy.types import Armature, Object
 
 from ....scene.actions import nla
 from ....scene.actions.slots import Slot
 from ....scene.edit import Edit
-from ....scene.playback.cast import cast_for, times_for
+from ....scene.playback.cast import Cast, cast_for, times_for
 from ....scene.targets import Target
 from ..plan import Plan
 from ..problems import Code, Problem
@@ -36,17 +36,30 @@ def write_unless_moved(plan: Plan, tolerance: float, write: Write) -> Moved:
     if not cast.targets:
         Edit().run(partial(write, plan))
         return {}
+    shown = {owner.data for owner in cast.owners if cast.placed}
+    resting = [d for d in shown if isinstance(d, Armature) and d.pose_position == "REST"]
+    if not resting:
+        return _moved(plan, cast, tolerance, write, keep=True)
+    # Keeping must come last, so that a failure at any step leaves everything as it was.
+    with Edit().on_trial(partial(Edit.leave_rest_position, armatures=resting)):
+        moved = _moved(plan, cast, tolerance, write, keep=False)
+    if not moved:
+        Edit().run(partial(write, plan))
+    return moved
+
+
+def _moved(plan: Plan, cast: Cast, tolerance: float, write: Write, *, keep: bool) -> Moved:
+    """The targets whose conversion moves something. If there are none, `keep` writes the plan."""
+    catalog = plan.reading.catalog
     warned = {problem.target for problem in plan.problems if problem.code is Code.SOME_POSES}
     doubted = [target for target in cast.targets if target in warned]
+    moved = _moved_in_other_actions(plan, doubted, tolerance, write) if doubted else {}
+    chosen = cleared(plan, [*plan.modes], moved) if moved else [*plan.modes]
     order_readers = plan.reading.dependents.order_readers if cast.placed else {}
     posed = _with_parents([t for t in cast.targets if t in warned or t in order_readers])
-    watched = cast.owners if cast.placed else ()
-    with Edit().on_trial(partial(Edit.leave_rest_position, owners=watched)):
-        moved = _moved_in_other_actions(plan, doubted, tolerance, write)
-        chosen = cleared(plan, [*plan.modes], moved) if moved else [*plan.modes]
-        times = times_for(catalog, cast, _TIMES_FOR_SUSPECTS if posed else _TIMES, posed)
-        trial = Trial(plan, write, tolerance, catalog, cast, times)
-        return {**moved, **trial.culprits(chosen, keep=not moved)}
+    times = times_for(catalog, cast, _TIMES_FOR_SUSPECTS if posed else _TIMES, posed)
+    trial = Trial(plan, write, tolerance, catalog, cast, times)
+    return {**moved, **trial.culprits(chosen, keep=keep and not moved)}
 
 
 def _with_parents(targets: Sequence[Target]) -> list[Target]:
@@ -57,8 +70,6 @@ def _moved_in_other_actions(
     plan: Plan, doubted: Sequence[Target], tolerance: float, write: Write
 ) -> Moved:
     """Play each action alone that can pose these targets, and that does not show now."""
-    if not doubted:
-        return {}
     catalog, written = plan.reading.catalog, {slot for slot, _, _ in plan.changes}
     moved: dict[Target, Problem] = {}
     for (owner, slot), targets in _other_slots(plan, doubted).items():
