@@ -72,6 +72,13 @@ def evaluate(curve: FCurve, frames: Array) -> Array:
     return np.nan_to_num([*map(curve.evaluate, frames.tolist())], posinf=1e30, neginf=-1e30)
 
 
+def key_points(curve: FCurve) -> Array:
+    """Frames and values, as (n, 2)."""
+    points = np.empty((len(curve.keyframe_points), 2), np.float32)
+    curve.keyframe_points.foreach_get("co", points.ravel())
+    return points
+
+
 def read_curve(curve: FCurve, known: KnownKeys | None = None) -> CurveState:
     """The curve's state. Short curves with equal keys share one Keys, which `known` caches."""
     keyframes = curve.keyframe_points

@@ -134,8 +134,7 @@ class _Builder:
             (c.data_path, c.array_index): c for c in curves if not (c.is_empty or c.mute)
         }
         if owner.parent:
-            on_bone = owner.parent_bone if owner.parent_type == "BONE" else None
-            carrier = Target.find(owner.parent, on_bone) or Target.of(owner.parent)
+            carrier = target.parent() or Target.of(owner.parent)
             parent, rest = self._joint_of[carrier], np.array(owner.matrix_parent_inverse)
             if isinstance(carrier.struct, PoseBone):
                 rest = _bone_mount(carrier.struct.bone) @ rest

@@ -57,11 +57,11 @@ class Target:
     def lineage(self) -> list[Target]:
         """Itself, its parent, that one's parent and so on. A root bone's parent is its rig."""
         chain = [self]
-        while parent := chain[-1]._parent():
+        while parent := chain[-1].parent():
             chain.append(parent)
         return chain
 
-    def _parent(self) -> Target | None:
+    def parent(self) -> Target | None:
         owner = self.owner
         if self.bone:
             return Target.of(self.struct.parent or owner)

@@ -14,6 +14,7 @@ from ..actions.catalog import Catalog
 from ..actions.slots import is_setting
 from ..dependents.blocks import all_blocks
 from ..dependents.drivers import driver_label, drivers_of, reads_rotation
+from ..fcurves import key_points
 from ..targets import Target, rotatables
 from .simulations import behind_simulations, carries_motion
 from .stage import LAST_FRAME
@@ -96,25 +97,18 @@ def _key_times(catalog: Catalog, target: Target) -> Iterator[float]:
     """The scene times of the target's rotation keys. In a strip that repeats, the first ones."""
     for slot, placed in catalog.stack(target.owner):
         curves = chain(*slot.rotations.get(target.bone, {}).values())
-        frames = [frame for curve in curves for frame in _key_points(curve)[:, 0].tolist()]
+        frames = [frame for curve in curves for frame in key_points(curve)[:, 0].tolist()]
         for frame in _thinned(frames, _MOST_KEYS).tolist():
             pose = (frame, frame, frame)
             shown = nla.strip_ranges(placed.strip, pose) if placed.strip else [pose]
             yield from (time for time, _, _ in islice(shown, 1))
 
 
-def _key_points(curve: FCurve) -> Array:
-    """Frames and values, as (n, 2)."""
-    points = np.empty((len(curve.keyframe_points), 2), np.float32)
-    curve.keyframe_points.foreach_get("co", points.ravel())
-    return points
-
-
 def _switching_times(curves: Iterable[FCurve]) -> Iterator[float]:
     """The keys at which a constraint's setting or a custom property takes a new value."""
     for curve in curves:
         if is_setting(curve.data_path) or curve.data_path.endswith('"]'):
-            keys = _key_points(curve)
+            keys = key_points(curve)
             yield from keys[1:, 0][np.diff(keys[:, 1]) != 0].tolist()
 
 

@@ -12,7 +12,7 @@ from bpy.types import FCurve, PoseBone
 
 from ....rotation.arrays import Array
 from ....scene.compat import curve_holders, new_curve
-from ....scene.fcurves import evaluate
+from ....scene.fcurves import evaluate, key_points
 from .reading import Bvh, Joint
 
 
@@ -75,9 +75,7 @@ class BareRig:
         """(frames, 3): the x, y and z that the joint's bone now has on each whole frame."""
         angles = np.zeros((len(self.frames), 3))
         for curve in self._curves(self.bones[joint]):
-            points = np.empty(2 * len(curve.keyframe_points), np.float32)
-            curve.keyframe_points.foreach_get("co", points)
-            frames, values = points[::2], points[1::2]
+            frames, values = key_points(curve).T
             if len(frames) > 1 and not np.array_equal(frames, self.frames):
                 values = evaluate(curve, self.frames)
             angles[:, curve.array_index] = values
