@@ -66,12 +66,11 @@ class Catalog:
 
     def repertoire(self, owner: Object) -> list[Slot]:
         """The slots in the object's stack, even stashed, and its own unassigned ones."""
-        guess = _OwnerGuess()
         return [
             slot
             for slot in self._slots.values()
             if any(use.owner == owner and use.placement for use in slot.uses)
-            or (not _is_claimed(slot) and guess.of(slot) == [owner])
+            or (not _is_claimed(slot) and self._guess.of(slot) == [owner])
         ]
 
     def varying(self, owner: Object) -> Varying:
@@ -199,13 +198,16 @@ class Catalog:
     def _spare(self) -> dict[Object, dict[Slot, Owners]]:
         """For each object, the unclaimed slots that it could own, each with all who could."""
         by_owner: dict[Object, dict[Slot, Owners]] = {}
-        if spare := [t for t in self._slots.values() if t.rotations and not _is_claimed(t)]:
-            guess = _OwnerGuess()
-            for slot in spare:
-                owners = guess.of(slot)
+        for slot in self._slots.values():
+            if slot.rotations and not _is_claimed(slot):
+                owners = self._guess.of(slot)
                 for owner in filter(None, owners):
                     by_owner.setdefault(owner, {})[slot] = owners
         return by_owner
+
+    @cached_property
+    def _guess(self) -> _OwnerGuess:
+        return _OwnerGuess()
 
 
 class _OwnerGuess:
@@ -214,9 +216,15 @@ class _OwnerGuess:
     def __init__(self) -> None:
         self._objects = _own_objects()
         self._bones = {o: set(o.pose.bones.keys()) for o in self._objects if o.pose}
+        self._known: dict[Slot, Owners] = {}
 
     def of(self, slot: Slot) -> Owners:
         """The objects that could own it."""
+        if slot not in self._known:
+            self._known[slot] = self._find(slot)
+        return self._known[slot]
+
+    def _find(self, slot: Slot) -> Owners:
         candidates = self._objects
         if slot.bones:
             shared = {rig: len(slot.bones & bones) for rig, bones in self._bones.items()}
