@@ -8,7 +8,7 @@ import numpy as np
 import rot_tools
 
 from .playback import go_to
-from .scenes import key, link_back, new_object, new_rig
+from .scenes import WAVE, key, link_back, new_object, new_rig
 
 TIMES = np.arange(1.25, 80, 1.5)
 
@@ -67,6 +67,29 @@ def pivoting(name="Prop"):
     thing = key(new_object(name=name), {1: (-20, 40, 10), 30: (20, 50, 80)})
     thing.constraints.new("PIVOT").offset = (0, 1, 0)
     return thing
+
+
+def stretched_hand():
+    """A Child Of without scale loses the hand's shear in a way that depends on its order."""
+    forearm, hand = new_chain(("forearm", "hand")).pose.bones
+    forearm.scale = (0.9, 1.25, 0.9)
+    child_of = new_object(name="Cup").constraints.new("CHILD_OF")
+    child_of.target, child_of.subtarget = hand.id_data, "hand"
+    child_of.use_scale_x = child_of.use_scale_y = child_of.use_scale_z = False
+    key(hand, {1: (0, 0, 0), 30: (40, 30, 50)})
+    go_to(1)
+    return hand
+
+
+def straight_leg():
+    """An IK chain whose pole is nearly in line with its goal, so that it twists at a touch."""
+    shin = new_chain(("thigh", "shin")).pose.bones["shin"]
+    shin.rotation_euler.x = 0.2
+    ik = shin.constraints.new("IK")
+    ik.target, ik.pole_target = new_object(name="Goal"), new_object(name="Pole")
+    for thing, place in ((ik.target, (0, 1.8, 0)), (ik.pole_target, (0.02, 1, 0))):
+        thing.parent, thing.location = key(new_object(name="Crank"), WAVE), place
+    return ik.target.parent
 
 
 def overridden(folder, *things):

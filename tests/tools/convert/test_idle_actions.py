@@ -23,8 +23,7 @@ from ...support.scenes import (
     new_object,
     unassign,
 )
-from ...support.whole_scene import TIMES, pivoting, same_scene, world_matrices
-from .test_verification import stretched_hand
+from ...support.whole_scene import TIMES, pivoting, same_scene, stretched_hand, world_matrices
 
 HINGE = {1: (10, 0, 0), 30: (60, 0, 0)}  # the same in every order
 

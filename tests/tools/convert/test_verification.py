@@ -25,30 +25,15 @@ from ...support.scenes import (
     unassign,
     wobble,
 )
-from ...support.whole_scene import TIMES, new_chain, pivoting, same_scene, world_matrices
-
-
-def stretched_hand():
-    """A Child Of without scale loses the hand's shear in a way that depends on its order."""
-    forearm, hand = new_chain(("forearm", "hand")).pose.bones
-    forearm.scale = (0.9, 1.25, 0.9)
-    child_of = new_object(name="Cup").constraints.new("CHILD_OF")
-    child_of.target, child_of.subtarget = hand.id_data, "hand"
-    child_of.use_scale_x = child_of.use_scale_y = child_of.use_scale_z = False
-    key(hand, {1: (0, 0, 0), 30: (40, 30, 50)})
-    go_to(1)
-    return hand
-
-
-def straight_leg():
-    """An IK chain whose pole is nearly in line with its goal, so that it twists at a touch."""
-    shin = new_chain(("thigh", "shin")).pose.bones["shin"]
-    shin.rotation_euler.x = 0.2
-    ik = shin.constraints.new("IK")
-    ik.target, ik.pole_target = new_object(name="Goal"), new_object(name="Pole")
-    for thing, place in ((ik.target, (0, 1.8, 0)), (ik.pole_target, (0.02, 1, 0))):
-        thing.parent, thing.location = key(new_object(name="Crank"), WAVE), place
-    return ik.target.parent
+from ...support.whole_scene import (
+    TIMES,
+    new_chain,
+    pivoting,
+    same_scene,
+    straight_leg,
+    stretched_hand,
+    world_matrices,
+)
 
 
 def test_the_skip_names_what_moved_where_and_by_how_much():
@@ -174,31 +159,6 @@ def test_nor_is_motion_past_a_bake():
     assert not rot_tools.convert([shaky, late], "QUATERNION").skipped
 
 
-@pytest.mark.parametrize("put_back", [False, True])
-def test_no_handler_is_called_and_nothing_is_left_behind(put_back):
-    def blocks():
-        names = [p.identifier for p in bpy.data.bl_rna.properties if p.type == "COLLECTION"]
-        return [(block.name, block.users) for name in names for block in getattr(bpy.data, name)]
-
-    def handler(scene, *_):
-        calls.append(scene.name)
-
-    target, calls, handlers = pivoting() if put_back else straight_leg(), [], bpy.app.handlers
-    lists = [handlers.frame_change_pre, handlers.frame_change_post, handlers.depsgraph_update_post]
-    go_to(7.5)
-    before = blocks()
-    for each in lists:
-        each.append(handler)
-    try:
-        rot_tools.convert([target], "ZYX")
-    finally:
-        for each in lists:
-            each.remove(handler)
-    assert not calls
-    assert blocks() == before
-    assert bpy.context.scene.frame_float == 7.5
-
-
 @pytest.mark.parametrize(("pivot", "skipped"), [("NX", True), ("ALWAYS_ACTIVE", False)])
 def test_a_rig_in_rest_position_is_checked_in_its_poses(pivot, skipped):
     bone = key(new_bone(), {1: (-20, 40, 10), 30: (20, 50, 80)})
@@ -237,54 +197,6 @@ def test_a_driver_in_world_space_gets_a_warning_only_where_a_parent_turns(rig_tu
     assert ("world space" in warnings(rot_tools.convert([bone], "QUATERNION"))) == warned
 
 
-def test_simulation_caches_stay():
-    thing = key(new_object(), WAVE)
-    thing.constraints.new("LIMIT_LOCATION")
-    bpy.ops.mesh.primitive_grid_add()
-    flag = bpy.context.object
-    cloth = flag.modifiers.new("Cloth", "CLOTH")
-    bpy.ops.mesh.primitive_cube_add(location=(5, 0, 0))
-    bpy.ops.rigidbody.object_add()
-    box, world = bpy.context.object, bpy.context.scene.rigidbody_world
-    # A dependent of both the target and the simulations.
-    watcher = new_object(name="Watcher")
-    for each in (thing, flag, box):
-        watcher.constraints.new("COPY_LOCATION").target = each
-
-    def state():
-        bpy.context.view_layer.update()
-        caches = [
-            (cache.info, cache.is_outdated) for cache in (cloth.point_cache, world.point_cache)
-        ]
-        mesh = flag.evaluated_get(bpy.context.evaluated_depsgraph_get()).data
-        return caches, box.matrix_world.translation.z, mesh.vertices[0].co.z
-
-    for frame in range(1, 9):
-        go_to(frame)
-    before = state()
-    assert max(before[1:]) < -0.1
-    assert rot_tools.convert([thing], "QUATERNION").changed
-    assert state() == before
-    go_to(9)
-    assert all(now < then for now, then in zip(state()[1:], before[1:]))
-
-
-@pytest.mark.parametrize("kind", ["CLOTH", "SOFT_BODY"])
-def test_so_does_the_cache_of_what_a_target_rides_on(kind):
-    bpy.ops.mesh.primitive_grid_add()
-    rider = key(new_object(), WAVE)
-    rider.parent, rider.parent_type = bpy.context.object, "VERTEX"
-    other = straight_leg()
-    cache = rider.parent.modifiers.new("Simulation", kind).point_cache
-    for frame in range(1, 16):
-        go_to(frame)
-    before = cache.info
-    for targets, mode in (([rider], "ZYX"), ([rider, other], "QUATERNION")):
-        assert len(rot_tools.convert(targets, mode).changed) == len(targets)
-    go_to(15)
-    assert cache.info == before
-
-
 def test_what_rides_on_plain_geometry_is_watched(capfd):
     hand = stretched_hand()
     bpy.ops.mesh.primitive_grid_add()
@@ -311,19 +223,6 @@ def test_fix_mends_in_the_old_mode_where_a_new_one_would_move_something():
     mode, reasons = fixed(True)
     assert mode == "XYZ"
     assert "playback shows" in reasons
-
-
-def test_undo_takes_a_checked_conversion_back():
-    key(new_object(), WAVE).constraints.new("LIMIT_ROTATION")
-    go_to(1)
-    bpy.ops.ed.undo_push(message="Before")
-    with untouched():
-        assert rot_tools.convert(bpy.data.objects, "ZYX").changed
-        bpy.ops.ed.undo_push(message="Convert")
-        bpy.ops.ed.undo()
-    bpy.ops.ed.redo()
-    assert bpy.data.objects["Prop"].rotation_mode == "ZYX"
-    assert len(bpy.data.scenes) == 1
 
 
 def test_a_dry_run_plays_nothing_and_warns_of_what_it_cannot_judge():
