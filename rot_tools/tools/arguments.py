@@ -1,7 +1,7 @@
 """Checks on the arguments of the public functions, made before anything is read or changed."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from numbers import Real
 from typing import TypeVar
@@ -10,10 +10,13 @@ import bpy
 import numpy as np
 
 from ..curves.limits import ALL_FRAMES
+from ..scene.actions.timing import SceneFrames, action_range
+from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from .report import KIND_LABELS, FindingEntry
 
 Frames = tuple[float, float]
+FrameScope = Callable[[Source], Frames]  # the frames to work on, in each source's own time
 _Item = TypeVar("_Item")
 
 
@@ -55,9 +58,21 @@ def amount(
     return float(value)
 
 
-def frame_pair(frames: Sequence[float] | None) -> Frames:
+def all_frames(_source: Source) -> Frames:
+    return ALL_FRAMES
+
+
+def frame_scope(frames: Sequence[float] | None) -> FrameScope:
+    """A plain pair is in each action's own time. The interface gives `SceneFrames` instead."""
     if frames is None:
-        return ALL_FRAMES
+        return all_frames
+    if isinstance(frames, SceneFrames):
+        return lambda source: action_range(source.target.owner, source.slot.action, frames)
+    pair = _frame_pair(frames)
+    return lambda _source: pair
+
+
+def _frame_pair(frames: Sequence[float]) -> Frames:
     allowed = f"frames must be None or two numbers (first, last) in rising order, not {frames!r}"
     try:
         first, last = frames

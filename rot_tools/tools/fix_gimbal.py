@@ -8,13 +8,12 @@ import bpy
 import numpy as np
 
 from ..curves.choices import AUTO, FIT, GIMBAL, KEY_PLACEMENTS, QUATERNION
-from ..curves.limits import ALL_FRAMES
 from ..curves.operations.gimbal import best_order
 from ..curves.operations.rebake import SEAMLESS, Style
 from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from . import arguments
-from .arguments import Frames
+from .arguments import Frames, FrameScope, all_frames
 from .planning.clearance import Surveys, group_clearances, survey_sources
 from .planning.conversion.families import Family, families
 from .planning.conversion.lengths import with_lengths_kept
@@ -42,7 +41,7 @@ _DRAFT_TOLERANCE = _TOLERANCE / 10
 @dataclass(frozen=True, slots=True)
 class FixOptions:
     threshold: float
-    frames: Frames = ALL_FRAMES
+    frames: FrameScope = all_frames
     keep_mode: bool = False
     placement: str = FIT
 
@@ -66,7 +65,7 @@ def fix_gimbal(
     """
     options = FixOptions(
         arguments.angle("threshold_deg", threshold_deg, most=90, zero=True),
-        arguments.frame_pair(frames),
+        arguments.frame_scope(frames),
         arguments.flag("keep_mode", keep_mode),
         arguments.choice("keys", keys, KEY_PLACEMENTS),
     )
@@ -115,7 +114,7 @@ def with_fixes(plan: Plan, chosen: Sequence[Finding], options: FixOptions, moved
     return replace(draft, changes=mended.changes).with_changes(with_moves_measured(conversions))
 
 
-def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: Frames, style: Style) -> Plan:
+def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: FrameScope, style: Style) -> Plan:
     flipped: dict[Source, list[Frames]] = {}
     astray: dict[Source, list[Frames]] = {}
     first = {source.identity: source for source in distinct(each.source for each in chosen)}

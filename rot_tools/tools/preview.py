@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..curves.limits import ALL_FRAMES
 from ..curves.playback.motion import KeyedMotion
 from ..curves.playback.outline import key_outline
 from ..rotation.arrays import Array
 from ..scene.targets import Rotatable
+from .arguments import all_frames
 from .fix_gimbal import FixOptions, with_fixes
 from .planning.diagnosis.stacks import stack_rotations
 from .planning.diagnosis.to_mend import chosen_findings
@@ -45,7 +45,7 @@ def preview_fix(
         return None
     source, target = found.source, found.source.target
     fixed = with_fixes(
-        *chosen_findings(plan, {target: [found]}, [finding], ALL_FRAMES), options, {}
+        *chosen_findings(plan, {target: [found]}, [finding], all_frames), options, {}
     )
     mends = target in fixed.modes or any(map(fixed.change, plan.reading.sources(target)))
     if found.blend:

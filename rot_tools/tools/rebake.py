@@ -16,7 +16,7 @@ from ..curves.track import Channel
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
-from .arguments import Frames
+from .arguments import Frames, FrameScope, all_frames
 from .planning.conversion.lengths import with_lengths_kept
 from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
@@ -50,7 +50,7 @@ def rebake(
         tolerance=arguments.angle("tolerance_deg", tolerance_deg),
         keep_spins=arguments.flag("keep_spins", keep_spins),
     )
-    span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
+    span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     plan = with_new_paths(plan, dict.fromkeys(repairable(plan), (ALL_FRAMES,)), style, span)
@@ -58,11 +58,14 @@ def rebake(
 
 
 def with_new_paths(
-    plan: Plan, ranges: Mapping[Source, Sequence[Frames]], style: Style, within: Frames = ALL_FRAMES
+    plan: Plan,
+    ranges: Mapping[Source, Sequence[Frames]],
+    style: Style,
+    within: FrameScope = all_frames,
 ) -> Plan:
     """Re-bakes each source's intervals that touch one of its ranges, and lie `within`."""
     requests = [
-        RebakeRequest(plan.keys(source), source.played_frames(), within, touching)
+        RebakeRequest(plan.keys(source), source.played_frames(), within(source), touching)
         for source, touching in ranges.items()
     ]
     fitting = replace(style, placement=FIT) if style.placement == AUTO else style
@@ -74,7 +77,7 @@ def with_new_paths(
     if style.placement != AUTO:
         return with_repairs(plan, results, style.placement, style.tolerance)
     mends_part = style.path == SEAMLESS
-    windows = {s: each.windows if mends_part else [within] for s, each in outcomes.items()}
+    windows = {s: each.windows if mends_part else [within(s)] for s, each in outcomes.items()}
     return with_repairs(plan, _on_own_keys(plan, results, windows))
 
 

@@ -16,7 +16,7 @@ from ..scene.skeleton import Hierarchies
 from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from . import arguments
-from .arguments import Frames
+from .arguments import FrameScope
 from .planning.conversion.lengths import with_lengths_kept
 from .planning.diagnosis.notices import with_kept_flips_named
 from .planning.plan import Plan
@@ -48,7 +48,7 @@ def reduce(
     unbroken = arguments.choice("tangents", tangents, TANGENTS) == SMOOTH
     if max_drift is not None:
         max_drift = arguments.amount("max_drift", max_drift, "scene units")
-    span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
+    span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     plan = with_fewer_keys(plan, repairable(plan), span, tolerance, max_drift, unbroken=unbroken)
@@ -58,7 +58,7 @@ def reduce(
 def with_fewer_keys(
     plan: Plan,
     sources: Sequence[Source],
-    span: Frames,
+    span: FrameScope,
     tolerance: float,
     max_drift: float | None,
     *,
@@ -68,7 +68,7 @@ def with_fewer_keys(
     for source in sources:
         track = plan.keys(source)
         flipped = [(flip.start, flip.end) for flip in flips(track) if flip.severity != ADVICE]
-        if request := reduction_request(track, span, source.played_frames(), flipped):
+        if request := reduction_request(track, span(source), source.played_frames(), flipped):
             requests[source] = request
     if not requests:
         return plan

@@ -43,7 +43,7 @@ def scan_with_kept(
 ) -> tuple[Report, list[FindingEntry]]:
     """The report of `scan`, and the findings that it passes over because they are kept."""
     threshold = arguments.angle("threshold_deg", threshold_deg, most=90, zero=True)
-    span = arguments.frame_pair(frames)
+    span = arguments.frame_scope(frames)
 
     plan = Plan(reading := Reading(targets, actions))
     surveys = survey_sources(plan, reading.playing(*reading.targets), threshold, span)

@@ -14,7 +14,7 @@ from ..curves.track import Track
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
-from .arguments import Frames
+from .arguments import Frames, FrameScope
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, skip, warning
 from .planning.reading import Reading
@@ -41,13 +41,15 @@ def smooth(
     A width of 0 takes out spikes and touches no other key. Sparse keys stay as they are.
     """
     width = arguments.amount("width", width, "frames", most=MOST_WIDTH, zero=True)
-    span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
+    span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     return carry_out(with_smoother_keys(plan, repairable(plan), span, width), dry_run)
 
 
-def with_smoother_keys(plan: Plan, sources: Sequence[Source], span: Frames, width: float) -> Plan:
+def with_smoother_keys(
+    plan: Plan, sources: Sequence[Source], span: FrameScope, width: float
+) -> Plan:
     results: dict[Source, FittedTrack | CurveError] = {}
     problems: list[Problem] = []
     flips: dict[Source, int] = {}
@@ -55,11 +57,11 @@ def with_smoother_keys(plan: Plan, sources: Sequence[Source], span: Frames, widt
         progress.report(done / len(sources))
         track = plan.keys(source)
         try:
-            found = smoothed(track, width, span)
+            found = smoothed(track, width, span(source))
         except CurveError as error:
             results[source] = error
             continue
-        if not found and _has_keys_around(track, span):
+        if not found and _has_keys_around(track, span(source)):
             problems.append(skip(Code.SPARSE, source, _SPARSE))
         elif found and found.track is not track:
             results[source], flips[source] = FittedTrack(found.track, found.moved), found.flips

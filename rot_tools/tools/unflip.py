@@ -12,7 +12,7 @@ from ..curves.ragged import true_runs
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
-from .arguments import Frames
+from .arguments import Frames, FrameScope
 from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
@@ -41,33 +41,35 @@ def unflip(
     With `keep_spins`, a full turn or more between keys that are over a frame apart stays.
     """
     keep_spins = arguments.flag("keep_spins", keep_spins)
-    span, dry_run = arguments.frame_pair(frames), arguments.flag("dry_run", dry_run)
+    span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     sources = repairable(plan)
     steps = {
-        s: key_steps(plan.keys(s), keep_spins=keep_spins, frames=span, sure=False) for s in sources
+        s: key_steps(plan.keys(s), keep_spins=keep_spins, frames=span(s), sure=False)
+        for s in sources
     }
-    plan = plan.with_problems(w for s, own in steps.items() for w in _what_stays(s, own, span))
+    plan = plan.with_problems(w for s, own in steps.items() for w in _what_stays(s, own, span(s)))
     return carry_out(with_lost_turns_named(_with_steps_mended(plan, steps, span)), dry_run)
 
 
 def with_flips_undone(
-    plan: Plan, ranges: Mapping[Source, Sequence[Frames]], within: Frames
+    plan: Plan, ranges: Mapping[Source, Sequence[Frames]], within: FrameScope
 ) -> Plan:
     """The step that undoes just the flips which Scan lists in these ranges, and `within`."""
     steps = {
-        source: suspect_steps(plan.keys(source), within).only(own) for source, own in ranges.items()
+        source: suspect_steps(plan.keys(source), within(source)).only(own)
+        for source, own in ranges.items()
     }
     return _with_steps_mended(plan, steps, within)
 
 
-def _with_steps_mended(plan: Plan, steps: Mapping[Source, Steps], within: Frames) -> Plan:
+def _with_steps_mended(plan: Plan, steps: Mapping[Source, Steps], within: FrameScope) -> Plan:
     results: dict[Source, FittedTrack | CurveError] = {}
     for source, own in steps.items():
         if own.flipped.any():
             try:
-                results[source] = FittedTrack(*unflipped(own, resmooth=within))
+                results[source] = FittedTrack(*unflipped(own, resmooth=within(source)))
             except CurveError as error:
                 results[source] = error
     return with_repairs(plan, results)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..scene.actions.nla import scene_ranges
+from ..scene.actions.timing import scene_ranges
 from ..tools.preview import Preview, preview_fix
 from . import listing, results
 from .hooks import Hook, handler

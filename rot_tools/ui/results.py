@@ -14,7 +14,8 @@ from bpy.types import Action, Depsgraph, Scene
 
 from ..curves.choices import GIMBAL, MODE_MISMATCH
 from ..scene.actions.catalog import Catalog
-from ..scene.actions.nla import placements, scene_ranges
+from ..scene.actions.nla import placements
+from ..scene.actions.timing import scene_ranges
 from ..scene.main_thread import on_main_thread
 from ..scene.targets import Rotatable, Target, is_local
 from ..tools.report import KIND_LABELS, FindingEntry, OrdersEntry, Report, can_fix, worst_first
@@ -65,9 +66,22 @@ class Scan:
     findings: list[Finding]  # worst first, and the kept ones last
     orders: dict[Address, OrdersEntry]
     shown: list[Shown] = field(default_factory=list)
+    first_shown: dict[Finding, Shown] = field(default_factory=dict)
     fingerprint: list[object] = field(default_factory=list)
     stale: bool = False
     visited: bool = False  # whether the animator has gone to one of its findings
+
+    def place_in_scene(self) -> None:
+        """Work out when the scene plays the findings."""
+        self.shown = shown_ranges(self.findings)
+        self.first_shown = {each.finding: each for each in reversed(self.shown)}
+
+    def in_scene_time(self, finding: Finding) -> FindingEntry:
+        """Return the finding's entry with the frames on which the scene first plays it, if any."""
+        entry = finding.entry.copy()
+        if shown := self.first_shown.get(finding):
+            entry["start"], entry["worst_frame"], entry["end"] = shown[1:]
+        return entry
 
 
 @dataclass(slots=True)
@@ -132,7 +146,8 @@ def _overlap(a: FindingEntry, b: FindingEntry) -> bool:
 def _publish(scan: Scan) -> None:
     # Flush pending changes now, or they would mark this very scan as stale.
     present(bpy.context.view_layer).update()
-    scan.fingerprint, scan.shown = _fingerprint(scan), shown_ranges(scan.findings)
+    scan.fingerprint = _fingerprint(scan)
+    scan.place_in_scene()
     state.scan, settings = scan, current_settings()
     settings.rows.clear()
     for entry in (finding.entry for finding in scan.findings):
@@ -206,7 +221,7 @@ def _fingerprint(scan: Scan) -> list[object]:
 def _after_update(_scene: Scene, depsgraph: Depsgraph) -> None:
     if not (scan := state.scan):
         return
-    scan.shown = shown_ranges(scan.findings)
+    scan.place_in_scene()
     if not scan.stale:
         scan.stale = depsgraph.id_type_updated("ACTION") or _fingerprint(scan) != scan.fingerprint
 

@@ -8,6 +8,7 @@ from bpy.types import Action, Armature, Object, PoseBone, Scene
 
 from ..scene.actions.catalog import Catalog
 from ..scene.actions.slots import parse_path
+from ..scene.actions.timing import SceneFrames
 from ..scene.targets import Rotatable, Target
 from .blender import present
 from .settings import current_settings
@@ -89,11 +90,11 @@ def skinned_rigs(things: Sequence[Object]) -> dict[Object, Object]:
 
 
 def repair_scope(chosen: list[Rotatable], which: str, when: str) -> dict[str, Any]:
-    """Return a tool's targets, actions and frames, the last in the actions' own time."""
+    """Return a tool's targets, actions and frames."""
     actions = None if which == "ALL" else _active_actions(chosen)
     if when == "SELECTED":
         return _selected_keys(chosen, actions)
-    frames = _preview_range(present(bpy.context.scene), chosen) if when == "PREVIEW" else None
+    frames = _preview_range(present(bpy.context.scene)) if when == "PREVIEW" else None
     return {"targets": chosen, "actions": actions, "frames": frames}
 
 
@@ -123,16 +124,7 @@ def _selected_keys(chosen: Sequence[Rotatable], within: Sequence[Action] | None)
     return {"targets": structs, "actions": actions, "frames": (min(frames), max(frames))}
 
 
-def _preview_range(scene: Scene, chosen: Sequence[Rotatable]) -> tuple[float, float]:
+def _preview_range(scene: Scene) -> SceneFrames:
     if not scene.use_preview_range:
         raise ScopeError("There is no preview range. Set one with P, or set Frames to All")
-    ends = (scene.frame_preview_start, scene.frame_preview_end)
-    ranges = {
-        tuple(sorted(animation.nla_tweak_strip_time_to_scene(end, invert=True) for end in ends))
-        for animation in {Target.of(target).owner.animation_data for target in chosen}
-        if animation
-    }
-    if len(ranges) > 1:
-        raise ScopeError("The tweaked strips are timed differently. Repair one object at a time")
-    first, last = ranges.pop() if ranges else ends
-    return first, last
+    return SceneFrames(scene.frame_preview_start, scene.frame_preview_end)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeGuard
 
 import bpy
 import numpy as np
-from bpy.types import Action, AnimData, FCurve, NlaStrip, NlaTrack, Object
+from bpy.types import Action, AnimData, FCurve, NlaStrip, NlaTrack
 
 from .. import compat
 
@@ -205,40 +205,3 @@ def _values_taken(curve: FCurve, strip: NlaStrip) -> list[float]:
         v for v in (*values, *(key.co.y for key in curve.keyframe_points)) if math.isfinite(v)
     ]
     return [math.floor(min(values)), math.ceil(max(values))] if values else []
-
-
-def scene_ranges(
-    owner: Object, action: Action, ranges: Sequence[tuple[float, float, float]]
-) -> Iterator[tuple[int, float, float, float]]:
-    """Map ranges of an action, each (start, a frame within, end), to scene frames.
-
-    Yields (index of the range, start, within, end), once for every strip and repeat that plays it.
-    """
-    if not (animation := owner.animation_data):
-        return
-    tweaked = animation.use_tweak_mode and animation.action == action
-    for placed in reversed(placements(animation)):
-        edited = tweaked and placed.strip and placed.strip.active
-        if placed.action != action or not (placed.playing or edited):
-            continue
-        for index, frames in enumerate(ranges):
-            for shown in strip_ranges(placed.strip, frames) if placed.strip else [frames]:
-                yield index, *shown
-
-
-def strip_ranges(
-    strip: NlaStrip, frames: tuple[float, float, float]
-) -> Iterator[tuple[float, float, float]]:
-    """A range of the strip's action in scene frames, once for each repeat that plays it."""
-    first, last = strip.action_frame_start, strip.action_frame_end
-    if frames[2] < first or frames[0] > last:
-        return
-    clipped = [min(max(frame, first), last) for frame in frames]
-    elapsed = (
-        [last - f for f in clipped[::-1]] if strip.use_reverse else [f - first for f in clipped]
-    )
-    for repeat in range(math.ceil(strip.repeat)):
-        origin = strip.frame_start + repeat * (last - first) * strip.scale
-        start, within, end = (origin + each * strip.scale for each in elapsed)
-        if start <= strip.frame_end:
-            yield start, min(within, strip.frame_end), min(end, strip.frame_end)

@@ -31,7 +31,7 @@ def layer(animation: AnimData, placement: Placement, frames: Array) -> Layer:
     for spot in placement.spots:
         share = share * _share(spot, frames)
         frames = np.clip(frames, spot.strip.frame_start, spot.strip.frame_end)
-    own_frames, influence = _action_frames(strip, frames), _influence(strip, frames)
+    own_frames, influence = action_frames(strip, frames), _influence(strip, frames)
     return Layer(strip.blend_type, placement.level, own_frames, influence, share)
 
 
@@ -54,7 +54,8 @@ def _extended(extrapolation: str, frames: Array, start: float, end: float, *, fi
     return ((frames >= start) | holds_before) & ((frames <= end) | holds_after)
 
 
-def _action_frames(strip: NlaStrip, frames: Array) -> Array:
+def action_frames(strip: NlaStrip, frames: Array) -> Array:
+    """The frames of its action that a strip plays on these scene frames within it."""
     first, last = strip.action_frame_start, strip.action_frame_end
     length = (last - first) or 1.0
     if strip.use_animated_time:

@@ -12,6 +12,7 @@ from ...rotation.arrays import Array
 from ..actions import nla
 from ..actions.catalog import Catalog
 from ..actions.slots import is_setting
+from ..actions.timing import strip_ranges
 from ..dependents.blocks import all_blocks
 from ..dependents.drivers import driver_label, drivers_of, reads_rotation
 from ..fcurves import key_points
@@ -100,7 +101,7 @@ def _key_times(catalog: Catalog, target: Target) -> Iterator[float]:
         frames = [frame for curve in curves for frame in key_points(curve)[:, 0].tolist()]
         for frame in _thinned(frames, _MOST_KEYS).tolist():
             pose = (frame, frame, frame)
-            shown = nla.strip_ranges(placed.strip, pose) if placed.strip else [pose]
+            shown = strip_ranges(placed.strip, pose) if placed.strip else [pose]
             yield from (time for time, _, _ in islice(shown, 1))
 
 

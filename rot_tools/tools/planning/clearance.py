@@ -15,7 +15,7 @@ from ...rotation import EULER_ORDERS
 from ...rotation.arrays import Array
 from ...scene.sources import Source
 from ...scene.targets import Target
-from ..arguments import Frames
+from ..arguments import Frames, FrameScope, all_frames
 from .plan import Plan
 from .reading import distinct
 
@@ -26,7 +26,7 @@ def survey_sources(
     plan: Plan,
     sources: Sequence[Source],
     threshold: float | None = None,
-    frames: Frames = ALL_FRAMES,
+    frames: FrameScope = all_frames,
 ) -> Surveys:
     """Each source's least distances from lock. With a threshold, also the frames within it."""
     if not sources:
@@ -36,7 +36,8 @@ def survey_sources(
     results: Surveys = {}
     for index, (source, track) in enumerate(zip(sources, tracks)):
         try:
-            watched = _watches(index, track, source.played_frames(), threshold is not None, frames)
+            played, finds_lock = source.played_frames(), threshold is not None
+            watched = _watches(index, track, played, finds_lock, frames(source))
             watches += [(source, watch) for watch in watched]
         except CurveError as error:
             results[source] = error

@@ -73,7 +73,8 @@ class ROT_TOOLS_OT_show_finding(OnFindings):
     @classmethod
     def description(cls, _context: Context | None, properties: OperatorProperties | None) -> str:
         for finding in _findings()[present(properties).index :][:1]:
-            return f"{who(finding.entry)}: {describe_finding(finding.entry)}.\nClick to go there"
+            entry = present(results.state.scan).in_scene_time(finding)
+            return f"{who(entry)}: {describe_finding(entry)}.\nClick to go there"
         return ""
 
     def execute(self, _context: Context | None) -> Outcome:

@@ -58,7 +58,7 @@ def _draw_list(column: UILayout, scan: results.Scan) -> None:
 
 
 def _draw_detail(box: UILayout, finding: results.Finding, scan: results.Scan) -> None:
-    entry, group = finding.entry, listing.group_of(finding)
+    entry, group = scan.in_scene_time(finding), listing.group_of(finding)
     box.enabled = not scan.stale
     title = box.row()
     title.alert = group == FAULT

@@ -40,7 +40,8 @@ class ROT_TOOLS_UL_findings(UIList):
         scan = results.state.scan
         if not scan or index is None or index >= len(scan.findings):
             return
-        entry, group = scan.findings[index].entry, listing.group_of(scan.findings[index])
+        finding = scan.findings[index]
+        entry, group = scan.in_scene_time(finding), listing.group_of(finding)
         (name, action, frames), widths = _texts(entry), _column_widths(scan)
         lines = present(layout).column(align=True)
         if sum(widths) <= _room():
@@ -94,7 +95,8 @@ def _column_widths(scan: results.Scan) -> tuple[float, float, float]:
 
 @lru_cache(maxsize=1)
 def _longest_texts(scan: results.Scan) -> list[str]:
-    return [max(column, key=len) for column in zip(*(_texts(f.entry) for f in scan.findings))]
+    rows = (_texts(scan.in_scene_time(finding)) for finding in scan.findings)
+    return [max(column, key=len) for column in zip(*rows)]
 
 
 def _room() -> float:

@@ -8,12 +8,12 @@ from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, WOBBLE
 from ....curves.diagnosis.blends import Blend, Clip
 from ....curves.diagnosis.diagnose import troubles
 from ....curves.diagnosis.trouble import Trouble
-from ....curves.limits import ALL_FRAMES, CurveError
+from ....curves.limits import CurveError
 from ....curves.operations.gimbal import Survey
 from ....scene.kept import Kept
 from ....scene.sources import Source
 from ....scene.targets import Target, rotation_property
-from ...arguments import Frames
+from ...arguments import FrameScope, all_frames
 from ...report import FindingEntry
 from ..clearance import Surveys
 from ..plan import Plan
@@ -76,7 +76,7 @@ def findings_of(
 
 
 def with_findings(
-    plan: Plan, findings: Sequence[Finding], surveys: Surveys, frames: Frames = ALL_FRAMES
+    plan: Plan, findings: Sequence[Finding], surveys: Surveys, frames: FrameScope = all_frames
 ) -> Plan:
     """The step that lists these findings but for the kept ones, and what could not be judged."""
     reading, kept = plan.reading, Kept()
@@ -91,10 +91,10 @@ def with_findings(
     return replace(plan.with_problems(problems), findings=entries)
 
 
-def within(findings: Iterable[Finding], frames: Frames) -> Iterator[Finding]:
+def within(findings: Iterable[Finding], scope: FrameScope) -> Iterator[Finding]:
     """Those that reach into these frames. Curves that do not play are cut to them."""
     for finding in findings:
-        trouble = finding.trouble
+        trouble, frames = finding.trouble, scope(finding.source)
         if trouble.kind == MODE_MISMATCH:
             start, end = max(trouble.start, frames[0]), min(trouble.end, frames[1])
             trouble = trouble._replace(start=start, end=end, worst_frame=start)

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from ....curves.choices import FAULT, GIMBAL, MODE_MISMATCH, SPIKE
 from ....scene.targets import Target
-from ...arguments import Frames
+from ...arguments import Frames, FrameScope
 from ...report import KIND_LABELS, FindingEntry, frame_range
 from ..plan import Plan
 from ..problems import Code, Problem, skip, warning
@@ -16,7 +16,7 @@ def chosen_findings(
     plan: Plan,
     found: Mapping[Target, Sequence[Finding]],
     named: Sequence[FindingEntry] | None,
-    frames: Frames,
+    frames: FrameScope,
 ) -> tuple[Plan, list[Finding]]:
     """The findings that `named` means, or else the faults. The plan says why any stay."""
     asked: list[Finding] = []
@@ -42,7 +42,7 @@ def chosen_findings(
             problems += [problem] if problem else []
             chosen += [] if problem else [finding]
             if (trouble := finding.trouble).needs_unflip or trouble.needs_path:
-                problems += _reaches_outside(finding, frames)
+                problems += _reaches_outside(finding, frames(finding.source))
     return plan.with_problems(problems), chosen
 
 
