@@ -8,8 +8,8 @@ from ..scene.targets import Rotatable
 from . import arguments
 from .planning.clearance import group_clearances
 from .planning.conversion.families import families
+from .planning.conversion.feedback import Feedback
 from .planning.conversion.step import Options, with_idle_curves_settled, with_modes
-from .planning.conversion.trial import Moved
 from .planning.conversion.verification import Check
 from .planning.diagnosis.notices import with_kept_flips_named, with_new_lock_named
 from .planning.mirrors import with_mirrors
@@ -50,13 +50,15 @@ def convert(
     verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
 
     planned = conversion_planner(targets, mode, options, from_mode)
-    return carry_out(planned({}), dry_run, Check(planned, options.tolerance) if verify else None)
+    return carry_out(
+        planned(Feedback()), dry_run, Check(planned, options.tolerance) if verify else None
+    )
 
 
 def conversion_planner(
     targets: Iterable[Rotatable], mode: str, options: Options, from_mode: str | None
-) -> Callable[[Moved], Plan]:
-    """Read the targets. The result plans their conversion, given what playback has seen move."""
+) -> Callable[[Feedback], Plan]:
+    """Read the targets. The result plans their conversion, given what playback has shown."""
     plan = Plan(reading := Reading(targets, from_mode=from_mode))
     groups = families(reading, reading.targets)
     modes = dict.fromkeys(groups, mode)
@@ -65,8 +67,8 @@ def conversion_planner(
         for family, least in zip(groups, group_clearances(plan, groups)):
             modes[family] = best_order(least, family[0].mode)
 
-    def planned(moved: Moved) -> Plan:
-        converted = with_idle_curves_settled(with_modes(plan, modes, options, moved), modes)
+    def planned(feedback: Feedback) -> Plan:
+        converted = with_idle_curves_settled(with_modes(plan, modes, options, feedback), modes)
         return with_new_lock_named(with_kept_flips_named(converted))
 
     return planned

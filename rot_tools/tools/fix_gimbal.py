@@ -16,9 +16,9 @@ from . import arguments
 from .arguments import Frames, FrameScope, all_frames
 from .planning.clearance import Surveys, group_clearances, survey_sources
 from .planning.conversion.families import Family, families
+from .planning.conversion.feedback import Feedback
 from .planning.conversion.lengths import with_lengths_kept
 from .planning.conversion.step import Options, with_modes
-from .planning.conversion.trial import Moved
 from .planning.conversion.verification import Check
 from .planning.diagnosis.findings import Finding, findings_of, with_findings
 from .planning.diagnosis.to_mend import chosen_findings
@@ -78,15 +78,17 @@ def fix_gimbal(
     found = findings_of(plan, reading.targets, surveys, options.threshold)
     plan, chosen = chosen_findings(plan, found, named, options.frames)
 
-    def planned(moved: Moved) -> Plan:
-        fixed = with_fixes(plan, chosen, options, moved)
+    def planned(feedback: Feedback) -> Plan:
+        fixed = with_fixes(plan, chosen, options, feedback)
         return _with_what_remains(fixed, found, surveys, options.threshold)
 
-    return carry_out(planned({}), dry_run, Check(planned, _TOLERANCE) if verify else None)
+    return carry_out(planned(Feedback()), dry_run, Check(planned, _TOLERANCE) if verify else None)
 
 
-def with_fixes(plan: Plan, chosen: Sequence[Finding], options: FixOptions, moved: Moved) -> Plan:
-    """The chain of steps. Targets in `moved` failed the playback check, and keep their mode."""
+def with_fixes(
+    plan: Plan, chosen: Sequence[Finding], options: FixOptions, feedback: Feedback
+) -> Plan:
+    """The chain of steps. `feedback` is what playback showed of an earlier plan."""
     mended = _with_repairs(
         plan, chosen, options.frames, Style(options.placement, _TOLERANCE, SEAMLESS)
     )
@@ -107,7 +109,7 @@ def with_fixes(plan: Plan, chosen: Sequence[Finding], options: FixOptions, moved
     draft = mended.with_changes(draft.changes.values())
     modes = _modes_clear_of_lock(draft, groups, options.threshold)
     draft = with_modes(
-        draft, modes, Options(options.placement, _TOLERANCE - _DRAFT_TOLERANCE), moved
+        draft, modes, Options(options.placement, _TOLERANCE - _DRAFT_TOLERANCE), feedback
     )
     # Where the mode cannot change after all, the first repairs have the fewer keys.
     conversions = [change for change in draft.changes.values() if change.converted]

@@ -11,8 +11,9 @@ from ..rotation.arrays import Array
 from ..scene.targets import Rotatable
 from .arguments import all_frames
 from .fix_gimbal import FixOptions, with_fixes
-from .planning.diagnosis.stacks import stack_rotations
+from .planning.conversion.feedback import Feedback
 from .planning.diagnosis.to_mend import chosen_findings
+from .planning.layers.fades import stack_rotations
 from .report import FindingEntry
 from .scan import find_again
 
@@ -45,7 +46,7 @@ def preview_fix(
         return None
     source, target = found.source, found.source.target
     fixed = with_fixes(
-        *chosen_findings(plan, {target: [found]}, [finding], all_frames), options, {}
+        *chosen_findings(plan, {target: [found]}, [finding], all_frames), options, Feedback()
     )
     mends = target in fixed.modes or any(map(fixed.change, plan.reading.sources(target)))
     if found.blend:

@@ -45,6 +45,7 @@ class ChangeEntry(_AboutTarget):
     keys_after: int
     max_error_deg: float
     moved_deg: float
+    world_error_deg: float | None  # None unless the mode changed and Blender played the result
 
 
 class SkipEntry(_AboutTarget):

@@ -20,6 +20,7 @@ from ...rotation.arrays import Array
 from ...rotation.quaternion import unit_angle_between
 from ...tools.arguments import angle
 from ...tools.convert import conversion_planner, convert
+from ...tools.planning.conversion.feedback import Feedback
 from ...tools.planning.conversion.step import Options
 from ...tools.planning.reporting import report_of
 from ...tools.report import ChangeEntry, FindingEntry, Report, file_warnings
@@ -121,7 +122,7 @@ def _convert(
     mode, from_mode = str(request.options["mode"]), request.options.get("from_mode")
     assert from_mode is None or isinstance(from_mode, str)
     options = Options(SAME, angle("tolerance_deg", tolerance), bool(request.options.get("force")))
-    plan = conversion_planner(rig.bones_of(full), mode, options, from_mode)({})
+    plan = conversion_planner(rig.bones_of(full), mode, options, from_mode)(Feedback())
     report = report_of(plan)
     tracks = {
         source.target.bone: plan.track(source) for source in plan.reading.playing(*plan.modes)

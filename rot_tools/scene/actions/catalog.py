@@ -13,7 +13,7 @@ from bpy.types import Action, FCurve, Object
 from ...curves.keys import Keys
 from ...curves.track import Track
 from .. import compat
-from ..dependents.users import Users
+from ..data_blocks.users import Users
 from ..targets import MODE_PROPERTY, Target
 from . import nla
 from .scenes import frames_played_by, scenes_showing

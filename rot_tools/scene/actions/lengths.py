@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 from bpy.types import Action, FCurve, NlaStrip
 
 from .. import compat
-from ..dependents.blocks import all_blocks
+from ..data_blocks.blocks import all_blocks
 from . import nla
 
 Span = tuple[float, float]

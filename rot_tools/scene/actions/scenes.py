@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import bpy
 from bpy.types import ID, Object, Scene
 
-from ..dependents.users import Users
+from ..data_blocks.users import Users
 
 
 def scenes_showing(owner: Object, users: Users) -> list[Scene]:

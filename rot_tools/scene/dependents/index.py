@@ -9,9 +9,9 @@ from bpy.types import Driver, FCurve, Object
 
 from ..actions.catalog import Catalog
 from ..actions.slots import parse_path
+from ..data_blocks.blocks import Block, all_blocks
 from ..targets import Target, is_editable, rotatables
 from . import constraints, drivers, mentions
-from .blocks import Block, all_blocks
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,10 +8,10 @@ import bpy
 from bpy.types import ID, KeyingSet, KeyingSetPath, Object, Scene, ShaderNodeAttribute, Text
 
 from ...curves.choices import MODES
+from ..data_blocks.blocks import Block
+from ..data_blocks.users import Users
 from ..targets import Target, rotatables
-from .blocks import Block
 from .paths import named_bones, properties_in, split_rotation, strings_in, targets_at
-from .users import Users
 
 # An assignment to a rotation mode, and the test of the present mode on the line before, if any.
 _SETS_MODE = re.compile(

@@ -13,7 +13,7 @@ from ..actions import nla
 from ..actions.catalog import Catalog
 from ..actions.slots import is_setting
 from ..actions.timing import strip_ranges
-from ..dependents.blocks import all_blocks
+from ..data_blocks.blocks import all_blocks
 from ..dependents.drivers import driver_label, drivers_of, reads_rotation
 from ..fcurves import key_points
 from ..targets import Target, rotatables

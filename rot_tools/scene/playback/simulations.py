@@ -3,7 +3,7 @@
 import bpy
 from bpy.types import ID, Collection, Object, Scene
 
-from ..dependents.users import Users
+from ..data_blocks.users import Users
 from ..targets import rotatables
 
 # All scenes share the caches of these modifiers.

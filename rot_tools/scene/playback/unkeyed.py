@@ -12,7 +12,7 @@ from .. import compat
 from ..actions import nla
 from ..actions.catalog import Catalog
 from ..actions.slots import parse_path
-from ..dependents.blocks import all_blocks
+from ..data_blocks.blocks import all_blocks
 from ..targets import DELTA, MODE_PROPERTY, Rotatable, rotation_property
 from .simulations import behind_simulations
 from .stage import LAST_FRAME, stage_for

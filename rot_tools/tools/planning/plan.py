@@ -32,6 +32,7 @@ class Change:
 
 @dataclass(frozen=True, slots=True)
 class NewMode:
+    old_mode: str
     mode: str
     poses: Mapping[str, tuple[float, ...]]  # the values that keep the present pose, by prefix
 
@@ -56,6 +57,8 @@ class Plan:
     problems: tuple[Problem, ...] = ()
     findings: tuple[FindingEntry, ...] = ()
     orders: tuple[OrdersEntry, ...] = ()
+    # Radians by which playback saw each converted target, or what hangs from it, move in the world.
+    world_errors: Mapping[Target, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for name in ("changes", "modes"):

@@ -53,6 +53,7 @@ class Code(Enum):
     UNKEYED_CHANNELS = auto()
     UNREADABLE = auto()
     UNWORKABLE = auto()  # an operation on the curves raised a CurveError
+    WORLD = auto()  # errors add up or are magnified in the world
 
 
 @dataclass(frozen=True, slots=True)

@@ -15,7 +15,7 @@ from ...scene.sources import Source
 from ...scene.targets import Target
 from ..report import frame_range
 from .checks import fit_warnings
-from .diagnosis.stacks import Stacks, shifted_clips, spoiled_blends
+from .layers.fades import Stacks, shifted_clips, spoiled_blends
 from .plan import Change, Plan
 from .problems import Code, Problem, skip, warning
 from .reading import distinct

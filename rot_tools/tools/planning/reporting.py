@@ -82,9 +82,11 @@ def _change_entries(
     for source in plan.reading.sources(target):
         if change := plan.change(source):
             by_slot.setdefault(source.slot, []).append((source, change))
-    if plan.mode(target) != target.mode and not by_slot:
+    # A verified plan is written by now, so the target itself no longer has its old mode.
+    old_mode = plan.modes[target].old_mode if target in plan.modes else target.mode
+    if plan.mode(target) != old_mode and not by_slot:
         by_slot[None] = []  # only its unkeyed pose is converted
-    name, entries = target.owner.name, []
+    name, entries, world = target.owner.name, [], plan.world_errors.get(target)
     for slot, parts in by_slot.items():
         old: list[Keys] = []
         new: list[Keys] = []
@@ -99,12 +101,13 @@ def _change_entries(
                 object=name,
                 bone=target.bone,
                 action=slot.name if slot else None,
-                from_mode=parts[0][0].mode if parts else target.mode,
+                from_mode=parts[0][0].mode if parts else old_mode,
                 to_mode=parts[0][1].track.mode if parts else plan.mode(target),
                 keys_before=count(tuple(old)),
                 keys_after=count(tuple(new)),
                 max_error_deg=_degrees(error),
                 moved_deg=min(_degrees(moved), 180.0),
+                world_error_deg=None if world is None else _degrees(max(world, error)),
             )
         )
     return entries

@@ -7,7 +7,7 @@ from ...scene.main_thread import on_main_thread
 from ...scene.playback.unkeyed import unkeyed_pose_kept
 from ...scene.writing import rekey_mode, replace_tracks, set_mode, update_track
 from ..report import Report
-from .conversion.verification import Check, write_unless_moved
+from .conversion.verification import Check, write_verified
 from .plan import Plan
 from .reading import distinct
 from .reporting import report_of
@@ -19,9 +19,8 @@ def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
 
     With a `check`, its changes of mode are kept only where Blender then plays as before.
     """
-    report = report_of(plan)
     if dry_run:
-        return report
+        return report_of(plan)
     catalog = plan.reading.catalog
     actions = {change.source.slot.action for change in plan.changes.values() if change.converted}
     targets = (*plan.modes, *(setting.target for setting in plan.settings if setting.target))
@@ -29,9 +28,8 @@ def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
     holders = {setting.struct.id_data for setting in plan.settings}
     with unkeyed_pose_kept(catalog, {*owners, *holders}, actions):
         if check and plan.modes:
-            if not (moved := write_unless_moved(plan, check.tolerance, write_plan)):
-                return report
-            report = report_of(plan := check.replan(moved))
+            return report_of(write_verified(plan, check, write_plan))
+        report = report_of(plan)
         Edit().run(partial(write_plan, plan))
     return report
 

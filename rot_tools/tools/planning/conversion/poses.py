@@ -44,4 +44,4 @@ def new_modes(reading: Reading, modes: Mapping[Target, str]) -> dict[Target, New
             values = values_from_poses(new, rotations_from_values(old, values))
         for (target, prefix), pose in zip(members, values.T.tolist()):
             poses[target][prefix] = tuple(pose)
-    return {target: NewMode(mode, poses[target]) for target, mode in modes.items()}
+    return {target: NewMode(target.mode, mode, poses[target]) for target, mode in modes.items()}

@@ -16,9 +16,9 @@ from ..problems import Code, Effect, Problem, obstacle, refusal, warning
 from ..reading import Reading
 from . import curves, dependents, obstacles, poses
 from .families import Family, family_sources
+from .feedback import Feedback
 from .lengths import length_keepers
 from .locks import lock_warnings
-from .trial import Moved
 
 
 @dataclass(frozen=True, slots=True)
@@ -57,17 +57,17 @@ class _Attempt:
 
 
 def with_modes(
-    plan: Plan, modes: Mapping[Family, str], options: Options, moved: Moved | None = None
+    plan: Plan, modes: Mapping[Family, str], options: Options, feedback: Feedback
 ) -> Plan:
     """The plan with each family in its new mode, or else with the reasons why it is not.
 
-    `moved` is what the playback check found in an earlier plan, and counts among those reasons.
+    `feedback` is what the playback check found in an earlier plan, and counts among those reasons.
     """
     reading = plan.reading
     attempts = [a for item in modes.items() if (a := _attempt(reading, *item, options)).family]
     for attempt in attempts:
         attempt.add(_problems_before_fitting(reading, attempt))
-        attempt.add(moved[target] for target in attempt.family if moved and target in moved)
+        attempt.add(feedback.moved[t] for t in attempt.family if t in feedback.moved)
     _fit(plan, [attempt for attempt in attempts if attempt.accepted], options)
     for attempt in attempts:
         if attempt.accepted:

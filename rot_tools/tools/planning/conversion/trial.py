@@ -6,7 +6,7 @@ targets posed exactly as before, in their new modes. What still differs is due t
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -24,8 +24,8 @@ from ...report import frame_range
 from ..plan import Plan
 from ..problems import Code, Problem, obstacle
 from .families import Family, families
+from .feedback import Moved
 
-Moved = Mapping[Target, Problem]  # the targets that the check holds against a plan, and why
 Write = Callable[[Plan, Edit], None]
 
 _MOST_TIMES_TO_BLAME = 3

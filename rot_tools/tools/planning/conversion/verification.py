@@ -13,7 +13,8 @@ from ....scene.playback.cast import Cast, cast_for, times_for
 from ....scene.targets import Target
 from ..plan import Plan
 from ..problems import Code, Problem
-from .trial import DependentsTrial, Moved, Trial, Write, cleared
+from .feedback import Feedback, Moved
+from .trial import DependentsTrial, Trial, Write, cleared
 
 _TIMES = 9
 # Where a dependent is known to follow the mode for some poses.
@@ -24,11 +25,19 @@ _TIMES_FOR_SUSPECTS, _TIMES_IN_OTHER_ACTION = 96, 32
 class Check:
     """Asks for the playback check. If something moves, `replan` makes the plan to write instead."""
 
-    replan: Callable[[Moved], Plan]
+    replan: Callable[[Feedback], Plan]
     tolerance: float  # radians
 
 
-def write_unless_moved(plan: Plan, tolerance: float, write: Write) -> Moved:
+def write_verified(plan: Plan, check: Check, write: Write) -> Plan:
+    """Write the plan, or what must take its place after playback. Returns what was written."""
+    if moved := _write_unless_moved(plan, check.tolerance, write):
+        plan = check.replan(Feedback(moved))
+        Edit().run(partial(write, plan))
+    return plan
+
+
+def _write_unless_moved(plan: Plan, tolerance: float, write: Write) -> Moved:
     """Write the plan if Blender then plays as it should. If not, change nothing and say why."""
     catalog = plan.reading.catalog
     actions = {change.source.slot.action for change in plan.changes.values()}

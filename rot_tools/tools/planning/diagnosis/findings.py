@@ -16,9 +16,9 @@ from ....scene.targets import Target, rotation_property
 from ...arguments import FrameScope, all_frames
 from ...report import FindingEntry
 from ..clearance import Surveys
+from ..layers.fades import Stacks
 from ..plan import Plan
 from ..problems import Code, skip, warning
-from .stacks import Stacks
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,1 @@
+"""All data-blocks of the file, and which use which."""
