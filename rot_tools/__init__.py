@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from .tools.animated import animated
     from .tools.convert import convert
     from .tools.fix_gimbal import fix_gimbal
+    from .tools.keep import keep
     from .tools.rebake import rebake
     from .tools.reduce import reduce
     from .tools.report import Report
@@ -22,6 +23,7 @@ __all__ = [
     "animated",
     "convert",
     "fix_gimbal",
+    "keep",
     "rebake",
     "reduce",
     "scan",

@@ -12,10 +12,10 @@ from mathutils import Euler, Vector
 from ..rotation import angle_between
 from ..rotation.arrays import Array
 from ..scene.compat import select_bone
-from ..scene.kept import keep
 from ..tools.convert import convert
 from ..tools.fix_gimbal import fix_gimbal
-from ..tools.scan import scan, source_of
+from ..tools.keep import keep
+from ..tools.scan import scan
 
 Poses = Mapping[int, tuple[float, float, float]]  # XYZ Euler degrees, by frame
 
@@ -101,9 +101,7 @@ def build_and_tell() -> str:
         f"The key poses moved by {_degrees_apart(wobbly, fixed, key_times):.3f}°, "
         f"the path between them by up to {_degrees_apart(wobbly, fixed, all_times):.0f}°"
     )
-    for finding in report.findings:
-        if source := source_of(_bones(fixed)[-1], finding):
-            keep(source, finding["kind"], finding["start"], finding["end"])
+    keep(report.findings)
     steps["Keep the twirl, since it is meant, and scan that copy"] = str(scan(_bones(fixed)))
     steps["Try it yourself"] = (
         "Open the file with the extension enabled. The viewport shows the path of the upper arm, "

@@ -10,6 +10,7 @@ LAST_FRAME = 2**24  # single precision cannot count whole frames beyond this
 FINEST_STEP = 2.0**-12  # Blender shows a key's own value within 0.0001 frames of it
 POSE_LIMIT_DEG = 0.001  # how far a repair may move a key pose
 FINEST_TOLERANCE_DEG = 2e-4  # single-precision keys are not much better than this
+NEAR_LOCK = math.radians(15)  # the default threshold of Scan
 # Engines slerp between quaternion keys, and near half a turn they may go either way round.
 WIDEST_TURN = math.radians(170)
 

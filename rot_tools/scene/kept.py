@@ -4,17 +4,21 @@ The action's custom property `rot_tools_kept` holds JSON, `{"version": 1, "kept"
 `Record` for each kept finding. A record holds while the keys in its frames are the same, and also
 while the motion there is: the first outlasts edits to other keys, which move Auto handles, and the
 second outlasts a conversion.
+
+When Scan's rules change, the same move can show as another kind of finding, or over other frames.
+So a record notes the rules that it was made under, and an older one holds for all that overlaps it.
 """
 
 import hashlib
 import json
 import math
 from collections.abc import Iterator, Sequence
-from typing import TypedDict
+from typing import NotRequired, TypedDict
 
 import numpy as np
 from bpy.types import Action
 
+from ..curves.choices import EULER_FLIP, MODE_MISMATCH, QUATERNION_FLIP, SNAP, SPIKE, WOBBLE
 from ..curves.keys import BEZIER, EASING, GENERATED, KEY, KEY_TYPE, LEFT, RIGHT, Keys
 from ..curves.modes import angles_apart
 from ..curves.playback.motion import KeyedMotion
@@ -25,10 +29,10 @@ from .sources import Source
 from .targets import is_local, rotation_property
 
 PROPERTY, VERSION = "rot_tools_kept", 1
+RULES = 2  # goes up whenever a release draws findings differently
 
-_IDLE_CURVES = "MODE_MISMATCH"  # the kind of finding that is about curves which do not play
-# A kept move can show as another kind after a conversion. These kinds are not about the move.
-_DISTINCT_KINDS = (_IDLE_CURVES, "GIMBAL", "BLEND_FLIP")
+# The kinds that are about a move between keys. One can turn into another, as in a conversion.
+_MOVES = {EULER_FLIP, QUATERNION_FLIP, WOBBLE, SPIKE, SNAP}
 _SAME_MOTION = math.radians(0.25)  # over two conversions' worth of error
 _SAME_FRAME = 0.02  # a finding's frames are rounded to hundredths
 _FRAME_MARGIN = 0.5  # by which a finding may outgrow its record
@@ -49,6 +53,7 @@ class Record(TypedDict):
     end: float
     keys: str  # see `_digest`
     motion: list[list[float]]  # quaternions at even steps from start to end
+    rules: NotRequired[int]  # RULES when it was stored; the first release stored none
 
 
 class Kept:
@@ -63,6 +68,16 @@ class Kept:
         return isinstance(records, list) and any(
             _covers(record, source, kind, start, end) and _is_current(record, source)
             for record in records
+        )
+
+    def moves(self, source: Source) -> list[tuple[float, float]]:
+        """The frames of the source's kept moves, such as flips and wobbles, in order."""
+        records = self._records(source.slot.action)
+        return sorted(
+            (record["start"], record["end"])
+            for record in (records if isinstance(records, list) else ())
+            if record["kind"] in _MOVES
+            if _is_about(record, source) and _is_current(record, source)
         )
 
     def warnings(self, action: Action) -> list[str]:
@@ -85,7 +100,7 @@ def keep(source: Source, kind: str, start: float, end: float) -> None:
     keys = _keys_of(source, kind)
     start, end = _poses_around(keys, start, end)
     count = min(max(2 * math.ceil(end - start) + 1, _FEWEST_SAMPLES), _MOST_SAMPLES)
-    motion = [] if kind == _IDLE_CURVES else _motion(source, start, end, count).T.round(5).tolist()
+    motion = [] if kind == MODE_MISMATCH else _motion(source, start, end, count).T.round(5).tolist()
     record = Record(
         slot=_slot_handle(source),
         bone=source.target.bone,
@@ -96,6 +111,7 @@ def keep(source: Source, kind: str, start: float, end: float) -> None:
         end=end,
         keys=_digest(keys, start, end),
         motion=motion,
+        rules=RULES,
     )
     _store(source.slot.action, [*records, record])
 
@@ -179,9 +195,13 @@ def _is_about(record: Record, source: Source) -> bool:
 
 
 def _covers(record: Record, source: Source, kind: str, start: float, end: float) -> bool:
-    converted = record["mode"] != source.mode and {kind, record["kind"]}.isdisjoint(_DISTINCT_KINDS)
-    within = record["start"] - _FRAME_MARGIN <= start and end <= record["end"] + _FRAME_MARGIN
-    return (kind == record["kind"] or converted) and within and _is_about(record, source)
+    first, last = record["start"], record["end"]
+    has_old_rules = record.get("rules") != RULES
+    may_differ = has_old_rules or record["mode"] != source.mode
+    alike = kind == record["kind"] or (may_differ and {kind, record["kind"]} <= _MOVES)
+    within = first - _FRAME_MARGIN <= start and end <= last + _FRAME_MARGIN
+    overlaps = min(end, last) - max(start, first) > _FRAME_MARGIN
+    return alike and (within or (has_old_rules and overlaps)) and _is_about(record, source)
 
 
 def _is_current(record: Record, source: Source) -> bool:
@@ -200,7 +220,7 @@ def _is_current(record: Record, source: Source) -> bool:
 
 def _keys_of(source: Source, kind: str) -> list[Keys]:
     """For each channel, the keys that a finding of this kind is about."""
-    if kind != _IDLE_CURVES:
+    if kind != MODE_MISMATCH:
         return [channel.keys for channel in source.track.all_channels()] if source.track else []
     names = [rotation_property(mode, source.prefix) for mode in source.idle_curves()]
     return [curve.state.keys for name in names for curve in source.curves_of(name)]

@@ -1,4 +1,4 @@
-"""Read hierarchies of objects and bones as joints, to work out where their tips go."""
+"""Read hierarchies of objects and bones as nodes, to work out where their tips go."""
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, Object, PoseBone
 
-from ..curves.capture.skeleton import Inheritance, Joint
+from ..curves.capture.skeleton import Inheritance, Node
 from ..curves.choices import QUATERNION
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
@@ -51,8 +51,8 @@ class Hierarchies:
             groups.setdefault((_lineage(owner)[0], take), []).append(source)
         return list(groups.values())
 
-    def joints(self, sources: Mapping[Source, Track]) -> tuple[list[Joint], dict[Source, int]]:
-        """All that carries these sources' targets or hangs from them, and the joint of each source.
+    def nodes(self, sources: Mapping[Source, Track]) -> tuple[list[Node], dict[Source, int]]:
+        """All that carries these sources' targets or hangs from them, and the node of each source.
 
         The sources play together, and are given with their tracks.
         """
@@ -60,10 +60,10 @@ class Hierarchies:
         builder = _Builder(self._catalog, sources)
         for owner in self._relatives(slots):
             builder.add_object(owner, slots.get(owner) or self._active(owner))
-        return builder.joints, builder.source_joints
+        return builder.nodes, builder.source_nodes
 
     def unmeasured(self, sources: Iterable[Source]) -> list[Target]:
-        """What a constraint or a driver moves, among these sources' joints or by following them."""
+        """What a constraint or a driver moves, among these sources' nodes or by following them."""
         found: list[Target] = []
         for owner in self._descendants(source.target.owner for source in sources):
             drivers = owner.animation_data.drivers if owner.animation_data else ()
@@ -117,11 +117,11 @@ def _in_effect(constraint: bpy.types.Constraint) -> bool:
 
 class _Builder:
     def __init__(self, catalog: Catalog, sources: Mapping[Source, Track]) -> None:
-        self.joints: list[Joint] = []
-        self.source_joints: dict[Source, int] = {}
+        self.nodes: list[Node] = []
+        self.source_nodes: dict[Source, int] = {}
         self._catalog, self._tracks = catalog, sources
         self._sources = {(source.target, source.prefix): source for source in sources}
-        self._joint_of: dict[Target, int] = {}
+        self._node_of: dict[Target, int] = {}
         self._slot: Slot | None = None
         self._curves: dict[tuple[str, int], FCurve] = {}
 
@@ -135,41 +135,41 @@ class _Builder:
         }
         if owner.parent:
             carrier = target.parent() or Target.of(owner.parent)
-            parent, rest = self._joint_of[carrier], np.array(owner.matrix_parent_inverse)
+            parent, rest = self._node_of[carrier], np.array(owner.matrix_parent_inverse)
             if isinstance(carrier.struct, PoseBone):
                 rest = _bone_mount(carrier.struct.bone) @ rest
         # Blender applies both locations, the delta rotation, the rotation, and then both scales.
         location, scale = (partial(self._channels, target, name) for name in ("location", "scale"))
         parent = self._add(
-            Joint(parent, rest, rest[:3, :3], location(DELTA), _NO_ROTATION, _NO_SCALE, _NO_TIPS)
+            Node(parent, rest, rest[:3, :3], location(DELTA), _NO_ROTATION, _NO_SCALE, _NO_TIPS)
         )
         plain = np.eye(4), np.eye(3)
         parent = self._add(
-            Joint(parent, *plain, location(), self._rotation(target, DELTA), _NO_SCALE, _NO_TIPS)
+            Node(parent, *plain, location(), self._rotation(target, DELTA), _NO_SCALE, _NO_TIPS)
         )
         parent = self._add(
-            Joint(parent, *plain, _NO_LOCATION, self._rotation(target), scale(), _NO_TIPS)
+            Node(parent, *plain, _NO_LOCATION, self._rotation(target), scale(), _NO_TIPS)
         )
         corners = [] if owner.pose else [corner[:] for corner in owner.bound_box]
         tips = np.unique([(0.0, 0.0, 0.0), *corners], axis=0)
-        own = self._add(Joint(parent, *plain, _NO_LOCATION, _NO_ROTATION, scale(DELTA), tips))
-        self._joint_of[target] = own
+        own = self._add(Node(parent, *plain, _NO_LOCATION, _NO_ROTATION, scale(DELTA), tips))
+        self._node_of[target] = own
         for bone in sorted(
             owner.pose.bones if owner.pose else (), key=lambda b: len(b.parent_recursive)
         ):
-            self._joint_of[Target.of(bone)] = self._add(self._bone_joint(bone, own))
+            self._node_of[Target.of(bone)] = self._add(self._bone_node(bone, own))
 
-    def _add(self, joint: Joint) -> int:
-        self.joints.append(joint)
-        return len(self.joints) - 1
+    def _add(self, node: Node) -> int:
+        self.nodes.append(node)
+        return len(self.nodes) - 1
 
-    def _bone_joint(self, pose_bone: PoseBone, armature: int) -> Joint:
+    def _bone_node(self, pose_bone: PoseBone, armature: int) -> Node:
         target, bone = Target.of(pose_bone), pose_bone.bone
         parent, rest, inheritance = armature, np.array(bone.matrix_local), None
         if pose_bone.parent:
             parent_rest = np.array(pose_bone.parent.bone.matrix_local)
             parent, rest = (
-                self._joint_of[Target.of(pose_bone.parent)],
+                self._node_of[Target.of(pose_bone.parent)],
                 np.linalg.solve(parent_rest, rest),
             )
             scales = bone.inherit_scale not in ("NONE", "NONE_LEGACY")
@@ -179,12 +179,12 @@ class _Builder:
         axes = (rest[:3, :3] if bone.use_local_location else np.eye(3)) * (not bone.use_connect)
         location, scale = (self._channels(target, name) for name in ("location", "scale"))
         tail = np.array([[0, bone.length, 0]])
-        return Joint(parent, rest, axes, location, self._rotation(target), scale, tail, inheritance)
+        return Node(parent, rest, axes, location, self._rotation(target), scale, tail, inheritance)
 
     def _rotation(self, target: Target, prefix: str = "") -> Track:
-        """The rotation of the joint that is added next."""
+        """The rotation of the node that is added next."""
         if source := self._sources.get((target, prefix)):
-            self.source_joints[source] = len(self.joints)
+            self.source_nodes[source] = len(self.nodes)
             return self._tracks[source]
         if self._slot and target.bone in self._slot.rotations:
             with suppress(CurveError):

@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 import bpy
 import numpy as np
 
-from ..curves.choices import AUTO, FIT, GIMBAL, KEY_PLACEMENTS, QUATERNION
+from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, QUATERNION
 from ..curves.operations.gimbal import best_order
 from ..curves.operations.rebake import SEAMLESS, Style
 from ..scene.sources import Source
-from ..scene.targets import Rotatable, Target
+from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope, all_frames
-from .planning.clearance import Surveys, group_clearances, survey_sources
+from .planning.clearance import group_clearances, survey_sources
 from .planning.conversion.families import Family, families
 from .planning.conversion.feedback import Feedback
 from .planning.conversion.lengths import with_lengths_kept
 from .planning.conversion.step import Options, with_modes
 from .planning.conversion.verification import Check
-from .planning.diagnosis.findings import Finding, findings_of, with_findings
+from .planning.diagnosis.findings import Diagnosis, Finding, diagnosed, findings_of, with_findings
 from .planning.diagnosis.to_mend import chosen_findings
 from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
@@ -73,14 +73,13 @@ def fix_gimbal(
     verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
 
     # All actions are read, since a new mode must suit those that are not to be mended too.
-    plan = Plan(reading := Reading(targets), actions=allowed)
-    surveys = survey_sources(plan, reading.playing(*reading.targets), options.threshold)
-    found = findings_of(plan, reading.targets, surveys, options.threshold)
-    plan, chosen = chosen_findings(plan, found, named, options.frames)
+    plan = Plan(Reading(targets), actions=allowed)
+    before = diagnosed(plan, options.threshold)
+    plan, chosen = chosen_findings(plan, before.findings, named, options.frames)
 
     def planned(feedback: Feedback) -> Plan:
         fixed = with_fixes(plan, chosen, options, feedback)
-        return _with_what_remains(fixed, found, surveys, options.threshold)
+        return _with_what_remains(fixed, before, options.threshold)
 
     return carry_out(planned(Feedback()), dry_run, Check(planned, _TOLERANCE) if verify else None)
 
@@ -88,32 +87,42 @@ def fix_gimbal(
 def with_fixes(
     plan: Plan, chosen: Sequence[Finding], options: FixOptions, feedback: Feedback
 ) -> Plan:
-    """The chain of steps. `feedback` is what playback showed of an earlier plan."""
-    mended = _with_repairs(
-        plan, chosen, options.frames, Style(options.placement, _TOLERANCE, SEAMLESS)
-    )
-    at_lock = [
-        each.source.target
-        for each in chosen
-        if each.trouble.needs_mode and (each.trouble.kind == GIMBAL or mended.change(each.source))
-    ]
-    if options.keep_mode or not at_lock:
-        return mended
-    mended, groups = _without_locked(
-        mended, with_mirrors(plan.reading, families(plan.reading, at_lock))
-    )
+    """Converts the targets that are at lock, and repairs the others in the mode that they have.
+
+    `feedback` is what the playback check found in an earlier plan.
+    """
+    at_lock = [] if options.keep_mode else [f.source.target for f in chosen if f.trouble.needs_mode]
+    if at_lock:
+        groups = with_mirrors(plan.reading, families(plan.reading, at_lock))
+        plan = _with_new_modes(*_without_locked(plan, groups), chosen, options, feedback)
+    rest = [each for each in chosen if each.source.target not in plan.modes]
+    return _with_repairs(plan, rest, options.frames, Style(options.placement, _TOLERANCE, SEAMLESS))
+
+
+def _with_new_modes(
+    plan: Plan,
+    groups: Sequence[Family],
+    chosen: Sequence[Finding],
+    options: FixOptions,
+    feedback: Feedback,
+) -> Plan:
+    """Repairs these families as a draft, and converts that. Only the conversions are kept."""
     members = {member for family in groups for member in family}
-    placement = FIT if options.placement == AUTO else options.placement
     own = [each for each in chosen if each.source.target in members]
+    placement = FIT if options.placement == AUTO else options.placement
     draft = _with_repairs(plan, own, options.frames, Style(placement, _DRAFT_TOLERANCE, SEAMLESS))
-    draft = mended.with_changes(draft.changes.values())
+    # A new mode would only hide a wobble whose path could not be mended.
+    ready = {
+        each.source.target
+        for each in own
+        if each.trouble.needs_mode and (draft.change(each.source) or not each.trouble.needs_path)
+    }
+    groups = [family for family in groups if ready.intersection(family)]
     modes = _modes_clear_of_lock(draft, groups, options.threshold)
-    draft = with_modes(
-        draft, modes, Options(options.placement, _TOLERANCE - _DRAFT_TOLERANCE), feedback
-    )
-    # Where the mode cannot change after all, the first repairs have the fewer keys.
+    fitting = Options(options.placement, _TOLERANCE - _DRAFT_TOLERANCE)
+    draft = with_modes(draft, modes, fitting, feedback)
     conversions = [change for change in draft.changes.values() if change.converted]
-    return replace(draft, changes=mended.changes).with_changes(with_moves_measured(conversions))
+    return replace(draft, changes=plan.changes).with_changes(with_moves_measured(conversions))
 
 
 def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: FrameScope, style: Style) -> Plan:
@@ -152,12 +161,17 @@ def _modes_clear_of_lock(
     return modes
 
 
-def _with_what_remains(
-    plan: Plan, found: dict[Target, list[Finding]], surveys: Surveys, threshold: float
-) -> Plan:
+def _with_what_remains(plan: Plan, before: Diagnosis, threshold: float) -> Plan:
     """Lists the findings of the finished plan. Only targets that it changes are judged again."""
     reading = plan.reading
-    changed = [t for t in found if t in plan.modes or any(map(plan.change, reading.sources(t)))]
-    surveys = surveys | survey_sources(plan, reading.playing(*changed), threshold)
-    found = found | findings_of(plan, changed, surveys, threshold)
+    changed = [
+        target
+        for target in before.findings
+        if target in plan.modes or any(map(plan.change, reading.sources(target)))
+    ]
+    # A new mode was chosen because it stays clear of lock, so it needs no survey.
+    surveys = {s: each for s, each in before.surveys.items() if s.target not in plan.modes}
+    repaired = [s for s in reading.playing(*changed) if s in surveys and plan.change(s)]
+    surveys |= survey_sources(plan, repaired, threshold)
+    found = before.findings | findings_of(plan, changed, surveys, threshold)
     return with_findings(plan, [each for own in found.values() for each in own], surveys)

@@ -39,7 +39,7 @@ def preview_fix(
     keep_mode: bool = False,
     keys: str = "FIT",
 ) -> Preview | None:
-    """The motion around a finding, now and once it is mended. None if it is gone, or has none."""
+    """The motion over a finding's reach, now and once mended. None if it is gone, or has none."""
     options = FixOptions(math.radians(threshold_deg), keep_mode=keep_mode, placement=keys)
     plan, found = find_again(struct, finding, options.threshold)
     if not found or not found.source.track:
@@ -57,9 +57,9 @@ def preview_fix(
         return Preview(frames, before, after, frames[[0, -1]], source.prefix, True, mends)
     motion = KeyedMotion([plan.track(source), fixed.track(source)])
     poses = key_outline(plan.track(source)).poses
-    start = poses[poses <= found.trouble.start].max(initial=-np.inf)
-    end = poses[poses >= found.trouble.end].min(initial=np.inf)
-    start, end = np.where(np.isfinite([start, end]), [start, end], found.trouble[:2])
+    first, last = found.reach
+    start = max(poses[poses <= first], default=first)
+    end = min(poses[poses >= last], default=last)
     poses = poses[(poses >= start) & (poses <= end)]
     frames = np.union1d(_frames(start, end), poses)
     before, after = (motion.rotations(np.full(len(frames), n), frames).T for n in (0, 1))

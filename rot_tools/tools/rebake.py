@@ -9,7 +9,7 @@ import numpy as np
 from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, PATHS, TIMINGS
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.keys import SELECTED
-from ..curves.limits import ALL_FRAMES, CurveError
+from ..curves.limits import CurveError
 from ..curves.operations.own_keys import on_own_keys
 from ..curves.operations.rebake import SEAMLESS, RebakeRequest, Style, rebaked
 from ..curves.track import Channel
@@ -18,6 +18,7 @@ from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope, all_frames
 from .planning.conversion.lengths import with_lengths_kept
+from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
 from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.reading import Reading
@@ -41,7 +42,7 @@ def rebake(
     """Move from pose to pose by the shortest path ("SLERP"), a spline ("SMOOTH") or the "LONG" way.
 
     `timing` is "KEEP" (eases and holds stay) or "EVEN" (constant speed). Generated keys are not
-    poses. With `frames`, only intervals that lie wholly within them change.
+    poses. With `frames`, only intervals that lie wholly within them change. A kept finding stays.
     """
     style = Style(
         path=arguments.choice("path", path, PATHS),
@@ -53,7 +54,9 @@ def rebake(
     span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
-    plan = with_new_paths(plan, dict.fromkeys(repairable(plan), (ALL_FRAMES,)), style, span)
+    kept = kept_moves(repairable(plan), span)
+    plan = plan.with_problems(w for s, moves in kept.items() for w in passed_over(s, moves))
+    plan = with_new_paths(plan, {s: frames_around(moves) for s, moves in kept.items()}, style, span)
     return carry_out(with_lengths_kept(with_lost_turns_named(plan)), dry_run)
 
 
@@ -77,8 +80,16 @@ def with_new_paths(
     if style.placement != AUTO:
         return with_repairs(plan, results, style.placement, style.tolerance)
     mends_part = style.path == SEAMLESS
-    windows = {s: each.windows if mends_part else [within(s)] for s, each in outcomes.items()}
+    windows = {
+        source: each.windows if mends_part else _shared_frames(ranges[source], within(source))
+        for source, each in outcomes.items()
+    }
     return with_repairs(plan, _on_own_keys(plan, results, windows))
+
+
+def _shared_frames(ranges: Sequence[Frames], within: Frames) -> list[Frames]:
+    cut = [(max(start, within[0]), min(end, within[1])) for start, end in ranges]
+    return [(start, end) for start, end in cut if start <= end]
 
 
 def _on_own_keys(

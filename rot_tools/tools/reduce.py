@@ -105,8 +105,8 @@ def _within_drift(
     ]
     drifts, groups = [], hierarchies.playing_together(players)
     for group in groups:
-        joints, places = hierarchies.joints({s: tracks[numbers[s.identity]] for s in group})
-        drifts.append(Drift(joints, {joint: numbers[s.identity] for s, joint in places.items()}))
+        nodes, places = hierarchies.nodes({s: tracks[numbers[s.identity]] for s in group})
+        drifts.append(Drift(nodes, {node: numbers[s.identity] for s, node in places.items()}))
     results, moved = reduced_within_drift(
         [*requests.values()], drifts, tolerance, limit, unbroken=unbroken
     )

@@ -17,6 +17,7 @@ from ..curves.choices import (
     MODE_MISMATCH,
     QUATERNION_FLIP,
     SEVERITIES,
+    SNAP,
     SPIKE,
     WOBBLE,
 )
@@ -28,6 +29,7 @@ KIND_LABELS = {
     QUATERNION_FLIP: "Sign flip",
     BLEND_FLIP: "Blend flip",
     SPIKE: "Spike",
+    SNAP: "Snap",
     MODE_MISMATCH: "Wrong mode",
 }
 
@@ -67,6 +69,7 @@ class FindingEntry(_AboutTarget):
     worst_frame: float
     degrees: float | None
     stray_deg: float
+    reach: list[float]  # the first and last frame that mending it would move
     at_lock: NotRequired[bool]  # of a WOBBLE: whether gimbal lock causes it
     scene_frames: NotRequired[list[float]]  # the first and last of a BLEND_FLIP
 
@@ -179,8 +182,13 @@ def count_findings(findings: Iterable[FindingEntry]) -> str:
 
 
 def can_fix(finding: FindingEntry) -> bool:
-    """Whether Fix mends this kind. Spikes are for Smooth, and idle curves for Convert."""
-    return finding["kind"] not in (SPIKE, MODE_MISMATCH)
+    """Whether Fix mends this kind. Idle curves are for Convert."""
+    return not can_smooth(finding) and finding["kind"] != MODE_MISMATCH
+
+
+def can_smooth(finding: FindingEntry) -> bool:
+    """Whether this kind is for Smooth, since keys have to move."""
+    return finding["kind"] in (SPIKE, SNAP)
 
 
 def finding_sentence(finding: FindingEntry) -> str:
@@ -198,6 +206,7 @@ def finding_sentence(finding: FindingEntry) -> str:
         WOBBLE: f"Swings {angle} off its path {between}{cause}",
         BLEND_FLIP: f"Spins {angle} the long way round in the NLA blend {between} of the scene",
         SPIKE: f"Jumps {angle} out of its motion and back at {worst}",
+        SNAP: f"Jerks by {angle} {between}, and does not come back",
         MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",
     }.get(finding["kind"], f"{flip} {between}")
 

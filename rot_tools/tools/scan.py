@@ -8,11 +8,10 @@ import bpy
 
 from ..curves.operations.gimbal import best_order
 from ..rotation import EULER_ORDERS
-from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from . import arguments
 from .planning.clearance import Surveys, least_clearances, survey_sources
-from .planning.diagnosis.findings import Finding, findings_of, with_findings, within
+from .planning.diagnosis.findings import Finding, diagnosed, findings_of, with_findings, within
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
 from .planning.reporting import report_of
@@ -46,10 +45,8 @@ def scan_with_kept(
     span = arguments.frame_scope(frames)
 
     plan = Plan(reading := Reading(targets, actions))
-    surveys = survey_sources(plan, reading.playing(*reading.targets), threshold, span)
-    found = [
-        f for own in findings_of(plan, reading.targets, surveys, threshold).values() for f in own
-    ]
+    by_target, surveys = diagnosed(plan, threshold, span)
+    found = [finding for own in by_target.values() for finding in own]
     orders = tuple(_orders(reading, target, surveys) for target in reading.targets)
     report = report_of(replace(with_findings(plan, found, surveys, span), orders=orders))
     return report, [each.entry() for each in within(found, span) if each.kept]
@@ -63,12 +60,6 @@ def find_again(
     sources = [s for s in reading.playing(*reading.targets) if s.slot.name == entry["action"]]
     found = findings_of(plan, reading.targets, survey_sources(plan, sources, threshold), threshold)
     return plan, next((f for own in found.values() for f in own if f.is_named_by(entry)), None)
-
-
-def source_of(struct: Rotatable, entry: FindingEntry, threshold_deg: float = 15) -> Source | None:
-    """The source that a finding is about, if the finding is still there."""
-    _, found = find_again(struct, entry, math.radians(threshold_deg))
-    return found.source if found else None
 
 
 def _orders(reading: Reading, target: Target, surveys: Surveys) -> OrdersEntry:

@@ -7,12 +7,13 @@ import bpy
 from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
-from ..curves.operations.flips import Steps, key_steps, suspect_steps, unflipped
+from ..curves.operations.flips import KeyPairs, key_pairs, suspect_pairs, unflipped
 from ..curves.ragged import true_runs
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope
+from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
 from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
@@ -38,35 +39,38 @@ def unflip(
 ) -> Report:
     """Take out needless full turns, changes of Euler solution and sign flips. No pose moves.
 
-    With `keep_spins`, a full turn or more between keys that are over a frame apart stays.
+    With `keep_spins`, a full turn or more between keys that are over a frame apart stays. So
+    does a finding that is kept.
     """
     keep_spins = arguments.flag("keep_spins", keep_spins)
     span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
-    sources = repairable(plan)
-    steps = {
-        s: key_steps(plan.keys(s), keep_spins=keep_spins, frames=span(s), sure=False)
-        for s in sources
-    }
-    plan = plan.with_problems(w for s, own in steps.items() for w in _what_stays(s, own, span(s)))
-    return carry_out(with_lost_turns_named(_with_steps_mended(plan, steps, span)), dry_run)
+    pairs = {}
+    for source, kept in kept_moves(repairable(plan), span).items():
+        track, frames = plan.keys(source), span(source)
+        every = key_pairs(track, keep_spins=keep_spins, frames=frames, sure=False)
+        pairs[source] = every.only(frames_around(kept)) if kept else every
+        spared = [move for move in kept if every.only([move]).flipped.any()]
+        said = (*passed_over(source, spared), *_what_stays(source, every, frames))
+        plan = plan.with_problems(said) if said else plan
+    return carry_out(with_lost_turns_named(_with_pairs_mended(plan, pairs, span)), dry_run)
 
 
 def with_flips_undone(
     plan: Plan, ranges: Mapping[Source, Sequence[Frames]], within: FrameScope
 ) -> Plan:
     """The step that undoes just the flips which Scan lists in these ranges, and `within`."""
-    steps = {
-        source: suspect_steps(plan.keys(source), within(source)).only(own)
+    pairs = {
+        source: suspect_pairs(plan.keys(source), within(source)).only(own)
         for source, own in ranges.items()
     }
-    return _with_steps_mended(plan, steps, within)
+    return _with_pairs_mended(plan, pairs, within)
 
 
-def _with_steps_mended(plan: Plan, steps: Mapping[Source, Steps], within: FrameScope) -> Plan:
+def _with_pairs_mended(plan: Plan, pairs: Mapping[Source, KeyPairs], within: FrameScope) -> Plan:
     results: dict[Source, FittedTrack | CurveError] = {}
-    for source, own in steps.items():
+    for source, own in pairs.items():
         if own.flipped.any():
             try:
                 results[source] = FittedTrack(*unflipped(own, resmooth=within(source)))
@@ -75,12 +79,12 @@ def _with_steps_mended(plan: Plan, steps: Mapping[Source, Steps], within: FrameS
     return with_repairs(plan, results)
 
 
-def _what_stays(source: Source, steps: Steps, within: Frames) -> Iterator[Problem]:
-    first, stop = true_runs(steps.spins.any(axis=0))
-    yield from spin_warnings(source, zip(steps.outline.frames[first], steps.outline.frames[stop]))
-    for start, end, _ in steps.stuck:
+def _what_stays(source: Source, pairs: KeyPairs, within: Frames) -> Iterator[Problem]:
+    first, stop = true_runs(pairs.spins.any(axis=0))
+    yield from spin_warnings(source, zip(pairs.outline.frames[first], pairs.outline.frames[stop]))
+    for start, end, _ in pairs.stuck:
         yield warning(Code.STUCK_FLIP, source, stuck_flip_text(start, end))
-    for flip in flips(steps.track) if not steps.outline.keep.all() else ():
+    for flip in flips(pairs.track) if not pairs.outline.keep.all() else ():
         if flip.needs_path and not flip.needs_unflip and flip.lies_within(*within):
             text = (
                 f"Generated keys take it the long way round over {frame_range(*flip[:2])}; "

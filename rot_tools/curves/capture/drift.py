@@ -1,7 +1,7 @@
 """Reduce the rotations of skeletons so that no tip moves further than a given distance.
 
-Errors along a chain seldom add up in full. So each joint starts with more than its safe share of
-the distance. The drift is then measured, and the joints are tightened only where it is too large.
+Errors along a chain seldom add up in full. So each node starts with more than its safe share of
+the distance. The drift is then measured, and the nodes are tightened only where it is too large.
 """
 
 from collections.abc import Mapping, Sequence
@@ -19,56 +19,56 @@ from ..playback.outline import key_outline
 from ..ragged import spread
 from ..track import Track
 from .reduce import Reduction
-from .skeleton import Joint, Skeleton, turns
+from .skeleton import Node, Skeleton, turns
 
 _BOLDNESS = 1.4  # times the share that would do if the errors of a chain were independent
 _AIM = 0.98  # of the distance: the rest is for peaks between the measured frames
 _MARGIN = 0.85  # errors that must shrink do so by this much more, so that few rounds are needed
-_GENTLE_ROUNDS, _MOST_ROUNDS = 6, 12  # after the gentle ones, joints get their safe share at once
+_GENTLE_ROUNDS, _MOST_ROUNDS = 6, 12  # after the gentle ones, nodes get their safe share at once
 _CLOSE_LOOK = 0.65  # of the distance: beside a drift this large, more frames are measured
 _FINER = np.array([0.25, 0.5, 0.75])[:, None]
 _REACH_FRAMES = 200
-_POSES_AT_ONCE = 200_000  # joints times frames
+_POSES_AT_ONCE = 200_000  # nodes times frames
 
 
 class Drift:
-    """How far the tips of one skeleton move when some of its joints get new rotations."""
+    """How far the tips of one skeleton move when some of its nodes get new rotations."""
 
-    def __init__(self, joints: Sequence[Joint], requests: Mapping[int, int]) -> None:
-        """`requests` has, for each joint that is being reduced, the number of its request."""
-        self._old, self._joints = Skeleton(joints), list(requests)
+    def __init__(self, nodes: Sequence[Node], requests: Mapping[int, int]) -> None:
+        """`requests` has, for each node that is being reduced, the number of its request."""
+        self._old, self._nodes = Skeleton(nodes), list(requests)
         self.numbers = list(requests.values())
-        self._tracks = [joints[index].rotation for index in requests]
-        self._carries = self._old.carries[self._joints]
-        self._frames = _measured_frames(joints, self._tracks)
-        # (reduced joints, frames): the drift of the worst tip that each one carries
+        self._tracks = [nodes[index].rotation for index in requests]
+        self._carries = self._old.carries[self._nodes]
+        self._frames = _measured_frames(nodes, self._tracks)
+        # (reduced nodes, frames): the drift of the worst tip that each one carries
         self._drifts = np.zeros((len(requests), len(self._frames)), dtype=np.float32)
 
     def leverage(self) -> tuple[Array, Array]:
-        """For each reduced joint: how far a radian can move a tip, and the most on its chains."""
+        """For each reduced node: how far a radian can move a tip, and the most on its chains."""
         frames = self._frames[:: len(self._frames) // _REACH_FRAMES + 1]
         heads, tips, outer = self._old.positions(frames)
         on_chain = self._carries[[turns(track) for track in self._tracks]].sum(axis=0)
         reach = [
-            _reach(tips[own] - heads[joint], outer[joint])
-            for joint, own in zip(self._joints, self._carries)
+            _reach(tips[own] - heads[node], outer[node])
+            for node, own in zip(self._nodes, self._carries)
         ]
         return np.array(reach), (self._carries * on_chain).max(axis=1, initial=1)
 
     def measure(self, tracks: Sequence[Track], limit: float) -> tuple[Array, Array]:
-        """Frames (n,), and there the drift of the worst tip of each reduced joint, (joints, n).
+        """Frames (n,), and there the drift of the worst tip of each reduced node, (nodes, n).
 
         Only where `tracks` differ from those of the last call is anything measured again.
         """
         stale = np.zeros(len(self._frames), dtype=bool)
-        joints = list(self._old.joints)
-        for index, old, new in zip(self._joints, self._tracks, tracks):
-            joints[index] = replace(joints[index], rotation=new)
+        nodes = list(self._old.nodes)
+        for index, old, new in zip(self._nodes, self._tracks, tracks):
+            nodes[index] = replace(nodes[index], rotation=new)
             if new is not old:
                 stale |= _differ_at(old, new, self._frames)
         self._tracks = list(tracks)
         if stale.any():
-            new_skeleton = Skeleton(joints)
+            new_skeleton = Skeleton(nodes)
             drifts = self._drifts_at(new_skeleton, self._frames[stale])
             self._drifts[:, stale] = drifts
             near = np.zeros(len(stale), dtype=bool)
@@ -81,8 +81,8 @@ class Drift:
         return self._frames, self._drifts
 
     def _drifts_at(self, new: Skeleton, frames: Array) -> Array:
-        drifts = np.zeros((len(self._joints), len(frames)))
-        at_once = max(_POSES_AT_ONCE // len(new.joints), 100)
+        drifts = np.zeros((len(self._nodes), len(frames)))
+        at_once = max(_POSES_AT_ONCE // len(new.nodes), 100)
         for start in range(0, len(frames), at_once):
             progress.report(start / len(frames))
             part = slice(start, start + at_once)
@@ -145,14 +145,14 @@ def _reach(arms: Array, axes: Array) -> float:
     return float((length(unscaled) * np.linalg.norm(axes, 2, axis=(-2, -1))).max(initial=0))
 
 
-def _measured_frames(joints: Sequence[Joint], reduced: Sequence[Track]) -> Array:
+def _measured_frames(nodes: Sequence[Node], reduced: Sequence[Track]) -> Array:
     """Every key of the reduced tracks and frames between: at least one, and two a frame.
 
     Where there are cycles, they go on for as long as any rotation of the skeleton has keys.
     """
     keyed = [key_outline(track).frames for track in reduced]
     if any(channel.cycle for track in reduced for channel in track.channels):
-        keyed += [key_outline(joint.rotation).frames for joint in joints]
+        keyed += [key_outline(node.rotation).frames for node in nodes]
     frames = np.unique(np.concatenate(keyed))
     gaps = np.diff(frames)
     counts = np.clip(np.round(2 * gaps), 2, 64).astype(int)

@@ -13,7 +13,7 @@ from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
 from ..keys import BEZIER, GENERATED, KEY_TYPE, KEYFRAME, LINEAR, count_frames
 from ..limits import ALL_FRAMES, CurveError
-from ..operations.flips import key_steps, may_flip
+from ..operations.flips import key_pairs, may_flip
 from ..playback.motion import KeyedMotion, values_at
 from ..playback.outline import key_outline
 from ..ragged import chunks, true_runs
@@ -60,9 +60,9 @@ def _flipped_intervals(track: Track, frames: Array, flips: Sequence[Frames]) -> 
     """These stay as they are: new keys inside a flip would hide it, and stop its repair."""
     flipped, ranges = np.zeros(len(frames) - 1, dtype=bool), list(flips)
     if may_flip(track):
-        steps = key_steps(track, keep_spins=True, frames=ALL_FRAMES)
-        flipped = steps.flipped & ~steps.held
-        ranges += [(start, end) for start, end, _ in steps.stuck]
+        pairs = key_pairs(track, keep_spins=True, frames=ALL_FRAMES)
+        flipped = pairs.flipped & ~pairs.held
+        ranges += [(start, end) for start, end, _ in pairs.stuck]
     # A flip that several keys follow has no single interval that shows it.
     for intervals in (slice(*np.searchsorted(frames, edges)) for edges in ranges):
         flipped[intervals] |= not flipped[intervals].any()

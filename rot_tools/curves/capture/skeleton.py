@@ -16,16 +16,16 @@ from ..track import Channel, Track
 class Inheritance(NamedTuple):
     """For a bone that does not take both rotation and scale from its parent."""
 
-    armature: int  # the joint of the armature's object
+    armature: int  # the node of the armature's object
     parent_rest: Array | None  # (3, 3) in the armature, which stands in for the parent's rotation
     scale: bool
 
 
 @dataclass(frozen=True, slots=True)
-class Joint:
+class Node:
     """One transform of a hierarchy: its rest, then a location, a rotation and a scale."""
 
-    parent: int  # an earlier joint, or -1
+    parent: int  # an earlier node, or -1
     rest: Array  # (4, 4) in the parent's space
     location_axes: Array  # (3, 3) in the parent's space
     location: Sequence[Channel]
@@ -36,31 +36,31 @@ class Joint:
 
 
 class Skeleton:
-    """Joints that play together, each after its parent."""
+    """Nodes that play together, each after its parent."""
 
-    def __init__(self, joints: Sequence[Joint]) -> None:
-        self.joints = joints
-        self._motion = KeyedMotion([joint.rotation for joint in joints])
-        self._turns = [turns(joint.rotation) for joint in joints]
-        self._table = CurveTable([c for joint in joints for c in (*joint.location, *joint.scale)])
+    def __init__(self, nodes: Sequence[Node]) -> None:
+        self.nodes = nodes
+        self._motion = KeyedMotion([node.rotation for node in nodes])
+        self._turns = [turns(node.rotation) for node in nodes]
+        self._table = CurveTable([c for node in nodes for c in (*node.location, *node.scale)])
         moves = [channel.moves() for channel in self._table.channels]
         self._shifts = np.reshape(moves, (-1, 6)).any(axis=1)
-        carries = np.eye(len(joints), dtype=bool)
-        for index, joint in enumerate(joints):
-            if joint.parent >= 0:
-                carries[:, index] |= carries[:, joint.parent]
-        # (joints, tips): which tips each joint moves
-        self.carries = np.repeat(carries, [len(joint.tips) for joint in joints], axis=1)
+        carries = np.eye(len(nodes), dtype=bool)
+        for index, node in enumerate(nodes):
+            if node.parent >= 0:
+                carries[:, index] |= carries[:, node.parent]
+        # (nodes, tips): which tips each node moves
+        self.carries = np.repeat(carries, [len(node.tips) for node in nodes], axis=1)
 
     def positions(self, frames: Array) -> tuple[Array, Array, list[Array]]:
-        """In the world at n frames: the joints' heads (joints, n, 3), and the tips (tips, n, 3).
+        """In the world at n frames: the nodes' heads (nodes, n, 3), and the tips (tips, n, 3).
 
-        Third come the axes within which each joint turns, (3, 3) or (n, 3, 3).
+        Third come the axes within which each node turns, (3, 3) or (n, 3, 3).
         """
-        heads, tips = np.empty((len(self.joints), len(frames), 3)), []
+        heads, tips = np.empty((len(self.nodes), len(frames), 3)), []
         axes: list[Array] = []
         outer: list[Array] = []
-        for index, joint in enumerate(self.joints):
+        for index, node in enumerate(self.nodes):
             when = frames if self._shifts[index] else frames[:1]
             channels = np.repeat(6 * index + np.arange(6), len(when))
             values = self._table.values(channels, np.tile(when, 6)).reshape(2, 3, -1)
@@ -68,17 +68,17 @@ class Skeleton:
             when = frames if self._turns[index] else frames[:1]
             rotation = self._motion.rotations(np.full(len(when), index), when)
 
-            parent = axes[joint.parent] if joint.parent >= 0 else np.eye(3)
-            offset = joint.rest[:3, 3] + location @ joint.location_axes.T
+            parent = axes[node.parent] if node.parent >= 0 else np.eye(3)
+            offset = node.rest[:3, 3] + location @ node.location_axes.T
             heads[index] = np.einsum("...ij,...j->...i", parent, offset)
-            if joint.parent >= 0:
-                heads[index] += heads[joint.parent]
-            if joint.inheritance:
-                parent = _inherited(parent, axes[joint.inheritance.armature], joint.inheritance)
+            if node.parent >= 0:
+                heads[index] += heads[node.parent]
+            if node.inheritance:
+                parent = _inherited(parent, axes[node.inheritance.armature], node.inheritance)
             own = matrix_from_quaternion(rotation.T) * scale[:, None]
-            outer.append(parent @ joint.rest[:3, :3])
+            outer.append(parent @ node.rest[:3, :3])
             axes.append(outer[-1] @ own)
-            tips += [heads[index] + axes[-1] @ tip for tip in joint.tips]
+            tips += [heads[index] + axes[-1] @ tip for tip in node.tips]
         return heads, np.reshape(tips, (-1, len(frames), 3)), outer
 
 

@@ -9,7 +9,7 @@ from ..capture.spikes import spikes
 from ..choices import ADVICE, DOUBT, FAULT, GIMBAL, SPIKE
 from ..keys import GENERATED, KEY_TYPE
 from ..limits import ALL_FRAMES, CurveError
-from ..operations.flips import key_steps, may_flip, moves_far, suspect_steps, unflipped
+from ..operations.flips import key_pairs, may_flip, moves_far, suspect_pairs, unflipped
 from ..operations.gimbal import LockRange
 from ..operations.paths.arcs import pose_arcs
 from ..playback.outline import key_outline
@@ -41,7 +41,7 @@ def troubles(
         told = _told_once(own, wobbling, _spikes(part))
         found[index] += [trouble for trouble in told if trouble.lies_within(*frames)]
     return [
-        sorted([*own, *_lock_advice(track, passes, own)])
+        sorted([*own, *_lock_advice(track, passes, own)], key=lambda trouble: trouble[:3])
         for track, passes, own in zip(tracks, locks, found)
     ]
 
@@ -53,22 +53,22 @@ def flips(track: Track) -> list[Trouble]:
     )
     if not may_flip(track) and not (is_fitted and moves_far(track)):
         return []
-    steps = suspect_steps(track.bare())
-    arcs = pose_arcs(0, steps, keep_spins=True) if is_fitted else None
-    return flips_on_keys(steps) + (flips_on_fitted_keys(track.mode, arcs, steps) if arcs else [])
+    pairs = suspect_pairs(track.bare())
+    arcs = pose_arcs(0, pairs, keep_spins=True) if is_fitted else None
+    return flips_on_keys(pairs) + (flips_on_fitted_keys(track.mode, arcs, pairs) if arcs else [])
 
 
 def spins(track: Track) -> list[tuple[float, float]]:
     """The intervals in which the track makes a full turn or more."""
-    arcs = pose_arcs(0, key_steps(track, keep_spins=True, frames=ALL_FRAMES), keep_spins=True)
+    arcs = pose_arcs(0, key_pairs(track, keep_spins=True, frames=ALL_FRAMES), keep_spins=True)
     return [*zip(arcs.start[arcs.spin].tolist(), arcs.end[arcs.spin].tolist())] if arcs else []
 
 
 def _without_faults(track: Track, found: Sequence[Trouble]) -> Track:
     if ranges := [(t.start, t.end) for t in found if t.severity == FAULT and t.needs_unflip]:
-        steps = suspect_steps(track)
+        pairs = suspect_pairs(track)
         with suppress(CurveError):
-            return unflipped(steps.only(ranges), ALL_FRAMES)[0]
+            return unflipped(pairs.only(ranges), ALL_FRAMES)[0]
     return track
 
 

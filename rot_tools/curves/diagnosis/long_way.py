@@ -1,6 +1,6 @@
 """Tells a flip from a turn that is meant, where the motion goes the long way between two keys.
 
-The evidence is in the steps on either side: a flip interrupts them, and a spin carries them on.
+The evidence is in the pairs on either side: a flip interrupts them, and a spin carries them on.
 """
 
 from __future__ import annotations
@@ -25,7 +25,7 @@ from ..modes import (
     rotations_from_values,
     straight_paths,
 )
-from ..operations.flips import Steps, reverses_axis
+from ..operations.flips import KeyPairs, reverses_axis
 from ..operations.paths.arcs import Arcs
 from ..ragged import true_runs
 from .trouble import Trouble
@@ -43,88 +43,88 @@ _ROUNDING = 1e-4
 
 @dataclass(frozen=True, slots=True)
 class _Turns:
-    """Each step's turn as it plays and the short way, as vectors (k, n), and its duration."""
+    """Each pair's turn as it plays and the short way, as vectors (k, n), and its duration."""
 
     played: Array
     short: Array
     duration: Array
-    credible: Array  # the steps whose turn as it plays is evidence of what was meant
+    credible: Array  # the pairs whose turn as it plays is evidence of what was meant
 
     def channel(self, index: int) -> _Turns:
         return replace(self, played=self.played[[index]], short=self.short[[index]])
 
-    def beside(self, step: int, reach: int = 1) -> Array:
-        around = np.arange(max(step - reach, 0), min(step + reach + 1, len(self.duration)))
-        return around[around != step]
+    def beside(self, pair: int, reach: int = 1) -> Array:
+        around = np.arange(max(pair - reach, 0), min(pair + reach + 1, len(self.duration)))
+        return around[around != pair]
 
-    def sweep(self, step: int) -> float:
-        return float(lengths(self.played[:, step]))
+    def sweep(self, pair: int) -> float:
+        return float(lengths(self.played[:, pair]))
 
-    def is_carried_on(self, step: int) -> bool:
+    def is_carried_on(self, pair: int) -> bool:
         """Whether a neighbour turns far in the same direction, at a like speed."""
-        beside, sweep = self.beside(step), self.sweep(step)
-        along = self.played[:, step] @ self.played[:, beside] / max(sweep, 1e-9)
-        quick = along / self.duration[beside] >= sweep / self.duration[step] / 3
+        beside, sweep = self.beside(pair), self.sweep(pair)
+        along = self.played[:, pair] @ self.played[:, beside] / max(sweep, 1e-9)
+        quick = along / self.duration[beside] >= sweep / self.duration[pair] / 3
         return bool(np.any(quick & (along >= TURN / 4) & self.credible[beside]))
 
-    def outruns(self, step: int, factor: float) -> bool:
+    def outruns(self, pair: int, factor: float) -> bool:
         """Whether it has a neighbour, and plays this many times as fast as each."""
-        beside = self.beside(step)
+        beside = self.beside(pair)
         speeds = lengths(self.short[:, beside]) / self.duration[beside]
-        return len(beside) > 0 and self.sweep(step) / self.duration[step] >= factor * speeds.max()
+        return len(beside) > 0 and self.sweep(pair) / self.duration[pair] >= factor * speeds.max()
 
-    def is_a_blink(self, step: int, longest: float = _BLINK) -> bool:
-        """Whether it makes most of a turn in a moment, between steps that are far slower."""
-        brief = self.duration[step] <= longest
-        return brief and self.sweep(step) >= _MISTAKEN_SWEEP and self.outruns(step, 2.5)
+    def is_a_blink(self, pair: int, longest: float = _BLINK) -> bool:
+        """Whether it makes most of a turn in a moment, between pairs that are far slower."""
+        brief = self.duration[pair] <= longest
+        return brief and self.sweep(pair) >= _MISTAKEN_SWEEP and self.outruns(pair, 2.5)
 
-    def is_steady(self, step: int, within: float, reach: int = 1) -> bool:
-        """Whether the short way has the velocity of the steps around it, within this share.
+    def is_steady(self, pair: int, within: float, reach: int = 1) -> bool:
+        """Whether the short way has the velocity of the pairs around it, within this share.
 
-        Dense keys need `reach` such steps for that, and sparse keys one more.
+        Dense keys need `reach` such pairs for that, and sparse keys one more.
         """
-        beside, own = self.beside(step, reach), self.short[:, step] / self.duration[step]
+        beside, own = self.beside(pair, reach), self.short[:, pair] / self.duration[pair]
         difference = self.short[:, beside] / self.duration[beside] - own[:, None]
-        enough = len(beside) >= reach + (self.duration[step] > _BLINK)
+        enough = len(beside) >= reach + (self.duration[pair] > _BLINK)
         return enough and bool(lengths(difference).max() <= within * lengths(own))
 
-    def has_follow_through(self, step: int) -> bool:
+    def has_follow_through(self, pair: int) -> bool:
         """Whether a neighbour goes on the long way, about the same axis, as a landing does."""
-        beside = self.short[:, self.beside(step)]
-        along = self.played[:, step] @ beside / max(self.sweep(step), 1e-9)
-        least = max(lengths(self.short[:, step]) / 2, np.radians(15))
+        beside = self.short[:, self.beside(pair)]
+        along = self.played[:, pair] @ beside / max(self.sweep(pair), 1e-9)
+        least = max(lengths(self.short[:, pair]) / 2, np.radians(15))
         return bool(np.any((along > 0.85 * lengths(beside)) & (along > least)))
 
-    def is_led_into(self, step: int) -> bool:
+    def is_led_into(self, pair: int) -> bool:
         """Whether a neighbour already turns the short way."""
-        along = self.played[:, step] @ self.short[:, self.beside(step)]
-        return bool(np.any(along < -np.radians(1) * self.sweep(step)))
+        along = self.played[:, pair] @ self.short[:, self.beside(pair)]
+        return bool(np.any(along < -np.radians(1) * self.sweep(pair)))
 
 
-def flips_on_keys(steps: Steps) -> list[Trouble]:
+def flips_on_keys(pairs: KeyPairs) -> list[Trouble]:
     """The flips that other values on the same keys would undo, and those that are stuck."""
-    mode, frames = steps.track.mode, steps.outline.frames
+    mode, frames = pairs.track.mode, pairs.outline.frames
     kind = _kind(mode)
-    found = [Trouble(a, b, kind, DOUBT, (a + b) / 2, sweep, np.pi) for a, b, sweep in steps.stuck]
-    flips = np.flatnonzero(steps.flipped & ~steps.held)
+    found = [Trouble(a, b, kind, DOUBT, (a + b) / 2, sweep, np.pi) for a, b, sweep in pairs.stuck]
+    flips = np.flatnonzero(pairs.flipped & ~pairs.held)
     if not len(flips):
         return sorted(found)
-    before, after = steps.values[:, flips], steps.values[:, flips + 1]
+    before, after = pairs.values[:, flips], pairs.values[:, flips + 1]
     if mode == QUATERNION:
-        turns = _quaternion_turns(steps)
-        severities = [_sign_flip_severity(turns, step) for step in flips.tolist()]
+        turns = _quaternion_turns(pairs)
+        severities = [_sign_flip_severity(turns, pair) for pair in flips.tolist()]
         sweeps = lengths(turns.played[:, flips])
         # One sure flip shows that a program has kept W positive, and gives its other flips away.
-        if FAULT in severities and steps.values[0].min() >= 0:
+        if FAULT in severities and pairs.values[0].min() >= 0:
             severities = [FAULT if each == DOUBT else each for each in severities]
     else:
-        severities = _angle_severities(steps, flips)
+        severities = _angle_severities(pairs, flips)
         widest = np.abs(after - before).max(axis=0)
         sweeps = distance(mode, after, before) if mode == AXIS_ANGLE else widest
-    strays = _strays(mode, before, after, steps.mend.take(flips).apply(after))
+    strays = _strays(mode, before, after, pairs.mend.take(flips).apply(after))
     # Keys on one side of lock may be honest ones. The other solution is then no straight path
     # either, so a doubtful flip there also gets a new path.
-    tumbles = (steps.mend.scale[:, flips] != 1).any(axis=0) & (mode != QUATERNION)
+    tumbles = (pairs.mend.scale[:, flips] != 1).any(axis=0) & (mode != QUATERNION)
     if mode in EULER_ORDERS:
         tumbles &= on_one_side_of_lock(mode, before, after)
     for n, (start, end) in enumerate(zip(frames[flips].tolist(), frames[flips + 1].tolist())):
@@ -134,13 +134,13 @@ def flips_on_keys(steps: Steps) -> list[Trouble]:
     return _joined(sorted(found))
 
 
-def flips_on_fitted_keys(mode: str, arcs: Arcs, steps: Steps) -> list[Trouble]:
+def flips_on_fitted_keys(mode: str, arcs: Arcs, pairs: KeyPairs) -> list[Trouble]:
     """The flips that a conversion has kept: Generated keys go the long way between two poses.
 
     The signs of a wrapping program are gone by then, so only a sudden one is a fault.
     """
     turns = _Turns(arcs.played_turn, arcs.turn, arcs.duration, ~arcs.held)
-    on_keys = steps.outline.frames[:-1][steps.flipped & ~steps.held]
+    on_keys = pairs.outline.frames[:-1][pairs.flipped & ~pairs.held]
     has_key_flip = np.searchsorted(on_keys, arcs.start) < np.searchsorted(on_keys, arcs.end)
     found = []
     for arc in np.flatnonzero(arcs.flipped & arcs.fitted & ~has_key_flip).tolist():
@@ -157,109 +157,109 @@ def _kind(mode: str) -> str:
     return EULER_FLIP if mode in EULER_ORDERS else QUATERNION_FLIP
 
 
-def _quaternion_turns(steps: Steps) -> _Turns:
-    rotations = rotations_from_values(QUATERNION, steps.values).T
-    short = turn_between(rotations[:-1], rotations[1:]).T * ~steps.held
+def _quaternion_turns(pairs: KeyPairs) -> _Turns:
+    rotations = rotations_from_values(QUATERNION, pairs.values).T
+    short = turn_between(rotations[:-1], rotations[1:]).T * ~pairs.held
     angle = lengths(short)
     axis = np.where(angle > 1e-9, short / np.maximum(angle, 1e-9), [[1], [0], [0]])
-    flipped = steps.flipped & ~steps.held
+    flipped = pairs.flipped & ~pairs.held
     # One key of the wrong sign makes two flips in a row. It takes three to make a fast wheel.
     credible = ~flipped
     for first, stop in zip(*true_runs(flipped)):
         credible[first:stop] = stop - first > 2
-    return _Turns(short - TURN * axis * flipped, short, np.diff(steps.outline.frames), credible)
+    return _Turns(short - TURN * axis * flipped, short, np.diff(pairs.outline.frames), credible)
 
 
-def _sign_flip_severity(turns: _Turns, step: int) -> str:
-    sweep = turns.sweep(step)
-    if turns.is_carried_on(step) and sweep < (
-        _WHEEL_SWEEP if turns.credible[step] else _WHIP_SWEEP
+def _sign_flip_severity(turns: _Turns, pair: int) -> str:
+    sweep = turns.sweep(pair)
+    if turns.is_carried_on(pair) and sweep < (
+        _WHEEL_SWEEP if turns.credible[pair] else _WHIP_SWEEP
     ):
         return ADVICE
-    brief = turns.duration[step] <= _BLINK
-    if (brief or sweep >= np.radians(225)) and turns.is_steady(step, within=0.6):
+    brief = turns.duration[pair] <= _BLINK
+    if (brief or sweep >= np.radians(225)) and turns.is_steady(pair, within=0.6):
         return FAULT
-    supported = turns.is_led_into(step) and not turns.has_follow_through(step)
-    unhurried = turns.duration[step] > _UNHURRIED and not supported and sweep < _WHIP_SWEEP
+    supported = turns.is_led_into(pair) and not turns.has_follow_through(pair)
+    unhurried = turns.duration[pair] > _UNHURRIED and not supported and sweep < _WHIP_SWEEP
     return FAULT if sweep >= _MISTAKEN_SWEEP and not unhurried else DOUBT
 
 
-def _angle_severities(steps: Steps, flips: Array) -> list[str]:
+def _angle_severities(pairs: KeyPairs, flips: Array) -> list[str]:
     """For Euler angles and axis-angle, where a flip is a wrap or the other solution."""
-    mode, values, duration = steps.track.mode, steps.values, np.diff(steps.outline.frames)
-    total, angles = steps.mend.accumulated(), angle_channels(mode)
-    played = np.diff(values) * total.scale[:, :-1] * ~steps.held
-    short, wrapped = np.diff(total.apply(values)) * ~steps.held, _is_wrapped_range(values[angles])
-    turns = _Turns(played[angles], short[angles], duration, ~steps.flipped | (not wrapped))
+    mode, values, duration = pairs.track.mode, pairs.values, np.diff(pairs.outline.frames)
+    total, angles = pairs.mend.accumulated(), angle_channels(mode)
+    played = np.diff(values) * total.scale[:, :-1] * ~pairs.held
+    short, wrapped = np.diff(total.apply(values)) * ~pairs.held, _is_wrapped_range(values[angles])
+    turns = _Turns(played[angles], short[angles], duration, ~pairs.flipped | (not wrapped))
     severities = [
-        _other_solution_severity(steps, turns, step)
-        if (steps.mend.scale[:, step] != 1).any()
-        else _wraps_severity(steps, turns, step)
-        for step in flips.tolist()
+        _other_solution_severity(pairs, turns, pair)
+        if (pairs.mend.scale[:, pair] != 1).any()
+        else _wraps_severity(pairs, turns, pair)
+        for pair in flips.tolist()
     ]
     # One sure flip shows that a program wrapped these keys, and so gives its other wraps away.
     sure = flips[np.array(severities) == FAULT]
     if len(sure) and wrapped:
         alike = duration[flips] <= 3 * duration[sure].max()
         widest = np.abs(turns.played).max(axis=0)
-        is_wrap = (steps.mend.scale[:, sure] == 1).all(axis=0)
+        is_wrap = (pairs.mend.scale[:, sure] == 1).all(axis=0)
         alike &= widest[flips] >= widest[sure[is_wrap]].min(initial=0.75 * TURN) - 0.01
         return [FAULT if yes and old == DOUBT else old for old, yes in zip(severities, alike)]
     return severities
 
 
-def _other_solution_severity(steps: Steps, turns: _Turns, step: int) -> str:
-    mode, pair = steps.track.mode, steps.values[:, step : step + 2]
-    if mode == AXIS_ANGLE and reverses_axis(pair)[0]:
+def _other_solution_severity(pairs: KeyPairs, turns: _Turns, pair: int) -> str:
+    mode, ends = pairs.track.mode, pairs.values[:, pair : pair + 2]
+    if mode == AXIS_ANGLE and reverses_axis(ends)[0]:
         return FAULT
-    if turns.is_carried_on(step):
+    if turns.is_carried_on(pair):
         return ADVICE  # a tumble about all three axes
-    before, after = pair[:, :1], pair[:, 1:]
-    mended = steps.mend.take(np.array([step])).apply(after)
+    before, after = ends[:, :1], ends[:, 1:]
+    mended = pairs.mend.take(np.array([pair])).apply(after)
     share = distance(mode, mended, before)[0] / distance(mode, after, before)[0]
-    return FAULT if share < (0.5 if len(turns.beside(step)) else 0.05) else DOUBT
+    return FAULT if share < (0.5 if len(turns.beside(pair)) else 0.05) else DOUBT
 
 
-def _wraps_severity(steps: Steps, turns: _Turns, step: int) -> str:
+def _wraps_severity(pairs: KeyPairs, turns: _Turns, pair: int) -> str:
     """Where several channels wrap at once and the evidence disagrees, it is a doubt."""
     found = {
-        _wrap_severity(turns.channel(index), steps.values[index], step)
-        for index in np.flatnonzero(steps.mend.offset[:, step]).tolist()
+        _wrap_severity(turns.channel(index), pairs.values[index], pair)
+        for index in np.flatnonzero(pairs.mend.offset[:, pair]).tolist()
     }
     if ADVICE in found:
         return ADVICE if len(found) == 1 else DOUBT
     return FAULT if FAULT in found else DOUBT
 
 
-def _wrap_severity(turns: _Turns, angles: Array, step: int) -> str:
-    if turns.is_carried_on(step):
+def _wrap_severity(turns: _Turns, angles: Array, pair: int) -> str:
+    if turns.is_carried_on(pair):
         return ADVICE
-    dense = turns.duration[step] <= _BLINK
-    if turns.is_a_blink(step) or (dense and turns.is_steady(step, within=0.5)):
+    dense = turns.duration[pair] <= _BLINK
+    if turns.is_a_blink(pair) or (dense and turns.is_steady(pair, within=0.5)):
         return FAULT
-    beside, short = turns.beside(step), turns.short[0]
-    along = short[beside] * np.sign(short[step] or -turns.played[0, step])
+    beside, short = turns.beside(pair), turns.short[0]
+    along = short[beside] * np.sign(short[pair] or -turns.played[0, pair])
     agreeing = along > np.radians(0.5)
-    sudden = turns.sweep(step) >= np.radians(290) and turns.outruns(step, 2.5)
+    sudden = turns.sweep(pair) >= np.radians(290) and turns.outruns(pair, 2.5)
     # A wind-up and a settle agree with the short way too, but are slower than it would be.
     speeds = np.abs(short) / turns.duration
-    sudden &= turns.sweep(step) >= np.radians(315) or speeds[step] <= 2.5 * speeds[beside].max(
+    sudden &= turns.sweep(pair) >= np.radians(315) or speeds[pair] <= 2.5 * speeds[beside].max(
         initial=0
     )
     gained = turns.played[0] - short
-    if sudden and agreeing.all() and np.any(np.abs(gained[beside] + gained[step]) < 1):
+    if sudden and agreeing.all() and np.any(np.abs(gained[beside] + gained[pair]) < 1):
         return FAULT  # one key is a whole turn off a motion that goes straight on
-    pair = angles[step : step + 2]
+    ends = angles[pair : pair + 2]
     # The range may lie whole turns away, since mending an earlier wrap shifts all later keys.
     if not any(
-        _is_wrapped_range(pair - TURN * near(pair.mean() / TURN)) for near in (round, floor)
+        _is_wrapped_range(ends - TURN * near(ends.mean() / TURN)) for near in (round, floor)
     ):
         return DOUBT  # no program wraps like this, so somebody counted turns
-    is_wheel = turns.is_steady(step, within=0.15, reach=2)
-    if is_wheel or (turns.sweep(step) >= np.radians(260) and turns.is_steady(step, within=0.25)):
+    is_wheel = turns.is_steady(pair, within=0.15, reach=2)
+    if is_wheel or (turns.sweep(pair) >= np.radians(260) and turns.is_steady(pair, within=0.25)):
         return FAULT
     # A neighbour that wraps back again shows a peak, and is no evidence against a wrap.
-    against = (along < -abs(short[step]) / 2) & np.isclose(turns.played[0, beside], short[beside])
+    against = (along < -abs(short[pair]) / 2) & np.isclose(turns.played[0, beside], short[beside])
     supported = agreeing.sum() == 2 or (agreeing.any() and _is_wrapped_range(angles))
     return FAULT if supported and sudden and not against.any() else DOUBT
 

@@ -15,6 +15,14 @@ class Trouble(NamedTuple):
     needs_unflip: bool = False
     needs_path: bool = False
     needs_mode: bool = False
+    # The first and last frame that mending moves, where those lie beyond its own.
+    spread: tuple[float, float] | None = None
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """The first and last frame that it, or mending it, touches."""
+        first, last = self.spread or (self.start, self.end)
+        return min(first, self.start), max(last, self.end)
 
     def overlaps(self, start: float, end: float) -> bool:
         return self.start < end and start < self.end

@@ -13,7 +13,7 @@ from ..choices import DOUBT, FAULT, QUATERNION, WOBBLE
 from ..keys import LINEAR
 from ..limits import ALL_FRAMES
 from ..modes import angles_apart, dots, lengths, straight_paths
-from ..operations.flips import key_steps
+from ..operations.flips import key_pairs
 from ..operations.gimbal import clearances
 from ..operations.paths.arcs import Arcs, pose_arcs
 from ..operations.paths.motion import ArcMotion
@@ -64,8 +64,8 @@ def wobbles(tracks: Sequence[Track], threshold: float) -> list[list[Trouble]]:
         track = tracks[index]
         by_curves_only = track.mode == QUATERNION and key_outline(track).keep.all()
         if departure.angle.max() >= (_BY_CURVES if by_curves_only else _NEAR_LOCK):
-            steps = key_steps(track, keep_spins=True, frames=ALL_FRAMES)
-            if arcs := pose_arcs(own, steps, keep_spins=True):
+            pairs = key_pairs(track, keep_spins=True, frames=ALL_FRAMES)
+            if arcs := pose_arcs(own, pairs, keep_spins=True):
                 found[index] = _wobbles_of(track, keyed, arcs, departure, threshold)
     return found
 
@@ -197,11 +197,11 @@ def _flow(keyed: KeyedMotion, arcs: Arcs) -> Array:
 
 
 def _cancels(order: str, values: Array, least: float = math.radians(10)) -> Array:
-    """For each step of these Euler angles, whether the outer two travel and undo each other."""
+    """For each pair of these Euler angles, whether the outer two travel and undo each other."""
     layout = euler_sequence(order)
     first, middle, last = values[list(layout.slots)]
     one, other = np.diff(first), np.diff(last)
-    # The cosine between the outer axes, where it is greatest during the step.
+    # The cosine between the outer axes, where it is greatest during the pair.
     heights = np.sin(middle[:-1] + np.outer(_SHARES[::4], np.diff(middle)))
     undone = (2 * layout.handedness * heights * one * other).max(axis=0)
     far = np.minimum(np.abs(one), np.abs(other)) > least
@@ -209,9 +209,9 @@ def _cancels(order: str, values: Array, least: float = math.radians(10)) -> Arra
 
 
 def _holds_a_channel(values: Array) -> Array:
-    """For each step of these Euler angles, whether it is a pan with a tilt: one channel holds.
+    """For each pair of these Euler angles, whether it is a pan with a tilt: one channel holds.
 
-    It has to hold near a right angle, as a level horizon does, or over the next steps too.
+    It has to hold near a right angle, as a level horizon does, or over the next pairs too.
     Otherwise it is only passing through the same value.
     """
     still = np.abs(np.diff(values)) <= np.radians(15)

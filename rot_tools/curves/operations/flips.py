@@ -45,20 +45,20 @@ _ROUNDING = 1e-6  # of single-precision values that were meant to be equal
 
 
 @dataclass(slots=True)
-class Steps:
-    """A track's steps: from each frame that any channel has a key on, to the next."""
+class KeyPairs:
+    """A track's pairs: from each frame that any channel has a key on, to the next."""
 
     track: Track
     outline: Outline
     values: Array
-    spins: Array  # (channels, steps): part of a deliberate turn
-    held: Array  # nothing moves during the step, though it may end in a jump
-    mend: Equivalence  # what brings each step's second key nearest to its first
+    spins: Array  # (channels, pairs): part of a deliberate turn
+    held: Array  # nothing moves during the pair, though it may end in a jump
+    mend: Equivalence  # what brings each pair's second key nearest to its first
     flipped: Array
     # Start, end and angle of wraps that cannot be undone: another channel keys a pose inside.
     stuck: list[tuple[float, float, float]]
 
-    def only(self, ranges: Sequence[tuple[float, float]]) -> Steps:
+    def only(self, ranges: Sequence[tuple[float, float]]) -> KeyPairs:
         """The same, with only the flips that lie wholly within one of these frame ranges."""
         frames, chosen = self.outline.frames, np.zeros(len(self.flipped), dtype=bool)
         for first, last in ranges:
@@ -89,24 +89,24 @@ def moves_far(track: Track) -> bool:
     return spread > length or track.mode == AXIS_ANGLE
 
 
-def key_steps(
+def key_pairs(
     track: Track,
     *,
     keep_spins: bool,
     frames: tuple[float, float],
     sure: bool = True,
     lone_keys: bool = False,
-) -> Steps:
-    """Only steps wholly within `frames` count as flipped, and with `sure` only clear cases.
+) -> KeyPairs:
+    """Only pairs wholly within `frames` count as flipped, and with `sure` only clear cases.
 
-    With `lone_keys`, a spin that the next or the last step takes back counts as a flip too.
+    With `lone_keys`, a spin that the next or the last pair takes back counts as a flip too.
     """
     outline, mode = key_outline(track), track.mode
     at = outline.frames
     values = values_at(track, at)
     spins = np.zeros((len(values), max(len(at) - 1, 0)), dtype=bool)
     held = np.ones(spins.shape[1], dtype=bool)
-    # Wraps that have another channel's key inside, and the steps that they cross.
+    # Wraps that have another channel's key inside, and the pairs that they cross.
     wraps, crossed = [], np.zeros(len(held), dtype=bool)
     is_angle = range(len(values))[angle_channels(mode)]
     for index, channel in enumerate(track.channels):
@@ -151,16 +151,16 @@ def key_steps(
     stuck = [
         (start, end, by) for start, end, by in wraps if frames[0] <= start and end <= frames[1]
     ]
-    return Steps(track, outline, values, spins & chosen, held, mend, mend.changes(), stuck)
+    return KeyPairs(track, outline, values, spins & chosen, held, mend, mend.changes(), stuck)
 
 
-def suspect_steps(track: Track, frames: tuple[float, float] = ALL_FRAMES) -> Steps:
-    """The steps with the flips that Scan judges, and that Fix may undo."""
-    return key_steps(track, keep_spins=True, frames=frames, lone_keys=True)
+def suspect_pairs(track: Track, frames: tuple[float, float] = ALL_FRAMES) -> KeyPairs:
+    """The pairs with the flips that Scan judges, and that Fix may undo."""
+    return key_pairs(track, keep_spins=True, frames=frames, lone_keys=True)
 
 
 def _is_taken_back(change: Array, duration: Array) -> Array:
-    """Which steps gain a turn that a flip beside them loses, as around one key that is 360° off."""
+    """Which pairs gain a turn that a flip beside them loses, as around one key that is 360° off."""
     turns = whole_turns("XYZ", change[None])[0]
     pair = (np.abs(turns[:-1] + turns[1:]) < 1) & (np.abs(np.abs(turns[1:]) - TURN) < 1)
     pair &= np.maximum(duration[:-1], duration[1:]) <= 3 * np.minimum(duration[:-1], duration[1:])
@@ -169,7 +169,7 @@ def _is_taken_back(change: Array, duration: Array) -> Array:
 
 
 def reverses_axis(values: Array) -> Array:
-    """Which axis-angle steps go to the opposite axis. That plays as a jump, unless at rest."""
+    """Which axis-angle pairs go to the opposite axis. That plays as a jump, unless at rest."""
     axes, sizes = values[1:], lengths(values[1:])
     opposed = dots(axes[:, :-1], axes[:, 1:]) < -0.7 * sizes[:-1] * sizes[1:]
     turned = np.abs(np.sin(values[0] / 2)) > 0.01
@@ -177,19 +177,19 @@ def reverses_axis(values: Array) -> Array:
 
 
 def _shortens_the_motion(track: Track, at: Array, values: Array, mend: Equivalence) -> Array:
-    """Which steps turn less once mended than they play now.
+    """Which pairs turn less once mended than they play now.
 
     Near lock, one channel's long way can cancel another's, and handles can keep a path straight.
     """
-    step = np.flatnonzero(shorter := mend.changes())
-    if len(step):
+    pair = np.flatnonzero(shorter := mend.changes())
+    if len(pair):
         new = straight_paths(
-            track.mode, values[:, step], mend.take(step).apply(values[:, step + 1])
+            track.mode, values[:, pair], mend.take(pair).apply(values[:, pair + 1])
         )
-        frames = np.linspace(at[step], at[step + 1], new.shape[-1], axis=1)
+        frames = np.linspace(at[pair], at[pair + 1], new.shape[-1], axis=1)
         old = rotations_from_values(track.mode, values_at(track, frames.ravel())).reshape(new.shape)
         old, new = (angles_apart(path[..., :-1], path[..., 1:]).sum(axis=0) for path in (old, new))
-        shorter[step] = new < old - _SHORTER
+        shorter[pair] = new < old - _SHORTER
     return shorter
 
 
@@ -203,20 +203,20 @@ def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:
     return (added[:-1] | added[1:]) & one_side & brief
 
 
-def unflipped(steps: Steps, resmooth: tuple[float, float]) -> tuple[Track, float]:
+def unflipped(pairs: KeyPairs, resmooth: tuple[float, float]) -> tuple[Track, float]:
     """Each key on its nearest equivalent, and how far that moved any pose.
 
     Automatic handles within the frames `resmooth` follow their keys. All others keep their shape.
     """
-    track, at = steps.track, steps.outline.frames
-    total = steps.mend.accumulated()
-    mended = total.apply(steps.values)
+    track, at = pairs.track, pairs.outline.frames
+    total = pairs.mend.accumulated()
+    mended = total.apply(pairs.values)
     channels: list[Channel] = []
     for index, channel in enumerate(track.channels):
         scale, offset = total.scale[index], total.offset[index]
         turns = np.flatnonzero((np.diff(scale) != 0) | (np.abs(np.diff(offset)) > 1e-9))
         if not len(turns) or (
-            not channel.moves() and np.allclose(mended[index], steps.values[index])
+            not channel.moves() and np.allclose(mended[index], pairs.values[index])
         ):
             channels.append(channel)
             continue
@@ -226,13 +226,13 @@ def unflipped(steps: Steps, resmooth: tuple[float, float]) -> tuple[Track, float
             if np.isfinite(resmooth).any() and not channel.cycle:
                 needed = np.append(needed, at[[0, -1]] + np.array([-1, 1]))  # nor other frames
         alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
-        cycle = None if alone and _spans(channel, at) else common_cycle(track, steps.outline)
-        channels.append(with_keys_at(channel, needed, steps.outline, cycle))
+        cycle = None if alone and _spans(channel, at) else common_cycle(track, pairs.outline)
+        channels.append(with_keys_at(channel, needed, pairs.outline, cycle))
         keys = channels[-1].keys
-        step = nearest_keys(at, keys.frames)
-        transform(keys, scale[step], offset[step])
+        pair = nearest_keys(at, keys.frames)
+        transform(keys, scale[pair], offset[pair])
     result = with_closed_cycle(track, channels)
-    poses = (rotations_from_values(track.mode, v) for v in (steps.values, values_at(result, at)))
+    poses = (rotations_from_values(track.mode, v) for v in (pairs.values, values_at(result, at)))
     error = float(angles_apart(*poses).max())
     if not error < np.radians(POSE_LIMIT_DEG):
         raise InexactError("unflipping would move a pose; key all rotation channels on all poses")

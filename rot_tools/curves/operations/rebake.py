@@ -16,7 +16,7 @@ from ..playback.motion import KeyedMotion, values_at
 from ..playback.outline import Outline
 from ..ragged import chunks, spread
 from ..track import Track
-from .flips import key_steps
+from .flips import key_pairs
 from .paths.arcs import AS_PLAYED, EVEN, EVENED_SPIN, Arcs, pose_arcs, take_the_long_way
 from .paths.motion import ArcMotion
 from .paths.velocities import make_seamless, make_spline
@@ -59,10 +59,10 @@ def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
     keyed = KeyedMotion([request.track for request in requests])
     outlines, parts = {}, []
     for index, request in enumerate(requests):
-        steps = key_steps(request.track, keep_spins=style.keep_spins, frames=ALL_FRAMES)
-        if arcs := pose_arcs(index, steps, keep_spins=style.keep_spins):
+        pairs = key_pairs(request.track, keep_spins=style.keep_spins, frames=ALL_FRAMES)
+        if arcs := pose_arcs(index, pairs, keep_spins=style.keep_spins):
             chosen, outcomes[index].spins = _new_path(arcs, keyed, request, style)
-            outlines[index] = steps.outline
+            outlines[index] = pairs.outline
             parts.append(arcs.take(np.flatnonzero(chosen)))
     if not parts:
         return outcomes

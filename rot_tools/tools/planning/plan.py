@@ -12,7 +12,7 @@ from ...curves.playback.table import with_modifiers
 from ...curves.track import Track
 from ...scene.sources import Identity, Source
 from ...scene.targets import Target
-from ..report import FindingEntry, OrdersEntry
+from ..report import FindingEntry, OrdersEntry, WarningEntry
 from .problems import Problem
 from .reading import Reading
 
@@ -59,6 +59,7 @@ class Plan:
     orders: tuple[OrdersEntry, ...] = ()
     # Radians by which playback saw each converted target, or what hangs from it, move in the world.
     world_errors: Mapping[Target, float] = field(default_factory=dict)
+    lost_findings: tuple[WarningEntry, ...] = ()  # named in the call, and no longer to be found
 
     def __post_init__(self) -> None:
         for name in ("changes", "modes"):

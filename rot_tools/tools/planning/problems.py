@@ -26,6 +26,7 @@ class Code(Enum):
     DROPPED_CURVES = auto()
     FLIP = auto()
     IDLE_CURVES = auto()  # they are keyed for another mode, and do not play
+    KEPT_MOVE = auto()
     KEPT_RECORD = auto()
     KEYED_MODE = auto()
     KEYING_SET = auto()
@@ -46,7 +47,6 @@ class Code(Enum):
     SPARSE = auto()
     SPIKE = auto()
     SPIN = auto()
-    STALE_FINDING = auto()
     STUCK_FLIP = auto()
     TOLERANCE = auto()
     UNCLEAR_OWNER = auto()

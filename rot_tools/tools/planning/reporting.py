@@ -20,6 +20,7 @@ _DELETED = "it has been deleted, or is an evaluated copy; look it up again in bp
 
 def report_of(plan: Plan) -> Report:
     report = Report(findings=list(plan.findings), orders=list(plan.orders))
+    report.warnings += plan.lost_findings
     if plan.reading.has_deleted_targets:
         report.skipped.append({"object": "(deleted)", "bone": None, "reason": _DELETED})
     problems: dict[Target, dict[Problem, None]] = {}

@@ -8,11 +8,9 @@ from typing import ClassVar
 import bpy
 from bpy.types import Context
 
-from ...scene import kept
-from ...scene.sources import Source
 from ...tools.fix_gimbal import fix_gimbal
+from ...tools.keep import keep
 from ...tools.report import FindingEntry, Report
-from ...tools.scan import source_of
 from ...tools.smooth import smooth
 from .. import chosen, listing, options, results
 from ..blender import Outcome, present
@@ -131,7 +129,7 @@ class ROT_TOOLS_OT_keep_finding(OnFindings):
 
     def execute(self, _context: Context | None) -> Outcome:
         done = "Kept until its keys change. The pin above the list shows it"
-        return guarded(self, partial(_store, self, kept.keep, done))
+        return guarded(self, partial(_store, self, True, done))
 
 
 class ROT_TOOLS_OT_take_back_finding(OnFindings):
@@ -141,19 +139,18 @@ class ROT_TOOLS_OT_take_back_finding(OnFindings):
     bl_label = "Take Back Kept Rotation Finding"
 
     def execute(self, _context: Context | None) -> Outcome:
-        return guarded(self, partial(_store, self, kept.take_back, "No longer kept"))
+        return guarded(self, partial(_store, self, False, "No longer kept"))
 
 
-def _store(
-    operator: OnFindings, store: Callable[[Source, str, float, float], None], done: str
-) -> None:
-    threshold = _current_scan().threshold_deg
+def _store(operator: OnFindings, kept: bool, done: str) -> None:
+    _current_scan()
     located = _chosen_finding().locate()
-    if not located or not (source := source_of(located[0].struct, located[2], threshold)):
+    report = keep([located[2]], kept=kept) if located else Report()
+    if report.skipped:
+        raise ScopeError(report.skipped[0]["reason"])
+    if not report.findings:
         results.mark_stale()
         raise ScopeError(_OUT_OF_DATE)
-    entry = located[2]
-    store(source, entry["kind"], entry["start"], entry["end"])
     results.state.last = None
     results.rescan()
     operator.report({"INFO"}, done)

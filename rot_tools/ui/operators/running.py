@@ -9,7 +9,6 @@ import bpy
 from bpy.types import Context, Event, Header, Operator, UILayout
 
 from ...curves import progress
-from ...scene.kept import KeptError
 from ..blender import UNDOABLE, Outcome, present, redraw
 from ..hooks import Hook, handler
 from ..selection import ScopeError
@@ -44,7 +43,7 @@ def guarded(operator: Operator, work: Callable[[], Outcome | None]) -> Outcome:
     outcome: Outcome = {"CANCELLED"}
     try:
         outcome = work() or {"FINISHED"}
-    except (ScopeError, KeptError) as error:
+    except ScopeError as error:
         operator.report({"ERROR"}, str(error))
     except Exception as error:
         reason = str(error) or type(error).__name__

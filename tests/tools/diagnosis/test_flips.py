@@ -170,7 +170,7 @@ def test_findings_name_what_to_mend_and_the_rest_remains():
     assert (travel(thing, 11, 21), travel(thing, 31, 41)) == pytest.approx((60, 300), abs=1)
     assert report.findings == [second] == rot_tools.scan([thing]).findings
     with untouched():
-        assert "no longer" in rot_tools.fix_gimbal([thing], findings=[first]).skipped[0]["reason"]
+        assert "no longer" in warnings(rot_tools.fix_gimbal([thing], findings=[first]))
         assert not rot_tools.fix_gimbal([thing], findings=[]).changed
 
 

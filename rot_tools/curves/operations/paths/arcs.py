@@ -12,7 +12,7 @@ from ....rotation.arrays import Array
 from ....rotation.interpolation import turn_between
 from ...keys import BEZIER
 from ...modes import TURN, angle_channels, dots, is_spin, lengths, rotations_from_values
-from ..flips import Steps
+from ..flips import KeyPairs
 
 # How an arc is timed: at constant speed, by the ease of its keys, as a cubic, or as it plays now.
 # The last two keep the path that plays instead: with its timing, or at an even speed.
@@ -67,36 +67,36 @@ class Arcs:
         return touched
 
 
-def pose_arcs(track_index: int, steps: Steps, *, keep_spins: bool) -> Arcs | None:
+def pose_arcs(track_index: int, pairs: KeyPairs, *, keep_spins: bool) -> Arcs | None:
     """Eased arcs between all of a track's poses. None if it has fewer than two."""
-    track, frames = steps.track, steps.outline.frames
-    poses = np.flatnonzero(steps.outline.keep)
+    track, frames = pairs.track, pairs.outline.frames
+    poses = np.flatnonzero(pairs.outline.keep)
     if len(poses) < 2:
         return None
     start, end = poses[:-1], poses[1:]
 
-    def total(per_step: Array) -> Array:
-        return np.add.reduceat(per_step[..., : end[-1]], start, axis=-1)
+    def total(per_pair: Array) -> Array:
+        return np.add.reduceat(per_pair[..., : end[-1]], start, axis=-1)
 
-    rotations = rotations_from_values(track.mode, steps.values)
+    rotations = rotations_from_values(track.mode, pairs.values)
     relative = multiply(conjugate(rotations[:, start].T), rotations[:, end].T)
     # Of two equally short ways, this keeps the one that the curves take.
     turn = 2 * log(relative * np.where(relative[:, :1] < -_TIE, -1, 1))[:, 1:].T
-    step_turns = turn_between(rotations[:, :-1].T, rotations[:, 1:].T).T
-    played_turn, travel = total(step_turns), total(lengths(step_turns))
+    pair_turns = turn_between(rotations[:, :-1].T, rotations[:, 1:].T).T
+    played_turn, travel = total(pair_turns), total(lengths(pair_turns))
     fitted = end - start > 1
     # The sum matters too: a shake also travels far, but its turns cancel each other.
     winds = fitted & (lengths(played_turn) > TURN / 2 * (1 + 10 * _TIE))
     long_way = winds & (travel < 1.1 * TURN)
     long_way &= dots(turn, played_turn) < -_NEARLY_NONE * lengths(played_turn)
-    spin = total(steps.spins.any(axis=0)) > 0
+    spin = total(pairs.spins.any(axis=0)) > 0
     if keep_spins:
-        duration, angles = frames[end] - frames[start], steps.values[angle_channels(track.mode)]
+        duration, angles = frames[end] - frames[start], pairs.values[angle_channels(track.mode)]
         full_turn = winds & ~long_way & (travel > 0.99 * TURN)
         full_turn |= is_spin(angles[:, end] - angles[:, start], duration).any(axis=0)
         spin |= fitted & full_turn & (duration > 1)
-    flipped = (total(steps.flipped & ~steps.held) > 0) | (long_way & ~spin)
-    values = np.pad(steps.values, ((0, 4 - len(steps.values)), (0, 0)))
+    flipped = (total(pairs.flipped & ~pairs.held) > 0) | (long_way & ~spin)
+    values = np.pad(pairs.values, ((0, 4 - len(pairs.values)), (0, 0)))
     chord = values[:, end] - values[:, start]
     return Arcs(
         track_index=np.full(len(start), track_index),
@@ -113,16 +113,16 @@ def pose_arcs(track_index: int, steps: Steps, *, keep_spins: bool) -> Arcs | Non
         spin=spin,
         flipped=flipped,
         over_half=(relative[:, 0] < -_TIE) & ~flipped & ~spin & ~fitted,
-        held=total(~steps.held) == 0,
+        held=total(~pairs.held) == 0,
         fitted=fitted,
-        shaped=fitted | _has_set_handles(steps, frames[poses]),
+        shaped=fitted | _has_set_handles(pairs, frames[poses]),
     )
 
 
-def _has_set_handles(steps: Steps, poses: Array) -> Array:
+def _has_set_handles(pairs: KeyPairs, poses: Array) -> Array:
     """For each interval between these frames, whether a handle that shapes it is not automatic."""
     found = np.zeros(len(poses) - 1, dtype=bool)
-    for keys in (channel.keys for channel in steps.track.channels if len(channel.keys)):
+    for keys in (channel.keys for channel in pairs.track.channels if len(channel.keys)):
         automatic = keys.automatic[1, :-1] & keys.automatic[0, 1:]
         set_by_hand = ~automatic & (keys.interpolation[:-1] == BEZIER)
         interval = np.searchsorted(poses, keys.frames[:-1][set_by_hand], side="right") - 1

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, WOBBLE
 from ....curves.diagnosis.blends import Blend, Clip
@@ -15,7 +16,7 @@ from ....scene.sources import Source
 from ....scene.targets import Target, rotation_property
 from ...arguments import FrameScope, all_frames
 from ...report import FindingEntry
-from ..clearance import Surveys
+from ..clearance import Surveys, survey_sources
 from ..layers.fades import Stacks
 from ..plan import Plan
 from ..problems import Code, skip, warning
@@ -27,6 +28,16 @@ class Finding:
     trouble: Trouble
     blend: Blend | None = None  # of a BLEND_FLIP
     kept: bool = False  # the animator has said that it is meant
+
+    @property
+    def reach(self) -> tuple[float, float]:
+        """A new slope beyond the keys reaches as far as the action plays."""
+        first, last = self.trouble.reach
+        if math.isinf(first):
+            first = min(self.source.played_frames()[0], self.trouble.start)
+        if math.isinf(last):
+            last = max(self.source.played_frames()[1], self.trouble.end)
+        return first, last
 
     def entry(self) -> FindingEntry:
         target, trouble = self.source.target, self.trouble
@@ -41,6 +52,7 @@ class Finding:
             worst_frame=round(trouble.worst_frame, 2),
             degrees=None if trouble.angle is None else round(math.degrees(trouble.angle), 3),
             stray_deg=round(math.degrees(trouble.stray), 3),
+            reach=[round(frame, 2) for frame in self.reach],
         )
         if trouble.kind == WOBBLE:
             entry["at_lock"] = trouble.needs_mode
@@ -53,6 +65,18 @@ class Finding:
         own = self.entry()
         same = all(own.get(n) == entry.get(n) for n in ("action", "kind", "scene_frames"))
         return same and own["start"] <= entry["worst_frame"] <= own["end"]
+
+
+class Diagnosis(NamedTuple):
+    findings: dict[Target, list[Finding]]
+    surveys: Surveys  # how near each source comes to lock, or why it could not be looked through
+
+
+def diagnosed(plan: Plan, threshold: float, lock_frames: FrameScope = all_frames) -> Diagnosis:
+    """The findings of all the call's targets. Nearness to lock is sought in `lock_frames` only."""
+    targets = plan.reading.targets
+    surveys = survey_sources(plan, plan.reading.playing(*targets), threshold, lock_frames)
+    return Diagnosis(findings_of(plan, targets, surveys, threshold), surveys)
 
 
 def findings_of(

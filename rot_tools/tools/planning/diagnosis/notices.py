@@ -5,6 +5,7 @@ from functools import cache, partial
 
 from ....curves.choices import ADVICE, FAULT
 from ....curves.diagnosis.diagnose import flips, spins
+from ....curves.limits import NEAR_LOCK
 from ....curves.operations.gimbal import nearest_key_to_lock
 from ....rotation import EULER_ORDERS
 from ....scene.kept import Kept
@@ -13,8 +14,6 @@ from ....scene.targets import Target
 from ...report import frame_range
 from ..plan import Plan
 from ..problems import Code, warning
-
-_NEAR_LOCK = math.radians(15)  # the default threshold of Scan
 
 
 def with_kept_flips_named(plan: Plan) -> Plan:
@@ -35,12 +34,12 @@ def with_kept_flips_named(plan: Plan) -> Plan:
 def with_new_lock_named(plan: Plan) -> Plan:
     """One warning for each target whose new Euler order comes near gimbal lock."""
     nearest: dict[Target, tuple[float, float, Source]] = {}
-    nearest_key = cache(partial(nearest_key_to_lock, within=_NEAR_LOCK))
+    nearest_key = cache(partial(nearest_key_to_lock, within=NEAR_LOCK))
     for change in plan.changes.values():
         source, track = change.source, change.track
         if track.mode in EULER_ORDERS and track.mode != source.mode and not source.muted:
             clearance, frame = nearest_key(track)
-            if clearance < nearest.get(source.target, (_NEAR_LOCK,))[0]:
+            if clearance < nearest.get(source.target, (NEAR_LOCK,))[0]:
                 nearest[source.target] = clearance, frame, source
     return plan.with_problems(
         warning(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ....curves.choices import FAULT, GIMBAL, MODE_MISMATCH, SPIKE
+from ....curves.choices import FAULT, GIMBAL, MODE_MISMATCH, SNAP, SPIKE
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
 from ...report import KIND_LABELS, FindingEntry, frame_range
@@ -10,6 +10,7 @@ from ..plan import Plan
 from ..problems import Code, Problem, skip, warning
 from ..repairs import KEYED_MODE_TEXT, stuck_flip_text
 from .findings import Finding, within
+from .named import named_findings
 
 
 def chosen_findings(
@@ -19,22 +20,12 @@ def chosen_findings(
     frames: FrameScope,
 ) -> tuple[Plan, list[Finding]]:
     """The findings that `named` means, or else the faults. The plan says why any stay."""
-    asked: list[Finding] = []
+    if named is None:
+        asked = [each for own in found.values() for each in own if _is_open_fault(each, own)]
+    else:
+        plan, matches = named_findings(plan, found, named)
+        asked = [finding for _, finding in matches]
     problems: list[Problem] = []
-    entries: dict[tuple[str, str | None], list[FindingEntry]] = {}
-    for entry in named or ():
-        entries.setdefault((entry["object"], entry["bone"]), []).append(entry)
-    for target, findings in found.items():
-        if named is None:
-            asked += [each for each in findings if _is_open_fault(each, findings)]
-        for entry in entries.get((target.owner.name, target.bone), ()):
-            asked += (matches := [each for each in findings if each.is_named_by(entry)])
-            if not matches:
-                text = (
-                    f'the {KIND_LABELS[entry["kind"]].lower()} in "{entry["action"]}" over '
-                    f"{frame_range(entry['start'], entry['end'])} is no longer there; scan again"
-                )
-                problems.append(skip(Code.STALE_FINDING, target, text))
     chosen = []
     for finding in within(asked, frames):
         if plan.may_change(finding.source):
@@ -69,8 +60,8 @@ def _is_open_fault(finding: Finding, all_findings: Sequence[Finding]) -> bool:
 def _why_it_stays(finding: Finding) -> Problem | None:
     source, trouble = finding.source, finding.trouble
     frames = frame_range(trouble.start, trouble.end)
-    if trouble.kind == SPIKE:
-        text = f"mending the spike over {frames} would move a key; use Smooth, with a width of 0"
+    if trouble.kind in (SPIKE, SNAP):
+        text = f"mending the {trouble.kind.lower()} over {frames} would move a key; use Smooth"
         return skip(Code.SPIKE, source, text)
     if trouble.kind == MODE_MISMATCH:
         text = "its curves for another mode do not play; to rescue them, convert from that mode"

@@ -1,0 +1,36 @@
+"""Lets a tool that works on whole curves pass over the moves that the animator has kept."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from ....scene.kept import Kept
+from ....scene.sources import Source
+from ...arguments import Frames, FrameScope
+from ...report import frame_range
+from ..problems import Code, Problem, warning
+
+
+def kept_moves(sources: Iterable[Source], scope: FrameScope) -> dict[Source, list[Frames]]:
+    """For each source, the frames of its kept moves that reach into the scope, in order."""
+    kept, found = Kept(), {}
+    for source in sources:
+        first, last = scope(source)
+        moves = kept.moves(source)
+        found[source] = [(start, end) for start, end in moves if start < last and first < end]
+    return found
+
+
+def frames_around(moves: Sequence[Frames]) -> list[Frames]:
+    """All frame ranges but these, which are in order and may overlap."""
+    around, free_from = [], -math.inf
+    for start, end in moves:
+        if free_from < start:
+            around.append((free_from, start))
+        free_from = max(free_from, end)
+    return [*around, (free_from, math.inf)]
+
+
+def passed_over(source: Source, moves: Iterable[Frames]) -> Iterator[Problem]:
+    for move in moves:
+        text = f"left {frame_range(*move)}, where a finding is kept; take it back to include them"
+        yield warning(Code.KEPT_MOVE, source, text)
