@@ -22,12 +22,13 @@ from .planning.conversion.step import Options, with_modes
 from .planning.conversion.verification import Check
 from .planning.diagnosis.findings import Diagnosis, Finding, diagnosed, findings_of, with_findings
 from .planning.diagnosis.to_mend import chosen_findings
+from .planning.layers.repairing import with_blends_mended
 from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
 from .planning.problems import Code, refusal
 from .planning.reading import Reading, distinct
 from .planning.repair_checks import is_locked
-from .planning.repairs import with_blends_mended, with_moves_measured
+from .planning.repairs import with_moves_measured
 from .planning.writing import carry_out
 from .rebake import with_new_paths
 from .report import FindingEntry, Report

@@ -17,7 +17,7 @@ from ...rotation.arrays import Array
 from ..choices import QUATERNION
 from ..editing.insert_keys import transform
 from ..modes import TURN, Equivalence, angles_apart, nearest_equivalence, rotations_from_values
-from ..playback.nla_blending import Layer, keyed_channels, layer_values, stacked_values
+from ..playback.nla_blending import Layer, keyed_channels, layer_values, stacked_values, visible
 from ..ragged import true_runs
 from ..track import Track
 
@@ -88,15 +88,13 @@ def _partial_runs(
     layers: Sequence[Layer], covering: Sequence[bool]
 ) -> Iterator[tuple[int, int, Array]]:
     """Each blend's layer, 0 for part influence or 1 for a transition, and its samples."""
-    hidden = np.zeros(len(layers[0].frames), dtype=bool)
+    shown = visible(layers, covering)
     for index, layer in reversed(list(enumerate(layers))):
         for kind, weight in enumerate((layer.influence * (layer.share == 1), layer.share)):
-            partial = (weight > _FAINT) & (weight < 1 - _FAINT) & ~hidden
+            partial = (weight > _FAINT) & (weight < 1 - _FAINT) & shown[index]
             for first, stop in zip(*true_runs(partial)):
                 if not kind or weight[first] < weight[stop - 1]:
                     yield index, kind, np.arange(first, stop)
-        if covering[index] and layer.blend == "REPLACE":
-            hidden |= layer.influence * layer.share == 1
 
 
 class Verdict(NamedTuple):

@@ -48,6 +48,18 @@ def keyed_channels(tracks: Sequence[Track]) -> Array:
     return keyed | (tracks[0].mode == QUATERNION)
 
 
+def visible(layers: Sequence[Layer], covering: Sequence[bool]) -> Array:
+    """(layers, n): where each has a part in the result. `covering` ones key every channel."""
+    shown = np.zeros((len(layers), len(layers[0].frames)), dtype=bool)
+    hidden = np.zeros(shown.shape[1], dtype=bool)
+    for index, layer in reversed(list(enumerate(layers))):
+        weight = layer.influence * layer.share
+        shown[index] = (weight > 0) & ~hidden
+        if covering[index] and layer.blend == "REPLACE":
+            hidden |= weight == 1
+    return shown
+
+
 def layer_values(layers: Sequence[Layer], tracks: Sequence[Track]) -> list[Array]:
     """Each layer's own channel values, (channels, n). They are zero where it does not play."""
     motion, found = KeyedMotion([replace(track, switches=()) for track in tracks]), []

@@ -6,16 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from ...curves.choices import FIT
-from ...curves.diagnosis.blends import Blend, Stack
 from ...curves.fitter.whole_tracks import FittedTrack
 from ...curves.limits import CurveError
 from ...curves.playback.comparison import largest_differences
-from ...curves.track import Track
 from ...scene.sources import Source
-from ...scene.targets import Target
 from ..report import frame_range
 from .checks import fit_warnings
-from .layers.fades import Stacks, shifted_clips, spoiled_blends
+from .layers.repairing import with_changes_under_layers
 from .plan import Change, Plan
 from .problems import Code, Problem, skip, warning
 from .reading import distinct
@@ -64,7 +61,7 @@ def with_repairs(
             )
             changes.append(Change(source, fitted.track, fitted.error, warnings=warnings))
     changes = changes if moves_poses else with_moves_measured(changes)
-    return _with_good_blends_kept(plan.with_problems(skips), changes)
+    return with_changes_under_layers(plan.with_problems(skips), changes, moves_poses=moves_poses)
 
 
 def _with_repeats_measured(
@@ -91,69 +88,6 @@ def with_moves_measured(changes: Sequence[Change]) -> list[Change]:
     played = [change.source.played_frames() for change in changes]
     moves = largest_differences(olds, [change.track for change in changes], played)
     return [replace(change, moved=moved) for change, moved in zip(changes, moves.tolist())]
-
-
-def with_blends_mended(plan: Plan, blends: Sequence[tuple[Source, Blend]]) -> Plan:
-    """The step that makes these NLA blends go the short way. Each clip alone plays as before."""
-    reader = Stacks()
-    for source, blend in sorted(blends, key=lambda each: each[1].scene_frames):
-        stacks = reader.sharing(plan, source.target, source.prefix)
-        # An earlier repair may have mended it already.
-        bad = stacks[source.target].verdicts({}) if source.target in stacks else {}
-        for same in (each for each in bad if each.scene_frames == blend.scene_frames):
-            plan, left = _with_clips_shifted(plan, stacks, [(source.target, same)], bad[same].stray)
-            text = (
-                f"the NLA blend over {frame_range(*blend.scene_frames)} stays, since its clips are "
-                "locked or linked, or turning one would spoil another blend; unlock them, give "
-                "the strip an action of its own, or end the clip on the turn that it starts on"
-            )
-            plan = plan.with_problems(skip(Code.NLA_BLEND, source, text) for _ in left)
-    return plan
-
-
-def _with_good_blends_kept(plan: Plan, changes: Sequence[Change]) -> Plan:
-    """Adds the changes. A repair can leave a clip's end a turn from where its fade expects it."""
-    reader, repaired = Stacks(), plan.with_changes(changes)
-    for target, prefix in dict.fromkeys((c.source.target, c.source.prefix) for c in changes):
-        stacks = reader.sharing(repaired, target, prefix)
-        before = reader.sharing(plan, target, prefix) if stacks else {}
-        if not (spoiled := list(spoiled_blends(before, stacks))):
-            continue
-        shifted, left = _with_clips_shifted(repaired, stacks, spoiled, 0)
-        if not left:
-            repaired = shifted
-            continue
-        text = (
-            f"the repair would make the NLA blend over {frame_range(*left[0][1].scene_frames)} go "
-            "the long way round; repair all of its actions together, and unlock their curves"
-        )
-        clips = {clip for stack in stacks.values() for clip in stack.clips}
-        sources = [change.source for change in changes if change.source.identity in clips]
-        repaired = repaired.without_changes([source.identity for source in sources])
-        repaired = repaired.with_changes(filter(None, map(plan.change, sources)))
-        repaired = repaired.with_problems(skip(Code.NLA_BLEND, source, text) for source in sources)
-    return repaired
-
-
-def _with_clips_shifted(
-    plan: Plan,
-    stacks: dict[Target, Stack],
-    blends: Sequence[tuple[Target, Blend]],
-    moved: float,
-) -> tuple[Plan, list[tuple[Target, Blend]]]:
-    """The plan with these blends mended, which moves them by `moved`, and those that are left."""
-
-    def can_take(source: Source, track: Track) -> bool:
-        return not any(objections(plan.reading, source, track, ROUNDING))
-
-    tracks, left = shifted_clips(plan, stacks, blends, can_take)
-    changes = []
-    for source, track in tracks.items():
-        warnings = tuple(side_effects(plan.reading, source, track, ROUNDING))
-        old = plan.change(source) or Change(source, track, 0.0)
-        most = max(old.error if old.moved is None else old.moved, moved)
-        changes.append(replace(old, track=track, moved=most, warnings=(*old.warnings, *warnings)))
-    return plan.with_changes(changes), left
 
 
 def stuck_flip_text(start: float, end: float) -> str:

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ....curves.modes import angles_apart, rest_values
-from ....curves.playback.nla_blending import blended
 from ....curves.track import Track
-from ....scene.actions import nla, nla_layers
+from ....scene.actions import nla
 from ....scene.actions.slots import bone_name
 from ....scene.sources import Identity, Source, imposed_modes
 from ....scene.targets import MODE_PROPERTY, Target, rotation_property
 from ...report import frame_range
+from ..layers.stack import in_one_mode, played_stack
 from ..plan import Plan
 from ..problems import Code, Problem, obstacle
 from ..reading import Reading
@@ -100,43 +100,31 @@ def nla_error(
     plan: Plan, target: Target, prefix: str, new: Mapping[Identity, Track]
 ) -> tuple[float | None, str]:
     """How far the NLA stack's result would move (None if unknown), and the strip to blame."""
-    reading = plan.reading
-    sources = {
-        s.slot: s for s in reading.playing(target) if s.prefix == prefix and s.identity in new
-    }
-    layered = reading.catalog.stack(target.owner, silent=True)
-    stack = [(sources[slot], placed) for slot, placed in layered if slot in sources]
-    animation = target.owner.animation_data
-    if not stack or not animation:
+    stack = played_stack(plan.reading, target, prefix, silent=True)
+    if not stack or not any(source.identity in new for source in stack.sources):
         return 0.0, ""
-    if not nla.has_strips(animation) and not any(placed.strip for _, placed in layered):
-        return 0.0, ""
-    old = [plan.track(source) for source, _ in stack]
-    partial = [not all(len(c.keys) or c.opaque for c in track.channels) for track in old]
-    blends = [placed for _, placed in stack if placed.playing and not placed.plain]
-    suspects = blends or [placed for (_, placed), lacking in zip(stack, partial) if lacking]
-    if not suspects:
+    old = [plan.track(source) for source in stack.sources]
+    blends = [placed for placed in stack.placements if placed.playing and not placed.plain]
+    partly_keyed = [
+        placed
+        for placed, track in zip(stack.placements, old)
+        if not all(len(channel.keys) or channel.opaque for channel in track.channels)
+    ]
+    if not (suspects := blends or partly_keyed):
         return 0.0, ""
     suspect = suspects[-1]
     name = f'the NLA strip "{suspect.strip.name}"' if suspect.strip else f'"{suspect.action.name}"'
     cause = (
         "is blended, fades or has part influence" if blends else "keys only some rotation channels"
     )
-    if obscure := next((p.obscure for _, p in stack if p.playing and p.obscure), None):
-        if all(map(_is_at_rest, old)) and obscure != nla.MODIFIED:
+    if stack.obscure:
+        if all(map(_is_at_rest, old)) and stack.obscure != nla.MODIFIED:
             return 0.0, ""
-        return None, f"{name} plays through {obscure}"
-    if any(track.switches or track.mode != old[0].mode for track in old):
+        return None, f"{name} plays through {stack.obscure}"
+    converted = [new.get(source.identity, track) for source, track in zip(stack.sources, old)]
+    if not (in_one_mode(old) and in_one_mode(converted)):
         return None, f"{name} {cause}, under a keyed rotation mode"
-    frames = nla_layers.sample_frames(
-        [p for _, p in stack], reading.catalog.scene_frames(target.owner)
-    )
-    layers = [nla_layers.layer(animation, placed, frames) for _, placed in stack]
-    # Channels that no layer keys keep the pose.
-    pose = target.pose(old[0].mode, prefix)
-    before = blended(layers, old, pose)
-    converted = [new[source.identity] for source, _ in stack]
-    after = blended(layers, converted, rest_values(converted[0].mode))
+    before, after = (stack.rotations(tracks, stack.frames) for tracks in (old, converted))
     return float(angles_apart(before, after).max()), f"{name} {cause}"
 
 
