@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .tools.keep import keep
     from .tools.rebake import rebake
     from .tools.reduce import reduce
+    from .tools.refit import refit
     from .tools.report import Report
     from .tools.scan import scan
     from .tools.smooth import smooth
@@ -26,6 +27,7 @@ __all__ = [
     "keep",
     "rebake",
     "reduce",
+    "refit",
     "scan",
     "smooth",
     "unflip",

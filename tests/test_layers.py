@@ -13,7 +13,7 @@ LAYERS = [
     ("tools",),
     ("scene",),
     ("curves.diagnosis",),
-    ("curves.capture",),
+    ("curves.capture", "curves.refit"),
     ("curves.operations",),
     ("curves.fitter",),
     ("curves.editing",),

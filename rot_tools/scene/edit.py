@@ -57,6 +57,11 @@ class Edit:
         self.remember(struct, name)
         setattr(struct, name, value)
 
+    def set_custom(self, block: ID, name: str, text: str | None) -> None:
+        """Set a custom property, or with None delete it."""
+        self._undo.append(partial(_set_custom, block, name, block.get(name)))
+        _set_custom(block, name, text)
+
     def remember(self, struct: bpy_struct, name: str) -> None:
         """Note a property's value for undoing, as when Blender changes it along with another."""
         old = getattr(struct, name)
@@ -156,6 +161,13 @@ def _without_replay() -> Iterator[None]:
             yield
     finally:
         bpy.data.scenes.remove(spare)
+
+
+def _set_custom(block: ID, name: str, text: str | None) -> None:
+    if text is not None:
+        block[name] = text
+    elif block.get(name) is not None:
+        del block[name]
 
 
 def _aim(curve: FCurve, path: str, index: int) -> None:

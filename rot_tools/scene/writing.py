@@ -3,7 +3,9 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
-from ..curves.keys import Keys
+import numpy as np
+
+from ..curves.keys import GENERATED, KEY_TYPE, Keys
 from ..curves.track import Channel, Track
 from ..rotation import EULER_ORDERS
 from .actions import nla
@@ -73,9 +75,9 @@ def update_track(edit: Edit, source: Source, track: Track) -> None:
     assert source.track
     in_place = {curve.index: curve for curve in source.played_curves}
     for index, (old, new) in enumerate(zip(source.track.channels, track.channels)):
-        if new.keys is old.keys:
-            continue
         curve = in_place.get(index)
+        if new.keys is old.keys and not (curve and _has_adopted_keys(curve, new.keys)):
+            continue
         if curve and len(old.keys):
             settings = curve.state.settings._replace(
                 extrapolation=_extrapolation(new),
@@ -96,6 +98,14 @@ def update_track(edit: Edit, source: Source, track: Track) -> None:
         else:
             path = source.target.path(rotation_property(track.mode, source.prefix))
             edit.create(source.slot, path, index, state)
+
+
+def _has_adopted_keys(curve: Curve, keys: Keys) -> bool:
+    """Whether Generated keys of the curve were read as the animator's, and need that type."""
+    stored = curve.state.keys
+    if stored is keys or len(stored) != len(keys):
+        return False
+    return bool(np.any((stored.flags[KEY_TYPE] == GENERATED) & (keys.flags[KEY_TYPE] != GENERATED)))
 
 
 def rekey_mode(edit: Edit, source: Source, mode: str) -> None:

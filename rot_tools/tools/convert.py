@@ -15,6 +15,7 @@ from .planning.diagnosis.notices import with_kept_flips_named, with_new_lock_nam
 from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
+from .planning.refitting import with_stale_keys_named
 from .planning.writing import carry_out
 from .report import Report
 
@@ -59,7 +60,10 @@ def conversion_planner(
     targets: Iterable[Rotatable], mode: str, options: Options, from_mode: str | None
 ) -> Callable[[Feedback], Plan]:
     """Read the targets. The result plans their conversion, given what playback has shown."""
-    plan = Plan(reading := Reading(targets, from_mode=from_mode))
+    plan = Plan(
+        reading := Reading(targets, from_mode=from_mode),
+        fitting=(options.placement, options.tolerance),
+    )
     groups = families(reading, reading.targets)
     modes = dict.fromkeys(groups, mode)
     if mode == BEST_EULER:
@@ -69,6 +73,6 @@ def conversion_planner(
 
     def planned(feedback: Feedback) -> Plan:
         converted = with_idle_curves_settled(with_modes(plan, modes, options, feedback), modes)
-        return with_new_lock_named(with_kept_flips_named(converted))
+        return with_new_lock_named(with_kept_flips_named(with_stale_keys_named(converted)))
 
     return planned

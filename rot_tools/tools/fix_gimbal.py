@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import bpy
 import numpy as np
 
-from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, QUATERNION
+from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, QUATERNION, STALE
 from ..curves.operations.gimbal import best_order
 from ..curves.operations.rebake import SEAMLESS, Style
 from ..scene.sources import Source
@@ -27,6 +27,7 @@ from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
 from .planning.problems import Code, refusal
 from .planning.reading import Reading, distinct
+from .planning.refitting import with_refits
 from .planning.repair_checks import is_locked
 from .planning.repairs import with_moves_measured
 from .planning.writing import carry_out
@@ -74,7 +75,7 @@ def fix_gimbal(
     verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
 
     # All actions are read, since a new mode must suit those that are not to be mended too.
-    plan = Plan(Reading(targets), actions=allowed)
+    plan = Plan(Reading(targets), actions=allowed, fitting=(keys, _TOLERANCE))
     before = diagnosed(plan, options.threshold)
     plan, chosen = chosen_findings(plan, before.findings, named, options.frames)
 
@@ -92,12 +93,21 @@ def with_fixes(
 
     `feedback` is what the playback check found in an earlier plan.
     """
+    plan = _with_stale_keys_refitted(plan, chosen, options.frames)
     at_lock = [] if options.keep_mode else [f.source.target for f in chosen if f.trouble.needs_mode]
     if at_lock:
         groups = with_mirrors(plan.reading, families(plan.reading, at_lock))
         plan = _with_new_modes(*_without_locked(plan, groups), chosen, options, feedback)
     rest = [each for each in chosen if each.source.target not in plan.modes]
     return _with_repairs(plan, rest, options.frames, Style(options.placement, _TOLERANCE, SEAMLESS))
+
+
+def _with_stale_keys_refitted(plan: Plan, chosen: Sequence[Finding], frames: FrameScope) -> Plan:
+    stale: dict[Source, list[Frames]] = {}
+    for source, trouble in ((f.source, f.trouble) for f in chosen if f.trouble.kind == STALE):
+        first, last = frames(source)
+        stale.setdefault(source, []).append((max(trouble.start, first), min(trouble.end, last)))
+    return with_refits(plan, stale, stale.__getitem__)
 
 
 def _with_new_modes(

@@ -42,7 +42,7 @@ def keep(findings: Iterable[FindingEntry], *, kept: bool = True) -> Report:
             store(finding.source, own.kind, start, end)
             stored.append(entry)
         except records.KeptError as error:
-            problem = skip(Code.KEPT_RECORD, finding.source.target, error)
+            problem = skip(Code.RECORD, finding.source.target, error)
             plan = plan.with_problems([problem])
     return report_of(replace(plan, findings=tuple({id(each): each for each in stored}.values())))
 

@@ -6,12 +6,13 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
-from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, PATHS, TIMINGS
+from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, LONG, PATHS, SLERP, SMOOTH, TIMINGS
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.keys import SELECTED
 from ..curves.limits import CurveError
 from ..curves.operations.own_keys import on_own_keys
 from ..curves.operations.rebake import SEAMLESS, RebakeRequest, Style, rebaked
+from ..curves.refit.record import ARC, PLAIN, SPLINE, STRAIGHT
 from ..curves.track import Channel
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
@@ -22,9 +23,12 @@ from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_ove
 from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.reading import Reading
+from .planning.refitting import with_paths_noted, with_refits
 from .planning.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
 from .planning.writing import carry_out
 from .report import Report
+
+_RECORDED_PATHS = {SLERP: ARC, LONG: ARC, SMOOTH: SPLINE, SEAMLESS: STRAIGHT}
 
 
 def rebake(
@@ -53,7 +57,8 @@ def rebake(
     )
     span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
-    plan = with_unrepairable_named(Plan(Reading(targets, actions)))
+    plan = with_unrepairable_named(Plan(Reading(targets, actions), fitting=(keys, style.tolerance)))
+    plan = with_refits(plan, repairable(plan), lambda source: [span(source)])
     kept = kept_moves(repairable(plan), span)
     plan = plan.with_problems(w for s, moves in kept.items() for w in passed_over(s, moves))
     plan = with_new_paths(plan, {s: frames_around(moves) for s, moves in kept.items()}, style, span)
@@ -78,13 +83,19 @@ def with_new_paths(
     )
     results = {source: each.result for source, each in outcomes.items() if each.result}
     if style.placement != AUTO:
-        return with_repairs(plan, results, style.placement, style.tolerance)
+        repaired = with_repairs(plan, results, style.placement, style.tolerance)
+        taken = [s for s in ranges if s not in results or repaired.change(s) is not plan.change(s)]
+        path = _RECORDED_PATHS[style.path]
+        asked = {s: [(*frames, path) for frames in outcomes[s].on_path] for s in taken}
+        return with_paths_noted(repaired, asked)
     mends_part = style.path == SEAMLESS
     windows = {
         source: each.windows if mends_part else _shared_frames(ranges[source], within(source))
         for source, each in outcomes.items()
     }
-    return with_repairs(plan, _on_own_keys(plan, results, windows))
+    repaired = with_repairs(plan, _on_own_keys(plan, results, windows))
+    changed = [source for source in windows if repaired.change(source)]
+    return with_paths_noted(repaired, {s: [(*each, PLAIN) for each in windows[s]] for s in changed})
 
 
 def _shared_frames(ranges: Sequence[Frames], within: Frames) -> list[Frames]:

@@ -19,6 +19,7 @@ from ..curves.choices import (
     SEVERITIES,
     SNAP,
     SPIKE,
+    STALE,
     WOBBLE,
 )
 
@@ -30,6 +31,7 @@ KIND_LABELS = {
     BLEND_FLIP: "Blend flip",
     SPIKE: "Spike",
     SNAP: "Snap",
+    STALE: "Stale keys",
     MODE_MISMATCH: "Wrong mode",
 }
 
@@ -207,6 +209,7 @@ def finding_sentence(finding: FindingEntry) -> str:
         BLEND_FLIP: f"Spins {angle} the long way round in the NLA blend {between} of the scene",
         SPIKE: f"Jumps {angle} out of its motion and back at {worst}",
         SNAP: f"Jerks by {angle} {between}, and does not come back",
+        STALE: f"Was edited {between}, and the keys that were added there have not followed",
         MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",
     }.get(finding["kind"], f"{flip} {between}")
 

@@ -17,7 +17,7 @@ from ..playback.outline import Outline
 from ..ragged import chunks, spread
 from ..track import Track
 from .flips import key_pairs
-from .paths.arcs import AS_PLAYED, EVEN, EVENED_SPIN, Arcs, pose_arcs, take_the_long_way
+from .paths.arcs import AS_PLAYED, EVEN, EVENED_SPIN, KEPT_PATH, Arcs, pose_arcs, take_the_long_way
 from .paths.motion import ArcMotion
 from .paths.velocities import make_seamless, make_spline
 
@@ -49,6 +49,7 @@ class Rebaked:
     result: FittedTrack | CurveError | None = None  # None where it already follows the path
     windows: Sequence[Frames] = ()  # the frames that got new keys
     spins: Sequence[Frames] = ()  # the full turns that were kept
+    on_path: Sequence[Frames] = ()  # the intervals that are on the path, with new keys or without
 
 
 def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
@@ -63,6 +64,7 @@ def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
         if arcs := pose_arcs(index, pairs, keep_spins=style.keep_spins):
             chosen, outcomes[index].spins = _new_path(arcs, keyed, request, style)
             outlines[index] = pairs.outline
+            outcomes[index].on_path = _on_path(arcs, chosen, request, style)
             parts.append(arcs.take(np.flatnonzero(chosen)))
     if not parts:
         return outcomes
@@ -122,6 +124,14 @@ def _new_path(
         arcs.timing[spins], arcs.flipped[spins] = EVENED_SPIN, False
         chosen |= spins
     return chosen, [*zip(arcs.start[spins].tolist(), arcs.end[spins].tolist())]
+
+
+def _on_path(arcs: Arcs, chosen: Array, request: RebakeRequest, style: Style) -> list[Frames]:
+    """The runs of intervals that are to stay on the path after an edit. A hold then joins it."""
+    inside = (arcs.start >= request.within[0]) & (arcs.end <= request.within[1])
+    holds = arcs.held & inside & arcs.touching(request.touching)
+    on_path = (chosen | holds) & (arcs.timing != KEPT_PATH) & (arcs.timing != EVENED_SPIN)
+    return _runs(arcs.start[on_path], arcs.end[on_path]) if on_path.any() else []
 
 
 def _has_wide_step(track: Track, outline: Outline, start: Array, end: Array) -> Array:

@@ -9,6 +9,7 @@ from types import MappingProxyType
 import bpy
 
 from ...curves.playback.table import with_modifiers
+from ...curves.refit.record import AskedPath, Intent
 from ...curves.track import Track
 from ...scene.sources import Identity, Source
 from ...scene.targets import Target
@@ -28,6 +29,16 @@ class Change:
     warnings: tuple[Problem, ...] = ()  # true only as long as this change is in the plan
     beneath: Change | None = None  # the repair that a conversion was made from
     moved: float | None = None  # radians from what played before; None if that is the error
+
+
+@dataclass(frozen=True, slots=True)
+class Purpose:
+    """What the steps so far say that a source's added keys are for. It ends up in their record."""
+
+    source: Source
+    refitted: Intent | None = None  # as a refit left it
+    track: Track | None = None  # the keys that the refit left
+    asked: tuple[AskedPath, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,6 +64,8 @@ class Plan:
     actions: Collection[bpy.types.Action] | None = None  # that repairs may change; None is all
     changes: Mapping[Identity, Change] = field(default_factory=dict)
     modes: Mapping[Target, NewMode] = field(default_factory=dict)
+    purposes: Mapping[Identity, Purpose] = field(default_factory=dict)
+    fitting: tuple[str, float] | None = None  # the placement and tolerance that were asked for
     settings: tuple[Setting, ...] = ()
     problems: tuple[Problem, ...] = ()
     findings: tuple[FindingEntry, ...] = ()
@@ -67,6 +80,9 @@ class Plan:
 
     def with_changes(self, changes: Iterable[Change]) -> Plan:
         return replace(self, changes={**self.changes, **{c.source.identity: c for c in changes}})
+
+    def with_purposes(self, purposes: Iterable[Purpose]) -> Plan:
+        return replace(self, purposes={**self.purposes, **{p.source.identity: p for p in purposes}})
 
     def with_problems(self, problems: Iterable[Problem]) -> Plan:
         return replace(self, problems=(*self.problems, *problems))

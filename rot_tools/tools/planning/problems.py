@@ -27,7 +27,6 @@ class Code(Enum):
     FLIP = auto()
     IDLE_CURVES = auto()  # they are keyed for another mode, and do not play
     KEPT_MOVE = auto()
-    KEPT_RECORD = auto()
     KEYED_MODE = auto()
     KEYING_SET = auto()
     LENGTH = auto()
@@ -41,12 +40,14 @@ class Code(Enum):
     NOT_EDITABLE = auto()
     OUTSIDE_FRAMES = auto()
     OVERLAP = auto()
+    RECORD = auto()  # what we stored on an action cannot be read
     SCRIPT = auto()
     SHARED_CURVES = auto()
     SOME_POSES = auto()  # a dependent may change, for poses that planning cannot foresee
     SPARSE = auto()
     SPIKE = auto()
     SPIN = auto()
+    STALE_KEYS = auto()
     STUCK_FLIP = auto()
     TOLERANCE = auto()
     UNCLEAR_OWNER = auto()

@@ -9,8 +9,12 @@ from functools import cached_property
 import bpy
 
 from ...curves.limits import CurveError
+from ...curves.refit.edits import EditedTrack, edited_track, is_as_left
+from ...curves.refit.record import Record
+from ...curves.refit.refit import Verdict, verdicts_on
 from ...scene.actions.catalog import Catalog
 from ...scene.dependents.index import Dependents
+from ...scene.records import Records
 from ...scene.sources import Source, read_curves, read_source
 from ...scene.targets import Rotatable, Target, rotation_property
 from .. import arguments
@@ -31,6 +35,10 @@ class Reading:
         self.targets = dict.fromkeys(alive)
         self.catalog = Catalog()
         self._read: dict[Target, tuple[list[Source], list[Problem]]] = {}
+        self.records = Records()
+        self._recorded: dict[Source, Record] = {}
+        self._edited: dict[Source, EditedTrack] = {}
+        self._verdicts: dict[Source, Verdict] = {}
 
     @cached_property
     def dependents(self) -> Dependents:
@@ -46,6 +54,25 @@ class Reading:
     def problems(self, *targets: Target) -> list[Problem]:
         """The actions of these targets that could not be read, or may not be theirs."""
         return [problem for target in targets for problem in self._of(target)[1]]
+
+    def record(self, source: Source) -> Record | None:
+        """What we stored about the keys that we added to the source."""
+        return self._recorded.get(source)
+
+    def verdicts(self, sources: Iterable[Source]) -> dict[Source, Verdict]:
+        """For those of the sources that were edited since we added keys, what that left stale."""
+        edited = [source for source in sources if source in self._edited]
+        if new := [source for source in edited if source not in self._verdicts]:
+            self._verdicts.update(zip(new, verdicts_on([self._edited[source] for source in new])))
+        return {source: self._verdicts[source] for source in edited}
+
+    def _compare_with_record(self, source: Source) -> None:
+        """Notes what was edited. Keys of ours that the animator took over then count as theirs."""
+        if (record := self.records.of(source)) and source.track and source.track.key_range():
+            self._recorded[source] = record
+            if not is_as_left(record, source.track):
+                edited = self._edited[source] = edited_track(record, source.track)
+                source.track = edited.track
 
     def _of(self, target: Target) -> tuple[list[Source], list[Problem]]:
         if target in self._read:
@@ -71,6 +98,9 @@ class Reading:
                     sources.append(read_source(catalog, target, slot, prefix, self.from_mode, read))
                 except CurveError as error:
                     problems.append(replace(skip(Code.UNREADABLE, target, error), slot=slot))
+        for source in sources:
+            self._compare_with_record(source)
+            problems += [warning(Code.RECORD, target, t) for t in self.records.warnings(source)]
         return sources, problems
 
 

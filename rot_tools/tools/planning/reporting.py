@@ -14,7 +14,7 @@ from .problems import Code, Effect, Problem
 
 _MOST_REASONS = _MOST_ACTIONS = 3
 # These are about an action, a script or a keying set, whichever targets they turn up on.
-_ABOUT_THE_FILE = (Code.UNCLEAR_OWNER, Code.SCRIPT, Code.LENGTH, Code.KEYING_SET, Code.KEPT_RECORD)
+_ABOUT_THE_FILE = (Code.UNCLEAR_OWNER, Code.SCRIPT, Code.LENGTH, Code.KEYING_SET, Code.RECORD)
 _DELETED = "it has been deleted, or is an evaluated copy; look it up again in bpy.data.objects"
 
 

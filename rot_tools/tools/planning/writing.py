@@ -10,6 +10,7 @@ from ..report import Report
 from .conversion.verification import Check, write_verified
 from .plan import Plan
 from .reading import distinct
+from .refitting import recorded
 from .reporting import report_of
 
 
@@ -35,6 +36,8 @@ def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
 
 
 def write_plan(plan: Plan, edit: Edit) -> None:
+    plan, records = recorded(plan)
+    plan.reading.records.store(edit, records)
     replace_tracks(edit, ((c.source, c.track) for c in plan.changes.values() if c.converted))
     for change in plan.changes.values():
         if not change.converted:

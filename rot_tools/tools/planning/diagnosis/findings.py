@@ -5,12 +5,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, WOBBLE
+from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, STALE, WOBBLE
 from ....curves.diagnosis.blends import Blend, Clip
 from ....curves.diagnosis.diagnose import troubles
 from ....curves.diagnosis.trouble import Trouble
 from ....curves.limits import CurveError
 from ....curves.operations.gimbal import Survey
+from ....curves.refit.refit import Stale, Verdict
 from ....scene.kept import Kept
 from ....scene.sources import Source
 from ....scene.targets import Target, rotation_property
@@ -88,6 +89,8 @@ def findings_of(
     playing = [s for s in reading.playing(*found) if not isinstance(surveys.get(s), CurveError)]
     locks = [seen.ranges if isinstance(seen := surveys.get(s), Survey) else () for s in playing]
     on_curves = dict(zip(playing, troubles([*map(plan.track, playing)], locks, threshold)))
+    for source, verdict in reading.verdicts(playing).items():
+        on_curves[source] = _with_stale(on_curves[source], _left_stale(plan, source, verdict))
     for target, findings in found.items():
         blends = list(_blend_flips(plan, target, stacks))
         for source in reading.sources(target):
@@ -110,7 +113,7 @@ def with_findings(
     ]
     for target in reading.targets:
         texts = [text for s in reading.sources(target) for text in kept.warnings(s.slot.action)]
-        problems += [warning(Code.KEPT_RECORD, target, text) for text in texts]
+        problems += [warning(Code.RECORD, target, text) for text in texts]
     entries = tuple(each.entry() for each in within(findings, frames) if not each.kept)
     return replace(plan.with_problems(problems), findings=entries)
 
@@ -126,6 +129,22 @@ def within(findings: Iterable[Finding], scope: FrameScope) -> Iterator[Finding]:
             trouble.overlaps(*frames) or trouble.lies_within(*frames)
         ):
             yield replace(finding, trouble=trouble)
+
+
+def _left_stale(plan: Plan, source: Source, verdict: Verdict) -> list[Stale]:
+    """The stale stretches that the plan does not refit."""
+    purpose = plan.purposes.get(source.identity)
+    if not purpose or not purpose.refitted:
+        return verdict.stretches()
+    waiting = purpose.refitted.intervals[purpose.refitted.intervals["pending"] > 0]
+    return [s for s in verdict.stretches() if any(s.start <= at < s.end for at in waiting["start"])]
+
+
+def _with_stale(troubles: list[Trouble], stale: list[Stale]) -> list[Trouble]:
+    """All else that seems wrong among stale keys may be their doing, and waits for the refit."""
+    others = [t for t in troubles if not any(t.overlaps(each.start, each.end) for each in stale)]
+    found = [Trouble(s.start, s.end, STALE, FAULT, s.worst_frame, s.angle, s.angle) for s in stale]
+    return [*others, *found]
 
 
 def _blend_flips(plan: Plan, target: Target, stacks: Stacks) -> Iterator[Finding]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ....curves.choices import FAULT, GIMBAL, MODE_MISMATCH, SNAP, SPIKE
+from ....curves.choices import FAULT, GIMBAL, MODE_MISMATCH, SNAP, SPIKE, STALE
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
 from ...report import KIND_LABELS, FindingEntry, frame_range
@@ -60,6 +60,8 @@ def _is_open_fault(finding: Finding, all_findings: Sequence[Finding]) -> bool:
 def _why_it_stays(finding: Finding) -> Problem | None:
     source, trouble = finding.source, finding.trouble
     frames = frame_range(trouble.start, trouble.end)
+    if trouble.kind == STALE:
+        return None
     if trouble.kind in (SPIKE, SNAP):
         text = f"mending the {trouble.kind.lower()} over {frames} would move a key; use Smooth"
         return skip(Code.SPIKE, source, text)

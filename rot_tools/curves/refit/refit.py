@@ -1,0 +1,207 @@
+"""Bring added keys back in line with the animator's, wherever an edit has left them behind."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..fitter.frame_ranges import RangeRequest, fit_ranges
+from ..fitter.whole_tracks import FittedTrack
+from ..keys import LINEAR
+from ..limits import CurveError
+from ..modes import angles_apart
+from ..playback.outline import Outline, key_outline
+from ..ragged import chunks, spread, starts_of, true_runs
+from ..track import Track
+from .edits import EditedTrack
+from .record import PLAIN, Intent, is_dormant, rebased
+from .splicing import with_own_keys_restored, without_keys_on
+from .wanted_motion import WantedMotion, is_drawn, with_neighbours
+
+_LEAST_PROBES, _PROBES_AT_ONCE = 24, 50_000
+
+Frames = tuple[float, float]
+
+
+class Stale(NamedTuple):
+    """A stretch whose added keys no longer belong to its poses."""
+
+    start: float
+    end: float
+    worst_frame: float
+    angle: float  # radians: how far refitting would move it
+
+
+@dataclass(slots=True)
+class Verdict:
+    """What one edited track needs. The arrays have an entry for each of its intervals."""
+
+    edited: EditedTrack
+    angles: Array  # how far each is from the motion that it should have, or 0
+    worst_frames: Array
+    redraws: Array  # it needs new keys
+    clears: Array  # it has keys of ours, and needs none
+    gained: Array  # the new value of that field
+    strays: Array  # the frames of all our keys that have to go, outside those to redraw
+    motion: WantedMotion | None = None
+    motion_index: int = 0  # of the track in that
+
+    def stretches(self) -> list[Stale]:
+        intervals, found = self.edited.intent.intervals, []
+        for first, stop in zip(*true_runs(self.redraws | self.clears)):
+            worst = first + self.angles[first:stop].argmax()
+            start, end = intervals["start"].item(first), intervals["end"].item(stop - 1)
+            found.append(Stale(start, end, self.worst_frames.item(worst), self.angles.item(worst)))
+        return found
+
+    def within(self, ranges: Sequence[Frames]) -> Verdict:
+        """The same for only the intervals that lie wholly within one of these frame ranges."""
+        intervals = self.edited.intent.intervals
+        inside = np.zeros(len(intervals), dtype=bool)
+        for first, last in ranges:
+            inside |= (intervals["start"] >= first) & (intervals["end"] <= last)
+        strays = self.strays[inside[_interval_of(intervals, self.strays)]]
+        return replace(
+            self, redraws=self.redraws & inside, clears=self.clears & inside, strays=strays
+        )
+
+    def intent_after(self, done: Verdict | None = None) -> Intent:
+        """The intent to record, once `done`, a part of this verdict, has been carried out."""
+        intent, stale = self.edited.intent, self.redraws | self.clears
+        intervals = intent.intervals.copy()
+        untouched = (intervals["origin"] == self.edited.left_origin) & ~is_dormant(intervals)
+        untouched &= (intervals["pending"] == 0) & ~stale
+        intervals["gained"] = self.gained
+        intervals["pending"] = stale & ~(done.redraws | done.clears) if done else stale
+        return replace(intent, intervals=rebased(intervals, untouched))
+
+
+def verdicts_on(tracks: Sequence[EditedTrack]) -> list[Verdict]:
+    """What each track needs. All are judged at once, which is far quicker than one by one."""
+    verdicts, reaches = [*map(_first_verdict, tracks)], [*map(_reach, tracks)]
+    if moving := [number for number, (reached, _) in enumerate(reaches) if reached.any()]:
+        motion = WantedMotion([tracks[n] for n in moving], [reaches[n][1] for n in moving])
+        differences = _differences(motion)
+        for index, number in enumerate(moving):
+            verdicts[number].motion, verdicts[number].motion_index = motion, index
+            _judge(verdicts[number], motion, reaches[number][0], *differences)
+    for verdict in verdicts:
+        _find_strays(verdict)
+    return verdicts
+
+
+def _judge(
+    verdict: Verdict, motion: WantedMotion, reached: Array, angles: Array, worst_frames: Array
+) -> None:
+    index, place = verdict.motion_index, np.flatnonzero(reached)
+    own = motion.first[index] + np.flatnonzero(reached[motion.places[index]])
+    verdict.angles[place], verdict.worst_frames[place] = angles[own], worst_frames[own]
+    verdict.gained[place] = motion.shapes.gained[own]
+    verdict.clears[place] = native = motion.plays_natively[own]
+    verdict.redraws[place] = ~native & (angles[own] > verdict.edited.intent.tolerance)
+
+
+def refitted(verdicts: Sequence[Verdict]) -> list[FittedTrack | CurveError | None]:
+    """For each verdict, the track with new keys, or why it can have none. None if it needs none."""
+    results: list[FittedTrack | CurveError | None] = []
+    groups: dict[tuple[WantedMotion, str, float], dict[int, RangeRequest]] = {}
+    for number, verdict in enumerate(verdicts):
+        intent = verdict.edited.intent
+        track = without_keys_on(verdict.edited.track.bare(), verdict.strays)
+        results.append(FittedTrack(track, 0.0) if len(verdict.strays) else None)
+        if verdict.motion and verdict.redraws.any():
+            group = groups.setdefault((verdict.motion, intent.placement, intent.tolerance), {})
+            group[number] = _request(verdict, track)
+    for (motion, placement, tolerance), requests in groups.items():
+        fits = fit_ranges(motion, [*requests.values()], placement, tolerance)
+        for number, found in zip(requests, fits):
+            if isinstance(found, FittedTrack):
+                edited, redrawn = verdicts[number].edited, verdicts[number].redraws
+                found = replace(found, track=with_own_keys_restored(found.track, edited, redrawn))
+            results[number] = found
+    return results
+
+
+def _request(verdict: Verdict, track: Track) -> RangeRequest:
+    intervals, (first, stop) = verdict.edited.intent.intervals, true_runs(verdict.redraws)
+    windows = [*zip(intervals["start"][first].tolist(), intervals["end"][stop - 1].tolist())]
+    outline = _outline(verdict, key_outline(track))
+    played = float(outline.frames[0]), float(outline.frames[-1])
+    return RangeRequest(verdict.motion_index, track, outline, windows, played)
+
+
+def _first_verdict(edited: EditedTrack) -> Verdict:
+    """Before any motion is judged: holds, and all else that is no longer drawn, lose our keys."""
+    intervals = edited.intent.intervals
+    clears = (intervals["path"] != PLAIN) & ~is_drawn(edited) & (intervals["pending"] > 0)
+    middles = (intervals["start"].astype(np.float64) + intervals["end"]) / 2
+    nothing, gained = np.zeros(len(intervals), dtype=bool), intervals["gained"].copy()
+    return Verdict(
+        edited, np.zeros(len(intervals)), middles, nothing, clears, gained, edited.strays
+    )
+
+
+def _reach(edited: EditedTrack) -> tuple[Array, Array]:
+    """The drawn intervals that the edit can change, and those with the ones that they depend on."""
+    pending, drawn = edited.intent.intervals["pending"] > 0, is_drawn(edited)
+    if not len(pending):
+        return pending, pending
+    reached = with_neighbours(pending, edited.track) & drawn
+    return reached, with_neighbours(reached, edited.track) & drawn
+
+
+def _differences(motion: WantedMotion) -> tuple[Array, Array]:
+    """For each interval, the largest angle between what plays and what should, and its frame."""
+    counts = (_LEAST_PROBES + 4 * motion.shapes.detail).astype(int)
+    angles, frames = np.empty((2, len(counts)))
+    for part in chunks(counts, _PROBES_AT_ONCE):
+        number, position = spread(counts[part])
+        index, share = number + part.start, (position + 0.5) / counts[part][number]
+        when = motion.start[index] + share * motion.shapes.duration[index]
+        played = motion.keyed.rotations(motion.track_index[index], when)
+        apart = angles_apart(motion.at_shares(index, share).T, played)
+        worst = np.lexsort((-apart, number))[starts_of(counts[part])]
+        angles[part], frames[part] = apart[worst], when[worst]
+    return angles, frames
+
+
+def _find_strays(verdict: Verdict) -> None:
+    """Adds our keys in the intervals to clear, and leaves only intervals that have some as such."""
+    intervals, outline = verdict.edited.intent.intervals, key_outline(verdict.edited.track)
+    if not len(intervals):
+        return
+    place = _interval_of(intervals, outline.frames)
+    inside = (intervals["start"][place] < outline.frames) & (
+        outline.frames < intervals["end"][place]
+    )
+    verdict.strays = np.union1d(verdict.strays, outline.frames[inside & verdict.clears[place]])
+    verdict.clears[:] = False
+    verdict.clears[_interval_of(intervals, verdict.strays)] = True
+    verdict.clears &= ~verdict.redraws
+
+
+def _interval_of(intervals: Array, frames: Array) -> Array:
+    """The interval that each frame lies in, or else the nearest."""
+    return np.maximum(np.searchsorted(intervals["start"], frames, side="right") - 1, 0)
+
+
+def _outline(verdict: Verdict, keyed: Outline) -> Outline:
+    """The track's outline, in which the intervals to redraw have their corners, and no old keys."""
+    intervals = verdict.edited.intent.intervals
+    place = _interval_of(intervals, keyed.frames)
+    on_pose = np.isin(keyed.frames, np.append(intervals["start"], intervals["end"][-1]))
+    stays = on_pose | ~verdict.redraws[place] | (keyed.frames > intervals["end"][place])
+    outline = Outline(keyed.frames[stays], keyed.marks[:, stays], (keyed.keep | on_pose)[stays])
+    motion, index = verdict.motion, verdict.motion_index
+    assert motion
+    redrawn = motion.first[index] + np.flatnonzero(verdict.redraws[motion.places[index]])
+    if len(corners := np.concatenate([*map(motion.corner_frames, redrawn.tolist())])):
+        outline = outline.with_frames(corners, keep=False)
+    # A pose that was made Linear stays so, up to a key of ours a frame on, and can be changed back.
+    linear = intervals[verdict.redraws & (intervals["interpolation"] == LINEAR)]
+    seconds = np.floor(linear["start"].astype(np.float64)) + 1
+    return outline.with_frames(seconds[seconds < linear["end"]], keep=True)

@@ -1,0 +1,257 @@
+"""The motion across each edited interval, before neighbours are made to meet without a corner.
+
+Each interval has an *origin*, the motion that a tool left there, and two poses that may have been
+edited since. Most origins are taken apart into the arc between their poses, their *ease* along
+that arc, and their *bow* off it. The new motion is the arc between the new poses, with the same
+ease, and with as much of the bow as the new arc has in common with the old: all of it where nothing
+changed, and none where the poses are now equal. Slerp keeps no bow, and a spline is a cubic.
+
+An origin that spins, or that wanders far off its arc, has no arc to speak of. It is turned as a
+whole by the change of its first pose, and the change of its second pose fades in.
+
+Rotations here are (n, 4), and a *share* runs from 0 to 1 through an interval.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...rotation import conjugate, multiply, rotate
+from ...rotation import quaternion_from_rotation_vector as turned_by
+from ...rotation.arrays import Array, dot, length
+from ...rotation.interpolation import curved_turn, turn_between
+from ..keys import BEZIER, LINEAR
+from ..modes import TURN
+from ..playback.easing import eased_change
+from ..playback.motion import KeyedMotion
+from ..playback.segments import bezier
+from .record import ARC, SPLINE, is_dormant
+from .turns import nearest_branch, parent_turn_between, swept
+
+NO_NEIGHBOUR = -1
+RotationsAt = Callable[[Array, Array], Array]  # from intervals and shares
+
+_LEAST_ARC = np.radians(1)  # on a shorter one, the error of the fitted keys hides the ease
+_WIDEST_ARC = np.radians(300)  # nearer a full turn, a small edit would swing the axis far
+_MOST_BOW = 0.5  # of the arc's angle
+_HALF_TURN_AND_A_BIT = np.radians(185)  # slerp keeps its direction so far, lest a nudge reverse it
+_EVEN = 0.01  # of the arc: an ease that is this near to constant speed is none
+_AT_REST = 0.05  # of an interval's mean speed
+_NUDGE = 2.0**-9  # of an interval: the step over which a velocity is measured
+
+
+@dataclass(frozen=True, slots=True)
+class Spans:
+    """Intervals of many tracks, each with all that its motion depends on."""
+
+    intervals: Array  # of INTERVAL, whose `origin` is an index into `origins`
+    origins: KeyedMotion
+    poses: Array  # (n, 2, 4): the rotation at the start and at the end, as they are now
+    same_values: Array  # both poses have the very same channel values
+    neighbours: Array  # (n, 2): the interval before and after, or NO_NEIGHBOUR
+
+
+class Shapes:
+    def __init__(self, spans: Spans) -> None:
+        self.spans, intervals = spans, spans.intervals
+        self.every = np.arange(len(intervals))
+        self.duration = intervals["end"].astype(np.float64) - intervals["start"]
+        self._span = intervals["span"].astype(np.float64)
+        self._sweep = swept(spans.origins, intervals["origin"], self._span)
+        self._old_poses = self._sweep.rotations[np.stack([self._sweep.first, self._sweep.last], 1)]
+        self._travel = self._sweep.travelled[self._sweep.last]
+        self.detail = (self._sweep.last - self._sweep.first) / 4  # samples that show its shape
+        self._take_origins_apart()
+        self._choose_turns()
+        self._old_velocities = self._origin_velocities()
+        # How fast the origin leaves and arrives, (n, 2), as a multiple of its mean speed.
+        self._briskness = length(self._old_velocities) / np.maximum(self._travel, 1e-9)[:, None]
+        self._time_slopes = self._flowing_time_slopes()
+        self._spline_velocities = self._velocities_of_splines()
+
+    def _take_origins_apart(self) -> None:
+        sweep, (first, last) = self._sweep, self._old_poses.swapaxes(0, 1)
+        self._old_turn = nearest_branch(turn_between(first, last), sweep.own_turn)
+        angle = length(self._old_turn)
+        self._has_ease = (angle > _LEAST_ARC) & ~is_dormant(self.spans.intervals)
+        ease = self._ease_along_arc(sweep.span, sweep.rotations)
+        bows = length(self._bows(sweep.span, sweep.rotations, ease))
+        is_near_arc = np.maximum.reduceat(bows, sweep.first) <= _MOST_BOW * angle
+        is_still = self._travel <= _LEAST_ARC
+        self._has_arc = is_still | (is_near_arc & (angle > _LEAST_ARC) & (angle < _WIDEST_ARC))
+        uneven = np.maximum.reduceat(np.abs(ease - sweep.share), sweep.first)
+        self._is_even = self._has_ease & (uneven < _EVEN)
+
+    def _choose_turns(self) -> None:
+        """Sets `turn` for intervals that follow an arc, and the offsets of those that do not."""
+        intervals, (first, last) = self.spans.intervals, self.spans.poses.swapaxes(0, 1)
+        gained, is_slerp = intervals["gained"].astype(np.float64), intervals["path"] >= ARC
+        expected = self._old_turn + rotate(conjugate(first), gained)
+        shortest = turn_between(first, last)
+        turn = nearest_branch(shortest, expected)
+        was_short = length(self._old_turn) <= _HALF_TURN_AND_A_BIT
+        takes_shortest = is_slerp & was_short & (length(turn) > _HALF_TURN_AND_A_BIT)
+        # A pose that was pasted onto its neighbour makes a hold, whatever lay between them.
+        holds = self.spans.same_values & (length(turn_between(*self._old_poses.swapaxes(0, 1))) > 0)
+        holds &= length(expected) < TURN - _LEAST_ARC
+        self.turn = np.where((takes_shortest | holds)[:, None], shortest, turn)
+        self.on_arc = holds | np.where(
+            is_slerp,
+            length(expected) < TURN - _LEAST_ARC,
+            self._has_arc & (length(expected) < _WIDEST_ARC),
+        )
+        old_size = dot(self._old_turn, self._old_turn)
+        common = dot(self.turn, self._old_turn) / np.maximum(old_size, 1e-12)
+        self._bow_share = np.where(old_size > 1e-12, np.clip(common, 0, 1), 1)
+        self._bow_share[is_slerp | is_dormant(intervals) | holds] = 0
+
+        self._first_offset = multiply(first, conjugate(self._old_poses[:, 0]))
+        # A large gain goes round by itself, since the shortest way there could be any.
+        self._gain = np.where(length(gained)[:, None] > TURN / 4, gained, 0)
+        arrival = multiply(self._first_offset, self._old_poses[:, 1])
+        self._rest = parent_turn_between(multiply(turned_by(self._gain), arrival), last)
+        on_arc_gain = rotate(first, self.turn - self._old_turn)
+        self.gained = np.where(self.on_arc[:, None], on_arc_gain, self._gain + self._rest)
+        self.travel = np.where(
+            self.on_arc,
+            length(self.turn) + self._bow_share * np.abs(self._travel - length(self._old_turn)),
+            self._travel + length(self.gained),
+        )
+
+    def _origin_velocities(self) -> Array:
+        """(n, 2, 3): the origin's angular velocity at both ends, for each whole share."""
+        return self._end_velocities(self._origin_at)
+
+    def _flowing_time_slopes(self) -> Array:
+        """(n, 2): the slopes of a monotone cubic from each interval's share to its origin's.
+
+        Where the motion flows through a pose, both sides get the harmonic mean of their stretches,
+        as in Fritsch and Butland's interpolation. At rest or at a corner, each keeps its own.
+        """
+        intervals, others = self.spans.intervals, self.spans.neighbours
+        pace = (self._span[:, 1] - self._span[:, 0]) / self.duration
+        shared = 2 * pace[others] / (pace[:, None] + pace[others])
+        is_eased_slerp = (intervals["path"] == ARC) & ~self._is_even
+        flows = (intervals["smooth"] > 0) & (intervals["path"] != ARC)[:, None]
+        flows |= is_eased_slerp[:, None] & is_eased_slerp[others]
+        # An origin that was drawn afresh has a time of its own.
+        flows &= (others != NO_NEIGHBOUR) & self._has_scene_time[:, None]
+        flows &= self._has_scene_time[others] & ~is_dormant(intervals)[:, None]
+        return 1 + flows * (shared - 1) * np.minimum(2 * self._briskness, 1)
+
+    @property
+    def _has_scene_time(self) -> Array:
+        return self._span[:, 1] - self._span[:, 0] > 1
+
+    def _velocities_of_splines(self) -> Array:
+        """(n, 2, 3): as Re-bake gives them, the mean over both sides, and none where it stopped."""
+        others, duration = self.spans.neighbours, self.duration[:, None]
+        is_spline = (self.spans.intervals["path"] == SPLINE) & ~is_dormant(self.spans.intervals)
+        both_turns = self.turn[:, None] + self.turn[others]
+        mean = both_turns * (duration / (duration + self.duration[others]))[..., None]
+        joined = (others != NO_NEIGHBOUR) & is_spline[others]
+        # At an end of the spline the velocity stays, but for its part along the arc.
+        alone = self._old_velocities + (self.turn - self._old_turn)[:, None]
+        is_held = length(self.turn) < 1e-6
+        stops = (self._briskness < _AT_REST / 10) | is_held[:, None] | (joined & is_held[others])
+        return np.where(joined[..., None], mean, alone) * ~stops[..., None]
+
+    def rotations(self, index: Array, share: Array) -> Array:
+        """The rotations at these shares of these intervals."""
+        intervals = self.spans.intervals[index]
+        origin_share = self.origin_shares(index, share)
+        origin = self._origin_at(index, origin_share)
+        rotations = np.empty((len(index), 4))
+        on_arc = self.on_arc[index]
+        is_spline = on_arc & (intervals["path"] == SPLINE) & ~is_dormant(intervals)
+        for chosen, shape in (
+            (is_spline, self._along_spline),
+            (on_arc & ~is_spline, self._along_arc),
+            (~on_arc, self._offset),
+        ):
+            if chosen.any():
+                own = index[chosen], share[chosen], origin_share[chosen], origin[chosen]
+                rotations[chosen] = shape(*own)
+        return rotations
+
+    def origin_shares(self, index: Array, share: Array) -> Array:
+        """How far through its origin each interval is."""
+        slopes = self._time_slopes[index]
+        shares = bezier(slopes[:, 0] / 3, slopes[:, 1] / 3, 1.0, share)
+        retimed = is_dormant(self.spans.intervals)[index] & ~self.on_arc[index]
+        for number in np.unique(index[retimed]).tolist():
+            samples = slice(self._sweep.first[number], self._sweep.last[number] + 1)
+            own = index == number
+            way = self._chosen_ease(index[own], share[own]) * self._travel[number]
+            shares[own] = np.interp(way, self._sweep.travelled[samples], self._sweep.share[samples])
+        return shares
+
+    def _along_spline(self, index: Array, share: Array, *_: Array) -> Array:
+        leaving, arriving = self._spline_velocities[index].swapaxes(0, 1)
+        turn = curved_turn(self.turn[index], leaving, arriving, share)
+        return multiply(self.spans.poses[index, 0], turned_by(turn))
+
+    def _along_arc(self, index: Array, share: Array, origin_share: Array, origin: Array) -> Array:
+        ease = self._ease_along_arc(index, origin)
+        if (lacking := ~self._has_ease[index]).any():
+            ease[lacking] = self._chosen_ease(index[lacking], share[lacking])
+        on_arc = multiply(self.spans.poses[index, 0], turned_by(self.turn[index] * ease[:, None]))
+        if not self._bow_share.any():
+            return on_arc
+        bows = self._bows(index, origin, ease) * self._bow_share[index, None]
+        return multiply(on_arc, turned_by(bows))
+
+    def _offset(self, index: Array, share: Array, origin_share: Array, origin: Array) -> Array:
+        slopes = np.minimum(self._briskness[index], 1) / 3
+        fade = bezier(slopes[:, 0], slopes[:, 1], 1.0, origin_share)[:, None]
+        offset = multiply(turned_by(self._rest[index] * fade), turned_by(self._gain[index] * fade))
+        return multiply(offset, multiply(self._first_offset[index], origin))
+
+    def _ease_along_arc(self, index: Array, origin: Array) -> Array:
+        """How far along its old arc each of these rotations lies: its twist about that axis."""
+        turn = self._old_turn[index]
+        angle = np.maximum(length(turn), 1e-12)
+        relative = multiply(conjugate(self._old_poses[index, 0]), origin)
+        twist = 2 * np.arctan2(dot(relative[:, 1:], turn) / angle, relative[:, 0])
+        return (twist - TURN * np.round((twist - angle / 2) / TURN)) / angle
+
+    def _bows(self, index: Array, origin: Array, ease: Array) -> Array:
+        """The rotation vectors from points on the old arcs to these rotations."""
+        way = turned_by(self._old_turn[index] * ease[:, None])
+        return turn_between(multiply(self._old_poses[index, 0], way), origin)
+
+    def _chosen_ease(self, index: Array, share: Array) -> Array:
+        """The ease of the interpolation that the animator chose, or else one from rest to rest."""
+        intervals = self.spans.intervals[index]
+        kinds = np.where(is_dormant(intervals), intervals["interpolation"], BEZIER)
+        ease = np.where(kinds == LINEAR, share, share * share * (3 - 2 * share))
+        for kind in np.unique(kinds[kinds > BEZIER]).tolist():
+            own = kinds == kind
+            # An elastic swing is an angle, so it is eased over the angle of the whole way.
+            way = np.maximum(self.travel[index[own]], 1e-9)
+            settings = self.duration[index[own]], way, intervals["dynamics"][own].T
+            ease[own] = eased_change(kind, intervals["easing"][own], share[own], *settings) / way
+        return np.where(share < 1, ease, 1)
+
+    def _origin_at(self, index: Array, share: Array) -> Array:
+        frames = self._span[index, 0] * (1 - share) + self._span[index, 1] * share
+        return self.spans.origins.rotations(self.spans.intervals["origin"][index], frames).T
+
+    def velocities(self) -> Array:
+        """(n, 2, 3): radians a frame, in the target's own axes, at both ends of each interval."""
+        return self._end_velocities(self.rotations) / self.duration[:, None, None]
+
+    def _end_velocities(self, rotations_at: RotationsAt) -> Array:
+        steps = _NUDGE * np.array([[0, 1, 2], [0, -1, -2]])
+        shares = np.tile((steps + np.array([[0], [1]])).ravel(), len(self.every))
+        rotations = rotations_at(self.every.repeat(6), shares).reshape(-1, 2, 3, 4)
+        return velocity_at_first(rotations, steps[:, 1:2])
+
+
+def velocity_at_first(rotations: Array, step: Array | float) -> Array:
+    """The angular velocity at the first of three rotations, (..., 3, 4), that are a step apart."""
+    near, far = (turn_between(rotations[..., 0, :], rotations[..., n, :]) for n in (1, 2))
+    return (4 * near - far) / (2 * step)

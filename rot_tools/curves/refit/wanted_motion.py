@@ -1,0 +1,195 @@
+"""The motion that edited tracks should have: their shapes, bent to meet without a new corner."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...rotation import multiply, quaternion_from_rotation_vector
+from ...rotation.arrays import Array, length
+from ..keys import BEZIER, CONSTANT, EASING, FREE, LEFT_TYPE, LINEAR
+from ..modes import rotations_from_values
+from ..playback.easing import corners
+from ..playback.motion import KeyedMotion, Pieces
+from ..playback.segments import bezier
+from ..ragged import Timeline, starts_of
+from ..track import REPEAT, REPEAT_OFFSET, Track
+from .edits import EditedTrack
+from .record import ARC, CARRIED, MIXED_INTERPOLATION, PLAIN, is_dormant
+from .shapes import NO_NEIGHBOUR, Shapes, Spans, velocity_at_first
+
+_NUDGE = 1 / 256  # frames: the step over which the velocity of what plays is measured
+_MOST_SPEED = 3  # times an interval's mean: a cubic that starts faster overshoots its end
+_WIDEST_STEP = 0.5  # radians between samples
+_WINDS = np.radians(170)  # two keys alone cannot hold a wider turn in every mode
+
+
+def is_drawn(edited: EditedTrack) -> Array:
+    """Which intervals get their motion from us. In all others, the animator's keys play alone."""
+    intervals = edited.intent.intervals
+    chosen = intervals["interpolation"]
+    return (intervals["path"] != PLAIN) & (chosen != CONSTANT) & (chosen != MIXED_INTERPOLATION)
+
+
+def with_neighbours(chosen: Array, track: Track) -> Array:
+    """These intervals of a track, and those beside them."""
+    before, after = np.roll(chosen, 1), np.roll(chosen, -1)
+    if not _loops(track):
+        before[0] = after[-1] = False
+    return chosen | before | after
+
+
+def _loops(track: Track) -> bool:
+    cycles = [channel.cycle for channel in track.channels if channel.cycle]
+    return any({cycle.before, cycle.after} & {REPEAT, REPEAT_OFFSET} for cycle in cycles)
+
+
+class WantedMotion:
+    """Follows some intervals of each edited track, and elsewhere the keys as they are."""
+
+    def __init__(self, tracks: Sequence[EditedTrack], chosen: Sequence[Array]) -> None:
+        """`chosen` says for each track which intervals. All are drawn, and each track has one."""
+        self.keyed = KeyedMotion([edited.track.bare() for edited in tracks])
+        self.places = [np.flatnonzero(each) for each in chosen]
+        counts = np.array([len(each) for each in self.places])
+        self.first = starts_of(counts)
+        self.track_index = np.arange(len(tracks)).repeat(counts)
+        self.shapes = Shapes(_spans(tracks, self.places, self.first))
+        self.intervals = self.shapes.spans.intervals
+        self.start, self.end = (self.intervals[n].astype(np.float64) for n in ("start", "end"))
+        self._timeline = Timeline(self.start, counts)
+        self._bends = self._bends_at_poses()
+
+    @property
+    def plays_natively(self) -> Array:
+        """Carried intervals whose new interpolation needs no keys of ours, so Blender plays it."""
+        is_simple = self.shapes.on_arc & (length(self.shapes.turn) < _WINDS)
+        return is_dormant(self.intervals) & (self.intervals["path"] == CARRIED) & is_simple
+
+    def _bends_at_poses(self) -> Array:
+        """(n, 2, 3): the angular velocity to add at each end, times the interval's duration."""
+        shapes, others = self.shapes, self.shapes.spans.neighbours
+        own, duration = shapes.velocities(), shapes.duration[:, None]
+        facing = others, np.array([1, 0])  # the neighbour's end that meets each of ours
+        # Slerp has corners by nature, and another interpolation has those that were asked for.
+        may_bend = (self.intervals["path"] != ARC) & ~is_dormant(self.intervals)
+        meets = (self.intervals["smooth"] > 0) & may_bend[:, None]
+        has_other = others != NO_NEIGHBOUR
+
+        # The shorter side has more say, which keeps the acceleration least.
+        weight = (shapes.duration[others] / (duration + shapes.duration[others]))[..., None]
+        mean = own * weight + own[facing] * (1 - weight)
+        allowed = np.maximum(_MOST_SPEED * shapes.travel[:, None] / duration, length(own))
+        limit = np.minimum(allowed, allowed[facing])
+        mean *= np.minimum(1, limit / np.maximum(length(mean), 1e-12))[..., None]
+        wanted = np.where((meets & has_other & may_bend[others])[..., None], mean, own)
+
+        outside, inside, has_outside = self._played_velocities()
+        wanted = np.where((meets & ~has_other & has_outside)[..., None], outside, wanted)
+        is_pinned = (self.intervals["pinned"] > 0) & ~is_dormant(self.intervals)[:, None]
+        wanted = np.where(is_pinned[..., None], inside, wanted)
+        return (wanted - own) * duration[..., None]
+
+    def _played_velocities(self) -> tuple[Array, Array, Array]:
+        """At both ends, (n, 2, 3): what the keys play just outside and just inside the interval.
+
+        The third says where the outside is a curve, and not a hold or the end of the track.
+        """
+        ends = np.stack([self.start, self.end], axis=-1)
+        outwards = _NUDGE * np.array([-1, 1])
+        found = []
+        for step in (outwards, -outwards):
+            frames = ends[..., None] + step[:, None] * np.arange(3)
+            rotations = self.keyed.rotations(self.track_index.repeat(6), frames.ravel())
+            found.append(velocity_at_first(rotations.T.reshape(-1, 2, 3, 4), step[:, None]))
+        beside = (ends + outwards).ravel()
+        kinds = self.keyed.pieces(self.track_index.repeat(2), beside, beside).interpolation
+        ranges = np.array([track.key_range() for track in self.keyed.tracks])[self.track_index]
+        loops = np.array([*map(_loops, self.keyed.tracks)])[self.track_index, None]
+        return found[0], found[1], (kinds == BEZIER).reshape(-1, 2) & ((ends != ranges) | loops)
+
+    def at_shares(self, index: Array, share: Array) -> Array:
+        """(n, 4): the rotations at these shares of these intervals."""
+        rotations = self.shapes.rotations(index, share)
+        leaving, arriving = self._bends[index].swapaxes(0, 1)
+        bend = bezier(leaving / 3, arriving / 3, 0.0, share[:, None])
+        return multiply(rotations, quaternion_from_rotation_vector(bend))
+
+    def _locate(self, track_index: Array, frames: Array) -> tuple[Array, Array]:
+        """The samples that lie inside one of the intervals, and which."""
+        _, index = self._timeline.locate(track_index, frames)
+        inside = (self.start[index] <= frames) & (frames <= self.end[index])
+        return np.flatnonzero(inside), index[inside]
+
+    def rotations(self, track_index: Array, frames: Array) -> Array:
+        inside, index = self._locate(track_index, frames)
+        rotations = np.empty((4, len(frames)))
+        if len(inside) < len(frames):
+            rotations = self.keyed.rotations(track_index, frames)
+        share = (frames[inside] - self.start[index]) / self.shapes.duration[index]
+        rotations[:, inside] = self.at_shares(index, share).T
+        return rotations
+
+    def pieces(self, track_index: Array, start: Array, end: Array) -> Pieces:
+        pieces = self.keyed.pieces(track_index, start, end)
+        inside, index = self._locate(track_index, (start + end) / 2)
+        intervals, part = self.intervals[index], (end - start)[inside] / self.shapes.duration[index]
+        travel = (self.shapes.travel[index] + length(self._bends[index]).sum(axis=1)) * part
+        dormant = is_dormant(intervals)
+        # The fitter keeps the first pose's interpolation wherever two keys can follow the motion.
+        played = self.keyed.pieces(track_index[inside], *[self.start[index] + _NUDGE] * 2)
+        played.interpolation[played.interpolation == CONSTANT] = BEZIER
+        kinds = np.where(dormant, intervals["interpolation"], played.interpolation)
+        pieces.interpolation[inside] = kinds
+        pieces.easing[inside] = np.where(dormant, intervals["easing"], played.easing)
+        pieces.dynamics[:, inside] = np.where(dormant, intervals["dynamics"].T, played.dynamics)
+        pieces.travel[inside] = np.where(travel > 1e-7, travel, 0)
+        least = np.maximum(self.shapes.detail[index] * part, np.where(kinds > BEZIER, 32, 4))
+        pieces.steps[inside] = np.maximum(least, travel / _WIDEST_STEP)
+        pieces.smooth[inside] = False
+        return pieces
+
+    def corner_frames(self, index: int) -> Array:
+        """The frames inside an interval on which its speed changes abruptly, as in a bounce."""
+        interval, shares = self.intervals[index], np.empty(0)
+        if is_dormant(interval):
+            if interval["interpolation"] > BEZIER:
+                shares = corners(interval["interpolation"], interval["easing"])
+        elif len(origin_shares := self._origin_corners(interval)):
+            table = np.linspace(0, 1, 257)
+            reached = self.shapes.origin_shares(np.full(len(table), index), table)
+            shares = np.interp(origin_shares, reached, table)
+        return self.start[index] + shares * self.shapes.duration[index]
+
+    def _origin_corners(self, interval: Array) -> Array:
+        """As shares of the interval's origin. A fit gives a key Free handles at a corner."""
+        channels = self.shapes.spans.origins.tracks[int(interval["origin"])].channels
+        keys, (first, last) = max((c.keys for c in channels), key=len), interval["span"]
+        own = keys[np.searchsorted(keys.frames, first) : np.searchsorted(keys.frames, last)]
+        if len(own) and own.interpolation[0] > BEZIER and own.frames[0] == first and len(own) == 1:
+            return corners(own.interpolation[0], own.flags[EASING, 0])
+        is_corner = (own.flags[LEFT_TYPE] == FREE) & (own.interpolation != LINEAR)
+        return (own.frames[is_corner & (own.frames > first)] - first) / (last - first)
+
+
+def _spans(tracks: Sequence[EditedTrack], places: Sequence[Array], firsts: Array) -> Spans:
+    intervals, poses, same_values, neighbours = [], [], [], []
+    origins: list[Track] = []
+    for edited, place, first in zip(tracks, places, firsts.tolist()):
+        own = edited.intent.intervals[place]
+        used, numbers = np.unique(own["origin"], return_inverse=True)
+        own["origin"] = numbers + len(origins)
+        origins += [edited.intent.origins[number] for number in used.tolist()]
+        intervals.append(own)
+        ends = edited.values[:, np.stack([place, place + 1], axis=-1)]
+        rotations = rotations_from_values(edited.track.mode, ends.reshape(len(ends), -1))
+        poses.append(rotations.T.reshape(-1, 2, 4))
+        same_values.append((ends[..., 0] == ends[..., 1]).all(axis=0))
+        count = len(edited.intent.intervals)
+        beside = place[:, None] + np.array([-1, 1])
+        beside = beside % count if _loops(edited.track) else beside
+        found = np.minimum(np.searchsorted(place, beside), len(place) - 1)
+        neighbours.append(np.where(place[found] == beside, first + found, NO_NEIGHBOUR))
+    columns = map(np.concatenate, (poses, same_values, neighbours))
+    return Spans(np.concatenate(intervals), KeyedMotion(origins), *columns)
