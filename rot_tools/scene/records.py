@@ -61,8 +61,11 @@ class Records:
             return None
         found = self._best(source, track, [e for e in entries if _is_named(e, source)], least=0)
         # Blender does not tell us of a renamed bone, so its keys have to.
-        if has_added_keys(track) and (not found or _likeness(found.record, track) < _MOSTLY):
-            found = self._best(source, track, entries, least=_MOSTLY) or found
+        if not found or (has_added_keys(track) and _likeness(found.record, track) < _MOSTLY):
+            others = (
+                entries if has_added_keys(track) else [e for e in entries if _is_orphan(e, source)]
+            )
+            found = self._best(source, track, others, least=_MOSTLY) or found
         if found:
             self._found[source] = found
         return found.record if found else None
@@ -98,8 +101,7 @@ class Records:
         found = self._found.get(source)
         if found and not _is_named(found.entry, source):
             # The other name may still have curves, as when keys were copied or two names swapped.
-            is_gone = found.entry["bone"] not in source.slot.rotations
-            return [found.entry] if is_gone and _is_in_slot(found.entry, source) else []
+            return [found.entry] if _is_orphan(found.entry, source) else []
         return [found.entry] if found else [e for e in entries if _is_named(e, source)]
 
     def _best(
@@ -192,11 +194,18 @@ def _is_named(entry: Entry, source: Source) -> bool:
     return same_target and _is_in_slot(entry, source)
 
 
+def _is_orphan(entry: Entry, source: Source) -> bool:
+    """Whether it is for a bone that has no curves in the source's slot any more."""
+    return _is_in_slot(entry, source) and entry["bone"] not in source.slot.rotations
+
+
 def _likeness(record: Record, track: Track) -> float:
-    """The share of the values of the record's Generated keys that the track still has."""
+    """The share of the values of the record's added keys, or else of all, that the track has."""
     found = total = 0
+    counts_all = not has_added_keys(record.track)
     for left, now in zip(record.track.channels, track.channels):
-        values = set(left.keys.values[left.keys.flags[KEY_TYPE] == GENERATED].tolist()) - {0, 1}
+        counted = counts_all | (left.keys.flags[KEY_TYPE] == GENERATED)
+        values = set(left.keys.values[counted].tolist()) - {0, 1}  # which any curve may have
         found += len(values.intersection(now.keys.values.tolist()))
         total += len(values)
     return found / total if total else 0

@@ -151,6 +151,8 @@ def intent_after_tool(
     for first, last, path in asked:
         inside = (intervals["start"] >= first) & (intervals["end"] <= last)
         intervals[inside] = new_intervals(table.frames[poses], path)[inside]
+    if not has_added_keys(new) and not (intervals["path"] > CARRIED).any():
+        return Intent()
     fitted = _converted_intervals(table) if converted else _rekeyed_intervals(table, old)
     intervals["path"][fitted & (intervals["path"] == PLAIN)] = CARRIED
     keeps_origin = is_dormant(intervals) | (intervals["pending"] > 0)
@@ -162,7 +164,7 @@ def _converted_intervals(table: KeyTable) -> Array:
     poses = table.poses
     added = table.added_between(poses) > 0
     curved = (table.flags[INTERPOLATION][:, poses[:-1]] == BEZIER).any(axis=0)
-    shaped = curved & (np.diff(table.frames[poses]) > _ROOMY) & added.any()
+    shaped = curved & (np.diff(table.frames[poses]) > _ROOMY)
     fixed = np.isin(table.flags[HANDLE_TYPES][:, :, poses], (FREE, ALIGNED)).any(axis=(0, 1))
     # An Auto handle beside one of our keys is placed by it, and shapes the next interval too.
     depends = fixed | np.append(added, False) | np.append(False, added)

@@ -20,11 +20,11 @@ from ..track import Channel, Track
 from .comparison import Comparison
 from .pose_matching import NEW, Poses
 from .record import ARC, CARRIED, PLAIN, SPLINE, is_dormant, new_intervals
-from .turns import nearest_branch, swept
+from .turns import nearest_branch, swept, velocity_at_first
 
 _KEY_EVERY = 0.25  # radians: a turn that is drawn afresh is then exact to 0.001°
 _NUDGE = 1 / 256  # of an interval: the step over which a speed is measured
-_AT_REST = 0.05  # of an interval's mean speed
+_AT_REST, _STEEPEST = 0.05, 2  # times an interval's mean speed
 
 
 class Regrouping:
@@ -72,8 +72,8 @@ class Regrouping:
             total = rotate(ends[:1], turn)[0]  # the shortest way, as each part took
         elif length(total) < 0.8 * TURN:  # nearer a full turn, the two poses give no sure axis
             total = nearest_branch(rotate(ends[:1], turn), total[None])[0]
-        moving = self._moves_at(spans[0], 0), self._moves_at(spans[-1], 1)
-        return self._drawn_afresh(whole, ends[0], total, moving)
+        slopes = self._slope(spans[0], 0), self._slope(spans[-1], 1)
+        return self._drawn_afresh(whole, ends[0], total, slopes)
 
     def _was_one_interval(self, parts: Array) -> bool:
         """Whether these are the parts that a key, now deleted again, cut one origin into."""
@@ -87,12 +87,13 @@ class Regrouping:
     def _left_motion(self) -> KeyedMotion:
         return KeyedMotion([self._left])
 
-    def _moves_at(self, span: Array, end: int) -> bool:
-        """Whether the keys as we left them were in motion at this end, 0 or 1, of the span."""
-        inward = span[end] + (span[1 - end] - span[end]) * np.array([0, _NUDGE, 0.5])
-        here, near, middle = self._left_motion.rotations(np.zeros(3, dtype=int), inward).T
-        speed = length(turn_between(here, near)) / _NUDGE
-        return bool(speed > _AT_REST * 2 * length(turn_between(here, middle)))
+    def _slope(self, span: Array, end: int) -> float:
+        """How fast our keys moved at this end, 0 or 1, of the span, as a multiple of their mean."""
+        inward = span[end] + (span[1 - end] - span[end]) * np.array([0, _NUDGE, 2 * _NUDGE])
+        rotations = self._left_motion.rotations(np.zeros(3, dtype=int), inward).T
+        sweep = swept(self._left_motion, np.zeros(1, dtype=int), span[None])
+        slope = length(velocity_at_first(rotations, _NUDGE)) / max(sweep.travelled[-1], 1e-9)
+        return 0 if slope < _AT_REST else min(float(slope), _STEEPEST)
 
     def _continued(self, neighbour: Array, ends: Array) -> Array:
         """An interval beyond the old poses. A curve that is on slerp or a spline stays on it."""
@@ -100,14 +101,14 @@ class Regrouping:
         if neighbour["path"] in (ARC, SPLINE):
             interval["path"] = neighbour["path"]
             turn = rotate(ends[0], turn_between(ends[0], ends[1]))
-            self._drawn_afresh(interval, ends[0], turn, (False, False))
+            self._drawn_afresh(interval, ends[0], turn, (0, 0))
         return interval[0]
 
     def _drawn_afresh(
-        self, interval: Array, pose: Array, turn: Array, moving: tuple[bool, bool]
+        self, interval: Array, pose: Array, turn: Array, slopes: tuple[float, float]
     ) -> Array:
         """Gives the one interval a new origin: a turn about one axis of the parent's."""
-        self.origins.append(_keyed_turn(pose, turn, moving))
+        self.origins.append(_keyed_turn(pose, turn, slopes))
         interval["origin"], interval["gained"] = len(self.origins) - 1, 0
         interval["span"] = 0, 1
         return interval
@@ -144,19 +145,19 @@ def _divided(whole: Array, frames: Array) -> Array:
     return parts
 
 
-def _keyed_turn(pose: Array, turn: Array, moving: tuple[bool, bool]) -> Track:
-    """Quaternion keys from frame 0 to 1 that turn the pose, easing at an end that is not moving."""
+def _keyed_turn(pose: Array, turn: Array, slopes: tuple[float, float]) -> Track:
+    """Quaternion keys from frame 0 to 1 that turn the pose, with these slopes in their ease."""
     count = int(1.5 * length(turn) / _KEY_EVERY) + 4
     frames, reach = np.linspace(0, 1, count + 1), 1 / (3 * count)
-    rise, fall = np.array(moving) / 3
+    rise, fall = np.array(slopes) / 3
 
     def values(shares: Array) -> Array:
         eased = bezier(rise, fall, 1.0, shares)
         return multiply(quaternion_from_rotation_vector(turn * eased[:, None]), pose).T
 
-    slopes = (values(frames + 1e-6) - values(frames - 1e-6)) / 2e-6
+    rates = (values(frames + 1e-6) - values(frames - 1e-6)) / 2e-6
     channels = []
-    for heights, slope in zip(values(frames), slopes):
+    for heights, slope in zip(values(frames), rates):
         keys = Keys.plain(frames, heights)
         keys.flags[INTERPOLATION], keys.flags[HANDLE_TYPES] = BEZIER, ALIGNED
         handle = np.stack([np.full(len(frames), reach), reach * slope], axis=-1)

@@ -29,7 +29,7 @@ from ..playback.easing import eased_change
 from ..playback.motion import KeyedMotion
 from ..playback.segments import bezier
 from .record import ARC, SPLINE, is_dormant
-from .turns import nearest_branch, parent_turn_between, swept
+from .turns import nearest_branch, parent_turn_between, swept, velocity_at_first
 
 NO_NEIGHBOUR = -1
 RotationsAt = Callable[[Array, Array], Array]  # from intervals and shares
@@ -40,6 +40,8 @@ _MOST_BOW = 0.5  # of the arc's angle
 _HALF_TURN_AND_A_BIT = np.radians(185)  # slerp keeps its direction so far, lest a nudge reverse it
 _EVEN = 0.01  # of the arc: an ease that is this near to constant speed is none
 _AT_REST = 0.05  # of an interval's mean speed
+_EASE_ACCELERATION = 6  # at the start of an ease from rest, in turns a squared duration
+_SAME_JUMP = 1.05  # times a jump in velocity: it is measured on fitted keys
 _NUDGE = 2.0**-9  # of an interval: the step over which a velocity is measured
 
 
@@ -66,7 +68,7 @@ class Shapes:
         self.detail = (self._sweep.last - self._sweep.first) / 4  # samples that show its shape
         self._take_origins_apart()
         self._choose_turns()
-        self._old_velocities = self._origin_velocities()
+        self._old_velocities = self._end_velocities(self._origin_at)  # radians a whole share
         # How fast the origin leaves and arrives, (n, 2), as a multiple of its mean speed.
         self._briskness = length(self._old_velocities) / np.maximum(self._travel, 1e-9)[:, None]
         self._time_slopes = self._flowing_time_slopes()
@@ -121,10 +123,6 @@ class Shapes:
             self._travel + length(self.gained),
         )
 
-    def _origin_velocities(self) -> Array:
-        """(n, 2, 3): the origin's angular velocity at both ends, for each whole share."""
-        return self._end_velocities(self._origin_at)
-
     def _flowing_time_slopes(self) -> Array:
         """(n, 2): the slopes of a monotone cubic from each interval's share to its origin's.
 
@@ -136,15 +134,28 @@ class Shapes:
         shared = 2 * pace[others] / (pace[:, None] + pace[others])
         is_eased_slerp = (intervals["path"] == ARC) & ~self._is_even
         flows = (intervals["smooth"] > 0) & (intervals["path"] != ARC)[:, None]
-        flows |= is_eased_slerp[:, None] & is_eased_slerp[others]
-        # An origin that was drawn afresh has a time of its own.
-        flows &= (others != NO_NEIGHBOUR) & self._has_scene_time[:, None]
-        flows &= self._has_scene_time[others] & ~is_dormant(intervals)[:, None]
-        return 1 + flows * (shared - 1) * np.minimum(2 * self._briskness, 1)
+        between_slerps = is_eased_slerp[:, None] & is_eased_slerp[others] & (others != NO_NEIGHBOUR)
+        # An origin that was drawn afresh runs from frame 0 to 1, and so has no stretch to share.
+        has_time = (self._span != (0, 1)).any(axis=1)
+        related = has_time[:, None] & has_time[others] & (others != NO_NEIGHBOUR)
+        flows = (flows | between_slerps) & related & ~is_dormant(intervals)[:, None]
+        slopes = 1 + flows * (shared - 1) * np.minimum(2 * self._briskness, 1)
+        return slopes * np.where(between_slerps, self._slowing_for_corners(slopes, related), 1)
 
-    @property
-    def _has_scene_time(self) -> Array:
-        return self._span[:, 1] - self._span[:, 0] > 1
+    def _slowing_for_corners(self, slopes: Array, related: Array) -> Array:
+        """(n, 2): how far slerp has to slow down at a pose where an edit has made it turn sharply.
+
+        Auto Clamped handles do the same. The jump in velocity may be as large as it was, or else
+        what an ease gains in a frame.
+        """
+        others, duration = self.spans.neighbours, self.duration[:, None]
+        facing = others, np.array([1, 0])  # the neighbour's end that meets each of ours
+        old = self._old_velocities / np.diff(self._span)[..., None]
+        new = (self._briskness * slopes / duration)[..., None] * self.turn[:, None]
+        easing = _EASE_ACCELERATION * length(self.turn) / self.duration**2
+        allowed = np.maximum(easing[:, None], easing[others])
+        allowed = np.maximum(allowed, related * _SAME_JUMP * length(old - old[facing]))
+        return np.minimum(1, allowed / np.maximum(length(new - new[facing]), 1e-12))
 
     def _velocities_of_splines(self) -> Array:
         """(n, 2, 3): as Re-bake gives them, the mean over both sides, and none where it stopped."""
@@ -249,9 +260,3 @@ class Shapes:
         shares = np.tile((steps + np.array([[0], [1]])).ravel(), len(self.every))
         rotations = rotations_at(self.every.repeat(6), shares).reshape(-1, 2, 3, 4)
         return velocity_at_first(rotations, steps[:, 1:2])
-
-
-def velocity_at_first(rotations: Array, step: Array | float) -> Array:
-    """The angular velocity at the first of three rotations, (..., 3, 4), that are a step apart."""
-    near, far = (turn_between(rotations[..., 0, :], rotations[..., n, :]) for n in (1, 2))
-    return (4 * near - far) / (2 * step)

@@ -94,3 +94,9 @@ def edited_turns(mode: str, before: Array, now: Array) -> Array:
         path = np.moveaxis(straight_paths(mode, before[:, far], now[:, far], count), 0, -1)
         turns[far] = parent_turn_between(path[:, :-1], path[:, 1:]).sum(axis=1)
     return turns
+
+
+def velocity_at_first(rotations: Array, step: Array | float) -> Array:
+    """The angular velocity at the first of three rotations, (..., 3, 4), that are a step apart."""
+    near, far = (turn_between(rotations[..., 0, :], rotations[..., n, :]) for n in (1, 2))
+    return (4 * near - far) / (2 * step)

@@ -17,7 +17,8 @@ from ..ragged import Timeline, starts_of
 from ..track import REPEAT, REPEAT_OFFSET, Track
 from .edits import EditedTrack
 from .record import ARC, CARRIED, MIXED_INTERPOLATION, PLAIN, is_dormant
-from .shapes import NO_NEIGHBOUR, Shapes, Spans, velocity_at_first
+from .shapes import NO_NEIGHBOUR, Shapes, Spans
+from .turns import velocity_at_first
 
 _NUDGE = 1 / 256  # frames: the step over which the velocity of what plays is measured
 _MOST_SPEED = 3  # times an interval's mean: a cubic that starts faster overshoots its end

@@ -91,16 +91,17 @@ def _final_intent(plan: Plan, source: Source, verdict: Verdict | None) -> Intent
     track = change.track if change else source.track
     if purpose.refitted and not purpose.asked and _same_keys(plan, source, purpose):
         return purpose.refitted
-    if not track or not has_added_keys(track):
-        return None
     record = plan.reading.record(source)
+    # A new path may take no more than other handles. It is ours to keep, unless keys are unwanted.
+    takes_keys = not plan.fitting or plan.fitting[0] not in (SAME, AUTO)
+    has_path = takes_keys and bool(record or (purpose.asked and change))
+    if not track or not track.key_range() or not (has_path or has_added_keys(track)):
+        return None
     earlier = purpose.refitted or (verdict.intent_after() if verdict else record and record.intent)
     intent = earlier or Intent()
     if plan.fitting and (purpose.asked or (change and change.converted)):
         placement, tolerance = plan.fitting
-        intent = replace(
-            intent, placement=FIT if placement in (SAME, AUTO) else placement, tolerance=tolerance
-        )
+        intent = replace(intent, placement=placement if takes_keys else FIT, tolerance=tolerance)
     assert source.track
     converted = bool(change and change.converted)
     return intent_after_tool(source.track, track, intent, purpose.asked, converted=converted)
