@@ -46,6 +46,11 @@ class Target:
         return self.struct.rotation_mode
 
     @property
+    def label(self) -> str:
+        """How a sentence names it."""
+        return f'"{self.bone}" of "{self.owner.name}"' if self.bone else f'"{self.owner.name}"'
+
+    @property
     def default_mode(self) -> str:
         return QUATERNION if self.bone else "XYZ"
 

@@ -10,12 +10,13 @@ from .planning.clearance import group_clearances
 from .planning.conversion.families import families
 from .planning.conversion.feedback import Feedback
 from .planning.conversion.step import Options, with_idle_curves_settled, with_modes
-from .planning.conversion.verification import Check
 from .planning.diagnosis.notices import with_kept_flips_named, with_new_lock_named
 from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
 from .planning.refitting import with_stale_keys_named
+from .planning.verification.check import Check
+from .planning.verification.takes import safe_tolerances
 from .planning.writing import carry_out
 from .report import Report
 
@@ -51,9 +52,13 @@ def convert(
     verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
 
     planned = conversion_planner(targets, mode, options, from_mode)
-    return carry_out(
-        planned(Feedback()), dry_run, Check(planned, options.tolerance) if verify else None
-    )
+    plan = planned(Feedback())
+    if verify:
+        return carry_out(plan, dry_run, Check(planned, options.tolerance))
+    # Nothing will be played, so long chains are fitted as if all of their errors added up.
+    if closer := safe_tolerances(plan, options.tolerance):
+        plan = planned(Feedback(closer=closer, fits=plan.fits))
+    return carry_out(plan, dry_run)
 
 
 def conversion_planner(

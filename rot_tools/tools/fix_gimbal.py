@@ -19,7 +19,6 @@ from .planning.conversion.families import Family, families
 from .planning.conversion.feedback import Feedback
 from .planning.conversion.lengths import with_lengths_kept
 from .planning.conversion.step import Options, with_modes
-from .planning.conversion.verification import Check
 from .planning.diagnosis.findings import Diagnosis, Finding, diagnosed, findings_of, with_findings
 from .planning.diagnosis.to_mend import chosen_findings
 from .planning.layers.repairing import with_blends_mended
@@ -30,6 +29,7 @@ from .planning.reading import Reading, distinct
 from .planning.refitting import with_refits
 from .planning.repair_checks import is_locked
 from .planning.repairs import with_moves_measured
+from .planning.verification.check import Check
 from .planning.writing import carry_out
 from .rebake import with_new_paths
 from .report import FindingEntry, Report

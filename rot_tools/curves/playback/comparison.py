@@ -81,6 +81,17 @@ def largest_differences(
     return peaks(difference, stretches, counts, len(first))
 
 
+def differences_at(first: Sequence[Track], second: Sequence[Track], frames: Array) -> Array:
+    """The angles (pairs, n) between the pairs of tracks, each on its own row of `frames`."""
+    one, other = KeyedMotion(first), KeyedMotion(second)
+    found = np.empty(frames.shape)
+    for part in chunks(np.full(len(frames), frames.shape[1]), _PROBES_AT_ONCE):
+        index, when = np.arange(len(frames))[part].repeat(frames.shape[1]), frames[part].ravel()
+        angles = angles_apart(one.rotations(index, when), other.rotations(index, when))
+        found[part] = angles.reshape(-1, frames.shape[1])
+    return found
+
+
 def _corners(first: Track, second: Track, played: tuple[float, float]) -> Array:
     """The frames where either has a key or a switch, within the range that is to be compared."""
     channels = first.all_channels() + second.all_channels()

@@ -39,6 +39,7 @@ class Catalog:
         self._varying: dict[Object, Varying] = {}
         self._stacks: dict[Object, list[tuple[Slot, nla.Placement]]] = {}
         self._played: dict[Object, dict[Slot, None]] = {}
+        self._uncovered: dict[Object, set[tuple[Action, int]]] = {}
         self._shown: dict[Slot, set[float]] = {}
         self._scene_frames: dict[Object, tuple[float, float]] = {}
         self._slot_frames: dict[tuple[Slot, Object], tuple[float, float]] = {}
@@ -120,7 +121,19 @@ class Catalog:
         """A copy in which the object's stack has nothing but this slot, as its active action."""
         catalog, placed = copy(self), nla.Placement(slot.action, slot.handle, True, True, True, 0)
         catalog._stacks = {**self._stacks, owner: [(slot, placed)]}
+        catalog._uncovered = {}
         return catalog
+
+    def can_show_more_alone(self, owner: Object, slot: Slot) -> bool:
+        """Whether the slot may be hidden from the object's stack, and can be its active action."""
+        if owner.animation_data and owner.animation_data.use_tweak_mode:
+            return False  # Blender then allows no other action
+        if slot.uses and not any(use.placement for use in slot.uses):
+            return False  # it is made for an Action constraint
+        if owner not in self._uncovered:
+            shown = nla.uncovered([placed for _, placed in self.stack(owner)])
+            self._uncovered[owner] = {(placed.action, placed.slot_handle) for placed in shown}
+        return (slot.action, slot.handle) not in self._uncovered[owner]
 
     def mode_keyers(self, target: Target) -> list[tuple[Slot, nla.Placement]]:
         """The part of the stack that keys the target's rotation mode."""

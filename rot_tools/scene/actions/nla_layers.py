@@ -31,8 +31,15 @@ def layer(animation: AnimData, placement: Placement, frames: Array) -> Layer:
     for spot in placement.spots:
         share = share * _share(spot, frames)
         frames = np.clip(frames, spot.strip.frame_start, spot.strip.frame_end)
-    own_frames, influence = action_frames(strip, frames), _influence(strip, frames)
-    return Layer(strip.blend_type, placement.level, own_frames, influence, share)
+    own, influence = action_frames(strip, frames), _influence(strip, frames)
+    return Layer(strip.blend_type, placement.level, own, influence, share)
+
+
+def own_frames(placement: Placement, frames: Array) -> Array:
+    """The frames of its action that a placement plays on these scene frames, or would hold."""
+    for spot in placement.spots:
+        frames = np.clip(frames, spot.strip.frame_start, spot.strip.frame_end)
+    return action_frames(placement.strip, frames) if placement.strip else frames
 
 
 def _share(spot: Spot, frames: Array) -> Array:

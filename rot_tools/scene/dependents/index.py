@@ -12,6 +12,7 @@ from ..actions.slots import parse_path
 from ..data_blocks.blocks import Block, all_blocks
 from ..targets import Target, is_editable, rotatables
 from . import constraints, drivers, mentions
+from .influences import Influences
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +56,10 @@ class Dependents:
                 fixed = "has its order keyed or driven"
             pins.append(Pin(constraint, name, f'the constraint "{constraint.name}"', fixed))
         return pins
+
+    @cached_property
+    def influences(self) -> Influences:
+        return Influences(self._catalog, bpy.data.objects)
 
     @cached_property
     def keyed_paths(self) -> dict[Target, list[mentions.KeyedPath]]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import chain, islice
 
 import numpy as np
-from bpy.types import FCurve, Object
+from bpy.types import ID, FCurve, Object
 
 from ...rotation.arrays import Array
 from ..actions import nla
@@ -33,6 +33,7 @@ class Cast:
     owners: Sequence[Object]  # all objects that have a target or depend on one
     placed: Sequence[Target]  # whose place in the world is recorded, in the order of `owners`
     drivers: Sequence[tuple[FCurve, str]]  # whose value is recorded, each with its label
+    has_dependents: bool  # if not, all is where its parent and its own channels put it
 
 
 def cast_for(catalog: Catalog, targets: Sequence[Target], players: Collection[Object]) -> Cast:
@@ -50,11 +51,28 @@ def cast_for(catalog: Catalog, targets: Sequence[Target], players: Collection[Ob
         # A copy of a driver has another `self`.
         if not curve.mute and not driver.use_self and reads_rotation(driver, reached)
     ]
-    owners = sorted((each for each in reached if isinstance(each, Object)), key=lambda o: o.name)
-    if not drivers and all(map(_follows_only_keys, owners)):
-        return Cast(targets, changed, (), ())
-    placed = [Target.of(each) for owner in owners for each in rotatables(owner)]
-    return Cast(targets, owners, placed, drivers)
+    owners = _objects_among(reached)
+    has_dependents = bool(drivers) or not all(map(_follows_only_keys, owners))
+    return Cast(targets, owners, placed_in(owners), drivers, has_dependents)
+
+
+def reached_objects(catalog: Catalog, owners: Iterable[Object]) -> list[Object]:
+    """These objects and all that they can move, as far as those can be played."""
+    reached = set(catalog.users.reached_from(owners, carries_motion))
+    return _objects_among(reached - behind_simulations(catalog.users))
+
+
+def _objects_among(blocks: Iterable[ID]) -> list[Object]:
+    return sorted((each for each in blocks if isinstance(each, Object)), key=lambda o: o.name)
+
+
+def placed_in(owners: Iterable[Object]) -> list[Target]:
+    """Each object, followed by its bones."""
+    return [Target.of(each) for owner in owners for each in rotatables(owner)]
+
+
+def with_parents(targets: Iterable[Target]) -> list[Target]:
+    return list(dict.fromkeys(each for target in targets for each in target.lineage()))
 
 
 def _follows_only_keys(owner: Object) -> bool:
@@ -80,7 +98,7 @@ def times_for(catalog: Catalog, cast: Cast, count: int, posed: Collection[Target
                 events.append((strip.frame_start + strip.frame_end) / 2)
             else:
                 ranges[slot.frame_range] = None
-                events += _switching_times(slot.holder.fcurves) if cast.placed else ()
+                events += _switching_times(slot.holder.fcurves) if cast.has_dependents else ()
     scenes = dict.fromkeys(catalog.scene_frames(target.owner) for target in cast.targets)
     poses = [time for target in posed for time in _key_times(catalog, target)]
     chosen = [*_thinned(events, _MOST_EVENTS), *_thinned(poses, _MOST_KEYS)]

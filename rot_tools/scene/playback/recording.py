@@ -1,7 +1,9 @@
 """What Blender plays for a cast at some times, and how two recordings differ."""
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from bpy.types import Depsgraph, Object
@@ -9,6 +11,8 @@ from bpy.types import Depsgraph, Object
 from ...curves.choices import MODES
 from ...curves.modes import channel_count, rotations_from_values
 from ...rotation.arrays import Array
+from ..actions.slots import Slot
+from ..edit import Edit
 from ..sources import MODE_NUMBERS
 from ..targets import MODE_PROPERTY, Target, rotatables, rotation_property
 from .cast import Cast
@@ -48,8 +52,7 @@ def record(cast: Cast, times: Array, prepare: Callable[[int], None] | None = Non
                 for in_modes, channels in _channels(played[owner]):
                     numbers.append(in_modes)
                     values.append(channels)
-            if cast.placed:
-                matrices.append(np.concatenate([*map(_world_matrices, played.values())]))
+            matrices.append(np.concatenate([*map(_world_matrices, played.values())]))
             driven.append(stage.driver_values(graph))
     modes = np.concatenate(numbers).reshape(len(times), -1)[:, chosen]
     channels = _finite(np.concatenate(values)).reshape(len(times), -1, 4)[:, chosen]
@@ -61,6 +64,30 @@ def record(cast: Cast, times: Array, prepare: Callable[[int], None] | None = Non
             ).T
     placed = _finite(matrices).reshape(len(times), len(cast.placed), 3, 4)
     return Recording(channels, rotations, placed, _finite(driven))
+
+
+def record_takes(
+    owners: Sequence[Object], takes: Sequence[tuple[tuple[Object, Slot] | None, Array]]
+) -> list[Array]:
+    """For each take, the matrices (times, placed, 3, 4) of these objects and their bones.
+
+    A take is an object with the slot that it is to play alone, or None, and then the times.
+    """
+    found = []
+    with stage_for(owners) as stage:
+        for alone, times in takes:
+            with _played_alone(*alone) if alone else nullcontext():
+                matrices = []
+                for time in times.tolist():
+                    graph = stage.go_to(time)
+                    played = [_world_matrices(_evaluated(owner, graph)) for owner in owners]
+                    matrices.append(np.concatenate(played))
+            found.append(_finite(matrices))
+    return found
+
+
+def _played_alone(owner: Object, slot: Slot) -> AbstractContextManager[Edit]:
+    return Edit().on_trial(partial(Edit.play_alone, owner=owner, slot=slot))
 
 
 def _channels(owner: Object) -> Iterator[tuple[Array, Array]]:
@@ -111,6 +138,15 @@ def differences(first: Recording, second: Recording) -> Array:
     chords = np.where(sizes > _NO_SIZE, gaps[..., :3] / np.maximum(sizes, _NO_SIZE), 0)
     turns = 2 * np.arcsin(np.minimum(chords.max(axis=2) / 2, 1))
     return np.hstack([turns, gaps[..., 3], np.abs(first.driven - second.driven)])
+
+
+def turns_between(first: Array, second: Array) -> Array:
+    """The angles between the orientations of two sets of matrices (..., 3, 4), in radians."""
+    sizes = [np.linalg.norm(each[..., :3], axis=-2, keepdims=True) for each in (first, second)]
+    old, new = (m[..., :3] / np.maximum(s, _NO_SIZE) for m, s in zip((first, second), sizes))
+    gaps = np.where(np.minimum(*sizes) > _NO_SIZE, old - new, 0)
+    # Between two rotation matrices that are half a turn apart, this distance is the root of 8.
+    return 2 * np.arcsin(np.minimum(np.linalg.norm(gaps, axis=(-2, -1)) / np.sqrt(8), 1))
 
 
 def unnoticed(recording: Recording, angle: float) -> Array:

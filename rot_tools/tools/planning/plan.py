@@ -8,6 +8,8 @@ from types import MappingProxyType
 
 import bpy
 
+from ...curves.fitter.whole_tracks import FittedTrack
+from ...curves.limits import CurveError
 from ...curves.playback.table import with_modifiers
 from ...curves.refit.record import AskedPath, Intent
 from ...curves.track import Track
@@ -16,6 +18,9 @@ from ...scene.targets import Target
 from ..report import FindingEntry, OrdersEntry, WarningEntry
 from .problems import Problem
 from .reading import Reading
+
+# Conversions' results, by the track, the mode, the tolerance and the frames that were asked for.
+Fits = Mapping[tuple[Track, str, float, tuple[float, float]], FittedTrack | CurveError]
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,6 +77,7 @@ class Plan:
     orders: tuple[OrdersEntry, ...] = ()
     # Radians by which playback saw each converted target, or what hangs from it, move in the world.
     world_errors: Mapping[Target, float] = field(default_factory=dict)
+    fits: Fits = field(default_factory=dict)
     lost_findings: tuple[WarningEntry, ...] = ()  # named in the call, and no longer to be found
 
     def __post_init__(self) -> None:

@@ -7,11 +7,11 @@ from ...scene.main_thread import on_main_thread
 from ...scene.playback.unkeyed import unkeyed_pose_kept
 from ...scene.writing import rekey_mode, replace_tracks, set_mode, update_track
 from ..report import Report
-from .conversion.verification import Check, write_verified
 from .plan import Plan
 from .reading import distinct
 from .refitting import recorded
 from .reporting import report_of
+from .verification.check import Check, write_verified
 
 
 @on_main_thread

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ....scene.sources import Identity
 from ....scene.targets import Target
+from ..plan import Fits
 from ..problems import Problem
 
 Moved = Mapping[Target, Problem]  # the targets that the check holds against a plan, and why
@@ -17,3 +18,4 @@ class Feedback:
     moved: Moved = field(default_factory=dict)
     # Radians, for the sources whose error adds up or is magnified in the world.
     closer: Mapping[Identity, float] = field(default_factory=dict)
+    fits: Fits = field(default_factory=dict)  # of the earlier plan, which need not be made again

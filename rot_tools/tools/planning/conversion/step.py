@@ -11,7 +11,7 @@ from ....curves.operations.convert import converted
 from ....scene.sources import Source
 from ....scene.targets import Target
 from ..checks import fit_warnings, missed_tolerance, why_not_editable, why_unkeyed_channels_differ
-from ..plan import Change, Plan, Setting
+from ..plan import Change, Fits, Plan, Setting
 from ..problems import Code, Effect, Problem, obstacle, refusal, warning
 from ..reading import Reading
 from . import curves, dependents, obstacles, poses
@@ -19,6 +19,10 @@ from .families import Family, family_sources
 from .feedback import Feedback
 from .lengths import length_keepers
 from .locks import lock_warnings
+
+# Of the tolerance. A limb that is nearly straight magnifies errors, and often for so short a moment
+# that the playback check would miss it.
+_SHARE_UNDER_IK = 0.2
 
 
 @dataclass(frozen=True, slots=True)
@@ -68,7 +72,7 @@ def with_modes(
     for attempt in attempts:
         attempt.add(_problems_before_fitting(reading, attempt))
         attempt.add(feedback.moved[t] for t in attempt.family if t in feedback.moved)
-    _fit(plan, [attempt for attempt in attempts if attempt.accepted], options)
+    fits = _fit(plan, [attempt for attempt in attempts if attempt.accepted], options, feedback)
     for attempt in attempts:
         if attempt.accepted:
             _check_fitted(plan, attempt)
@@ -76,7 +80,8 @@ def with_modes(
     accepted = [attempt for attempt in attempts if attempt.accepted]
     changes = [_on_top(plan, change) for attempt in accepted for change in attempt.changes]
     new_modes = poses.new_modes(reading, {t: a.mode for a in accepted for t in _rewritten(plan, a)})
-    return replace(plan.with_changes(changes), modes={**plan.modes, **new_modes}).with_follow_ups(
+    in_modes = replace(plan.with_changes(changes), modes={**plan.modes, **new_modes}, fits=fits)
+    return in_modes.with_follow_ups(
         [
             *(each for attempt in accepted for each in attempt.follow_ups),
             *length_keepers(changes),
@@ -154,32 +159,45 @@ def _problems_before_fitting(reading: Reading, attempt: _Attempt) -> Iterator[Pr
             yield obstacle(Code.DELTA_ROTATION, target, text)
 
 
-def _fit(plan: Plan, attempts: Sequence[_Attempt], options: Options) -> None:
+def _fit(plan: Plan, attempts: Sequence[_Attempt], options: Options, feedback: Feedback) -> Fits:
     """Gives each attempt its changes. All are fitted in one call, which is much quicker."""
-    requests: list[TrackRequest] = []
-    owners, placement = [], options.placement
+    jobs = []
+    feeding_ik = plan.reading.dependents.influences.feeding_ik() if attempts else set()
     for attempt in attempts:
-        sources = [s for s in attempt.sources if curves.needs_fitting(s, attempt.mode, placement)]
+        mode = attempt.mode
+        sources = [s for s in attempt.sources if curves.needs_fitting(s, mode, options.placement)]
         # A rotation and its delta share the tolerance, since their errors add up.
         tolerance = options.tolerance / (len({source.prefix for source in sources}) or 1)
+        usual = tolerance * (1 if feeding_ik.isdisjoint(attempt.family) else _SHARE_UNDER_IK)
+        # What is converted by force moves anyway, so more keys would be in vain.
+        closer = {} if attempt.problems else feedback.closer
         for source in sources:
-            track, played = plan.track(source), source.played_frames()
-            requests.append(TrackRequest(len(requests), track, attempt.mode, tolerance, played))
-            owners.append((attempt, source))
-    for (attempt, source), request, fitted in zip(owners, requests, converted(requests, placement)):
-        if isinstance(fitted, CurveError):
+            aim = min(usual, closer.get(source.identity, usual))
+            asked = plan.track(source), mode, aim, source.played_frames()
+            jobs.append((attempt, source, tolerance, asked))
+    new = list(dict.fromkeys(asked for *_, asked in jobs if asked not in feedback.fits))
+    requests = [TrackRequest(index, *asked) for index, asked in enumerate(new)]
+    fits = {**feedback.fits, **dict(zip(new, converted(requests, options.placement)))}
+    for attempt, source, tolerance, asked in jobs:
+        if isinstance(fitted := fits[asked], CurveError):
             attempt.problems.append(refusal(Code.UNWORKABLE, source, fitted))
-        elif fitted.track is not request.track:
+        elif fitted.track is not asked[0]:
             attempt.changes.append(_change(source, fitted, options))
-            if fitted.error > request.tolerance and placement == FIT and not source.muted:
-                text = missed_tolerance(fitted.error, FIT)
-                attempt.problems.append(obstacle(Code.TOLERANCE, source, text))
-            if fitted.baked and any(use.frames_vary for use in source.slot.uses):
-                text = (
-                    "its modifiers or extrapolation must be baked, but a key or a driver chooses "
-                    "which of its frames play; key the strip's own Strip Time instead"
-                )
-                attempt.problems.append(obstacle(Code.BAKED, source, text))
+            attempt.problems += _fit_obstacles(source, fitted, options.placement, tolerance)
+    return fits
+
+
+def _fit_obstacles(
+    source: Source, fitted: FittedTrack, placement: str, tolerance: float
+) -> Iterator[Problem]:
+    if fitted.error > tolerance and placement == FIT and not source.muted:
+        yield obstacle(Code.TOLERANCE, source, missed_tolerance(fitted.error, FIT))
+    if fitted.baked and any(use.frames_vary for use in source.slot.uses):
+        text = (
+            "its modifiers or extrapolation must be baked, but a key or a driver chooses "
+            "which of its frames play; key the strip's own Strip Time instead"
+        )
+        yield obstacle(Code.BAKED, source, text)
 
 
 def _change(source: Source, fitted: FittedTrack, options: Options) -> Change:

@@ -1,0 +1,1 @@
+"""The playback check: Blender plays a conversion before it is kept."""

@@ -1,0 +1,198 @@
+"""The takes in which a conversion's small errors could grow large in the world, and when.
+
+A take is the scene as it plays, or the same with one object playing another action alone. Down a
+chain of parents, errors can at most add up, so most takes are seen to be safe without playing them.
+"""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from bpy.types import Object
+
+from ....curves.playback.comparison import differences_at
+from ....rotation.arrays import Array
+from ....scene.actions import nla_layers
+from ....scene.actions.catalog import Catalog
+from ....scene.actions.slots import Slot
+from ....scene.playback.stage import LAST_FRAME
+from ....scene.sources import Identity
+from ....scene.targets import Target
+from ..plan import Change, Plan
+
+WORLD_FACTOR = 5  # nothing may move in the world by more than this many tolerances
+_NEGLIGIBLE = 0.002  # of the limit: even a constraint is not expected to magnify this that far
+_ADDS_UP = 1.25  # times the largest error of any one target
+_CANDIDATES_A_FRAME, _CANDIDATES_A_TIME = 3, 12
+
+Alone = tuple[Object, Slot] | None  # who plays which action alone; None is the scene as it is
+
+
+@dataclass(frozen=True, slots=True)
+class Take:
+    alone: Alone
+    changes: Mapping[Target, Sequence[Change]]  # the conversions that play in it
+
+    def error_of(self, target: Target) -> float:
+        """The most that a target's own rotation is off, in radians. A delta's error adds to it."""
+        by_prefix: dict[str, float] = {}
+        for change in self.changes.get(target, ()):
+            prefix = change.source.prefix
+            by_prefix[prefix] = max(by_prefix.get(prefix, 0), own_error(change))
+        return sum(by_prefix.values())
+
+    def allowed(self, limit: float) -> float:
+        """The limit, or more where keys="SAME" or the like has let one target alone exceed it."""
+        return max(limit, _ADDS_UP * max(map(self.error_of, self.changes), default=0))
+
+    def chain_errors(self, lineages: "Lineages") -> dict[Target, float]:
+        """For each converted target, the most that its error and its parents' add up to."""
+        errors = {target: self.error_of(target) for target in self.changes}
+        return {
+            target: sum(errors.get(each, 0) * stretch for each, stretch in lineages.of(target))
+            for target in errors
+        }
+
+
+class Lineages:
+    """Targets' ancestors, each with how far the uneven scales above it can magnify its turn."""
+
+    def __init__(self) -> None:
+        self._known: dict[Target, list[tuple[Target, float]]] = {}
+
+    def of(self, target: Target) -> list[tuple[Target, float]]:
+        """From the root down to the target itself."""
+        if target not in self._known:
+            stretch, found = 1.0, []
+            for each in reversed(target.lineage()):
+                found.append((each, stretch))
+                sizes = [abs(size) for size in each.struct.scale]
+                stretch *= max(sizes) / min(sizes) if min(sizes) > 0 else 1
+            self._known[target] = found
+        return self._known[target]
+
+
+def own_error(change: Change) -> float:
+    """A conversion's error, without that of a repair beneath it, which is meant to move things."""
+    return change.error - (change.beneath.error if change.beneath else 0)
+
+
+def all_takes(plan: Plan, targets: Sequence[Target], least_error: float = 0) -> list[Take]:
+    """The scene, and then each action of these targets that it does not show in full.
+
+    Conversions with less than `least_error` are left out.
+    """
+    catalog = plan.reading.catalog
+    by_slot: dict[tuple[Object, Slot], list[tuple[Target, Change]]] = {}
+    for target in targets:
+        for source in plan.reading.playing(target):
+            change = plan.change(source)
+            if change and change.converted and own_error(change) >= least_error:
+                by_slot.setdefault((target.owner, source.slot), []).append((target, change))
+
+    @cache
+    def playing(alone: Alone) -> Take:
+        changes: dict[Target, list[Change]] = {}
+        for (owner, slot), own in by_slot.items():
+            uses = [use for use in slot.uses if use.owner == owner and use.playing]
+            if alone and alone[0] == owner:
+                uses = [use for use in uses if not use.placement]  # Action constraints go on
+            for target, change in own if uses or alone == (owner, slot) else ():
+                changes.setdefault(target, []).append(change)
+        return Take(alone, changes)
+
+    hidden = [pair for pair in by_slot if catalog.can_show_more_alone(*pair)]
+    return [playing(alone) for alone in (None, *hidden)]
+
+
+def risky_takes(
+    plan: Plan, targets: Sequence[Target], magnified: Collection[Target], limit: float
+) -> Iterator[Take]:
+    """Those that must be played to know whether anything moves by more than the limit."""
+    lineages = Lineages()
+    for take in all_takes(plan, targets, _NEGLIGIBLE * limit):
+        is_magnified = any(target in magnified for target in take.changes)
+        if is_magnified or _adds_up_too_far(take, lineages, limit):
+            yield take
+
+
+def _adds_up_too_far(take: Take, lineages: Lineages, limit: float) -> bool:
+    return max(take.chain_errors(lineages).values(), default=0) > take.allowed(limit)
+
+
+def safe_tolerances(plan: Plan, tolerance: float) -> dict[Identity, float]:
+    """Closer tolerances with which no chain can exceed the limit, for when nothing is played."""
+    limit, lineages = WORLD_FACTOR * tolerance, Lineages()
+    found: dict[Identity, float] = {}
+    for take in all_takes(plan, [*plan.modes], _NEGLIGIBLE * limit):
+        for target, total in take.chain_errors(lineages).items():
+            if total <= take.allowed(limit):
+                continue
+            chain = [(each, by) for each, by in lineages.of(target) if each in take.changes]
+            share = limit / sum(stretch for _, stretch in chain)
+            for change in (change for each, _ in chain for change in take.changes[each]):
+                identity = change.source.identity
+                found[identity] = min(share, found.get(identity, share))
+    return found
+
+
+def worst_times(plan: Plan, take: Take, count: int) -> Array:
+    """Up to `count` scene times, spread over the take, at which its errors are at their largest."""
+    catalog = plan.reading.catalog
+    catalog = catalog.with_slot_alone(*take.alone) if take.alone else catalog
+    times = _candidates(_frame_ranges(catalog, take), _CANDIDATES_A_TIME * count)
+    errors = _summed_errors(catalog, take, times)
+    erring = np.flatnonzero(errors >= 0.01 * errors.max())
+    parts = np.array_split(erring, min(count, len(erring)))
+    return times[[part[errors[part].argmax()] for part in parts]]
+
+
+def _frame_ranges(catalog: Catalog, take: Take) -> list[tuple[float, float]]:
+    """Where the take's motion is promised to stay. A bake ends with the scene's frames."""
+    if take.alone:
+        return [take.alone[1].frame_range]
+    owners = dict.fromkeys(target.owner for target in take.changes)
+    ranges = [catalog.scene_frames(owner) for owner in owners]
+    tracks = [change.source.track for own in take.changes.values() for change in own]
+    if all(channel.plain for track in tracks if track for channel in track.all_channels()):
+        ranges += [
+            (placed.strip.frame_start, placed.strip.frame_end) if placed.strip else slot.frame_range
+            for owner in owners
+            for slot, placed in catalog.stack(owner)
+        ]
+    return list(dict.fromkeys(ranges))
+
+
+def _candidates(ranges: Sequence[tuple[float, float]], most: int) -> Array:
+    """Up to `most` times in each range. They lie between whole frames, as the errors do."""
+    found = []
+    for start, end in np.clip(ranges, -LAST_FRAME, LAST_FRAME - 2).tolist():
+        first, last = (math.floor(frame * _CANDIDATES_A_FRAME) for frame in (start, end))
+        steps = np.linspace(first, max(first, last - 1), min(most, last - first + 1)).round()
+        found.append((steps + 0.5) / _CANDIDATES_A_FRAME + 0.003)
+    return np.unique(np.concatenate(found))
+
+
+def _summed_errors(catalog: Catalog, take: Take, times: Array) -> Array:
+    """At each time, the sum of the errors of all conversions that play."""
+    own_times: dict[tuple[Object, Slot], list[Array]] = {}
+    for owner in dict.fromkeys(target.owner for target in take.changes):
+        for slot, placed in catalog.stack(owner):
+            own = nla_layers.own_frames(placed, times)
+            own_times.setdefault((owner, slot), []).append(own)
+    olds, news, frames = [], [], []
+    untimed = 0.0  # an Action constraint chooses its own frames
+    for target, changes in take.changes.items():
+        for change in changes:
+            old = change.beneath.track if change.beneath else change.source.track
+            assert old
+            played = own_times.get((target.owner, change.source.slot), [])
+            untimed += 0 if played else own_error(change)
+            olds += [old] * len(played)
+            news += [change.track] * len(played)
+            frames += played
+    if not frames:
+        return np.full(len(times), untimed)
+    return untimed + differences_at(olds, news, np.array(frames)).sum(axis=0)
