@@ -21,3 +21,11 @@ def refused(target, mode="QUATERNION", **options):
     with untouched():
         (skipped,) = rot_tools.convert([target], mode, **options).skipped
     return skipped["reason"]
+
+
+def as_planned(report):
+    """The report as a dictionary, without what only playback can tell."""
+    found = report.to_dict()
+    for change in found["changed"]:
+        change["world_error_deg"] = None
+    return found

@@ -12,7 +12,7 @@ import rot_tools
 from rot_tools.scene.edit import Edit
 
 from ..support.playback import file_state, same_motion, untouched
-from ..support.reports import convert
+from ..support.reports import as_planned, convert
 from ..support.scenes import (
     NOD,
     WAVE,
@@ -121,7 +121,7 @@ def test_a_dry_run_reports_the_same_and_changes_nothing(tool):
     with untouched():
         dry = EDITS[tool](targets, dry_run=True)
     assert dry.changed
-    assert dry.to_dict() == EDITS[tool](targets).to_dict()
+    assert dry.to_dict() == as_planned(EDITS[tool](targets))
 
 
 @pytest.mark.parametrize("tool", TOOLS)

@@ -10,6 +10,7 @@ import rot_tools
 
 from ..curves.test_evaluation import KINDS
 from ..support.playback import degrees_apart, play, same_motion, untouched
+from ..support.reports import as_planned
 from ..support.scenes import (
     MODES,
     add_modifier,
@@ -117,7 +118,7 @@ def test_playback_stays_within_the_tolerance_and_the_reported_error(animation, m
     with untouched():
         dry = rot_tools.convert([target], mode, dry_run=True)
     report = rot_tools.convert([target], mode)
-    assert report.to_dict() == dry.to_dict()
+    assert as_planned(report) == dry.to_dict()
     assert not report.skipped, report.skipped[0]["reason"]
     reported = max((change["max_error_deg"] for change in report.changed), default=0)
     drift = degrees_apart(before, play(target, FRAMES))
@@ -156,7 +157,7 @@ def test_repairs_never_move_a_key_pose(animation, tool):
         dry = getattr(rot_tools, tool)([target], dry_run=True)
     with same_motion(target, key_frames(target), within=0.001):
         report = getattr(rot_tools, tool)([target])
-    assert report.to_dict() == dry.to_dict()
+    assert as_planned(report) == dry.to_dict()
     if tool == "fix_gimbal" and not report.skipped:
         assert "FAULT" not in {found["severity"] for found in rot_tools.scan([target]).findings}
     elif not report.skipped and "spin" not in str(report):  # at lock, a spin may be no full turn

@@ -124,7 +124,8 @@ def test_an_honest_error_that_ik_magnifies_is_no_reason_to_skip(keys):
     before = play(shin, TIMES, world=True)
     report = rot_tools.convert([crank], "QUATERNION", keys=keys)
     assert not report.skipped
-    assert degrees_apart(before, play(shin, TIMES, world=True)).max() > 1
+    moved = degrees_apart(before, play(shin, TIMES, world=True)).max()
+    assert moved < 0.5 if keys == "FIT" else moved > 1
 
 
 def test_nor_is_one_in_what_an_action_constraint_plays():
