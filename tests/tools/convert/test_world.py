@@ -13,7 +13,7 @@ from ...support.whole_scene import new_chain, straight_leg
 
 FRAMES = np.arange(1.1, 33, 0.25)
 CURL = {1: (0, 0, 0), 17: (35, 30, -20), 33: (-25, 30, 45)}
-PAST_LOCK = {1: (20, 50, -30), 33: (-21, 129, 32)}
+NEAR_LOCK = {1: (20, 84, -60), 33: (-50, 87, 70)}
 
 
 def tail(count=30):
@@ -71,7 +71,7 @@ def test_a_short_chain_gets_no_more_keys_than_one_bone_alone():
 
 
 def test_only_what_is_magnified_is_fitted_more_closely():
-    thing, alike = key(new_object(), PAST_LOCK), key(new_object(name="Alike"), PAST_LOCK)
+    thing, alike = key(new_object(), NEAR_LOCK), key(new_object(name="Alike"), NEAR_LOCK)
     report, moved = converted([thing, alike], copier_of(thing))
     assert moved < 0.5
     errors = {change["object"]: change["max_error_deg"] for change in report.changed}

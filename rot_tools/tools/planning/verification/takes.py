@@ -68,7 +68,7 @@ class Lineages:
             stretch, found = 1.0, []
             for each in reversed(target.lineage()):
                 found.append((each, stretch))
-                sizes = [abs(size) for size in each.struct.scale]
+                sizes = [abs(size) for size in each.struct.scale[:]]
                 stretch *= max(sizes) / min(sizes) if min(sizes) > 0 else 1
             self._known[target] = found
         return self._known[target]
