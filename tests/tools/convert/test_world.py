@@ -13,7 +13,6 @@ from ...support.whole_scene import new_chain, straight_leg
 
 FRAMES = np.arange(1.1, 33, 0.25)
 CURL = {1: (0, 0, 0), 17: (35, 30, -20), 33: (-25, 30, 45)}
-NEAR_LOCK = {1: (20, 84, -60), 33: (-50, 87, 70)}
 
 
 def tail(count=30):
@@ -23,12 +22,15 @@ def tail(count=30):
     return bones
 
 
-def copier_of(thing):
-    """It takes one Euler angle of the thing, which near gimbal lock swings at a touch."""
-    copier = new_object(name="Copier")
-    copying = copier.constraints.new("COPY_ROTATION")
-    copying.target, copying.use_y, copying.use_z = thing, False, False
-    return copier
+def geared_to(crank, ratio):
+    """A dial that a driver turns so many times as far as the crank twists."""
+    dial = new_object(name="Dial")
+    driver = dial.driver_add("rotation_euler", 0).driver
+    variable = driver.variables.new()
+    variable.type, driver.expression = "TRANSFORMS", f"{variable.name} * {ratio}"
+    source = variable.targets[0]
+    source.id, source.transform_type, source.rotation_mode = crank, "ROT_X", "SWING_TWIST_X"
+    return dial
 
 
 def converted(targets, watched, mode="QUATERNION", **options):
@@ -71,8 +73,8 @@ def test_a_short_chain_gets_no_more_keys_than_one_bone_alone():
 
 
 def test_only_what_is_magnified_is_fitted_more_closely():
-    thing, alike = key(new_object(), NEAR_LOCK), key(new_object(name="Alike"), NEAR_LOCK)
-    report, moved = converted([thing, alike], copier_of(thing))
+    thing, alike = key(new_object(), WAVE), key(new_object(name="Alike"), WAVE)
+    report, moved = converted([thing, alike], geared_to(thing, 30))
     assert moved < 0.5
     errors = {change["object"]: change["max_error_deg"] for change in report.changed}
     assert errors[thing.name] < errors[alike.name] / 2
@@ -86,13 +88,8 @@ def test_fix_holds_the_world_too_where_it_changes_the_mode():
 
 
 def test_where_no_fit_is_close_enough_it_warns_with_the_figure():
-    crank, dial = key(new_object(), WAVE), new_object(name="Dial")
-    driver = dial.driver_add("rotation_euler", 0).driver
-    variable = driver.variables.new()
-    variable.type, driver.expression = "TRANSFORMS", f"{variable.name} * 5000"
-    source = variable.targets[0]
-    source.id, source.transform_type, source.rotation_mode = crank, "ROT_X", "SWING_TWIST_X"
-    report, moved = converted([crank], dial)
+    crank = key(new_object(), WAVE)
+    report, moved = converted([crank], geared_to(crank, 5000))
     assert moved > 1
     assert '"Dial" moves by' in warnings(report)
     assert "in the world" in warnings(report)
