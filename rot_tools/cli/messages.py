@@ -17,7 +17,7 @@ class Request:
     encoding: str | None = None
     in_place: bool = False
     doubts: bool = False  # have Fix mend those too
-    same_format: bool = False  # write a BVH back as a BVH
+    same_format: bool = False  # write a BVH or an FBX back as itself
     file: str = ""
     draft: str | None = None  # where to save, if at all
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ..curves.choices import DOUBT, SEVERITIES
 from .flags import KEYWORDS, choice, number
-from .formats import BLEND, BVH, SUFFIXES
+from .formats import BLEND, CLIPS, SUFFIXES, WRITTEN
 from .messages import Request
 from .version import version
 
@@ -122,15 +122,18 @@ def _add_files(command: argparse.ArgumentParser, *, writes: bool) -> None:
         where = command.add_mutually_exclusive_group(required=True).add_argument
         text = "write DIR/<name>.blend; with one input, this may be the name of the file"
         where("-o", "--output", type=_output, metavar="DIR", help=text)
-        where(
-            "--in-place", action="store_true", help="overwrite, keeping a .blend1 or .bvh1 backup"
-        )
+        where("--in-place", action="store_true", help="overwrite, keeping a backup such as .blend1")
         where("--dry-run", action="store_true", help="report, and write nothing")
-        text = "write .blend files (default), or give a BVH back as a BVH"
+        text = "write .blend files (default), or give a BVH or an FBX back as itself"
         add("--format", type=str.lower, choices=("blend", "same"), help=text)
     add("--objects", action="append", metavar="GLOB", help="only these objects and their bones")
     add("--bones", action="append", metavar="GLOB", help="only these bones")
-    add("--encoding", type=_encoding, metavar="NAME", help="of BVH files that are not Unicode")
+    add(
+        "--encoding",
+        type=_encoding,
+        metavar="NAME",
+        help="of a BVH or FBX not in Unicode",
+    )
     count = number(int, lambda n: n > 0, "a whole number above 0")
     add("--jobs", type=count, metavar="N", help=f"files at a time (default {_JOBS})")
     seconds = number(float, lambda n: 0 < n < math.inf, "a number of seconds above 0")
@@ -151,9 +154,9 @@ def parse(argv: Sequence[str] | None, prog: str) -> argparse.Namespace:
     arguments.to_file = name.lower().endswith(SUFFIXES) and not os.path.isdir(name)
     arguments.output = Path(name) if name else None
     suffix = Path(name).suffix.lower() if arguments.to_file else BLEND
-    if suffix not in ((BLEND,) if arguments.command == "demo" else (BLEND, BVH)):
+    if suffix not in ((BLEND,) if arguments.command == "demo" else WRITTEN):
         parser.error(f"-o: we do not write {suffix} files; name a .blend file or a folder")
-    arguments.same_format = arguments.format == "same" if arguments.format else suffix == BVH
+    arguments.same_format = arguments.format == "same" if arguments.format else suffix in CLIPS
     return arguments
 
 

@@ -355,7 +355,7 @@ def test_a_mixed_folder_keeps_each_format_and_refuses_those_that_we_do_not_write
         Path(name).write_text("unread")
     status, files = run_json("unflip", "in", "-o", "out", "--format", "same")
     assert (status, listing("out")) == (3, ["clip.BVH", "clip.blend"])
-    assert ["do not write" in (file["error"] or "") for file in files] == [False, False, True, True]
+    assert ["do not write" in (file["error"] or "") for file in files] == [False] * 3 + [True]
     assert Path("out/clip.BVH").read_text(encoding="utf-8") == turning(UNWRAPPED)
     assert "hand" in open_file("out/clip.blend")
 

@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ...curves.choices import AXIS_ANGLE, QUATERNION
 from ...tools.report import Report
-from ..formats import BLEND, SUFFIXES, WRITTEN
+from ..formats import BLEND, BVH, SUFFIXES, WRITTEN
 
 _DEMO_NAME = "rot-tools-demo.blend"
 
@@ -158,14 +158,17 @@ def _format_problem(suffix: str, arguments: Namespace) -> str | None:
     way_out = "write a .blend with -o DIR --format blend"
     if suffix not in WRITTEN:
         return f"we read {suffix} files, but do not write them; {way_out}"
+    name = "a BVH" if suffix == BVH else "an FBX"
     if not arguments.same_format:
-        return "to change a BVH in place, add --format same; or write a .blend with -o DIR"
-    if arguments.command == "reduce":
+        return f"to change {name} in place, add --format same; or write a .blend with -o DIR"
+    if suffix == BVH and arguments.command == "reduce":
         return f"a BVH has a key on every frame, and cannot hold fewer; {way_out}"
-    if arguments.command == "rebake":
+    if suffix == BVH and arguments.command == "rebake":
         return f"a BVH holds nothing between its frames, so no path can be re-baked; {way_out}"
+    if getattr(arguments, "max_drift", None):
+        return f"--max-drift needs the whole rig, and --format same reads only rotations; {way_out}"
     if (mode := getattr(arguments, "mode", None)) in (QUATERNION, AXIS_ANGLE):
-        return f"a BVH holds only Euler angles, not {mode}; choose an Euler order, or {way_out}"
+        return f"{name} holds only Euler angles, not {mode}; choose an Euler order, or {way_out}"
     return None
 
 

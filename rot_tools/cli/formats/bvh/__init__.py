@@ -1,1 +1,1 @@
-"""BVH files: read as text, keyed on a bare rig for the tools, and written back."""
+"""BVH files: read as text, and written back with nothing changed but their angles."""

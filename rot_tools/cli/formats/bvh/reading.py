@@ -4,22 +4,15 @@ import codecs
 import math
 import re
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ....rotation.arrays import Array
-from .. import FileError, underscored
+from .. import FileError, wide_codec
+from ..clip import Node, labelled
 
-# These codecs keep the byte-order mark as a character, so it is written back too.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
 _FALLBACK = "cp1252"
 _PARTS = re.compile(
     r"^\s*HIERARCHY\b(?P<joints>.*?)^[ \t]*MOTION\s+Frames\s*:\s*(?P<count>\d+)\s+"
@@ -40,25 +33,21 @@ class RotationChannel(NamedTuple):
     position: int  # of its name in the text
 
 
-@dataclass(eq=False)
-class Joint:
-    name: str
-    label: str  # the name, with underscores added if an earlier joint has it too
-    rotations: list[RotationChannel] = field(default_factory=list)
+Channels = dict[Node, list[RotationChannel]]  # of each joint, in the file's order
 
-    @property
-    def axes(self) -> str:
-        """As the CHANNELS line lists them, such as "ZXY". There may be fewer than three."""
-        return "".join(channel.axis for channel in self.rotations)
 
-    @property
-    def order(self) -> str:
-        """Blender's name for the joint's Euler order, which lists the axes the other way round.
+def order_of(axes: str) -> str:
+    """Blender's name for the order of a CHANNELS line, which lists the axes the other way round.
 
-        An axis that the joint lacks goes in the middle, since such a joint cannot lock.
-        """
-        lacking = "".join(axis for axis in "XYZ" if axis not in self.axes)
-        return (self.axes[:1] + lacking + self.axes[1:])[::-1]
+    An axis that a joint lacks goes in the middle, since such a joint cannot lock.
+    """
+    lacking = "".join(axis for axis in "XYZ" if axis not in axes)
+    return (axes[:1] + lacking + axes[1:])[::-1]
+
+
+def axes_of(channels: list[RotationChannel]) -> str:
+    """As the CHANNELS line lists them, such as "ZXY". There may be fewer than three."""
+    return "".join(channel.axis for channel in channels)
 
 
 @dataclass
@@ -67,16 +56,16 @@ class Bvh:
     codec: str
     text: str
     statements: list[re.Match[str]]  # of the hierarchy; see _STATEMENT for their groups
-    joints: list[Joint]
+    channels: Channels
     frame_time: float  # seconds
     values: Array  # (frames, channels), with angles in degrees
     values_span: slice  # where those stand in the text
     notes: list[str]  # warnings for the user
 
-    def angles(self, joint: Joint) -> Array:
+    def angles(self, joint: Node) -> Array:
         """(frames, 3): the joint's x, y and z in radians, with 0 for an axis that it lacks."""
         angles = np.zeros((len(self.values), 3))
-        for axis, column, _ in joint.rotations:
+        for axis, column, _ in self.channels[joint]:
             angles[:, "XYZ".index(axis)] = np.radians(self.values[:, column])
         return angles
 
@@ -113,9 +102,7 @@ def read_bvh(data: bytes, encoding: str | None) -> Bvh:
 
 def _decoded(data: bytes, encoding: str | None) -> tuple[str, str, list[str]]:
     """The text, its codec, and warnings."""
-    marked = next((name for mark, name in _MARKS if data.startswith(mark)), None)
-    if not marked and b"\0" in data[:2]:
-        marked = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    marked = "utf-8" if data.startswith(codecs.BOM_UTF8) else wide_codec(data)
     for name in [marked] if marked else ["utf-8", encoding or _FALLBACK]:
         try:
             text = data.decode(name)
@@ -139,7 +126,7 @@ def _statements(text: str, position: int, end: int) -> list[re.Match[str]]:
     while match := _STATEMENT.match(text, position, end):
         statements.append(match)
         position = match.end()
-        if match["offset"]:
+        if match["offset"] and _finite_numbers(match["offset"]) is None:
             _numbers(match["offset"], _line_of(text, position))
     if rest := text[position:end].split():
         line = _line_of(text, text.index(rest[0], position))
@@ -147,38 +134,38 @@ def _statements(text: str, position: int, end: int) -> list[re.Match[str]]:
     return statements
 
 
-def _joints(statements: list[re.Match[str]], notes: list[str]) -> tuple[list[Joint], int]:
+def _joints(statements: list[re.Match[str]], notes: list[str]) -> tuple[Channels, int]:
     """The joints in the file's order, and how many channels they have in all."""
-    joints: list[Joint] = []
-    taken: set[str] = set()
+    joints: list[tuple[str, list[RotationChannel]]] = []
     width = 0
     for match in statements:
         if match["kind"]:
-            name = label = match["name"].strip() or "Joint"
-            while underscored(label) in taken:
-                label += "_"
-            if label != name:
-                notes.append(f'two joints are called "{name}"; the second goes by "{label}"')
-            taken.add(underscored(label))
-            joints.append(Joint(name, label))
+            joints.append((match["name"].strip() or "Joint", []))
         elif match["channels"] and joints:
             for word in re.finditer(r"\S+", match["channels"]):
                 if word[0].lower().endswith("rotation"):
                     position = match.start("channels") + word.start()
-                    joints[-1].rotations.append(
-                        RotationChannel(word[0][0].upper(), width, position)
-                    )
+                    joints[-1][1].append(RotationChannel(word[0][0].upper(), width, position))
                 width += 1
     braces = [match["brace"] for match in statements]
     if not width or braces.count("{") != braces.count("}"):
         raise FileError("its hierarchy has no channels, or a brace is missing; export it again")
-    for joint in joints:
-        if len(set(joint.axes)) < len(joint.axes):
-            raise FileError(
-                f'the joint "{joint.name}" turns about one axis twice ({joint.axes}), which no '
-                "rotation mode of Blender does; export it with another order"
-            )
-    return joints, width
+    channels = {_node(name, axes_of(own)): own for name, own in joints}
+    notes += [
+        f'two joints are called "{node.name}"; the second goes by "{node.label}"'
+        for node in labelled([*channels])
+        if node.label != node.name
+    ]
+    return channels, width
+
+
+def _node(name: str, axes: str) -> Node:
+    if len(set(axes)) < len(axes):
+        raise FileError(
+            f'the joint "{name}" turns about one axis twice ({axes}), which no '
+            "rotation mode of Blender does; export it with another order"
+        )
+    return Node(name, order_of(axes), axes=axes)
 
 
 def _motion(text: str, first_line: int, width: int) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from ....rotation.arrays import Array
 from .. import underscored
-from .reading import Bvh, Joint
+from ..clip import Node
+from .reading import Bvh, Channels, order_of
 from .table import Table
 
 
@@ -19,25 +20,29 @@ class Rotations(NamedTuple):
     angles: Array  # (frames, 3): x, y and z in radians
 
 
-def rewritten(bvh: Bvh, changes: Mapping[Joint, Rotations], decimals: int) -> Bvh:
+def rewritten(bvh: Bvh, changes: Mapping[Node, Rotations], decimals: int) -> Bvh:
     """The file with new rotation channels, written with its own decimals or at least these."""
     head, span = list(bvh.text[: bvh.values_span.start]), bvh.values_span
     values, sources = bvh.values.copy(), np.arange(len(bvh.values.T))
-    joints = {joint: joint for joint in bvh.joints}
-    for joint, (order, angles) in changes.items():
-        axes = [axis for axis in reversed(order) if axis in joint.axes]
-        channels = [channel._replace(axis=axis) for channel, axis in zip(joint.rotations, axes)]
-        joints[joint] = replace(joint, rotations=channels)
-        for axis, column, position in channels:
+    channels: Channels = {}
+    for joint, olds in bvh.channels.items():
+        if joint not in changes:
+            channels[joint] = olds
+            continue
+        order, angles = changes[joint]
+        axes = "".join(axis for axis in reversed(order) if axis in joint.axes)
+        news = [channel._replace(axis=axis) for channel, axis in zip(olds, axes)]
+        channels[replace(joint, order=order_of(axes), axes=axes)] = news
+        for axis, column, position in news:
             head[position] = axis if head[position].isupper() else axis.lower()
             values[:, column] = np.degrees(angles[:, "XYZ".index(axis)])
-            sources[column] = joint.rotations[joint.axes.index(axis)].column
-    angle_columns = [channel.column for joint in bvh.joints for channel in joint.rotations]
+            sources[column] = olds[joint.axes.index(axis)].column
+    angle_columns = [channel.column for own in channels.values() for channel in own]
     table = Table(bvh.text[span], bvh.values, angle_columns, decimals)
     motion, values = table.rewritten(values, sources)
     text = "".join(head) + motion + bvh.text[span.stop :]
     span = slice(span.start, span.start + len(motion))
-    changed = replace(bvh, text=text, joints=[*joints.values()], values=values, values_span=span)
+    changed = replace(bvh, text=text, channels=channels, values=values, values_span=span)
     return replace(changed, data=_encoded(bvh, text))
 
 
@@ -52,7 +57,7 @@ def _encoded(bvh: Bvh, text: str) -> bytes:
 
 def text_for_importer(bvh: Bvh) -> str:
     """The file with one statement or frame a line, and without what the importer misreads."""
-    lines, labels = ["HIERARCHY"], (joint.label for joint in bvh.joints)
+    lines, labels = ["HIERARCHY"], (joint.label for joint in bvh.channels)
     added: list[int] = []  # the columns before which we add a channel
     width = 0
     for match in bvh.statements:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...curves.keys import (
+from ....curves.keys import (
     BEZIER,
     CONSTANT,
     FREE,
@@ -20,17 +20,19 @@ from ...curves.keys import (
     RIGHT,
     Keys,
 )
-from ...rotation import angle_between, make_continuous, normalize
-from ...rotation.arrays import Array, dot
+from ....rotation import angle_between, make_continuous, normalize
+from ....rotation.arrays import Array, dot
+from ..file_keys import kept_apart
 
 STEP, CUBICSPLINE = "STEP", "CUBICSPLINE"
-NTSC = 1.001
+_NTSC = 1.001
+_GAP = 1.1 * MERGE_DISTANCE  # Blender would merge keys that are any closer
 _RATES = (24, 25, 30, 48, 50, 60)
 # Up to these turns, a straight line and one Bezier segment each stay within 0.01° of slerp.
 _STRAIGHT_TURN, _BEZIER_TURN = np.radians(20), np.radians(90.01)
 
 
-class Sampler(NamedTuple):
+class GltfCurve(NamedTuple):
     """One animated property of a node, in Blender's axes and frames."""
 
     interpolation: str
@@ -48,38 +50,26 @@ def keyed_rate(times: Sequence[Array]) -> float:
     seconds, sampled = np.concatenate(times), round(1 / np.median(steps[steps > 0]))
     whole = [sampled, *_RATES] if 12 <= sampled <= 1000 else _RATES
     # Blender's own exporter multiplies by the base where it should divide.
-    rates = [rate * factor for rate in whole for factor in (1, 1 / NTSC, NTSC)]
+    rates = [rate * factor for rate in whole for factor in (1, 1 / _NTSC, _NTSC)]
     shares = [np.mean(np.abs(seconds * rate - np.round(seconds * rate)) < 0.01) for rate in rates]
     enough = max(0.5, max(shares) - 0.1)
     return next((rate for rate, share in zip(rates, shares) if share >= enough), _RATES[0])
 
 
-def specified_keys(sampler: Sampler) -> list[Keys]:
-    """Keys for each channel, or none at all where the importer's linear ones play correctly."""
-    frames, values = _kept_apart(sampler.frames), sampler.values
-    if sampler.interpolation == CUBICSPLINE:
-        return _keys(frames, values, BEZIER, (sampler.arriving, sampler.leaving))
+def specified_keys(curve: GltfCurve) -> list[Keys]:
+    """Keys for each of Blender's channels."""
+    frames, values = kept_apart(curve.frames, _GAP), curve.values
+    if curve.interpolation == CUBICSPLINE:
+        return _keys(frames, values, BEZIER, (curve.arriving, curve.leaving))
     if is_rotation := values.shape[1] == 4:
         values = make_continuous(values)
-    if sampler.interpolation == STEP:
+    if curve.interpolation == STEP:
         # Rounded seconds can put a key just after its frame, and it would show a frame late.
         on_frame = np.abs(frames - np.round(frames)) < 1e-3
-        return _keys(_kept_apart(np.where(on_frame, np.round(frames), frames)), values, CONSTANT)
+        return _keys(kept_apart(np.where(on_frame, frames.round(), frames), _GAP), values, CONSTANT)
     if is_rotation and (angle_between(values[:-1], values[1:]) > _STRAIGHT_TURN).any():
         return _slerp_keys(frames, normalize(values))
-    return [] if np.array_equal(frames, sampler.frames) else _keys(frames, values)
-
-
-def _kept_apart(frames: Array) -> Array:
-    """The frames, with a key moved earlier where Blender would merge it with the next.
-
-    A cut in an otherwise linear curve is often written as two keys at nearly the same time.
-    """
-    frames = frames.copy()
-    if (np.diff(frames) < MERGE_DISTANCE).any():
-        for index in reversed(range(len(frames) - 1)):
-            frames[index] = min(frames[index], frames[index + 1] - 1.1 * MERGE_DISTANCE)
-    return frames
+    return _keys(frames, values)
 
 
 def _slerp_keys(frames: Array, poses: Array) -> list[Keys]:

@@ -1,0 +1,184 @@
+"""Binary FBX to records, and back. Records that were not changed keep their bytes.
+
+A record is its end's offset in the file, the count and the length of its values, its name, its
+values, and its children. A record of all zeros closes the children.
+"""
+
+import struct
+import zlib
+from functools import partial
+
+import numpy as np
+
+from ....rotation.arrays import Array
+from .. import FileError
+from .records import (
+    MOST_NUMBERS,
+    Blob,
+    Letter,
+    Long,
+    Place,
+    Record,
+    Value,
+    check_tree_size,
+    check_version,
+    damaged,
+    past_limit,
+)
+
+MAGIC = b"Kaydara FBX Binary  \0\x1a"
+_START = len(MAGIC) + 5  # then come a byte for the byte order, and the version
+_NARROW, _WIDE = struct.Struct("<IIIB"), struct.Struct("<QQQB")
+_FIRST_WIDE_VERSION = 7500
+_LENGTH, _ARRAY_HEAD = struct.Struct("<I"), struct.Struct("<III")
+_NUMBERS = {ord(code): struct.Struct(f"<{form}") for code, form in zip("ZBYILFD", "b?hiqfd")}
+_ARRAYS = dict(zip(b"bcilfd", map(np.dtype, ("?", "u1", "<i4", "<i8", "<f4", "<f8"))))
+_ARRAY_CODES = {dtype: code for code, dtype in _ARRAYS.items()}
+_STRING, _BLOB, _LETTER, _LONG = b"SRCL"
+_LEAST_PACKED = 1024  # bytes: packing a shorter array takes more time than it is worth
+# The footer is an id, zeros up to a multiple of 16, and an ending that starts with the version.
+_FOOTER_ID, _FOOTER_ENDING, _FEWEST_ZEROS = 16, 140, 5
+
+
+def read(data: bytes) -> tuple[Record, int]:
+    """The record that holds all others, and the file's version."""
+    if len(data) < _START:
+        raise damaged("it ends in its header")
+    is_big_endian = data[len(MAGIC)] == 1
+    version = int.from_bytes(data[_START - 4 : _START], "big" if is_big_endian else "little")
+    check_version(version)
+    if is_big_endian:
+        raise FileError("it is a big-endian FBX, as from a PowerPC; export it again")
+    head = _head(version)
+    decode = partial(_values, data)
+    root = Record("", [])
+    # The records that are open, and where each ends.
+    parents, ends = [root], [len(data)]
+    position, count = _START, 0
+    while True:
+        if position == ends[-1]:
+            if len(parents) == 1:
+                break
+            del parents[-1], ends[-1]
+            continue
+        if position + head.size > ends[-1]:
+            raise damaged(f"a record at byte {position:,} is incomplete")
+        end, _, length, name_length = head.unpack_from(data, position)
+        if not end and not name_length:
+            if len(parents) == 1:
+                break
+            position = ends[-1]
+            continue
+        values_start = position + head.size + name_length
+        values_end = values_start + length
+        end = end or values_end  # some writers leave out the end of a record without children
+        if not values_end <= end <= ends[-1]:
+            raise damaged(f"a record at byte {position:,} reaches past its end")
+        name = data[position + head.size : values_start].decode("latin-1")
+        record = Record(name, None, (), Place(position, values_start, values_end, end), decode)
+        parents[-1].children.append(record)
+        if values_end < end:
+            record.is_block = True
+            parents.append(record)
+            ends.append(end)
+        position, count = values_end, count + 1
+        check_tree_size(count, len(parents))
+    root.place, root.is_block = Place(0, _START, _START, position), True
+    return root, version
+
+
+def _head(version: int) -> struct.Struct:
+    return _WIDE if version >= _FIRST_WIDE_VERSION else _NARROW
+
+
+def _values(data: bytes, record: Record) -> list[Value]:
+    assert record.place
+    start, position, end, _ = record.place
+    values: list[Value] = []
+    try:
+        while position < end:
+            code, position = data[position], position + 1
+            if code in (_STRING, _BLOB):
+                first = position + 4
+                position = first + _LENGTH.unpack_from(data, position)[0]
+                value: Value = data[first:position]
+                value = value if code == _STRING else Blob(value)
+            elif number := _NUMBERS.get(code):
+                (value,) = number.unpack_from(data, position)
+                value, position = Long(value) if code == _LONG else value, position + number.size
+            elif code == _LETTER:
+                value, position = Letter(data[position : position + 1]), position + 1
+            else:
+                value, position = _array(data, position, _ARRAYS[code])
+            values.append(value)
+    except (KeyError, ValueError, struct.error, zlib.error):
+        position = -1
+    if position != end:
+        raise damaged(f"the values of the record at byte {start:,} cannot be read")
+    return values
+
+
+def _array(data: bytes, position: int, dtype: np.dtype) -> tuple[Array, int]:
+    """The array that starts here, and the position after it."""
+    count, is_packed, length = _ARRAY_HEAD.unpack_from(data, position)
+    if count > MOST_NUMBERS:
+        raise past_limit(f"an array of over {MOST_NUMBERS:,} numbers")
+    start = position + _ARRAY_HEAD.size
+    content = data[start : start + length]
+    if is_packed and count:
+        content = zlib.decompressobj().decompress(content, count * dtype.itemsize)
+    return np.frombuffer(content, dtype, count), start + length
+
+
+def write(root: Record, version: int, original: bytes = b"") -> bytes:
+    """The file. Records that are not new are copied from the `original` that they were read in."""
+    head = _head(version)
+    closing, source = bytes(head.size), memoryview(original)
+    out = bytearray(MAGIC + b"\0" + _LENGTH.pack(version))
+
+    def put(record: Record) -> None:
+        start = len(out)
+        if record.is_new or not record.place:
+            name, encoded = record.name.encode("latin-1"), b"".join(map(_encoded, record.values))
+            out.extend(head.pack(0, len(record.values), len(encoded), len(name)) + name + encoded)
+        else:
+            out.extend(source[record.place.start : record.place.values_end])
+        for child in record.children:
+            put(child)
+        if record.is_block:
+            out.extend(closing)
+        struct.pack_into(head.format[:2], out, start, len(out))
+
+    for record in root.children:
+        put(record)
+    if not (original and root.place):
+        return bytes(out + closing)
+    footer = original[root.place.end + head.size :]
+    return bytes(out + closing + _realigned(footer, len(out) - root.place.end))
+
+
+def _realigned(footer: bytes, shift: int) -> bytes:
+    """The footer for a file that has grown by `shift` bytes. One of another shape stays."""
+    zeros = footer[_FOOTER_ID:-_FOOTER_ENDING]
+    if not zeros or any(zeros) or not shift % 16:
+        return footer
+    count = (len(zeros) - shift - _FEWEST_ZEROS) % 16 + _FEWEST_ZEROS
+    return footer[:_FOOTER_ID] + bytes(count) + footer[-_FOOTER_ENDING:]
+
+
+def _encoded(value: Value) -> bytes:
+    if isinstance(value, np.ndarray):
+        content = value.tobytes()
+        if is_packed := len(content) >= _LEAST_PACKED:
+            content = zlib.compress(content, 1)
+        code = bytes([_ARRAY_CODES[value.dtype]])
+        return code + _ARRAY_HEAD.pack(len(value), is_packed, len(content)) + content
+    if isinstance(value, Letter):
+        return b"C" + value[:1]
+    if isinstance(value, bytes):
+        return (b"R" if isinstance(value, Blob) else b"S") + _LENGTH.pack(len(value)) + value
+    if isinstance(value, float):
+        return struct.pack("<cd", b"D", value)
+    if isinstance(value, Long) or not -(2**31) <= value < 2**31:
+        return struct.pack("<cq", b"L", value)
+    return struct.pack("<ci", b"I", value)

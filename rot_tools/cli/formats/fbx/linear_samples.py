@@ -1,0 +1,150 @@
+"""Frames on which linear keys follow an object's curves, found by halving each step that strays."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ....curves.keys import BEZIER, CONSTANT, GENERATED, KEY_TYPE, MERGE_DISTANCE, storable
+from ....curves.limits import check_added_keys
+from ....curves.modes import angles_apart, dots, lengths, rotations_from_values
+from ....curves.playback.outline import key_outline, motion_outline
+from ....curves.playback.table import CurveTable
+from ....curves.track import Channel, Track
+from ....rotation.arrays import Array
+
+_TOLERANCE = np.radians(0.04)
+_SHARE_OF_RANGE = 5e-4  # the tolerance of any other curve
+_WIDEST_STEP, _WIDEST_STEP_ABOUT_A_PIVOT = 120, 4  # degrees
+_LOST = 150  # degrees in one step, from where the way round is in doubt
+_GAP = 1.1 * MERGE_DISTANCE  # the importer merges keys that are any closer
+_PROBES = np.array([0.25, 0.5, 0.75])[:, None]
+_MOMENT = 2.0**-11  # frames: long enough to pass a jump, and too short to move otherwise
+
+
+class Turning(NamedTuple):
+    """Says that the first three channels are Euler angles, in degrees."""
+
+    order: str
+    has_pivot: bool  # so turning moves the object too, along an arc
+
+
+class Samples(NamedTuple):
+    frames: Array
+    values: Array  # (channels, n)
+    is_own: Array  # the file has a key there
+    holds: Array  # the values stay until the next sample, and jump there
+    is_late: Array  # the jump to it happens just after the sample before
+    lost: Array  # (m, 2): frames between which it turns too fast for any keys
+
+
+def linear_samples(
+    channels: Sequence[Channel], played: tuple[float, float], turning: Turning | None
+) -> Samples:
+    """Raises CurveError where that takes too many."""
+    curves = _Curves(channels, turning)
+    corners, own = _corners(channels, played)
+    frames, jumps, late = _around_jumps(curves, corners)
+    held = frames[jumps]
+    start, end = frames[:-1][~jumps[:-1]], frames[1:][~jumps[:-1]]
+    found, lost, count = [frames], [np.empty((0, 2))], 0
+    while len(start):
+        strays, travel = curves.judge(start, end)
+        divisible = end - start > 2 * _GAP + 4 * np.spacing(np.abs(end).astype(np.float32))
+        lost.append(np.c_[start, end][~divisible & (travel > _LOST)])
+        start, end = start[strays & divisible], end[strays & divisible]
+        middle = (start + end) / 2
+        is_inside = np.minimum(middle.round() - start, end - middle.round()) > (end - start) / 4
+        middle = storable(np.where(is_inside, middle.round(), middle))  # whole frames first
+        check_added_keys(count := count + len(middle))
+        found.append(middle)
+        start, end = np.append(start, middle), np.append(middle, end)
+    frames = np.unique(np.concatenate(found))
+    flags = (np.isin(frames, each) for each in (own, held, late))
+    is_own, holds, is_late = flags
+    return Samples(frames, curves.at(frames), is_own, holds, is_late, np.concatenate(lost))
+
+
+class _Curves:
+    def __init__(self, channels: Sequence[Channel], turning: Turning | None) -> None:
+        self._table, self._turning = CurveTable(channels), turning
+        self._count = len(channels)
+        self.may_jump = any(c.cycle or CONSTANT in c.keys.interpolation[:-1] for c in channels)
+        self._is_straight = not any(BEZIER in channel.keys.interpolation for channel in channels)
+        values = [channel.keys.values for channel in channels]
+        ranges = np.array([np.ptp(each) + 1e-2 * np.abs(each).max() for each in values])
+        self._tolerances = _SHARE_OF_RANGE * ranges[:, None] + 1e-6
+        if turning:
+            self._tolerances[:3] = np.inf
+
+    def at(self, frames: Array) -> Array:
+        """(channels, n)."""
+        channel = np.arange(self._count).repeat(len(frames))
+        return self._table.values(channel, np.tile(frames, self._count)).reshape(self._count, -1)
+
+    def jumps(self, frames: Array) -> Array:
+        """Whether any curve jumps in the moment before each frame."""
+        moment = np.maximum(_MOMENT, 2 * np.spacing(np.abs(frames).astype(np.float32)))
+        earlier, before, on = (self.at(frames - steps * moment) for steps in (1.5, 1, 0))
+        # A jump is a change that the speed just before it does not explain.
+        return (np.abs(on - before) > 8 * np.abs(before - earlier) + 1e-2 * self._least).any(axis=0)
+
+    @property
+    def _least(self) -> Array:
+        return np.where(np.isinf(self._tolerances), 1, 10 * self._tolerances)
+
+    def judge(self, start: Array, end: Array) -> tuple[Array, Array]:
+        """For each step, whether a straight line strays from it, and the degrees that it turns."""
+        shares = _PROBES[1:2] if self._is_straight else _PROBES
+        first, last = self.at(start)[:, None], self.at(end)[:, None]
+        inner = self.at((start + (end - start) * shares).ravel()).reshape(self._count, -1, len(end))
+        misses = np.abs(inner - (first + (last - first) * shares)).max(axis=1)
+        strays = (misses > self._tolerances).any(axis=0)
+        if not self._turning:
+            return strays, np.zeros(len(start))
+        order, has_pivot = self._turning
+        angles = np.concatenate([first, inner, last], axis=1)[:3]
+        travel = np.abs(np.diff(angles, axis=1)).sum(axis=(0, 1))
+        poses = rotations_from_values(order, np.radians(angles).reshape(3, -1))
+        poses = poses.reshape(4, -1, len(start))
+        before, after = poses[:, :1], poses[:, -1:]
+        # Blender plays a quaternion's channels in straight lines, and then normalises it.
+        line = before + (after * np.where(dots(before, after) < 0, -1, 1) - before) * shares
+        error = (
+            angles_apart(line / lengths(line), poses[:, 1:-1]).reshape(len(start), -1).max(axis=1)
+        )
+        widest = _WIDEST_STEP_ABOUT_A_PIVOT if has_pivot else _WIDEST_STEP
+        return strays | (error > _TOLERANCE) | (travel > widest), travel
+
+
+def _corners(channels: Sequence[Channel], played: tuple[float, float]) -> tuple[Array, Array]:
+    """The frames of all keys and of their repeats, and those of the file's own keys."""
+    track = Track("XYZ", tuple(channels))
+    outline = key_outline(track)
+    first, last = outline.frames[[0, -1]].tolist()
+    if not all(channel.plain for channel in channels):
+        first, last = min(first, played[0]), max(last, played[1])
+    own = np.concatenate([c.keys.frames[c.keys.flags[KEY_TYPE] != GENERATED] for c in channels])
+    return motion_outline(track, outline, first, last).frames, own
+
+
+def _around_jumps(curves: _Curves, corners: Array) -> tuple[Array, Array, Array]:
+    """Frames that the importer will not merge, with a sample on both sides of each jump.
+
+    Also which of them start a jump, and the frames of those that a late jump lands on.
+    """
+    is_apart = np.append(True, np.diff(corners) >= _GAP)
+    frames = corners[is_apart]
+    if not curves.may_jump and is_apart.all():
+        return frames, np.zeros(len(frames), dtype=bool), frames[:0]
+    gap = np.maximum(_GAP, 2 * np.spacing(np.abs(frames).astype(np.float32)))
+    room = np.diff(frames, prepend=frames[0], append=np.inf)
+    arrives = curves.jumps(frames) & (room[:-1] > 0)
+    # A jump may also come just after a frame: by a key that is too close to it, or at a seam.
+    leaves = curves.jumps(frames + _MOMENT)
+    leaves[np.cumsum(is_apart)[~is_apart] - 1] = True
+    before = storable(frames - gap)[arrives & (room[:-1] > 3 * gap)]
+    late = storable(frames + gap)[leaves & (room[1:] > 3 * gap)]
+    all_frames = np.unique(np.concatenate([frames, before, late]))
+    starts_jump = np.append(np.isin(all_frames[1:], np.append(frames[arrives], late)), False)
+    return all_frames, starts_jump, late

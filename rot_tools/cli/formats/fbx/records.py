@@ -1,0 +1,112 @@
+"""The tree of records that a binary and a text FBX both are, and the limits of what we read."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+from .. import FileError
+
+MOST_BYTES = 2**31
+MOST_RECORDS = 10_000_000
+MOST_DEPTH = 32  # ordinary files nest their records five deep
+MOST_NUMBERS = 100_000_000  # in one array
+
+# A value is bytes for a string, an int, a float, a numpy array, or one of the three classes below.
+Value = Any
+
+
+class Long(int):
+    """A whole number of 64 bits, such as an object's id."""
+
+
+class Letter(bytes):
+    """One character without quotes, such as the T that stands for true."""
+
+
+class Blob(bytes):
+    """Bytes that are not text, such as an embedded picture."""
+
+
+class Place(NamedTuple):
+    """Where a record stands in its file, in bytes."""
+
+    start: int
+    values_start: int
+    values_end: int
+    end: int
+
+
+class Record:
+    """A name, values and child records. Values are decoded only when they are asked for."""
+
+    __slots__ = ("_decode", "_values", "children", "is_block", "is_new", "name", "place")
+
+    def __init__(
+        self,
+        name: str,
+        values: Iterable[Value] | None = None,
+        children: Iterable[Record] = (),
+        place: Place | None = None,
+        decode: Callable[[Record], list[Value]] | None = None,
+    ) -> None:
+        self.name, self.place, self._decode = name, place, decode
+        self._values = None if values is None else list(values)
+        self.children = list(children)
+        self.is_block = bool(self.children)  # it encloses its children, even if there are none
+        self.is_new = place is None  # it is to be written from its values, and not copied
+
+    @property
+    def values(self) -> list[Value]:
+        if self._values is None:
+            self._values = self._decode(self) if self._decode else []
+        return self._values
+
+    def rewrite(self, values: Iterable[Value]) -> None:
+        self._values, self.is_new = list(values), True
+
+    def add(self, child: Record) -> Record:
+        if not self.is_block:
+            self.rewrite(self.values)
+            self.is_block = True
+        self.children.append(child)
+        return child
+
+    def find(self, *path: str) -> Record | None:
+        """The first child of this name, or with more names the first child of that, and so on."""
+        for child in self.children:
+            if child.name == path[0]:
+                return child.find(*path[1:]) if len(path) > 1 else child
+        return None
+
+    def all(self, name: str) -> Iterator[Record]:
+        return (child for child in self.children if child.name == name)
+
+    def first_value(self, *path: str) -> Value:
+        """The first value of the record that `find` finds, or None."""
+        found = self.find(*path)
+        return found.values[0] if found and found.values else None
+
+
+def damaged(what: str) -> FileError:
+    return FileError(f"it is cut off or damaged: {what}; export it again")
+
+
+def past_limit(what: str) -> FileError:
+    return FileError(f"it has {what}, which is our limit for an FBX; export it in parts")
+
+
+def check_tree_size(records: int, depth: int) -> None:
+    if records > MOST_RECORDS:
+        raise past_limit(f"over {MOST_RECORDS:,} records")
+    if depth > MOST_DEPTH:
+        raise damaged(f"its records nest over {MOST_DEPTH} deep, which is our limit")
+
+
+def check_version(version: int) -> None:
+    if not 7000 <= version < 8000:
+        age = "an old" if version < 7000 else "a newer"
+        raise FileError(
+            f"it is {age} FBX, of version {version / 1000:.1f}, and we read only version 7; "
+            "export it again as FBX 2011 to 2020, or convert it with Autodesk's FBX Converter"
+        )
