@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import platform
 import subprocess
 import sys
 import venv
@@ -30,6 +31,12 @@ def blender_python(blender: str | None, packages: Sequence[str] = ()) -> Path:
     """A Python with this bpy, or else with the newest that the running Python can have."""
     running = sys.version_info[:2]
     usable = [version for version, (python, _) in BLENDERS.items() if python == running]
+    if (sys.platform, platform.machine()) == ("darwin", "x86_64") and (
+        running != (3, 11) or (blender and blender not in usable)
+    ):
+        sys.exit(
+            "For an Intel Mac there is a Blender module only up to 4.5. Run this with Python 3.11."
+        )
     if not usable or (blender and blender not in usable):
         wanted = ".".join(map(str, BLENDERS[blender][0])) if blender else "3.11 or 3.13"
         sys.exit(

@@ -18,7 +18,8 @@ CLEAN, FINDINGS, WRONG_USAGE, FILE_FAILED, INTERRUPTED = 0, 1, 2, 3, 130
 
 _NO_BLENDER = """\
 rot-tools: Blender's Python module, bpy, is not installed for this Python ({version}). Either
-  - install it with `pip install bpy`, on Python 3.11 (Blender 4.2 to 5.0) or 3.13 (5.1 on); or
+  - install it with `pip install bpy`, on Python 3.11 (Blender 4.2 to 5.0) or 3.13 (5.1 on),
+    and on an Intel Mac on Python 3.11 only (Blender 4.2 to 4.5); or
   - install the Rot Tools extension in Blender, and run `blender --command rot_tools ...`."""
 
 _commands: list[object] = []  # Blender's handles, for unregistering

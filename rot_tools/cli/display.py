@@ -1,5 +1,6 @@
 """What a person sees: progress while files are handled, and a table at the end."""
 
+import errno
 import io
 import os
 import re
@@ -28,7 +29,9 @@ def tolerate_any_text() -> None:
 def show(text: str) -> None:
     try:
         print(text, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
+        if error.errno not in (errno.EPIPE, errno.EINVAL):  # Windows gives the second
+            raise
         # The pipe was closed, as by `head`. Python would flush to it again on exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 

@@ -1,10 +1,10 @@
-"""What the batch asks of a worker, and what it answers. Each travels as one line of JSON."""
+"""What the batch asks of a worker, and what it answers. Each travels as JSON."""
 
 from dataclasses import dataclass, field
 
 from ..tools.report import Report
 
-ANSWER_MARK = b"\x1erot-tools:"  # tells an answer from the lines that Blender prints
+ANSWER_VARIABLE = "ROT_TOOLS_ANSWER"  # in a worker's environment: the file to answer in
 
 
 @dataclass(frozen=True)

@@ -259,7 +259,7 @@ def test_one_bad_file_costs_one_file():
         "stub.blend": "cut off",
         "future.blend": "Blender 9.9",
         "text.blend": "not a .blend",
-        "text.fbx": "importer",
+        "text.fbx": "not an FBX",
         "text.glb": "importer",
         "notes.txt": "format",
         "blocked": "cannot write",

@@ -29,7 +29,11 @@ def hanging(files):
     command = [*COMMAND, *ARGUMENTS, "--jobs", "1", "--json"]
     with subprocess.Popen(command, env=ENVIRONMENT, stdout=subprocess.PIPE) as batch:
         with open("hang.blend", "wb"):  # returns once the worker has the other end
-            yield batch, int(Path(f"/proc/{batch.pid}/task/{batch.pid}/children").read_text())
+            children = Path(f"/proc/{batch.pid}/task/{batch.pid}/children").read_text().split()
+            (worker,) = (
+                pid for pid in children if "entry.py" in Path(f"/proc/{pid}/cmdline").read_text()
+            )
+            yield batch, int(worker)
         batch.kill()
 
 

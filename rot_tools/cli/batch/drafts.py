@@ -3,6 +3,7 @@
 import os
 import secrets
 import shutil
+import stat
 from contextlib import suppress
 from pathlib import Path
 
@@ -32,6 +33,8 @@ class Draft:
 
     def discard(self) -> None:
         for path in (self.path, self._sibling):
+            with suppress(OSError):
+                path.chmod(stat.S_IWRITE)  # Windows does not delete a read-only file
             with suppress(OSError):
                 path.unlink()
 

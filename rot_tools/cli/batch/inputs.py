@@ -80,11 +80,35 @@ def plan_items(arguments: Namespace) -> list[Item]:
                 f"choose another {'name' if arguments.to_file else 'folder'}, or use --in-place"
             )
             item.fail(f"the output {item.destination} is an input; {way_out}")
+        elif item.destination and _is_read_only(item.destination) and not item.done:
+            item.fail(f"the output {item.destination} is read-only; make it writable, or move it")
     return items
 
 
 def identity(path: Path | str) -> str:
-    return os.path.normcase(os.path.realpath(path))
+    """A name that is equal for all ways to spell one path, also on a disk that ignores case."""
+    anchor, *names = Path(os.path.normcase(os.path.realpath(path))).parts
+    spelled = Path(anchor)
+    for name in names:
+        exact, loose = spelled / name, spelled / _loosely(name)
+        spelled = loose if _is_same_entry(exact, loose) else exact
+    return str(spelled)
+
+
+def _is_same_entry(first: Path, second: Path) -> bool:
+    try:
+        return first == second or os.path.samestat(os.lstat(first), os.lstat(second))
+    except OSError:
+        return False
+
+
+def _loosely(path: Path | str) -> str:
+    """As the most forgiving file system compares names."""
+    return unicodedata.normalize("NFC", str(path)).casefold()
+
+
+def _is_read_only(path: Path) -> bool:
+    return os.path.isfile(path) and not path.stat().st_mode & 0o222
 
 
 def absolute(path: Path) -> str:
@@ -146,7 +170,7 @@ def _problem(path: Path, arguments: Namespace) -> str | None:
         return f"not a format that we read; those are {', '.join(SUFFIXES)}"
     if not status.st_size and path.is_file():
         return "the file is empty; restore it from a backup"
-    if arguments.in_place and not status.st_mode & 0o222:
+    if arguments.in_place and _is_read_only(path):
         return "the file is read-only; make it writable, or use -o DIR"
     return _format_problem(path.suffix.lower(), arguments)
 
@@ -187,21 +211,17 @@ def _assign_file(items: list[Item], arguments: Namespace) -> None:
 
 
 def _assign_outputs(items: list[Item], folder: Path, same_format: bool) -> None:
-    def loosely(path: Path) -> str:
-        # As the most forgiving file system compares names.
-        return unicodedata.normalize("NFC", str(path)).casefold()
-
     def name(path: Path) -> str:
         return path.name if same_format and path.suffix.lower() != BLEND else path.stem + BLEND
 
     plain = {item: folder / item.subfolder / name(item.path) for item in items}
-    reserved, taken = set(map(loosely, plain.values())), set()
+    reserved, taken = set(map(_loosely, plain.values())), set()
     for item in sorted(items, key=lambda each: each.path.suffix.lower() != BLEND):
         path, number = plain[item], 1
-        while loosely(path) in taken or (number > 1 and loosely(path) in reserved):
+        while _loosely(path) in taken or (number > 1 and _loosely(path) in reserved):
             number += 1
             path = plain[item].with_stem(f"{item.path.stem}-{number}")
-        taken.add(loosely(path))
+        taken.add(_loosely(path))
         item.destination = path
         if number > 1:
             item.notes.append(f"another input has the same name, so this one is {path.name}")

@@ -1,6 +1,5 @@
 """Hand files to worker processes, and put their results in place."""
 
-import queue
 import tempfile
 import time
 from argparse import Namespace
@@ -13,9 +12,9 @@ from ...tools.report import file_warnings
 from ..messages import Answer, Request
 from .drafts import Draft, restore_backup
 from .inputs import Item, absolute, identity
-from .processes import Answers, Worker
+from .processes import Worker
 
-_TICK = 0.2  # seconds between looks at the clock, and for Ctrl-C to get through on Windows
+_TICK = 0.005  # seconds between looks for an answer
 
 
 @dataclass
@@ -42,7 +41,6 @@ def run_batch(
 class _Batch:
     def __init__(self, request: Request, arguments: Namespace, scratch: str) -> None:
         self._request, self._arguments, self._scratch = request, arguments, scratch
-        self._answers: Answers = queue.SimpleQueue()
         self._workers: list[Worker] = []
         self._drafts: list[Draft] = []
         self._busy: dict[Worker, _Task] = {}
@@ -56,7 +54,7 @@ class _Batch:
             while self._waiting and len(self._busy) < self._arguments.jobs:
                 self._start(self._waiting.popleft())
             update()
-            self._wait()
+            self._finish_one()
 
     def _start(self, item: Item) -> None:
         draft = Draft(item.destination) if item.destination else None
@@ -68,24 +66,30 @@ class _Batch:
                 folder = draft.path.parent
                 item.fail(f"cannot write in {folder}: {error.strerror}; choose another folder")
                 return
-        worker = next((w for w in self._workers if w not in self._busy and w.alive), None)
+        for dead in [w for w in self._workers if w not in self._busy and not w.alive]:
+            dead.stop()
+            self._workers.remove(dead)
+        worker = next((w for w in self._workers if w not in self._busy), None)
         if not worker:
-            worker = Worker(self._answers, self._scratch, verbose=self._arguments.verbose)
+            worker = Worker(self._scratch, verbose=self._arguments.verbose)
             self._workers.append(worker)
         deadline = time.monotonic() + self._arguments.timeout
         self._busy[worker] = _Task(item, deadline, draft, set(self._replaced))
         draft_path = absolute(draft.path) if draft else None
         worker.ask(replace(self._request, file=absolute(item.path), draft=draft_path))
 
-    def _wait(self) -> None:
-        with suppress(queue.Empty):
-            worker, answer = self._answers.get(timeout=_TICK if self._busy else 0)
-            if worker in self._busy:
-                self._finish(worker, answer or Answer(error=worker.cause_of_death()))
-        for worker, task in list(self._busy.items()):
-            if time.monotonic() > task.deadline:
-                limit = self._arguments.timeout
-                self._finish(worker, Answer(error=f"timed out after {limit:g} s; raise --timeout"))
+    def _finish_one(self) -> None:
+        """Wait until a busy worker answers, dies or runs out of time."""
+        while self._busy:
+            for worker, task in self._busy.items():
+                answer = worker.answer()
+                if not answer and time.monotonic() > task.deadline:
+                    limit = self._arguments.timeout
+                    answer = Answer(error=f"timed out after {limit:g} s; raise --timeout")
+                if answer:
+                    self._finish(worker, answer)
+                    return
+            time.sleep(_TICK)
 
     def _finish(self, worker: Worker, answer: Answer) -> None:
         task = self._busy.pop(worker)

@@ -1,30 +1,24 @@
 """Answer one request after another."""
 
-import ctypes
 import json
 import os
-import signal
 import sys
 import traceback
 from dataclasses import asdict
+from pathlib import Path
 
 from ..formats import FileError, last_line
-from ..messages import ANSWER_MARK, Answer, Request
-
-_PR_SET_PDEATHSIG = 1
+from ..messages import ANSWER_VARIABLE, Answer, Request
 
 
 def serve() -> None:
-    if sys.platform == "linux":
-        # Even while Blender hangs, we must not outlive a batch that is killed.
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # what Blender prints goes to stderr
+    path = Path(os.environ[ANSWER_VARIABLE])
+    unfinished = path.with_suffix(".tmp")
     for line in os.fdopen(0, "rb"):
         answer = _answer(Request(**json.loads(line)))
         sys.stdout.flush()
-        answers.write(ANSWER_MARK + json.dumps(asdict(answer)).encode() + b"\n")
-        answers.flush()
+        unfinished.write_text(json.dumps(asdict(answer)), encoding="utf-8")
+        unfinished.replace(path)
     os._exit(0)  # some versions of Blender hang on a normal exit
 
 

@@ -21,7 +21,7 @@ from ..clip import Clip, Node, Take, Tracks, labelled
 from ..file_keys import own_keys
 from .curve_writing import curve_of, write_curve
 from .curves import Curve, channel_of
-from .document import Document
+from .document import Document, subtype_of
 from .records import Record
 from .takes import (
     AXES,
@@ -88,7 +88,7 @@ class FbxClip(Clip):
             parents = (link.target for link in self._document.outgoing(above))
             above = next((parent for parent in parents if parent.name == "Model"), None)
         name = self._owners.get(above, "Armature") if above else "Armature"
-        if above and _model_type(above) in (b"Null", b"Root"):
+        if above and subtype_of(above) in (b"Null", b"Root"):
             name = self._name(above)
         self._owners.update(dict.fromkeys(chain, name))
         return name
@@ -117,12 +117,15 @@ class FbxClip(Clip):
         return Take(name, frames, {}, self._name(layers[0].source) if layers else name)
 
     def _fill_takes(self) -> None:
-        for node, played in self._played.items():
+        for node in (node for node in self._played if node not in self.unread):
             try:
-                tracks = {take: self._track(node, each) for take, each in played.items()}
+                tracks = {
+                    take: self._track(node, each) for take, each in self._played[node].items()
+                }
             except CurveError as error:
-                self.unread.setdefault(node, str(error))
-            for take, track in tracks.items() if node not in self.unread else ():
+                self.unread[node] = str(error)
+                continue
+            for take, track in tracks.items():
                 if track:
                     self._takes[take].tracks[node] = track
 
@@ -222,12 +225,8 @@ class FbxClip(Clip):
             write_curve(record, curve_of(after, clock, olds), clock, curve)
 
 
-def _model_type(model: Record) -> bytes:
-    return model.values[2] if isinstance(model.values[2], bytes) else b""
-
-
 def _is_bone(model: Record) -> bool:
-    return _model_type(model) in _BONES
+    return subtype_of(model) in _BONES
 
 
 def _in_order(angles: list[list[float]], old: str, new: str) -> list[list[float]]:

@@ -189,6 +189,11 @@ class Document:
         return Clock(float(rate), _NEW_TICKS if is_new else _OLD_TICKS)
 
 
+def subtype_of(thing: Record) -> bytes:
+    """What an object is within its kind, such as LimbNode for a Model."""
+    return thing.values[2] if isinstance(thing.values[2], bytes) else b""
+
+
 def _first_string(record: Record) -> bytes:
     return record.values[0] if record.values and isinstance(record.values[0], bytes) else b""
 

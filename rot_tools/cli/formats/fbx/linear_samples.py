@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....curves.keys import BEZIER, CONSTANT, GENERATED, KEY_TYPE, MERGE_DISTANCE, storable
+from ....curves.keys import CONSTANT, GENERATED, KEY_TYPE, MERGE_DISTANCE, storable
 from ....curves.limits import check_added_keys
 from ....curves.modes import angles_apart, dots, lengths, rotations_from_values
 from ....curves.playback.outline import key_outline, motion_outline
@@ -70,7 +70,6 @@ class _Curves:
         self._table, self._turning = CurveTable(channels), turning
         self._count = len(channels)
         self.may_jump = any(c.cycle or CONSTANT in c.keys.interpolation[:-1] for c in channels)
-        self._is_straight = not any(BEZIER in channel.keys.interpolation for channel in channels)
         values = [channel.keys.values for channel in channels]
         ranges = np.array([np.ptp(each) + 1e-2 * np.abs(each).max() for each in values])
         self._tolerances = _SHARE_OF_RANGE * ranges[:, None] + 1e-6
@@ -95,10 +94,10 @@ class _Curves:
 
     def judge(self, start: Array, end: Array) -> tuple[Array, Array]:
         """For each step, whether a straight line strays from it, and the degrees that it turns."""
-        shares = _PROBES[1:2] if self._is_straight else _PROBES
         first, last = self.at(start)[:, None], self.at(end)[:, None]
-        inner = self.at((start + (end - start) * shares).ravel()).reshape(self._count, -1, len(end))
-        misses = np.abs(inner - (first + (last - first) * shares)).max(axis=1)
+        between = start + (end - start) * _PROBES
+        inner = self.at(between.ravel()).reshape(self._count, *between.shape)
+        misses = np.abs(inner - (first + (last - first) * _PROBES)).max(axis=1)
         strays = (misses > self._tolerances).any(axis=0)
         if not self._turning:
             return strays, np.zeros(len(start))
@@ -109,10 +108,9 @@ class _Curves:
         poses = poses.reshape(4, -1, len(start))
         before, after = poses[:, :1], poses[:, -1:]
         # Blender plays a quaternion's channels in straight lines, and then normalises it.
-        line = before + (after * np.where(dots(before, after) < 0, -1, 1) - before) * shares
-        error = (
-            angles_apart(line / lengths(line), poses[:, 1:-1]).reshape(len(start), -1).max(axis=1)
-        )
+        line = before + (after * np.where(dots(before, after) < 0, -1, 1) - before) * _PROBES
+        errors = angles_apart((line / lengths(line)).reshape(4, -1), poses[:, 1:-1].reshape(4, -1))
+        error = errors.reshape(len(_PROBES), -1).max(axis=0)
         widest = _WIDEST_STEP_ABOUT_A_PIVOT if has_pivot else _WIDEST_STEP
         return strays | (error > _TOLERANCE) | (travel > widest), travel
 

@@ -19,11 +19,11 @@ from ....curves.track import Channel
 from ....tools.report import frame_range
 from ..file_keys import own_keys
 from ..imported_keys import KeyRoles, finish_imported_keys
-from ..scene_time import set_rate
+from ..scene_time import LAST_SCENE_FRAME, set_rate
 from . import binary
 from .curve_writing import write_curve
 from .curves import Curve, channel_of
-from .document import CUSTOM_RATE, Clock, Document
+from .document import CUSTOM_RATE, Clock, Document, subtype_of
 from .linear_samples import Samples, Turning, linear_samples
 from .records import Record
 from .takes import (
@@ -38,11 +38,13 @@ from .takes import (
 )
 from .text_types import make_binary
 
-_TRANSFORM = {ROTATION: 0.0, b"Lcl Translation": 0.0, b"Lcl Scaling": 1.0}  # with what is at rest
+_SCALING = b"Lcl Scaling"
+_TRANSFORM = {ROTATION: 0.0, b"Lcl Translation": 0.0, _SCALING: 1.0}  # with what is at rest
 _OTHERS_IMPORTED = (b"DeformPercent", b"FocalLength", b"FocusDistance", b"DiffuseColor")
 _PIVOTS = (b"RotationPivot", b"ScalingPivot", b"ScalingOffset")
 _FILE_NAMES = ("RelativeFilename", "FileName", "Filename")
 _MOST_NAMES = 3
+_STILL = 1e-4  # a curve whose values spread no more than this does not move
 
 
 class FbxStandIn:
@@ -119,7 +121,7 @@ class FbxStandIn:
             record = animated.curves.get(axis) or document.new_curve(animated.curve_node, axis)
             write_curve(record, Curve.straight(ticks, row), self._clock)
         self._roles.append(KeyRoles(samples.frames, samples.is_own, samples.holds, samples.is_late))
-        self._warn_of_lost_turns(first, samples)
+        self._warn_of_what_is_lost(group, samples)
 
     def _unkeyed_value(self, animated: Animated, axis: bytes) -> float:
         value = self._document.number(animated.curve_node, axis, self._rest_value(animated, axis))
@@ -138,13 +140,37 @@ class FbxStandIn:
         has_pivot = any(any(document.numbers(model, name, (0, 0, 0))) for name in _PIVOTS)
         return Turning(order_of(document, model), has_pivot)
 
-    def _warn_of_lost_turns(self, animated: Animated, samples: Samples) -> None:
+    def _warn_of_what_is_lost(self, group: Sequence[Animated], samples: Samples) -> None:
+        about, moves = self._about(group[0]), np.ptp(samples.values, axis=1) > _STILL
         if len(samples.lost):
             frames = frame_range(samples.lost.min(), samples.lost.max())
             self._notes.append(
-                f"{self._about(animated)} spins too fast to keep, {frames}, and takes the short "
-                "way; slow it down, or raise the frame rate"
+                f"{about} spins too fast to keep, {frames}, and takes the short way; "
+                "slow it down, or raise the frame rate"
             )
+        if moves.any() and np.abs(samples.frames).max() > LAST_SCENE_FRAME:
+            self._notes.append(f"{about} has keys past frame {LAST_SCENE_FRAME:,}, Blender's last")
+        names = [each.property_name for each in group]
+        if names[0] not in _TRANSFORM or not moves.any():
+            return
+        if self._is_skinned(group[0].target):
+            self._notes.append(
+                f"{about} is a skinned mesh with animation of its own, which Blender's importer "
+                "leaves out; animate its skeleton instead"
+            )
+        if _SCALING in names:
+            signs = np.sign(samples.values.reshape(len(group), 3, -1)[names.index(_SCALING)])
+            if not signs.all() or (signs != signs[:, :1]).any():
+                self._notes.append(
+                    f"{about} is scaled to zero or through it, where Blender's importer cannot "
+                    "tell its rotation; use --format same, or keep the scale above zero"
+                )
+
+    def _is_skinned(self, model: Record) -> bool:
+        incoming = self._document.incoming
+        meshes = [link.source for link in incoming(model, "Geometry")]
+        deformers = [link.source for mesh in meshes for link in incoming(mesh, "Deformer")]
+        return any(subtype_of(deformer) == b"Skin" for deformer in deformers)
 
     def _state_what_is_meant(self) -> None:
         """Spell out the settings that the importer would read in another way."""

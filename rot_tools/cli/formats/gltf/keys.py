@@ -25,7 +25,7 @@ from ....rotation.arrays import Array, dot
 from ..file_keys import kept_apart
 
 STEP, CUBICSPLINE = "STEP", "CUBICSPLINE"
-_NTSC = 1.001
+NTSC = 1.001
 _GAP = 1.1 * MERGE_DISTANCE  # Blender would merge keys that are any closer
 _RATES = (24, 25, 30, 48, 50, 60)
 # Up to these turns, a straight line and one Bezier segment each stay within 0.01° of slerp.
@@ -50,7 +50,7 @@ def keyed_rate(times: Sequence[Array]) -> float:
     seconds, sampled = np.concatenate(times), round(1 / np.median(steps[steps > 0]))
     whole = [sampled, *_RATES] if 12 <= sampled <= 1000 else _RATES
     # Blender's own exporter multiplies by the base where it should divide.
-    rates = [rate * factor for rate in whole for factor in (1, 1 / _NTSC, _NTSC)]
+    rates = [rate * factor for rate in whole for factor in (1, 1 / NTSC, NTSC)]
     shares = [np.mean(np.abs(seconds * rate - np.round(seconds * rate)) < 0.01) for rate in rates]
     enough = max(0.5, max(shares) - 0.1)
     return next((rate for rate, share in zip(rates, shares) if share >= enough), _RATES[0])

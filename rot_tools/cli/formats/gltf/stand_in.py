@@ -22,7 +22,7 @@ from ....scene.fcurves import key_points, read_curve, write_curve
 from .. import FileError, read_file
 from ..scene_time import set_rate
 from .document import MALFORMED, Document, Json, Unreadable
-from .keys import CUBICSPLINE, GltfCurve, keyed_rate, specified_keys
+from .keys import CUBICSPLINE, NTSC, GltfCurve, keyed_rate, specified_keys
 
 _PROPERTIES = ("location", "rotation_quaternion", "scale")
 # The probes of each path. Rotations are all on one side, so that the importer negates none.
@@ -108,7 +108,8 @@ class GltfStandIn:
                 if 0 <= number < len(self._probed) and len(curves[0].keyframe_points) == 4:
                     _rekey(curves, self._probed[number], self._rate)
             _fit_strips()
-        set_rate(self._rate)
+        # Blender's exporter gives 30.03 for 29.97, so either means the second.
+        set_rate(round(self._rate) / NTSC if self._rate % 1 else self._rate)
         notes = []
         if self._other_splines:
             notes.append(
