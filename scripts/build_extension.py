@@ -31,6 +31,9 @@ def build(folder: Path) -> Path:
         shutil.copytree(ROOT / "rot_tools", stage, ignore=shutil.ignore_patterns("__pycache__"))
         for path in (manifest, ROOT / "LICENSE"):
             shutil.copy(path, stage)
+        # The preferences have a button that opens this copy of the manual.
+        shutil.copytree(ROOT / "docs", stage / "manual" / "docs")
+        shutil.copy(ROOT / "README.md", stage / "manual")
         options = ["--source-dir", str(stage), "--output-filepath", str(archive)]
         subprocess.run([*builder, "build", *options], check=True)
     subprocess.run([*builder, "validate", str(archive)], check=True)

@@ -59,6 +59,11 @@ _COMMANDS = {
         "capture.bvh --width 0 --format same -o clean",
         ("width", "actions", "frames"),
     ),
+    "refit": (
+        "make the keys that we added follow edited poses",
+        "walk.blend --in-place",
+        ("actions",),
+    ),
     "fix-gimbal": (
         "mend the faults that scan finds",
         "shots/ --dry-run",

@@ -102,7 +102,7 @@ def test_keywords_are_flags_and_a_dry_run_writes_nothing(arguments, options):
     assert (file["output"], listing()) == (None, ["rig.blend"])
 
 
-@pytest.mark.parametrize("tool", sorted(set(rot_tools.__all__) - {"Report", "animated"}))
+@pytest.mark.parametrize("tool", sorted(set(rot_tools.__all__) - {"Report", "animated", "keep"}))
 def test_every_keyword_of_every_tool_has_a_flag(tool, capsys):
     command = tool.replace("_", "-")
     assert main([command, "--help"]) == 0

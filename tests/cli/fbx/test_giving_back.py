@@ -78,7 +78,8 @@ def test_settings_that_did_not_count_do_not_start_to_with_the_new_order():
     path = one_node(*posed(), order="ZYX", active=False, more=limited).save("text")
     report, new = rewrite("convert", path, "--to", "ZYX")
     assert (report.changed[0]["from_mode"], "limits" in str(report)) == ("XYZ", False)
-    assert miss(path, new) < 0.105
+    # This release of ufbx takes no notice of RotationActive, so it gets what the file means.
+    assert miss(one_node(*posed()).save(name="meant.fbx"), new) < 0.105
     assert b'"RotationMinX", "bool", "", "",0' in new.read_bytes()
 
 

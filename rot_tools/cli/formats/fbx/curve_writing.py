@@ -8,7 +8,7 @@ from ....curves.keys import BEZIER, CONSTANT, KEY, LEFT, LINEAR, RIGHT, Keys
 from ....curves.track import Channel
 from ....rotation.arrays import Array
 from ..file_keys import INSTANT
-from .curves import CYCLES, ENDLESS, HOLD_NEXT, SIDES, SLOPE, Curve, Extrapolation
+from .curves import CYCLES, ENDLESS, HOLD_NEXT, HOLDS, SIDES, SLOPE, Curve, Extrapolation
 from .document import Clock
 from .records import Letter, Record
 from .tangents import (
@@ -89,14 +89,14 @@ def _with_hold_next(curve: Curve, frames: Array) -> Curve:
 def _with_extrapolation(curve: Curve, channel: Channel, clock: Clock) -> Curve:
     if len(curve.ticks) < 2 or channel.plain:
         return curve
-    sides = [Extrapolation(), Extrapolation()]
+    sides = [HOLDS, HOLDS]
     if cycle := channel.cycle:
         settings = (cycle.before, cycle.count_before), (cycle.after, cycle.count_after)
         for side, (mode, count) in enumerate(settings):
             if mode in _CYCLE_LETTERS:
                 sides[side] = Extrapolation(_CYCLE_LETTERS[mode], count or ENDLESS)
     for side, slope in enumerate(channel.slopes()):
-        if slope and sides[side] == Extrapolation():
+        if slope and sides[side] == HOLDS:
             sides[side] = Extrapolation(SLOPE)
             if not cycle:  # another key would lengthen the cycle
                 curve = _with_end_slope(curve, side, np.degrees(slope) * clock.rate, clock)
@@ -139,7 +139,7 @@ def write_curve(record: Record, curve: Curve, clock: Clock, old: Curve | None = 
     replaced = {*SIDES, *(child.name for child in children)}
     children += [child for child in record.children if child.name not in replaced]
     for name, side in zip(SIDES, (curve.before, curve.after)):
-        if side != Extrapolation():
+        if side != HOLDS:
             settings = Record("Type", [Letter(side.kind)]), Record("Repetition", [side.repeats])
             children.append(Record(name, [], settings))
     record.rewrite(record.values)

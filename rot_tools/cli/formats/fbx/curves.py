@@ -50,6 +50,9 @@ class Extrapolation(NamedTuple):
     repeats: int = ENDLESS
 
 
+HOLDS = Extrapolation()
+
+
 @dataclass(frozen=True)
 class Curve:
     """Keys in the file's own units. The last axis of each array has an entry for each key."""
@@ -60,8 +63,8 @@ class Curve:
     slopes: Array  # as in Tangents
     weights: Array
     auto_flags: Array  # the flags of a key with an Auto tangent, and 0 for any other
-    before: Extrapolation = Extrapolation()
-    after: Extrapolation = Extrapolation()
+    before: Extrapolation = HOLDS
+    after: Extrapolation = HOLDS
 
     @classmethod
     def straight(cls, ticks: Array, values: Array) -> Curve:
@@ -136,12 +139,12 @@ def _attributes(record: Record, count: int) -> tuple[Array, Array]:
 
 def _extrapolation(record: Record | None) -> Extrapolation:
     if not record:
-        return Extrapolation()
+        return HOLDS
     kind, repeats = record.first_value("Type"), record.first_value("Repetition")
     kind = bytes([kind % 256]) if isinstance(kind, int) else kind
     repeats = max(repeats, ENDLESS) if isinstance(repeats, int) else ENDLESS
     if not isinstance(kind, bytes) or not (kind == SLOPE or (kind in CYCLES and repeats)):
-        return Extrapolation()
+        return HOLDS
     return Extrapolation(bytes(kind), repeats if kind in CYCLES else ENDLESS)
 
 
@@ -218,9 +221,7 @@ def _unrolled(curve: Curve, first_tick: int, last_tick: int) -> Curve:
     twins = np.flatnonzero((np.diff(ticks) == 0) & np.isclose(values[:-1], values[1:], 1e-9))
     for array in (slopes, weights):
         array[ARRIVING, twins + 1] = array[ARRIVING, twins]
-    before, after = (
-        side if side.kind == SLOPE else Extrapolation() for side in (curve.before, curve.after)
-    )
+    before, after = (side if side.kind == SLOPE else HOLDS for side in (curve.before, curve.after))
     joined = Curve(ticks, values, kinds, slopes, weights, 0 * ticks, before, after)
     return joined.take(np.delete(np.arange(len(ticks)), twins))
 
