@@ -38,6 +38,8 @@ _DENSE = 256
 _HANDFUL = 6  # up to so many keys, their properties are read faster key by key
 _FEW = 1 / 16  # below this share of the keys, setting them one by one beats setting all at once
 _HANDLE_ROWS = 4  # the position and the selection of both handles
+# Setting these makes Blender sort the keys, merge those on one frame, and move automatic handles.
+_UPDATING_SETTINGS = ("extrapolation", "auto_smoothing")
 
 
 class Settings(NamedTuple):
@@ -163,11 +165,13 @@ def write_curve(curve: FCurve, state: CurveState, old: CurveState | None = None)
         if len(curve.sampled_points):
             curve.convert_to_keyframes(0, 1)
     settings = old.settings if old else shared_settings(_read_settings(curve))
+    keys, old_keys = state.keys, old.keys if old else None
     for name, value in _changed_settings(settings, state.settings):
         setattr(curve, name, value)
+        if name in _UPDATING_SETTINGS:
+            old_keys = None  # they are no longer known to be as they were
     if state.color:
         curve.color = state.color
-    keys, old_keys = state.keys, old.keys if old else None
     if old is None or old.modifiers != state.modifiers or state.sampled:
         for present in list(curve.modifiers):
             curve.modifiers.remove(present)
@@ -177,7 +181,7 @@ def write_curve(curve: FCurve, state: CurveState, old: CurveState | None = None)
         # Before the keys, since adding a cycle moves automatic handles.
         for modifier in state.modifiers:
             modifier.add_to(curve)
-    elif old.keys.same_as(keys):
+    elif old_keys is not None and old_keys.same_as(keys):
         return
     if not state.sampled:
         _write_keys(curve.keyframe_points, keys, old_keys)

@@ -18,7 +18,6 @@ from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope, all_frames
-from .planning.conversion.lengths import with_lengths_kept
 from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
 from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
@@ -62,7 +61,7 @@ def rebake(
     kept = kept_moves(repairable(plan), span)
     plan = plan.with_problems(w for s, moves in kept.items() for w in passed_over(s, moves))
     plan = with_new_paths(plan, {s: frames_around(moves) for s, moves in kept.items()}, style, span)
-    return carry_out(with_lengths_kept(with_lost_turns_named(plan)), dry_run)
+    return carry_out(with_lost_turns_named(plan), dry_run)
 
 
 def with_new_paths(

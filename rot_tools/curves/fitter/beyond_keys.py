@@ -6,11 +6,14 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..limits import CurveError
 from ..modes import TURN, angle_channels
+from ..playback.motion import values_at
 from ..track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle, Track, shared_cycle
 
 _MOST_REPEATS = 360
 _MOST_UNROLLED_KEYS = 1000
+_COARSE = math.radians(0.1)  # a finer tolerance is no reason to refuse fewer turns
 _UNSEEN_DRIFT = 1e-6  # in a channel's value: the rounding of a handle that was meant to be flat
 
 
@@ -62,6 +65,23 @@ def extents(
     if len(cyclic) == len(moving) and (unrolled := _unrolled(track, cyclic, start, end)):
         options.append(replace(unrolled, extrapolates=sloped))
     return [*options, baked]
+
+
+def check_bakeable(track: Track, extent: Extent, tolerance: float) -> None:
+    """Raise CurveError if a bake must follow angles that Blender itself plays too coarsely.
+
+    A cycle with offset, or extrapolation, lets an angle grow without end, and single precision then
+    rounds it by more than the tolerance. No fit can follow that, and trying would take minutes.
+    """
+    if not extent.baked:
+        return
+    ends = values_at(track, np.array([extent.start, extent.end]))
+    largest = np.abs(ends[angle_channels(track.mode)]).max(initial=0)
+    if np.spacing(np.float32(largest)) > max(tolerance, _COARSE) / 2:
+        raise CurveError(
+            f"it would have to be baked over {largest / TURN:,.0f} turns, which is past the limit "
+            "of what Blender plays within the tolerance; shorten the scene's frame range"
+        )
 
 
 def _shown_slopes(channel: Channel) -> tuple[float, float]:

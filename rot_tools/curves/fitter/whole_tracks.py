@@ -16,7 +16,7 @@ from ..playback.motion import KeyedMotion, Motion
 from ..playback.outline import Outline, key_outline, motion_outline
 from ..ragged import chunks
 from ..track import Channel, Track
-from .beyond_keys import Extent, extents
+from .beyond_keys import Extent, check_bakeable, extents
 from .channel_values import values_from_poses
 from .fit import Fit, FitRequest, fit
 
@@ -75,6 +75,7 @@ def fit_tracks(
         for number, (extent, *_) in options.items():
             request = requests[number]
             try:
+                check_bakeable(request.track, extent, request.tolerance)
                 outline = motion_outline(request.track, outlines[number], extent.start, extent.end)
             except CurveError as error:
                 results[number] = error

@@ -12,6 +12,7 @@ from ...curves.playback.comparison import largest_differences
 from ...scene.sources import Source
 from ..report import frame_range
 from .checks import fit_warnings
+from .conversion.lengths import with_lengths_kept
 from .layers.repairing import with_changes_under_layers
 from .plan import Change, Plan
 from .problems import Code, Problem, skip, warning
@@ -61,7 +62,8 @@ def with_repairs(
             )
             changes.append(Change(source, fitted.track, fitted.error, warnings=warnings))
     changes = changes if moves_poses else with_moves_measured(changes)
-    return with_changes_under_layers(plan.with_problems(skips), changes, moves_poses=moves_poses)
+    plan = with_changes_under_layers(plan.with_problems(skips), changes, moves_poses=moves_poses)
+    return with_lengths_kept(plan)
 
 
 def _with_repeats_measured(
