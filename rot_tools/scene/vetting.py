@@ -5,7 +5,7 @@ from operator import sub
 import numpy as np
 from bpy.types import FCurve
 
-from ..curves.keys import BEZIER, CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, Keys
+from ..curves.keys import BEZIER, CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, LINEAR, Keys
 from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
 from ..curves.ragged import true_runs
 from ..rotation.arrays import Array
@@ -71,6 +71,13 @@ def _spread(keys: Keys, curve: FCurve) -> Keys:
         shown = group[np.argmin(np.abs(keys.values[group] - curve.evaluate(float(frame))))]
         step = max(2 * FINEST_STEP, abs(np.spacing(frame)))
         keys.points[:, group, 0] += (group - shown) * step
-        keys.flags[INTERPOLATION, group[:-1]] = CONSTANT
+        holding = group[:-1]
+        # An end key's interpolation also sets the extrapolation. Blender follows a Bezier key's
+        # handle there, and holds still where a Linear key has its neighbour on the same frame.
+        if first == 0 and curve.extrapolation == "LINEAR" and keys.interpolation[0] > LINEAR:
+            keys.flags[INTERPOLATION, 0], holding = BEZIER, holding[1:]
+        if last == len(keys) - 1 and keys.interpolation[last] == LINEAR:
+            holding = np.append(holding, last)
+        keys.flags[INTERPOLATION, holding] = CONSTANT
         keys.flags[KEY_TYPE, group[group != shown]] = GENERATED
     return keys

@@ -15,24 +15,26 @@ WRAP = {1: (0, 10, 140), 9: (5, 10, 170), 21: (10, 15, -170), 33: (10, 10, -140)
 OFF_THE_KEYS = np.arange(-3.1, 40, 0.5)
 
 
-def with_doubled_key(thing, index, smoothing):
+def with_doubled_key(thing, index):
     """As an importer leaves it: Blender merges the two at the next update of the curve."""
     for curve in curves(thing):
-        curve.auto_smoothing = smoothing
+        curve.auto_smoothing = "NONE"
         points = np.array([point.co for point in curve.keyframe_points])
-        points[index + 1] = points[index]
+        points[index + 1, 0] = points[index, 0]
         curve.keyframe_points.foreach_set("co", points.ravel())
         curve.keyframe_points.handles_recalc()
     return thing
 
 
 @pytest.mark.parametrize("index", [0, 1, 2])
-@pytest.mark.parametrize("smoothing", ["NONE", "CONT_ACCEL"])
+@pytest.mark.parametrize("kind", ["BEZIER", "LINEAR"])
 @pytest.mark.parametrize("modes", [("QUATERNION", "XYZ"), ("XYZ", "ZYX"), ("XYZ", "QUATERNION")])
-def test_two_keys_on_one_frame_convert_whatever_settings_change(index, smoothing, modes):
-    thing = key(new_object(modes[0]), WAVE)
+def test_two_keys_on_one_frame_convert_whatever_settings_change(index, kind, modes):
+    thing = key(new_object(modes[0]), WAVE, kind)
     curves(thing)[-1].extrapolation = "LINEAR"
-    convert(with_doubled_key(thing, index, smoothing), modes[1], OFF_THE_KEYS)
+    scene = bpy.context.scene
+    scene.use_preview_range, scene.frame_preview_start = True, -5  # so that those frames play
+    convert(with_doubled_key(thing, index), modes[1], OFF_THE_KEYS)
 
 
 @pytest.mark.parametrize("tool", EDITS)
@@ -40,8 +42,8 @@ def test_two_keys_on_one_frame_convert_whatever_settings_change(index, smoothing
 def test_no_tool_raises_on_two_keys_on_one_frame(tool, index):
     thing = key(new_object(), WRAP)
     curves(thing)[0].extrapolation = "LINEAR"
-    with_doubled_key(thing, index, "NONE")
-    with same_motion(thing, [1], within=0.01):
+    with_doubled_key(thing, index)
+    with same_motion(thing, [9 if index else 21], within=0.01):
         EDITS[tool]([thing])
 
 
