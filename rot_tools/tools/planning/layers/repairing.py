@@ -154,7 +154,8 @@ def _moved_pose_text(stack: PlayedStack, angle: float, frame: float) -> str:
     return (
         f'the repair would move the pose that plays with the NLA layer "{top.action.name}" by '
         f"{math.degrees(angle):.3g}° at {frame_range(frame, frame)} of the scene, since Blender "
-        "mixes channel values; bake the NLA to one action first, or mute that layer's track"
+        "mixes channel values; bake the NLA to one action first, or mute that layer's track. To "
+        "give a layer a new path over the poses beneath it, choose its action alone"
     )
 
 
