@@ -6,8 +6,10 @@ QUATERNION, AXIS_ANGLE = "QUATERNION", "AXIS_ANGLE"
 MODES = (QUATERNION, *map("".join, permutations("XYZ")), AXIS_ANGLE)
 BEST_EULER = "BEST_EULER"  # not a mode, but a way to choose one
 
-FIT, SAME, EVERY_FRAME, AUTO = KEY_PLACEMENTS = ("FIT", "SAME", "EVERY_FRAME", "AUTO")
+KEY_PLACEMENTS = ("FIT", "SAME", "EVERY_FRAME", "AUTO", "LINEAR")
+FIT, SAME, EVERY_FRAME, AUTO, LINEAR_KEYS = KEY_PLACEMENTS
 FEWEST = "FEWEST"  # for reduce: like FIT, but old keys between frames are good places too
+ADDING_KEYS = (FIT, LINEAR_KEYS, FEWEST)  # these add whatever keys the tolerance needs
 
 SLERP, SMOOTH, LONG = PATHS = ("SLERP", "SMOOTH", "LONG")
 TIMINGS = ("KEEP", "EVEN")
@@ -17,4 +19,5 @@ DEFAULT_WIDTH, MOST_WIDTH = 9, 1000  # frames over which smooth averages jitter
 FAULT, DOUBT, ADVICE = SEVERITIES = ("FAULT", "DOUBT", "ADVICE")  # the worst first
 GIMBAL, WOBBLE, SPIKE, MODE_MISMATCH = "GIMBAL", "WOBBLE", "SPIKE", "MODE_MISMATCH"
 SNAP, STALE = "SNAP", "STALE"
+TOO_FAST = "TOO_FAST"
 EULER_FLIP, QUATERNION_FLIP, BLEND_FLIP = "EULER_FLIP", "QUATERNION_FLIP", "BLEND_FLIP"

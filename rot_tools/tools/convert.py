@@ -36,10 +36,11 @@ def convert(
     """Give objects and pose bones another rotation mode, and all their actions with them.
 
     `mode` is one of Blender's eight, or "BEST_EULER". `keys` is "FIT" (add the fewest that hold
-    the tolerance), "SAME", "EVERY_FRAME" or "AUTO" (only the animator's own keys, with Auto Clamped
-    handles). `from_mode` reads the curves as that mode, whatever the target is set to. A target
-    whose motion cannot be kept is skipped, unless `force`. With `verify`, Blender plays the result
-    before it is kept, which a dry run cannot do.
+    the tolerance), "SAME", "EVERY_FRAME", "AUTO" (only the animator's own keys, with Auto Clamped
+    handles) or "LINEAR" (the fewest Linear keys that hold it under an engine's slerp too).
+    `from_mode` reads the curves as that mode, whatever the target is set to. A target whose motion
+    cannot be kept is skipped, unless `force`. With `verify`, Blender plays the result before it is
+    kept, which a dry run cannot do.
     """
     mode = arguments.choice("mode", mode, (*MODES, BEST_EULER))
     options = Options(

@@ -10,7 +10,7 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from .. import limits, progress
-from ..choices import EVERY_FRAME, FEWEST, FIT, SAME
+from ..choices import ADDING_KEYS, EVERY_FRAME, FEWEST, LINEAR_KEYS, SAME
 from ..keys import Keys
 from ..limits import (
     FINEST_TOLERANCE_DEG,
@@ -111,7 +111,7 @@ def _fit_in_parts(motion: Motion, request: FitRequest, placement: str) -> Fit:
     )
     if not samples[-1] <= MOST_FITTED_SAMPLES:
         raise CurveError(over_limit(MOST_FITTED_SAMPLES, "samples"))
-    if placement in (FIT, FEWEST) and not request.is_part:
+    if placement in ADDING_KEYS and not request.is_part:
         check_added_keys(_estimated_keys(motion, request, samples, placement))
     edges = part_edges(outline, samples, _SAMPLES_AT_ONCE // 2, on_kept_keys=placement == SAME)
     if len(edges) < 3:
@@ -160,7 +160,10 @@ def _fit_together(
     """Place keys on the samples, measure between them, and try again where that shows a miss."""
     first, outlines = requests[0], [request.outline for request in requests]
     track_indices = np.array([request.track_index for request in requests])
-    sampler = Sampler(motion, track_indices, outlines, first.mode, _tolerance(first))
+    tolerance, for_engines = _tolerance(first), placement == LINEAR_KEYS
+    sampler = Sampler(
+        motion, track_indices, outlines, first.mode, tolerance, for_engines=for_engines
+    )
     if len(requests) > 1 and _USUAL_REFINEMENT * np.sum(sampler.pieces.steps - 1) > most_samples:
         raise TooManySamples  # halving a batch costs less than sampling it in vain
     grid = sampler.grid(most_samples)

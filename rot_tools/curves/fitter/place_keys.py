@@ -1,4 +1,9 @@
-"""Put keys on a grid of samples: with the old interpolation, as holds, or as fitted Beziers."""
+"""Put keys on a grid of samples.
+
+The keys that must stay divide the grid into spans. Each span gets the first of these that follows
+the motion: the old keys' own interpolation, a hold that ends in a jump, or a fitted Bezier. Where
+one Bezier will not do, `key_search` adds keys. Linear keys for engines take the Bezier's place.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..choices import AXIS_ANGLE, FEWEST, FIT, QUATERNION
-from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, MARKS, MERGE_DISTANCE, Keys
+from ..choices import ADDING_KEYS, AXIS_ANGLE, FEWEST, LINEAR_KEYS, QUATERNION
+from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, LINEAR, MARKS, MERGE_DISTANCE, Keys
 from ..limits import WIDEST_TURN
 from ..modes import (
     angle_channels,
@@ -24,9 +29,11 @@ from .channel_values import Series, continuous_values, nearest_values
 from .handles import HandleFitter, Handles, keys_with_handles
 from .key_search import KeySearch
 from .sampling import SAME_POSE, Grid, Sampler
+from .straight_lines import LineFitter
 
 _NO_FLIP = np.pi / 2**0.5  # half the least distance between two sets of angles for one rotation
 _AIM = 0.94  # of the tolerance: the rest is for what lies between the samples
+_UNDECIDED = BEZIER  # the interpolation of a span for which nothing simpler has been found
 
 
 @dataclass(slots=True)
@@ -35,6 +42,34 @@ class PlacedKeys:
     channels: list[Keys]  # of all requests, end to end
     errors: Array  # from each key to the next, at the samples
     unsure: Array  # the keys whose span may stray between the samples
+
+
+@dataclass(slots=True)
+class _Draft:
+    """Keys in the making. A span's interpolation and error are noted at its first sample."""
+
+    grid: Grid
+    values: Array  # (channels, samples)
+    interpolation: Array
+    error: Array
+
+    def keyed(self) -> Array:
+        return np.flatnonzero(self.grid.keep | self.grid.added)
+
+    def spans(self) -> tuple[Array, Array]:
+        """The first and the last sample of each span."""
+        keyed = self.keyed()
+        in_one_request = self.grid.request[keyed[:-1]] == self.grid.request[keyed[1:]]
+        return keyed[:-1][in_one_request], keyed[1:][in_one_request]
+
+    def undecided_spans(self) -> tuple[Array, Array]:
+        start, end = self.spans()
+        is_undecided = self.interpolation[start] == _UNDECIDED
+        return start[is_undecided], end[is_undecided]
+
+    def is_measured(self, start: Array, end: Array) -> Array:
+        """Which spans are one step, whose error with the old interpolation the sampler knows."""
+        return (end == start + 1) & ~np.isnan(self.grid.known_error[start])
 
 
 class KeyPlacer:
@@ -51,110 +86,142 @@ class KeyPlacer:
         self.sampler, self.mode, self.placement = sampler, sampler.mode, placement
         self.marks, self.references, self.curved = marks, references, curved
         self.first_values = first_values
-        self.adds_keys = placement in (FIT, FEWEST)
+        self.adds_keys = placement in ADDING_KEYS
         self.aim = _AIM * sampler.tolerance
 
     def place(self, grid: Grid) -> PlacedKeys:
         """Keys for all requests. Those it adds are noted in `grid.added`, for the next round."""
+        undecided = np.full(len(grid), _UNDECIDED, dtype=np.uint8)
+        draft = _Draft(grid, self._channel_values(grid), undecided, np.zeros(len(grid)))
+        if self.placement == LINEAR_KEYS:
+            self._hold_before_jumps(draft)
+            channels = self._linear_keys(draft)
+        else:
+            self._keep_interpolation(draft)
+            self._hold_before_jumps(draft)
+            channels = self._bezier_keys(draft)
+        keyed = draft.keyed()
+        start, end = keyed[:-1], keyed[1:]
+        # What the sampler measured is true of a Bezier only where the motion holds still.
+        is_sure = draft.is_measured(start, end)
+        is_sure &= (draft.interpolation[start] != BEZIER) | (grid.known_error[start] == 0)
+        unsure = np.flatnonzero((grid.request[start] == grid.request[end]) & ~is_sure)
+        return PlacedKeys(keyed, channels, draft.error[keyed], unsure)
+
+    def _channel_values(self, grid: Grid) -> Array:
         slack, jumps = self.sampler.tolerance / 2, np.flatnonzero(grid.jump)
         series = Series(
             grid.request, grid.frames, grid.rotations, grid.keep, slack, self.first_values
         )
         values = continuous_values(self.mode, series)
-        values = nearest_values(self.mode, values, grid.request, jumps, self.references)
-        start, end = _spans(grid)
-        kind = np.full(len(grid), BEZIER, dtype=np.uint8)
-        error = np.zeros(len(grid))
-        known = (end == start + 1) & ~np.isnan(grid.known_error[start])
-        self._keep_interpolation(grid, values, start, end, known, kind, error)
-        holds, around_jumps = _hold_starts(grid, self.aim)
-        if self.adds_keys and len(around_jumps):
-            open_span = kind[latest(grid.keep | grid.added)[around_jumps]] == BEZIER
-            grid.added[around_jumps[open_span]] = True
-            start, end = _spans(grid)
-        held = (kind[start] == BEZIER) & (holds[end] <= start) & grid.jump[end - 1]
-        kind[start[held]] = CONSTANT
-        error[start[held]] = angles_apart(*(grid.rotations[:, i[held]] for i in (start, end - 1)))
+        return nearest_values(self.mode, values, grid.request, jumps, self.references)
 
-        start, end = start[kind[start] == BEZIER], end[kind[start] == BEZIER]
-        fitter = HandleFitter(self.mode, grid, values, self.aim)
-        fitter.slopes.find(np.union1d(start, end))
-        handles = fitter.fit(start, end)
-        if self.adds_keys:
-            failed = (handles.error > self.aim) | self._looks_flipped(fitter, start, end)
-            if failed.any():
-                grid.added[self._keys_to_add(fitter, start[failed], end[failed])] = True
-                good, good_start = handles.take(~failed), start[~failed]
-                start, end = _spans(grid)
-                start, end = start[kind[start] == BEZIER], end[kind[start] == BEZIER]
-                new = ~np.isin(start, good_start)
-                handles = Handles.empty(len(values), len(start))
-                handles.put(~new, good)
-                handles.put(new, fitter.fit(start[new], end[new]))
-        error[start] = handles.error
-
-        keyed = np.flatnonzero(grid.keep | grid.added)
-        template = self._template(grid, keyed, kind)
-        curved = np.searchsorted(keyed, start)
-        values = values.take(keyed, axis=1)
-        channels = keys_with_handles(template, values, curved, handles, fitter.slopes.smooth[keyed])
-        single = (np.diff(keyed) == 1) & ~np.isnan(grid.known_error[keyed[:-1]])
-        single &= (kind[keyed[:-1]] != BEZIER) | (grid.known_error[keyed[:-1]] == 0)
-        probed = np.flatnonzero((grid.request[keyed[1:]] == grid.request[keyed[:-1]]) & ~single)
-        return PlacedKeys(keyed, channels, error[keyed], probed)
-
-    def _keep_interpolation(
-        self,
-        grid: Grid,
-        values: Array,
-        start: Array,
-        end: Array,
-        known: Array,
-        kind: Array,
-        error: Array,
-    ) -> None:
-        """Set `kind` and `error` for spans on which the old interpolation follows the motion."""
-        own = grid.keep[start] & grid.keep[end] & ~self.curved[grid.request[start]]
-        style = self.sampler.pieces.interpolation[grid.corner[start]]
-        own &= style != BEZIER
-        settled = start[own & known]
-        kind[settled], error[settled] = style[own & known], grid.known_error[settled]
-        tried = np.flatnonzero(own & ~known)
-        if not len(tried):
+    def _keep_interpolation(self, draft: _Draft) -> None:
+        """Decide the spans between two old keys on which the old interpolation still fits."""
+        grid, (start, end) = draft.grid, draft.spans()
+        old = self.sampler.pieces.interpolation[grid.corner[start]]
+        may_keep = grid.keep[start] & grid.keep[end] & ~self.curved[grid.request[start]]
+        may_keep &= old != BEZIER
+        draft.interpolation[start[may_keep]] = old[may_keep]
+        is_measured = draft.is_measured(start, end)
+        settled = start[may_keep & is_measured]
+        draft.error[settled] = grid.known_error[settled]
+        start, end = start[may_keep & ~is_measured], end[may_keep & ~is_measured]
+        if not len(start):
             return
-        start, end = start[tried], end[tried]
-        kind[start] = style[tried]
-        pairs = np.stack([start, end], axis=1).ravel()
-        template = self._template(grid, pairs, kind)
+        draft.error[start] = self._errors_without_handles(draft, start, end)
+        fails = draft.error[start] > self.aim
+        if self.mode == QUATERNION:
+            least_dot = np.cos(WIDEST_TURN / 2) if self.adds_keys else 0
+            fails |= dots(draft.values[:, start], draft.values[:, end]) < least_dot
+        # With no sample inside a span, its error is unknown, and a Bezier is at least as good.
+        fails |= end == start + 1
+        draft.interpolation[start[fails]], draft.error[start[fails]] = _UNDECIDED, 0
+
+    def _errors_without_handles(self, draft: _Draft, start: Array, end: Array) -> Array:
+        """How far spans miss at their samples, with the interpolation that the draft gives them."""
+        grid, pairs = draft.grid, np.stack([start, end], axis=1).ravel()
+        template = self._template(draft, pairs)
         span, position = spread(end - start)
         sample = start[span] + position
         played = []
-        for channel in values:
+        for channel in draft.values:
             template.values[:] = channel[pairs]
             segments = Segments(template, np.arange(1, len(pairs), 2))
             played.append(segments.values(2 * span, grid.frames[sample]))
         rotations = rotations_from_values(self.mode, np.array(played))
-        miss = angles_apart(rotations, grid.rotations[:, sample])
-        error[start] = np.maximum.reduceat(miss, starts_of(end - start))
-        least = np.cos(WIDEST_TURN / 2) if self.adds_keys else 0
-        flipped = (self.mode == QUATERNION) & (dots(values[:, start], values[:, end]) < least)
-        # With no sample inside a span, its error is unknown, and a Bezier is at least as good.
-        failed = start[(error[start] > self.aim) | flipped | (end == start + 1)]
-        kind[failed], error[failed] = BEZIER, 0
+        misses = angles_apart(rotations, grid.rotations[:, sample])
+        return np.maximum.reduceat(misses, starts_of(end - start))
 
-    def _template(self, grid: Grid, keyed: Array, kind: Array) -> Keys:
+    def _hold_before_jumps(self, draft: _Draft) -> None:
+        """Key both sides of each jump, and make the span that leads up to it Constant."""
+        grid = draft.grid
+        if not grid.jump.any():
+            return
+        is_brief = self.placement == LINEAR_KEYS  # an engine would glide through a long hold
+        hold_start, around_jumps = _hold_starts(grid, self.aim, brief=is_brief)
+        if self.adds_keys:
+            span_start = latest(grid.keep | grid.added)[around_jumps]
+            grid.added[around_jumps[draft.interpolation[span_start] == _UNDECIDED]] = True
+        start, end = draft.undecided_spans()
+        is_held = grid.jump[end - 1] & (hold_start[end] <= start)
+        start, last = start[is_held], end[is_held] - 1
+        draft.interpolation[start] = CONSTANT
+        draft.error[start] = angles_apart(grid.rotations[:, start], grid.rotations[:, last])
+
+    def _linear_keys(self, draft: _Draft) -> list[Keys]:
+        grid, (start, end) = draft.grid, draft.undecided_spans()
+        lines = LineFitter(self.mode, grid, draft.values, self.aim)
+        if (fails := ~lines.fits(start, end) & (end > start + 1)).any():
+            grid.added[lines.keys_to_add(start[fails], end[fails])] = True
+            start, end = draft.undecided_spans()
+        is_measured = draft.is_measured(start, end)
+        draft.error[start] = np.where(
+            is_measured, grid.known_error[start], lines.errors(start, end)
+        )
+        draft.interpolation[draft.interpolation == _UNDECIDED] = LINEAR
+        keyed = draft.keyed()
+        template = self._template(draft, keyed)
+        template.flags[INTERPOLATION] = draft.interpolation[keyed]
+        channels = [template.copy() for _ in draft.values]
+        for keys, values in zip(channels, draft.values):
+            keys.values[:] = values[keyed]
+        return channels
+
+    def _bezier_keys(self, draft: _Draft) -> list[Keys]:
+        start, end = draft.undecided_spans()
+        fitter = HandleFitter(self.mode, draft.grid, draft.values, self.aim)
+        fitter.slopes.find(np.union1d(start, end))
+        handles = fitter.fit(start, end)
+        if self.adds_keys:
+            fails = (handles.error > self.aim) | self._looks_flipped(fitter, start, end)
+            if fails.any():
+                draft.grid.added[self._keys_to_add(fitter, start[fails], end[fails])] = True
+                good, good_start = handles.take(~fails), start[~fails]
+                start, end = draft.undecided_spans()
+                is_new = ~np.isin(start, good_start)
+                handles = Handles.empty(len(draft.values), len(start))
+                handles.put(~is_new, good)
+                handles.put(is_new, fitter.fit(start[is_new], end[is_new]))
+        draft.error[start] = handles.error
+        keyed = draft.keyed()
+        template, values = self._template(draft, keyed), draft.values.take(keyed, axis=1)
+        curved = np.searchsorted(keyed, start)
+        return keys_with_handles(template, values, curved, handles, fitter.slopes.smooth[keyed])
+
+    def _template(self, draft: _Draft, keyed: Array) -> Keys:
         """Keys on these samples, with all but their values and handles."""
-        keys = Keys.plain(grid.frames[keyed], np.zeros(1))
-        pieces, corner = self.sampler.pieces, grid.corner[keyed]
-        keys.flags[INTERPOLATION] = kind[keyed]
-        eased = np.flatnonzero(kind[keyed] > BEZIER)
+        grid, pieces = draft.grid, self.sampler.pieces
+        keys, corner = Keys.plain(grid.frames[keyed], np.zeros(1)), grid.corner[keyed]
+        keys.flags[INTERPOLATION] = draft.interpolation[keyed]
+        eased = np.flatnonzero(keys.interpolation > BEZIER)
         keys.flags[EASING, eased] = pieces.easing[corner[eased]]
         keys.dynamics[:, eased] = pieces.dynamics[:, corner[eased]]
-        marked = corner >= 0
-        keys.flags[MARKS] = np.where(marked, self.marks.take(corner, axis=1), keys.flags[MARKS])
+        old_marks = self.marks.take(corner, axis=1)
+        keys.flags[MARKS] = np.where(corner >= 0, old_marks, keys.flags[MARKS])
         # A last key takes the interpolation of the one before, which keys added after it inherit.
-        last = np.flatnonzero(np.append(opens_run(grid.request[keyed])[1:], True))
-        last = last[(last > 0) & (grid.request[keyed[last - 1]] == grid.request[keyed[last]])]
+        is_first = opens_run(grid.request[keyed])
+        last = np.flatnonzero(np.append(is_first[1:], True) & ~is_first)
         keys.flags[INTERPOLATION, last] = keys.flags[INTERPOLATION, last - 1]
         return keys
 
@@ -177,35 +244,39 @@ class KeyPlacer:
             return dots(before, after) < np.cos(WIDEST_TURN / 2)
         if self.mode != AXIS_ANGLE and lengths(after - before).max(initial=0) < _NO_FLIP:
             return np.zeros(len(start), dtype=bool)
+        duration = grid.frames[end] - grid.frames[start]
         spins, angles = np.zeros(before.shape, dtype=bool), angle_channels(self.mode)
-        spins[angles] = is_spin((after - before)[angles], grid.frames[end] - grid.frames[start])
+        spins[angles] = is_spin((after - before)[angles], duration)
         animators_own = grid.keep[start] & grid.keep[end] & (self.placement != FEWEST)
         # A span of one frame is left, since keeping keys on whole frames matters more.
-        divisible = (grid.frames[end] - grid.frames[start] > 1) & ~animators_own
+        divisible = (duration > 1) & ~animators_own
         return unflipping(self.mode, before, after, spins).changes() & divisible
 
 
-def _spans(grid: Grid) -> tuple[Array, Array]:
-    keyed = np.flatnonzero(grid.keep | grid.added)
-    joined = grid.request[keyed[:-1]] == grid.request[keyed[1:]]
-    return keyed[:-1][joined], keyed[1:][joined]
+def _hold_starts(grid: Grid, tolerance: float, *, brief: bool) -> tuple[Array, Array]:
+    """By the sample that a jump lands on, where the hold before it starts; and samples to key.
 
-
-def _hold_starts(grid: Grid, tolerance: float) -> tuple[Array, Array]:
-    """By the sample that a jump lands on, where the hold before it starts; and samples to key."""
-    starts = np.arange(len(grid))
+    A hold starts where the motion stops, or if it is to be `brief`, as late as it can.
+    """
     jumps = np.flatnonzero(grid.jump)
-    if not len(jumps):
-        return starts, jumps
-    barrier = opens_run(grid.request) | grid.keep
-    barrier[jumps + 1] = True
-    moved = np.append(True, angles_apart(grid.rotations[:, :-1], grid.rotations[:, 1:]) > SAME_POSE)
-    start, limit = latest(barrier | moved)[jumps], latest(barrier)[jumps]
+    landings = jumps + 1
+    is_barrier = opens_run(grid.request) | grid.keep  # no hold reaches back past one of these
+    is_barrier[landings] = True
+    earliest_start = latest(is_barrier)[jumps]
+    start = jumps
+    if not brief:
+        steps = angles_apart(grid.rotations[:, :-1], grid.rotations[:, 1:])
+        has_moved = np.append(True, steps > SAME_POSE)
+        start = latest(is_barrier | has_moved)[jumps]
     # If it moves up to the jump, start a little early, so that Blender never merges the two keys.
-    landing, early = grid.frames[jumps + 1], start.copy()
-    while (crowded := (landing - grid.frames[early] < MERGE_DISTANCE) & (early > limit)).any():
-        early -= crowded
-    harmless = angles_apart(grid.rotations[:, early], grid.rotations[:, jumps]) <= tolerance
-    starts[jumps + 1] = np.where(harmless, early, start)
+    early = start.copy()
+    while True:
+        is_crowded = grid.frames[landings] - grid.frames[early] < MERGE_DISTANCE
+        if not (moves_back := is_crowded & (early > earliest_start)).any():
+            break
+        early -= moves_back
+    is_harmless = angles_apart(grid.rotations[:, early], grid.rotations[:, jumps]) <= tolerance
+    starts = np.arange(len(grid))
+    starts[landings] = np.where(is_harmless, early, start)
     # Key `early` even where it cannot start the hold: a merge then spoils only that moment.
-    return starts, np.concatenate([early, starts[jumps + 1], jumps + 1])
+    return starts, np.concatenate([early, starts[landings], landings])

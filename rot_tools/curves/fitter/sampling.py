@@ -7,8 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...rotation import slerp
 from ...rotation.arrays import Array
-from ..keys import LINEAR, storable
+from ..keys import LINEAR, MERGE_DISTANCE, storable
 from ..limits import FINEST_STEP
 from ..modes import angles_apart, dots, lengths, rotations_from_values
 from ..playback.motion import Motion, Pieces
@@ -16,6 +17,9 @@ from ..playback.outline import Outline
 from .channel_values import Series, continuous_values
 
 SAME_POSE = 1e-7  # radians
+# Of the tolerance: how far a step may be from straight. A jump shows as half its size, and must be
+# tracked down even if small. Linear keys can only be on samples, and need many to choose among.
+_STRAIGHT_IF_SMOOTH, _STRAIGHT_ELSEWHERE, _STRAIGHT_FOR_ENGINES = 1.5, 0.5, 0.05
 
 
 class TooManySamples(Exception):
@@ -107,13 +111,12 @@ class Sampler:
         outlines: Sequence[Outline],
         mode: str,
         tolerance: float,
+        *,
+        for_engines: bool = False,
     ) -> None:
-        self._motion, self._track_indices, self.mode, self.tolerance = (
-            motion,
-            track_indices,
-            mode,
-            tolerance,
-        )
+        """With `for_engines`, the samples are for Linear keys that must hold under slerp too."""
+        self._motion, self._track_indices = motion, track_indices
+        self.mode, self.tolerance, self.for_engines = mode, tolerance, for_engines
         counts = np.array([len(outline.frames) for outline in outlines])
         self._request = np.repeat(np.arange(len(outlines)), counts)
         self._frames = np.concatenate([outline.frames for outline in outlines])
@@ -154,8 +157,8 @@ class Sampler:
         if found:
             grid = grid.merged(found)
             grid.jump[np.searchsorted(_sort_key(grid.request, grid.frames), jumps)] = True
-            grid = grid.merged([self._beside_corners(grid)])
-        return grid
+            grid = grid if self.for_engines else grid.merged([self._beside_corners(grid)])
+        return _with_ends_of_holds(grid) if self.for_engines else grid
 
     def _find_known_errors(self, grid: Grid, index: Array, steps: _Steps) -> None:
         """Set `known_error` for holds and short linear steps, which need no more samples."""
@@ -190,8 +193,8 @@ class Sampler:
             middle = np.where(divisible, middle, (steps.start + steps.end) / 2)
             rotations = self.rotations(steps.request, middle)
             error, stride = self._chord_error(steps, middle, rotations)
-            # A jump shows as half its size, and must be tracked down even if small.
-            rough = error > self.tolerance * np.where(steps.smooth, 1.5, 0.5)
+            allowed = np.where(steps.smooth, _STRAIGHT_IF_SMOOTH, _STRAIGHT_ELSEWHERE)
+            rough = error > self.tolerance * allowed
             stuck = rough & ~divisible
             jumps.append(_sort_key(steps.request[stuck], steps.start[stuck]))
             found.append(
@@ -201,6 +204,8 @@ class Sampler:
             off_centre = np.abs(2 * middle - steps.start - steps.end) > duration / 2
             # A quaternion that has changed sign has been all the way round.
             again = rough | off_centre | (stride > 0.5) | (dots(steps.first, steps.second) < 0)
+            if self.for_engines:
+                again |= (error > self.tolerance * _STRAIGHT_FOR_ENGINES) & (duration > 1 / 16)
             again = divisible & (again | (duration > steps.longest * 1.001))
             chosen = np.flatnonzero(again)
             steps = steps.take(chosen).halves(middle[chosen], rotations.take(chosen, axis=1))
@@ -220,7 +225,11 @@ class Sampler:
         change = values[:, 1::2] - values[:, ::2]
         share = (middle - steps.start) / (steps.end - steps.start)
         chord = rotations_from_values(self.mode, values[:, ::2] + change * share)
-        return angles_apart(chord, rotations), lengths(change)
+        error = angles_apart(chord, rotations)
+        if self.for_engines:
+            in_engine = slerp(steps.first.T, steps.second.T, share).T
+            error = np.maximum(error, angles_apart(in_engine, rotations))
+        return error, lengths(change)
 
     def _beside_corners(self, grid: Grid) -> Grid:
         """Two samples just inside both ends of each sampled piece, to give its slopes there."""
@@ -237,6 +246,18 @@ class Sampler:
         room = np.abs(reach) >= 5 * np.abs(nudge)
         frames = start[room, None] + nudge[room, None] * (1, 2)
         return self.at(np.repeat(grid.request[corner[room]], 2), storable(frames.ravel()))
+
+
+def _with_ends_of_holds(grid: Grid) -> Grid:
+    """With a sample just before each jump that ends a long hold. The jump is then that sample's."""
+    jumps = np.flatnonzero(grid.jump)
+    landing = grid.frames[jumps + 1]
+    gap = np.maximum(1.1 * MERGE_DISTANCE, 2 * np.spacing(np.abs(landing).astype(np.float32)))
+    is_long = landing - grid.frames[jumps] > 2 * gap
+    jumps, frames = jumps[is_long], storable(landing - gap)[is_long]
+    ends = Grid.unkeyed(grid.request[jumps], frames, grid.rotations[:, jumps])
+    ends.jump[:], grid.jump[jumps] = True, False
+    return grid.merged([ends])
 
 
 def _split_points(start: Array, end: Array) -> Array:

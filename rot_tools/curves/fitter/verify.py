@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..keys import storable
+from ...rotation import slerp
+from ..keys import LINEAR, storable
 from ..limits import FINEST_STEP
 from ..modes import angles_apart, rotations_from_values
 from ..playback.segments import Segments
@@ -42,6 +43,12 @@ def probe(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> Grid:
     index = np.searchsorted(used, key)
     played = np.array([Segments(keys[used], ends).values(index, frames) for keys in channels])
     miss = angles_apart(rotations_from_values(sampler.mode, played), probes.rotations)
+    if sampler.for_engines:
+        before, after = keyed[key], keyed[key + 1]
+        share = (frames - grid.frames[before]) / (grid.frames[after] - grid.frames[before])
+        share *= channels[0].interpolation[key] == LINEAR
+        in_engine = slerp(grid.rotations[:, before].T, grid.rotations[:, after].T, share).T
+        miss = np.maximum(miss, angles_apart(in_engine, probes.rotations))
     firsts = np.flatnonzero(opens_run(key))
     if len(firsts):
         errors[key[firsts]] = np.maximum(errors[key[firsts]], np.maximum.reduceat(miss, firsts))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..choices import EVERY_FRAME, SAME
+from ..choices import EVERY_FRAME, LINEAR_KEYS, SAME
 from ..editing.insert_keys import with_end_slopes
 from ..keys import KEY, MERGE_DISTANCE
 from ..limits import CurveError
@@ -121,6 +121,8 @@ def _options(request: TrackRequest, outline: Outline, placement: str) -> list[Ex
     frames = outline.frames
     keyed = (float(frames[0]), float(frames[-1])) if len(frames) else None
     options = extents(request.track, keyed, request.played)
+    if placement == LINEAR_KEYS:  # no engine extrapolates, so that is baked
+        return [option for option in options if not option.extrapolates]
     if placement != SAME or not keyed:
         return options
     # No key may be added, so what does not fit on the keys is measured and reported.

@@ -1,18 +1,19 @@
 """Convert tracks to another rotation mode, keeping their motion."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .. import progress
-from ..choices import AUTO, EVERY_FRAME, FEWEST, FIT
+from ..choices import AUTO, EVERY_FRAME, FEWEST, FIT, LINEAR_KEYS
 from ..fitter.channel_values import values_from_poses
 from ..fitter.whole_tracks import FittedTrack, TrackRequest, fit_tracks
-from ..keys import BEZIER, CONSTANT, GENERATED, KEY, KEY_TYPE, Keys, same_bytes
+from ..keys import BEZIER, CONSTANT, GENERATED, KEY, KEY_TYPE, LINEAR, Keys, same_bytes
 from ..limits import ALL_FRAMES, CurveError
 from ..modes import angles_apart, rotations_from_values
 from ..playback.motion import KeyedMotion
-from ..playback.outline import key_outline
+from ..playback.outline import Outline, key_outline
 from ..ragged import chunks, starts_of
 from ..track import Channel, Track
 from .keep_auto import with_auto_kept
@@ -67,7 +68,7 @@ def _on_own_keys(requests: Sequence[TrackRequest]) -> list[FittedTrack | CurveEr
 
 def _converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
     results: dict[int, FittedTrack | CurveError] = {}
-    if placement != EVERY_FRAME:
+    if placement not in (EVERY_FRAME, LINEAR_KEYS):
         # Most bones of a rig hold one pose through most of its actions, and need no fitting.
         alike: dict[tuple[str, str], list[int]] = {}
         for number, request in enumerate(requests):
@@ -91,17 +92,29 @@ def _converted(requests: Sequence[TrackRequest], placement: str) -> list[FittedT
 
 def _fitted(requests: Sequence[TrackRequest], placement: str) -> list[FittedTrack | CurveError]:
     batch = [
-        TrackRequest(index, r.track, r.mode, r.tolerance, r.played, r.keyed or key_outline(r.track))
+        TrackRequest(index, r.track, r.mode, r.tolerance, r.played, _outline(r, placement))
         for index, r in enumerate(requests)
     ]
     motion = KeyedMotion([request.track for request in batch])
     results = fit_tracks(motion, batch, placement)
-    if placement != FEWEST:
+    if placement not in (FEWEST, LINEAR_KEYS):
         fits = {index: fit for index, fit in enumerate(results) if isinstance(fit, FittedTrack)}
         kept = with_auto_kept(motion, [batch[index] for index in fits], [*fits.values()])
         for index, fit in zip(fits, kept):
             results[index] = fit
     return results
+
+
+def _outline(request: TrackRequest, placement: str) -> Outline:
+    track, outline = request.track, request.keyed or key_outline(request.track)
+    if placement == LINEAR_KEYS and track.mode == request.mode and _has_no_curves(track):
+        # Fitting Linear keys to Linear keys afresh would only add to the error.
+        return replace(outline, keep=np.ones(len(outline.frames), dtype=bool))
+    return outline
+
+
+def _has_no_curves(track: Track) -> bool:
+    return all(channel.keys.interpolation.max(initial=0) <= LINEAR for channel in track.channels)
 
 
 def _is_keyed_alike(track: Track) -> bool:

@@ -6,7 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..choices import EVERY_FRAME, FIT, LONG, QUATERNION, SAME, SLERP, SMOOTH
+from ..choices import (
+    ADDING_KEYS,
+    EVERY_FRAME,
+    FIT,
+    LINEAR_KEYS,
+    LONG,
+    QUATERNION,
+    SAME,
+    SLERP,
+    SMOOTH,
+)
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
 from ..keys import LINEAR
@@ -23,6 +33,8 @@ from .paths.velocities import make_seamless, make_spline
 
 # The path that Fix takes: the shortest, bent just enough to leave no new corner or stall.
 SEAMLESS = "SEAMLESS"
+# These give new keys even to an interval that is on its path already.
+_FOR_EXPORT = (EVERY_FRAME, LINEAR_KEYS)
 
 Frames = tuple[float, float]
 
@@ -77,9 +89,10 @@ def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
         start, end, gap, outcome = arcs.start[own], arcs.end[own], gaps[own], outcomes[index]
         if style.path in (SMOOTH, SEAMLESS):
             gap = np.full(len(gap), gap.max(initial=0))  # all or none, or corners would be left
-        if style.placement == EVERY_FRAME:
-            spins = () if style.even else outcome.spins
-            start, end, gap = _with_unkeyed_frames(start, end, gap, outline, spins)
+        if style.placement in _FOR_EXPORT:
+            start, end, gap = _with_spins(start, end, gap, () if style.even else outcome.spins)
+            lacking = style.placement == LINEAR_KEYS or _has_unkeyed_frame(outline, start, end)
+            gap = np.where(lacking, np.inf, gap)
         elif style.placement == FIT and style.path != SEAMLESS:
             gap = np.where(_has_wide_step(requests[index].track, outline, start, end), np.inf, gap)
         if not (strays := gap > style.tolerance).any():
@@ -93,7 +106,7 @@ def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
             index, request.track, outline, outcome.windows, request.played, style.path == SMOOTH
         )
         # Where keys cannot be added, the curves may be as near to the path as they can get.
-        to_beat[index] = np.inf if style.placement == FIT else gap.max() / 2
+        to_beat[index] = np.inf if style.placement in ADDING_KEYS else gap.max() / 2
     moving = arcs.take(np.flatnonzero(~arcs.held | style.even))
     motion = ArcMotion(keyed, moving) if len(moving.start) else keyed
     results = fit_ranges(motion, [*to_fit.values()], style.placement, style.tolerance)
@@ -108,7 +121,7 @@ def _new_path(
 ) -> tuple[Array, list[Frames]]:
     """Shapes one track's arcs. Returns which of them to follow, and the spins that stay."""
     allowed = (arcs.start >= request.within[0]) & (arcs.end <= request.within[1])
-    allowed &= ~arcs.held | style.even | (style.placement == EVERY_FRAME)
+    allowed &= ~arcs.held | style.even | (style.placement in _FOR_EXPORT)
     chosen = allowed & arcs.touching(request.touching)
     spins = chosen & arcs.spin
     chosen &= ~spins
@@ -202,17 +215,20 @@ def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) ->
     return worst
 
 
-def _with_unkeyed_frames(
-    start: Array, end: Array, gap: Array, outline: Outline, spins: Sequence[Frames]
+def _with_spins(
+    start: Array, end: Array, gap: Array, spins: Sequence[Frames]
 ) -> tuple[Array, Array, Array]:
-    """The intervals with the spins among them, and an infinite gap where a frame has no key."""
+    """The intervals with the spins among them, in order. A spin is on its own path."""
     spin_start, spin_end = np.array(spins).reshape(-1, 2).T
     order = np.argsort(np.append(start, spin_start))
     start, end = np.append(start, spin_start)[order], np.append(end, spin_end)[order]
+    return start, end, np.append(gap, np.zeros(len(spins)))[order]
+
+
+def _has_unkeyed_frame(outline: Outline, start: Array, end: Array) -> Array:
     whole = outline.frames[outline.frames == np.round(outline.frames)]
     keyed = np.searchsorted(whole, end, side="right") - np.searchsorted(whole, start)
-    lacking = keyed < np.floor(end) - np.ceil(start) + 1
-    return start, end, np.where(lacking, np.inf, np.append(gap, np.zeros(len(spins)))[order])
+    return keyed < np.floor(end) - np.ceil(start) + 1
 
 
 def _runs(start: Array, end: Array) -> list[Frames]:

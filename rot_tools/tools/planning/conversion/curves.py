@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ....curves.choices import AUTO, AXIS_ANGLE, EVERY_FRAME
+from ....curves.choices import AUTO, AXIS_ANGLE, EVERY_FRAME, LINEAR_KEYS
 from ....scene.sources import Curve, Source
 from ....scene.targets import is_local, rotation_property
 from ....scene.writing import nla_resets_mode
@@ -19,7 +19,8 @@ def changes_mode(source: Source, mode: str) -> bool:
 def needs_fitting(source: Source, mode: str, placement: str) -> bool:
     if not source.track or (source.prefix and mode == AXIS_ANGLE):
         return False
-    return changes_mode(source, mode) or (placement in (EVERY_FRAME, AUTO) and not source.muted)
+    asks_for_new_keys = placement in (EVERY_FRAME, AUTO, LINEAR_KEYS)
+    return changes_mode(source, mode) or (asks_for_new_keys and not source.muted)
 
 
 def is_written(source: Source, mode: str, placement: str) -> bool:

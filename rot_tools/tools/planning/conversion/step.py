@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ....curves.choices import AUTO, AXIS_ANGLE, FIT
+from ....curves.choices import ADDING_KEYS, AUTO, AXIS_ANGLE, FIT
 from ....curves.fitter.whole_tracks import FittedTrack, TrackRequest
 from ....curves.limits import CurveError
 from ....curves.operations.convert import converted
@@ -190,7 +190,7 @@ def _fit(plan: Plan, attempts: Sequence[_Attempt], options: Options, feedback: F
 def _fit_obstacles(
     source: Source, fitted: FittedTrack, placement: str, tolerance: float
 ) -> Iterator[Problem]:
-    if fitted.error > tolerance and placement == FIT and not source.muted:
+    if fitted.error > tolerance and placement in ADDING_KEYS and not source.muted:
         yield obstacle(Code.TOLERANCE, source, missed_tolerance(fitted.error, FIT))
     if fitted.baked and any(use.frames_vary for use in source.slot.uses):
         text = (
