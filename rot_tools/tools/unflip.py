@@ -7,7 +7,8 @@ import bpy
 from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
-from ..curves.operations.flips import KeyPairs, key_pairs, suspect_pairs, unflipped
+from ..curves.operations.flips import KeyPairs, key_pairs, suspect_pairs
+from ..curves.operations.unflipping import unflipped
 from ..curves.ragged import true_runs
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
@@ -65,15 +66,18 @@ def with_flips_undone(
         source: suspect_pairs(plan.keys(source), within(source)).only(own)
         for source, own in ranges.items()
     }
-    return _with_pairs_mended(plan, pairs, within)
+    return _with_pairs_mended(plan, pairs, within, fewest_keys=True)
 
 
-def _with_pairs_mended(plan: Plan, pairs: Mapping[Source, KeyPairs], within: FrameScope) -> Plan:
+def _with_pairs_mended(
+    plan: Plan, pairs: Mapping[Source, KeyPairs], within: FrameScope, *, fewest_keys: bool = False
+) -> Plan:
     results: dict[Source, FittedTrack | CurveError] = {}
     for source, own in pairs.items():
         if own.flipped.any():
             try:
-                results[source] = FittedTrack(*unflipped(own, resmooth=within(source)))
+                mended = unflipped(own, within(source), fewest_keys=fewest_keys)
+                results[source] = FittedTrack(*mended)
             except CurveError as error:
                 results[source] = error
     return with_repairs(plan, results)

@@ -9,9 +9,10 @@ from ..capture.spikes import spikes
 from ..choices import ADVICE, DOUBT, FAULT, GIMBAL, SPIKE
 from ..keys import GENERATED, KEY_TYPE
 from ..limits import ALL_FRAMES, CurveError
-from ..operations.flips import key_pairs, may_flip, moves_far, suspect_pairs, unflipped
+from ..operations.flips import key_pairs, may_flip, moves_far, suspect_pairs
 from ..operations.gimbal import LockRange
 from ..operations.paths.arcs import pose_arcs
+from ..operations.unflipping import unflipped
 from ..playback.outline import key_outline
 from ..track import Track
 from .long_way import flips_on_fitted_keys, flips_on_keys

@@ -1,19 +1,32 @@
 """Tells a flip from a turn that is meant, where the motion goes the long way between two keys.
 
-The evidence is in the pairs on either side: a flip interrupts them, and a spin carries them on.
+Method: compare the long way with the short one, among the moves on either side. A flip interrupts
+those moves, so the short way is much calmer. A spin carries them on. The *odds* of a flip are how
+many times calmer the short way is, weighted by the long way's speed, since the faster a turn is,
+the less likely anybody meant it. A flip is a fault where the odds are high enough for its cause.
 """
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from math import floor
 
 import numpy as np
 
 from ...rotation import EULER_ORDERS
 from ...rotation.arrays import Array
 from ...rotation.interpolation import turn_between
-from ..choices import ADVICE, AXIS_ANGLE, DOUBT, EULER_FLIP, FAULT, QUATERNION, QUATERNION_FLIP
+from ..choices import (
+    ADVICE,
+    AXIS_ANGLE,
+    DOUBT,
+    EULER_FLIP,
+    FAULT,
+    QUATERNION,
+    QUATERNION_FLIP,
+    SEVERITIES,
+)
 from ..modes import (
     TURN,
     angle_channels,
@@ -25,270 +38,263 @@ from ..modes import (
     rotations_from_values,
     straight_paths,
 )
-from ..operations.flips import KeyPairs, reverses_axis
+from ..operations.flips import ALIKE, KeyPairs, reverses_axis
 from ..operations.paths.arcs import Arcs
-from ..ragged import true_runs
 from .trouble import Trouble
 
-# In shipped clips, real turns sweep up to 212°. Mistakes sweep 292° or more within five frames.
-_MISTAKEN_SWEEP, _MISTAKEN_FRAMES = np.radians(280), 5.001
-_ORDINARY_SWEEP = np.radians(240)  # Euler angles that add up can go this far with no flip
-_WHIP_SWEEP = np.radians(330)  # quaternion keys this far apart play as a pop, whoever keyed them
-_WHEEL_SWEEP = np.radians(345)  # a whole row of such keys is a slow motion with changing signs
-_UNHURRIED = 15.0  # frames: a longer turn plays well enough to be meant
-_BLINK = 2.001  # frames: nobody can see which way a turn this brief goes
-_DENSE_GAP = 5.0  # frames: brief flips no farther apart than this are one trouble
-_ROUNDING = 1e-4
+# Up to this sweep it is half a turn, set by eye, and neither way round is the long one.
+_HALF_TURN = np.radians(190)
+# Radians a frame. A turn at this speed, once round in 18 frames, has the odds of its calmness.
+_BRISK = np.radians(20)
+# Radians a frame. Nobody can see which way a turn this fast goes, so nobody keys one.
+_BLUR = np.radians(140)
+# The odds that make a fault. Animators type angles that count turns, but never a change of sign.
+_SURE_OF_A_WRAP, _SURE_OF_A_MIRROR = 11, 6
+# A neighbour that goes on this far the same way, at a like speed, makes it part of a spin.
+_CARRIES_ON = np.radians(90)
+_NEIGHBOURS = 2  # on each side: one alone cannot tell a wheel from a wide swing
+_ROUNDING = 1e-4  # radians, of single-precision keys
 
 
 @dataclass(frozen=True, slots=True)
-class _Turns:
-    """Each pair's turn as it plays and the short way, as vectors (k, n), and its duration."""
+class _Ways:
+    """Successive moves of one track, each as a turn (k, n) in radians."""
 
     played: Array
     short: Array
     duration: Array
-    credible: Array  # the pairs whose turn as it plays is evidence of what was meant
+    credible: Array  # whether the way that it plays is evidence of what was meant
 
-    def channel(self, index: int) -> _Turns:
+    def channel(self, index: int) -> _Ways:
         return replace(self, played=self.played[[index]], short=self.short[[index]])
 
-    def beside(self, pair: int, reach: int = 1) -> Array:
-        around = np.arange(max(pair - reach, 0), min(pair + reach + 1, len(self.duration)))
-        return around[around != pair]
+    def beside(self, group: range, count: int = 1) -> Array:
+        """Up to `count` moves on each side of these."""
+        before = range(max(group.start - count, 0), group.start)
+        after = range(group.stop, min(group.stop + count, len(self.duration)))
+        return np.array([*before, *after], dtype=int)
 
-    def sweep(self, pair: int) -> float:
-        return float(lengths(self.played[:, pair]))
+    def sweep(self, move: int) -> float:
+        return float(lengths(self.played[:, move]))
 
-    def is_carried_on(self, pair: int) -> bool:
-        """Whether a neighbour turns far in the same direction, at a like speed."""
-        beside, sweep = self.beside(pair), self.sweep(pair)
-        along = self.played[:, pair] @ self.played[:, beside] / max(sweep, 1e-9)
-        quick = along / self.duration[beside] >= sweep / self.duration[pair] / 3
-        return bool(np.any(quick & (along >= TURN / 4) & self.credible[beside]))
+    def speed(self, move: int) -> float:
+        return self.sweep(move) / float(self.duration[move])
 
-    def outruns(self, pair: int, factor: float) -> bool:
-        """Whether it has a neighbour, and plays this many times as fast as each."""
-        beside = self.beside(pair)
-        speeds = lengths(self.short[:, beside]) / self.duration[beside]
-        return len(beside) > 0 and self.sweep(pair) / self.duration[pair] >= factor * speeds.max()
+    def along(self, move: int, turns: Array) -> Array:
+        """How far each of these turns goes in the direction that a move's long way adds."""
+        added = self.played[:, move] - self.short[:, move]
+        return added @ turns / max(float(lengths(added)), _ROUNDING)
 
-    def is_a_blink(self, pair: int, longest: float = _BLINK) -> bool:
-        """Whether it makes most of a turn in a moment, between pairs that are far slower."""
-        brief = self.duration[pair] <= longest
-        return brief and self.sweep(pair) >= _MISTAKEN_SWEEP and self.outruns(pair, 2.5)
+    def odds(self, move: int, group: range) -> float:
+        """The odds that a move is a flip. The others of its group are no evidence."""
+        around = self.beside(group, _NEIGHBOURS)
+        # A slower neighbour counts with what it turns in the time that this move takes.
+        share = np.minimum(self.duration[move] / self.duration[around], 1)
+        expected = self.along(move, self.short[:, around]) * share
 
-    def is_steady(self, pair: int, within: float, reach: int = 1) -> bool:
-        """Whether the short way has the velocity of the pairs around it, within this share.
+        def unrest(turn: Array) -> float:
+            return float(lengths(turn) + np.abs(self.along(move, turn) - expected).sum())
 
-        Dense keys need `reach` such pairs for that, and sparse keys one more.
+        calmer = unrest(self.played[:, move]) / max(unrest(self.short[:, move]), _ROUNDING)
+        return calmer * math.sqrt(self.speed(move) / _BRISK)
+
+    def is_carried_on(self, move: int, group: range) -> bool:
+        beside = self.beside(group)
+        onward = self.along(move, self.played[:, beside])
+        keeps_up = ALIKE * onward / self.duration[beside] >= self.speed(move)
+        return bool(np.any(keeps_up & (onward >= _CARRIES_ON) & self.credible[beside]))
+
+    def is_led_into(self, group: range) -> bool:
+        """Whether the moves beside it already go the short way, as they do around a wrap.
+
+        Beside one bad key they need only move: a spin there and back starts from a hold.
         """
-        beside, own = self.beside(pair, reach), self.short[:, pair] / self.duration[pair]
-        difference = self.short[:, beside] / self.duration[beside] - own[:, None]
-        enough = len(beside) >= reach + (self.duration[pair] > _BLINK)
-        return enough and bool(lengths(difference).max() <= within * lengths(own))
-
-    def has_follow_through(self, pair: int) -> bool:
-        """Whether a neighbour goes on the long way, about the same axis, as a landing does."""
-        beside = self.short[:, self.beside(pair)]
-        along = self.played[:, pair] @ beside / max(self.sweep(pair), 1e-9)
-        least = max(lengths(self.short[:, pair]) / 2, np.radians(15))
-        return bool(np.any((along > 0.85 * lengths(beside)) & (along > least)))
-
-    def is_led_into(self, pair: int) -> bool:
-        """Whether a neighbour already turns the short way."""
-        along = self.played[:, pair] @ self.short[:, self.beside(pair)]
-        return bool(np.any(along < -np.radians(1) * self.sweep(pair)))
+        onward = self.along(group.start, self.short[:, self.beside(group)])
+        if len(group) > 1:
+            return len(onward) == 2 and bool(np.all(np.abs(onward) > _ROUNDING))
+        return len(onward) > 0 and bool(np.all(onward < -_ROUNDING))
 
 
 def flips_on_keys(pairs: KeyPairs) -> list[Trouble]:
     """The flips that other values on the same keys would undo, and those that are stuck."""
-    mode, frames = pairs.track.mode, pairs.outline.frames
-    kind = _kind(mode)
+    kind = _kind(pairs.track.mode)
     found = [Trouble(a, b, kind, DOUBT, (a + b) / 2, sweep, np.pi) for a, b, sweep in pairs.stuck]
     flips = np.flatnonzero(pairs.flipped & ~pairs.held)
-    if not len(flips):
-        return sorted(found)
-    before, after = pairs.values[:, flips], pairs.values[:, flips + 1]
-    if mode == QUATERNION:
-        turns = _quaternion_turns(pairs)
-        severities = [_sign_flip_severity(turns, pair) for pair in flips.tolist()]
-        sweeps = lengths(turns.played[:, flips])
-        # One sure flip shows that a program has kept W positive, and gives its other flips away.
-        if FAULT in severities and pairs.values[0].min() >= 0:
-            severities = [FAULT if each == DOUBT else each for each in severities]
-    else:
-        severities = _angle_severities(pairs, flips)
-        widest = np.abs(after - before).max(axis=0)
-        sweeps = distance(mode, after, before) if mode == AXIS_ANGLE else widest
-    strays = _strays(mode, before, after, pairs.mend.take(flips).apply(after))
-    # Keys on one side of lock may be honest ones. The other solution is then no straight path
-    # either, so a doubtful flip there also gets a new path.
-    tumbles = (pairs.mend.scale[:, flips] != 1).any(axis=0) & (mode != QUATERNION)
-    if mode in EULER_ORDERS:
-        tumbles &= on_one_side_of_lock(mode, before, after)
-    for n, (start, end) in enumerate(zip(frames[flips].tolist(), frames[flips + 1].tolist())):
-        measures = (start + end) / 2, float(sweeps[n]), float(strays[n])
-        needs_path = bool(tumbles[n]) and severities[n] != FAULT
-        found.append(Trouble(start, end, kind, severities[n], *measures, True, needs_path))
+    if len(flips):
+        ways = _ways_of(pairs)
+        sweeps, strays = np.zeros((2, len(pairs.flipped)))
+        sweeps[flips], strays[flips] = _sweeps(pairs, ways, flips), _strays(pairs, flips)
+        for group, severity in _severities(pairs, ways, flips).items():
+            frames = pairs.outline.frames[group.start : group.stop + 1].tolist()
+            start, end = frames[0], frames[-1]
+            worst = frames[1] if len(group) > 1 else (start + end) / 2
+            measures = float(sweeps[group].max()), float(strays[group].max())
+            needs_path = severity != FAULT and _tumbles(pairs, group.start)
+            found.append(Trouble(start, end, kind, severity, worst, *measures, True, needs_path))
     return _joined(sorted(found))
 
 
 def flips_on_fitted_keys(mode: str, arcs: Arcs, pairs: KeyPairs) -> list[Trouble]:
     """The flips that a conversion has kept: Generated keys go the long way between two poses.
 
-    The signs of a wrapping program are gone by then, so only a sudden one is a fault.
+    The marks of a wrapping program are gone by then, so only a blur is a fault.
     """
-    turns = _Turns(arcs.played_turn, arcs.turn, arcs.duration, ~arcs.held)
+    ways = _Ways(arcs.played_turn, arcs.turn, arcs.duration, ~arcs.held)
     on_keys = pairs.outline.frames[:-1][pairs.flipped & ~pairs.held]
     has_key_flip = np.searchsorted(on_keys, arcs.start) < np.searchsorted(on_keys, arcs.end)
     found = []
     for arc in np.flatnonzero(arcs.flipped & arcs.fitted & ~has_key_flip).tolist():
-        sudden = turns.is_a_blink(arc, _MISTAKEN_FRAMES) and not turns.has_follow_through(arc)
-        ordinary = turns.is_carried_on(arc) or turns.sweep(arc) < _ORDINARY_SWEEP
-        severity = ADVICE if ordinary else FAULT if sudden else DOUBT
+        if ways.sweep(arc) <= _HALF_TURN:
+            continue
+        severity = _verdict(ways, range(arc, arc + 1), _SURE_OF_A_WRAP, has_cause=False)
         start, end = float(arcs.start[arc]), float(arcs.end[arc])
-        measures = (start + end) / 2, turns.sweep(arc), np.pi
+        measures = (start + end) / 2, ways.sweep(arc), np.pi
         found.append(Trouble(start, end, _kind(mode), severity, *measures, needs_path=True))
     return _joined(found)
+
+
+def _verdict(ways: _Ways, group: range, sure: float, *, has_cause: bool) -> str:
+    """`sure` is the odds that make a fault. `has_cause`: the keys show how a flip came about."""
+    if all(ways.is_carried_on(move, group) for move in group):
+        return ADVICE
+    is_blur = max(map(ways.speed, group)) >= _BLUR
+    odds = max(ways.odds(move, group) for move in group)
+    return FAULT if odds >= sure and (has_cause or is_blur) else DOUBT
+
+
+def _severities(pairs: KeyPairs, ways: _Ways, flips: Array) -> dict[range, str]:
+    """By group of flips. One sure flip gives away all that the same program has made."""
+    every = {group: _severity(pairs, ways, group) for group in _groups(pairs, flips)}
+    found = {group: severity for group, severity in every.items() if severity}
+    sure = [ways.duration[group].max() for group in found if found[group] == FAULT]
+    if sure and _is_wrapped(pairs):
+        # A much slower turn is another matter: the spin of a sawtooth, whose reset is the flip.
+        alike = (ways.duration <= ALIKE * max(sure)) & ~pairs.crossed
+        found |= {group: FAULT for group in found if alike[group].all()}
+    return found
+
+
+def _is_wrapped(pairs: KeyPairs) -> bool:
+    """Whether all keys are as a wrapping program leaves them.
+
+    That is within ±180°, or within 0° to 360°, or for quaternions with W never negative.
+    """
+    if pairs.track.mode == QUATERNION:
+        return bool(pairs.values[0].min() >= 0)
+    angles = pairs.values[angle_channels(pairs.track.mode)]
+    low, high = angles.min() + _ROUNDING, angles.max() - _ROUNDING
+    return bool((low >= -np.pi and high <= np.pi) or (low >= 0 and high <= TURN))
+
+
+def _severity(pairs: KeyPairs, ways: _Ways, group: range) -> str | None:
+    """None for half a turn."""
+    mode, first = pairs.track.mode, group.start
+    ends = pairs.values[:, first : first + 2]
+    if np.all(pairs.mend.scale[:, first] == 1):
+        wrapping = np.flatnonzero(pairs.mend.offset[:, first])
+        found = {_wrap_severity(ways.channel(i), group, ends[i, 0]) for i in wrapping} - {None}
+        # Where one angle wraps while another spins on, the evidence disagrees.
+        if (ADVICE in found and len(found) > 1) or (found and pairs.crossed[group].any()):
+            return DOUBT
+        return next((severity for severity in SEVERITIES if severity in found), None)
+    if mode == AXIS_ANGLE and reverses_axis(ends)[0]:
+        return FAULT
+    if mode == QUATERNION and max(map(ways.sweep, group)) <= _HALF_TURN:
+        return None
+    return _verdict(ways, group, _SURE_OF_A_MIRROR, has_cause=True)
+
+
+def _wrap_severity(ways: _Ways, group: range, angle: float) -> str | None:
+    """For the ways of one channel, whose flip starts from `angle`. None for half a turn."""
+    if max(map(ways.sweep, group)) <= _HALF_TURN:
+        return None
+    # Programs wrap an angle where it passes a multiple of 180°.
+    low, high = sorted((angle, angle + ways.short[0, group.start]))
+    on_a_seam = math.ceil((low - _ROUNDING) / np.pi) <= math.floor((high + _ROUNDING) / np.pi)
+    has_cause = (on_a_seam or len(group) > 1) and ways.is_led_into(group)
+    return _verdict(ways, group, _SURE_OF_A_WRAP, has_cause=has_cause)
+
+
+def _groups(pairs: KeyPairs, flips: Array) -> Iterator[range]:
+    """Each flip alone, but for the two that lead to one bad key and back from it."""
+    mend, duration = pairs.mend, np.diff(pairs.outline.frames)
+    is_quaternion, waiting = pairs.track.mode == QUATERNION, set(flips.tolist())
+    every = frozenset(waiting)
+
+    def is_taken_back(pair: int) -> bool:
+        if is_quaternion:  # two changes of sign always cancel, but three in a row are a wheel
+            return every.isdisjoint((pair - 1, pair + 2))
+        scale, offset = mend.take(np.array([pair, pair + 1])).accumulated().take(np.array([2]))
+        cancels = np.all(scale == 1) and np.abs(offset).max() < _ROUNDING
+        both = duration[pair : pair + 2]
+        return bool(cancels and both.max() <= ALIKE * both.min())
+
+    for pair in flips.tolist():
+        if pair in waiting:
+            group = range(pair, pair + (2 if pair + 1 in waiting and is_taken_back(pair) else 1))
+            waiting.difference_update(group)
+            yield group
 
 
 def _kind(mode: str) -> str:
     return EULER_FLIP if mode in EULER_ORDERS else QUATERNION_FLIP
 
 
-def _quaternion_turns(pairs: KeyPairs) -> _Turns:
-    rotations = rotations_from_values(QUATERNION, pairs.values).T
-    short = turn_between(rotations[:-1], rotations[1:]).T * ~pairs.held
-    angle = lengths(short)
-    axis = np.where(angle > 1e-9, short / np.maximum(angle, 1e-9), [[1], [0], [0]])
-    flipped = pairs.flipped & ~pairs.held
-    # One key of the wrong sign makes two flips in a row. It takes three to make a fast wheel.
-    credible = ~flipped
-    for first, stop in zip(*true_runs(flipped)):
-        credible[first:stop] = stop - first > 2
-    return _Turns(short - TURN * axis * flipped, short, np.diff(pairs.outline.frames), credible)
-
-
-def _sign_flip_severity(turns: _Turns, pair: int) -> str:
-    sweep = turns.sweep(pair)
-    if turns.is_carried_on(pair) and sweep < (
-        _WHEEL_SWEEP if turns.credible[pair] else _WHIP_SWEEP
-    ):
-        return ADVICE
-    brief = turns.duration[pair] <= _BLINK
-    if (brief or sweep >= np.radians(225)) and turns.is_steady(pair, within=0.6):
-        return FAULT
-    supported = turns.is_led_into(pair) and not turns.has_follow_through(pair)
-    unhurried = turns.duration[pair] > _UNHURRIED and not supported and sweep < _WHIP_SWEEP
-    return FAULT if sweep >= _MISTAKEN_SWEEP and not unhurried else DOUBT
-
-
-def _angle_severities(pairs: KeyPairs, flips: Array) -> list[str]:
-    """For Euler angles and axis-angle, where a flip is a wrap or the other solution."""
-    mode, values, duration = pairs.track.mode, pairs.values, np.diff(pairs.outline.frames)
+def _ways_of(pairs: KeyPairs) -> _Ways:
+    """Quaternions turn about an axis. In the other modes, the turns are those of the angles."""
+    mode, moves, duration = pairs.track.mode, ~pairs.held, np.diff(pairs.outline.frames)
+    if mode == QUATERNION:
+        rotations = rotations_from_values(mode, pairs.values).T
+        short = turn_between(rotations[:-1], rotations[1:]).T * moves
+        angle = lengths(short)
+        # Between equal poses, any axis will do.
+        axis = np.where(angle > _ROUNDING, short / np.maximum(angle, _ROUNDING), [[1], [0], [0]])
+        return _Ways(short - TURN * axis * (pairs.flipped & moves), short, duration, moves)
     total, angles = pairs.mend.accumulated(), angle_channels(mode)
-    played = np.diff(values) * total.scale[:, :-1] * ~pairs.held
-    short, wrapped = np.diff(total.apply(values)) * ~pairs.held, _is_wrapped_range(values[angles])
-    turns = _Turns(played[angles], short[angles], duration, ~pairs.flipped | (not wrapped))
-    severities = [
-        _other_solution_severity(pairs, turns, pair)
-        if (pairs.mend.scale[:, pair] != 1).any()
-        else _wraps_severity(pairs, turns, pair)
-        for pair in flips.tolist()
-    ]
-    # One sure flip shows that a program wrapped these keys, and so gives its other wraps away.
-    sure = flips[np.array(severities) == FAULT]
-    if len(sure) and wrapped:
-        alike = duration[flips] <= 3 * duration[sure].max()
-        widest = np.abs(turns.played).max(axis=0)
-        is_wrap = (pairs.mend.scale[:, sure] == 1).all(axis=0)
-        alike &= widest[flips] >= widest[sure[is_wrap]].min(initial=0.75 * TURN) - 0.01
-        return [FAULT if yes and old == DOUBT else old for old, yes in zip(severities, alike)]
-    return severities
+    played = np.diff(pairs.values) * total.scale[:, :-1] * moves
+    short = np.diff(total.apply(pairs.values)) * moves
+    credible = ~pairs.flipped if _is_wrapped(pairs) else moves
+    return _Ways(played[angles], short[angles], duration, credible)
 
 
-def _other_solution_severity(pairs: KeyPairs, turns: _Turns, pair: int) -> str:
+def _sweeps(pairs: KeyPairs, ways: _Ways, flips: Array) -> Array:
+    """The angle that each flip sweeps: in Euler angles, that of its widest channel."""
+    mode, played = pairs.track.mode, ways.played[:, flips]
+    if mode == AXIS_ANGLE:
+        return distance(mode, pairs.values[:, flips + 1], pairs.values[:, flips])
+    return lengths(played) if mode == QUATERNION else np.abs(played).max(axis=0)
+
+
+def _tumbles(pairs: KeyPairs, pair: int) -> bool:
+    """Whether the other solution would be no straight path either, so that it takes a new one."""
     mode, ends = pairs.track.mode, pairs.values[:, pair : pair + 2]
-    if mode == AXIS_ANGLE and reverses_axis(ends)[0]:
-        return FAULT
-    if turns.is_carried_on(pair):
-        return ADVICE  # a tumble about all three axes
-    before, after = ends[:, :1], ends[:, 1:]
-    mended = pairs.mend.take(np.array([pair])).apply(after)
-    share = distance(mode, mended, before)[0] / distance(mode, after, before)[0]
-    return FAULT if share < (0.5 if len(turns.beside(pair)) else 0.05) else DOUBT
+    if mode == QUATERNION or np.all(pairs.mend.scale[:, pair] == 1):
+        return False
+    return mode == AXIS_ANGLE or bool(on_one_side_of_lock(mode, *ends.T))
 
 
-def _wraps_severity(pairs: KeyPairs, turns: _Turns, pair: int) -> str:
-    """Where several channels wrap at once and the evidence disagrees, it is a doubt."""
-    found = {
-        _wrap_severity(turns.channel(index), pairs.values[index], pair)
-        for index in np.flatnonzero(pairs.mend.offset[:, pair]).tolist()
-    }
-    if ADVICE in found:
-        return ADVICE if len(found) == 1 else DOUBT
-    return FAULT if FAULT in found else DOUBT
-
-
-def _wrap_severity(turns: _Turns, angles: Array, pair: int) -> str:
-    if turns.is_carried_on(pair):
-        return ADVICE
-    dense = turns.duration[pair] <= _BLINK
-    if turns.is_a_blink(pair) or (dense and turns.is_steady(pair, within=0.5)):
-        return FAULT
-    beside, short = turns.beside(pair), turns.short[0]
-    along = short[beside] * np.sign(short[pair] or -turns.played[0, pair])
-    agreeing = along > np.radians(0.5)
-    sudden = turns.sweep(pair) >= np.radians(290) and turns.outruns(pair, 2.5)
-    # A wind-up and a settle agree with the short way too, but are slower than it would be.
-    speeds = np.abs(short) / turns.duration
-    sudden &= turns.sweep(pair) >= np.radians(315) or speeds[pair] <= 2.5 * speeds[beside].max(
-        initial=0
-    )
-    gained = turns.played[0] - short
-    if sudden and agreeing.all() and np.any(np.abs(gained[beside] + gained[pair]) < 1):
-        return FAULT  # one key is a whole turn off a motion that goes straight on
-    ends = angles[pair : pair + 2]
-    # The range may lie whole turns away, since mending an earlier wrap shifts all later keys.
-    if not any(
-        _is_wrapped_range(ends - TURN * near(ends.mean() / TURN)) for near in (round, floor)
-    ):
-        return DOUBT  # no program wraps like this, so somebody counted turns
-    is_wheel = turns.is_steady(pair, within=0.15, reach=2)
-    if is_wheel or (turns.sweep(pair) >= np.radians(260) and turns.is_steady(pair, within=0.25)):
-        return FAULT
-    # A neighbour that wraps back again shows a peak, and is no evidence against a wrap.
-    against = (along < -abs(short[pair]) / 2) & np.isclose(turns.played[0, beside], short[beside])
-    supported = agreeing.sum() == 2 or (agreeing.any() and _is_wrapped_range(angles))
-    return FAULT if supported and sudden and not against.any() else DOUBT
-
-
-def _is_wrapped_range(angles: Array) -> bool:
-    """Whether all lie within ±180°, or all within 0° to 360°, as a wrapping program leaves them."""
-    low, high = angles.min() + _ROUNDING, angles.max() - _ROUNDING
-    return bool((low >= -np.pi and high <= np.pi) or (low >= 0 and high <= TURN))
-
-
-def _strays(mode: str, before: Array, after: Array, mended: Array) -> Array:
-    """How far apart the straight ways to the old and to the mended key get."""
-    ends = [rotations_from_values(mode, values) for values in (after, mended)]
-    widest = angles_apart(*(straight_paths(mode, before, end) for end in (after, mended))).max(
-        axis=0
-    )
+def _strays(pairs: KeyPairs, flips: Array) -> Array:
+    """For each flip, how far apart the straight ways to the old and to the mended key get."""
+    mode, before, after = pairs.track.mode, pairs.values[:, flips], pairs.values[:, flips + 1]
+    ends = after, pairs.mend.take(flips).apply(after)
+    widest = angles_apart(*(straight_paths(mode, before, end) for end in ends)).max(axis=0)
     # Ways that end on opposite quaternions are exactly half a turn apart somewhere, unless
     # a reversed axis jumps over that point.
+    opposite = dots(*(rotations_from_values(mode, end) for end in ends)) < 0
     jumps = (mode == AXIS_ANGLE) & (dots(before[1:], after[1:]) < 0)
-    return np.where((dots(*ends) < 0) & ~jumps, np.pi, widest)
+    return np.where(opposite & ~jumps, np.pi, widest)
 
 
 def _joined(flips: list[Trouble]) -> list[Trouble]:
-    """Neighbouring flips of one severity as one, such as those to and from a single wrong key."""
+    """Flips of one severity that follow each other as one, as where an angle hovers at 180°."""
     runs: list[Trouble] = []
     for flip in flips:
-        gap = _DENSE_GAP if flip.end - flip.start <= _BLINK else 0
-        run = runs[-1] if runs and flip.start <= runs[-1].end + gap else None
-        if run and (run.severity, run.needs_unflip) == (flip.severity, flip.needs_unflip):
+        run = runs[-1] if runs else None
+        alike = run and (run.severity, run.needs_unflip) == (flip.severity, flip.needs_unflip)
+        # A moment of calm does not part two flips that each lie within a frame or two.
+        calm = flip.start - run.end if run else math.inf
+        is_brief = flip.end - flip.start <= TURN / _BLUR
+        if run and alike and calm <= (2 * TURN / _BLUR if is_brief else 0):
             runs[-1] = run._replace(
                 end=max(run.end, flip.end),
                 stray=max(run.stray, flip.stray),

@@ -1,4 +1,8 @@
-"""Neighbouring keys that take the long way between their poses, and how to mend them."""
+"""What a flip is: two neighbouring keys whose curves take the long way between their poses.
+
+That is, the second key could store its pose as other values, and the way to it would be shorter:
+with whole turns added, the other sign, or the other Euler solution. Every tool asks `key_pairs`.
+"""
 
 from __future__ import annotations
 
@@ -10,17 +14,8 @@ import numpy as np
 from ...rotation import EULER_ORDERS
 from ...rotation.arrays import Array
 from ..choices import AXIS_ANGLE, QUATERNION
-from ..editing.insert_keys import (
-    InexactError,
-    common_cycle,
-    freeze,
-    nearest_keys,
-    transform,
-    with_closed_cycle,
-    with_keys_at,
-)
-from ..keys import BEZIER, CONSTANT, LEFT, RIGHT
-from ..limits import ALL_FRAMES, FINEST_STEP, POSE_LIMIT_DEG
+from ..keys import BEZIER, CONSTANT, LEFT, RIGHT, Keys
+from ..limits import ALL_FRAMES, FINEST_STEP
 from ..modes import (
     TURN,
     Equivalence,
@@ -35,18 +30,20 @@ from ..modes import (
     unflipping,
     whole_turns,
 )
-from ..playback.auto_handles import channels_with_auto_handles
 from ..playback.motion import values_at
 from ..playback.outline import Outline, key_outline
-from ..track import Channel, Track
+from ..track import Track
 
-_SHORTER = np.radians(1)
+ALIKE = 3  # two moves are alike in time, or in speed, within this factor
+_SHORTER = np.radians(1)  # the least that mending must save, so that rounding never decides
+_OPPOSED = -0.7  # the cosine between two axes from which on one is the other reversed
+_AT_REST = 0.01  # the sine of half an angle so small that its axis does not matter
 _ROUNDING = 1e-6  # of single-precision values that were meant to be equal
 
 
 @dataclass(slots=True)
 class KeyPairs:
-    """A track's pairs: from each frame that any channel has a key on, to the next."""
+    """A track's pairs of keys: one from each frame that any channel has a key on, to the next."""
 
     track: Track
     outline: Outline
@@ -55,7 +52,8 @@ class KeyPairs:
     held: Array  # nothing moves during the pair, though it may end in a jump
     mend: Equivalence  # what brings each pair's second key nearest to its first
     flipped: Array
-    # Start, end and angle of wraps that cannot be undone: another channel keys a pose inside.
+    crossed: Array  # it is part of a wrap that has another channel's key inside
+    # Start, end and angle of such wraps where no way through the pose on that key is shorter.
     stuck: list[tuple[float, float, float]]
 
     def only(self, ranges: Sequence[tuple[float, float]]) -> KeyPairs:
@@ -104,38 +102,8 @@ def key_pairs(
     outline, mode = key_outline(track), track.mode
     at = outline.frames
     values = values_at(track, at)
-    spins = np.zeros((len(values), max(len(at) - 1, 0)), dtype=bool)
-    held = np.ones(spins.shape[1], dtype=bool)
-    # Wraps that have another channel's key inside, and the pairs that they cross.
-    wraps, crossed = [], np.zeros(len(held), dtype=bool)
-    is_angle = range(len(values))[angle_channels(mode)]
-    for index, channel in enumerate(track.channels):
-        keys = channel.keys
-        if any(slopes := channel.slopes()):
-            held &= ~((at[:-1] < keys.frames[0]) & bool(slopes[0]))
-            held &= ~((at[1:] > keys.frames[-1]) & bool(slopes[1]))
-        if len(keys) < 2:
-            continue
-        own = np.searchsorted(keys.frames, (at[:-1] + at[1:]) / 2) - 1
-        within = (own >= 0) & (own < len(keys) - 1)
-        own = np.clip(own, 0, len(keys) - 2)
-        change = np.diff(keys.values.astype(np.float64))
-        holds = keys.interpolation[:-1] == CONSTANT
-        heights = (keys.points[RIGHT, :-1, 1], keys.points[LEFT, 1:, 1])
-        bulges = (np.abs(heights - keys.values[:-1]) > _ROUNDING).any(axis=0)
-        flat = (np.abs(change) < _ROUNDING) & ~(bulges & (keys.interpolation[:-1] == BEZIER))
-        held &= ~within | (holds | flat)[own]
-        if index in is_angle:
-            spinning = is_spin(change, np.diff(keys.frames)) & keep_spins & ~holds
-            if lone_keys:
-                spinning &= ~_is_taken_back(change, np.diff(keys.frames))
-            spins[index] = within & spinning[own]
-            if len(keys) < len(at):
-                long = (whole_turns("XYZ", change[None])[0] != 0) & ~spinning & ~holds
-                long &= np.bincount(own[within], minlength=len(long)) > 1
-                crossed |= within & long[own]
-                for k in np.flatnonzero(long):
-                    wraps.append((*keys.frames[k : k + 2].tolist(), float(abs(change[k]))))
+    held = _held(track, at)
+    spins, wraps = _spins_and_split_wraps(track, at, keep_spins=keep_spins, lone_keys=lone_keys)
     scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins, sure=sure)
     if mode == AXIS_ANGLE:
         turned = reverses_axis(values) & outline.keep[:-1] & outline.keep[1:]
@@ -143,15 +111,75 @@ def key_pairs(
         turned &= ~spins[0]
         scale = np.where(turned, -1, scale)
         offset = np.where(turned, -whole_turns(mode, -values[:, 1:] - values[:, :-1]), offset)
-    chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
-    mended = chosen & ~crossed & ~_fitted_past_lock(mode, outline, values)
+    nearest = Equivalence(scale, offset)
+    flipped = nearest.changes() & ~_fitted_past_lock(mode, outline, values)
     if sure and mode in EULER_ORDERS:
-        mended &= _shortens_the_motion(track, at, values, Equivalence(scale, offset))
-    mend = Equivalence(np.where(mended, scale, 1), np.where(mended, offset, 0))
-    stuck = [
-        (start, end, by) for start, end, by in wraps if frames[0] <= start and end <= frames[1]
-    ]
-    return KeyPairs(track, outline, values, spins & chosen, held, mend, mend.changes(), stuck)
+        flipped &= _shortens_the_motion(track, at, values, nearest)
+
+    crossed, stuck = np.zeros(len(held), dtype=bool), []
+    for start, end, angle in wraps:
+        inside = (at[:-1] >= start) & (at[1:] <= end)
+        crossed |= inside
+        if not flipped[inside].any() and frames[0] <= start and end <= frames[1]:
+            stuck.append((start, end, angle))
+    chosen = (at[:-1] >= frames[0]) & (at[1:] <= frames[1])
+    flipped &= chosen
+    mend = Equivalence(np.where(flipped, scale, 1), np.where(flipped, offset, 0))
+    return KeyPairs(track, outline, values, spins & chosen, held, mend, flipped, crossed, stuck)
+
+
+def spans_a_frame(frames: Array) -> Array:
+    """(n - 1,): whether a whole frame lies between each two of these, where a render shows it."""
+    return np.floor(frames[:-1] + FINEST_STEP) + 1 < frames[1:] - FINEST_STEP
+
+
+def _own_segments(keys: Keys, at: Array) -> tuple[Array, Array]:
+    """For each pair of the frames `at`: the curve's segment, and whether it really lies in that."""
+    segment = np.searchsorted(keys.frames, (at[:-1] + at[1:]) / 2) - 1
+    return np.clip(segment, 0, len(keys) - 2), (segment >= 0) & (segment < len(keys) - 1)
+
+
+def _held(track: Track, at: Array) -> Array:
+    """For each pair of the frames `at`, whether no channel moves before its end."""
+    held = np.ones(max(len(at) - 1, 0), dtype=bool)
+    for channel in track.channels:
+        keys = channel.keys
+        if any(slopes := channel.slopes()):
+            held &= ~((at[:-1] < keys.frames[0]) & bool(slopes[0]))
+            held &= ~((at[1:] > keys.frames[-1]) & bool(slopes[1]))
+        if len(keys) < 2:
+            continue
+        kinds = keys.interpolation[:-1]
+        heights = (keys.points[RIGHT, :-1, 1], keys.points[LEFT, 1:, 1])
+        bulges = (np.abs(heights - keys.values[:-1]) > _ROUNDING).any(axis=0) & (kinds == BEZIER)
+        level = np.abs(np.diff(keys.values.astype(np.float64))) < _ROUNDING
+        segment, within = _own_segments(keys, at)
+        held &= ~within | ((kinds == CONSTANT) | (level & ~bulges))[segment]
+    return held
+
+
+def _spins_and_split_wraps(
+    track: Track, at: Array, *, keep_spins: bool, lone_keys: bool
+) -> tuple[Array, list[tuple[float, float, float]]]:
+    """Which channels spin in which pairs, and the wraps that have another channel's key inside."""
+    spins, wraps = np.zeros((len(track.channels), max(len(at) - 1, 0)), dtype=bool), []
+    for index, channel in enumerate(track.channels[angle_channels(track.mode)]):
+        if len(keys := channel.keys) < 2:
+            continue
+        change, duration = np.diff(keys.values.astype(np.float64)), np.diff(keys.frames)
+        moves = keys.interpolation[:-1] != CONSTANT
+        spinning = is_spin(change, duration) & keep_spins & moves
+        if lone_keys:
+            spinning &= ~_is_taken_back(change, duration)
+        segment, within = _own_segments(keys, at)
+        spins[index] = within & spinning[segment]
+        if len(keys) < len(at):
+            is_split = np.bincount(segment[within], minlength=len(change)) > 1
+            is_wrap = (whole_turns("XYZ", change[None])[0] != 0) & ~spinning & moves
+            for key in np.flatnonzero(is_wrap & is_split):
+                start, end = keys.frames[key : key + 2].tolist()
+                wraps.append((start, end, float(abs(change[key]))))
+    return spins, wraps
 
 
 def suspect_pairs(track: Track, frames: tuple[float, float] = ALL_FRAMES) -> KeyPairs:
@@ -160,19 +188,24 @@ def suspect_pairs(track: Track, frames: tuple[float, float] = ALL_FRAMES) -> Key
 
 
 def _is_taken_back(change: Array, duration: Array) -> Array:
-    """Which pairs gain a turn that a flip beside them loses, as around one key that is 360° off."""
-    turns = whole_turns("XYZ", change[None])[0]
-    pair = (np.abs(turns[:-1] + turns[1:]) < 1) & (np.abs(np.abs(turns[1:]) - TURN) < 1)
-    pair &= np.maximum(duration[:-1], duration[1:]) <= 3 * np.minimum(duration[:-1], duration[1:])
-    flip = ~is_spin(change, duration)
-    return np.append(pair & flip[1:], False) | np.append(False, pair & flip[:-1])
+    """Which of an angle's changes lead to one key that is whole turns out, or back from it.
+
+    Two spins count only amid other motion: from a hold, they are a turn there and back.
+    """
+    turns = np.round(whole_turns("XYZ", change[None])[0] / TURN)
+    cancel = (turns[:-1] == -turns[1:]) & (turns[1:] != 0)
+    shorter, longer = np.sort([duration[:-1], duration[1:]], axis=0)
+    spin, moves = is_spin(change, duration), np.pad(np.abs(change) > _ROUNDING, 1)
+    amid_motion = moves[:-3] & moves[3:]
+    is_out = cancel & (longer <= ALIKE * shorter) & (amid_motion | ~(spin[:-1] & spin[1:]))
+    return np.append(is_out, False) | np.append(False, is_out)
 
 
 def reverses_axis(values: Array) -> Array:
     """Which axis-angle pairs go to the opposite axis. That plays as a jump, unless at rest."""
     axes, sizes = values[1:], lengths(values[1:])
-    opposed = dots(axes[:, :-1], axes[:, 1:]) < -0.7 * sizes[:-1] * sizes[1:]
-    turned = np.abs(np.sin(values[0] / 2)) > 0.01
+    opposed = dots(axes[:, :-1], axes[:, 1:]) < _OPPOSED * sizes[:-1] * sizes[1:]
+    turned = np.abs(np.sin(values[0] / 2)) > _AT_REST
     return opposed & (turned[:-1] | turned[1:])
 
 
@@ -201,68 +234,3 @@ def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:
     one_side = on_one_side_of_lock(mode, values[:, :-1], values[:, 1:])
     brief = (np.diff(outline.frames) <= 1) & (np.abs(np.diff(values)).max(axis=0) < np.pi)
     return (added[:-1] | added[1:]) & one_side & brief
-
-
-def unflipped(pairs: KeyPairs, resmooth: tuple[float, float]) -> tuple[Track, float]:
-    """Each key on its nearest equivalent, and how far that moved any pose.
-
-    Automatic handles within the frames `resmooth` follow their keys. All others keep their shape.
-    """
-    track, at = pairs.track, pairs.outline.frames
-    total = pairs.mend.accumulated()
-    mended = total.apply(pairs.values)
-    channels: list[Channel] = []
-    for index, channel in enumerate(track.channels):
-        scale, offset = total.scale[index], total.offset[index]
-        turns = np.flatnonzero((np.diff(scale) != 0) | (np.abs(np.diff(offset)) > 1e-9))
-        if not len(turns) or (
-            not channel.moves() and np.allclose(mended[index], pairs.values[index])
-        ):
-            channels.append(channel)
-            continue
-        needed = at[np.union1d(turns, turns + 1)]
-        if any(channel.slopes()):
-            needed = np.append(needed, at[[0, -1]])  # a new slope must not reach other poses
-            if np.isfinite(resmooth).any() and not channel.cycle:
-                needed = np.append(needed, at[[0, -1]] + np.array([-1, 1]))  # nor other frames
-        alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
-        cycle = None if alone and _spans(channel, at) else common_cycle(track, pairs.outline)
-        channels.append(with_keys_at(channel, needed, pairs.outline, cycle))
-        keys = channels[-1].keys
-        pair = nearest_keys(at, keys.frames)
-        transform(keys, scale[pair], offset[pair])
-    result = with_closed_cycle(track, channels)
-    poses = (rotations_from_values(track.mode, v) for v in (pairs.values, values_at(result, at)))
-    error = float(angles_apart(*poses).max())
-    if not error < np.radians(POSE_LIMIT_DEG):
-        raise InexactError("unflipping would move a pose; key all rotation channels on all poses")
-    for old, new in zip(track.channels, result.channels):
-        if new.keys is not old.keys:
-            _release_handles(new, at, resmooth)
-    # Only Bezier keys play their handles, and dense Linear ones are quicker left to Blender.
-    curved = [i for i, c in enumerate(result.channels) if (c.keys.interpolation >= BEZIER).any()]
-    placed = dict(zip(curved, channels_with_auto_handles([result.channels[i] for i in curved])))
-    return Track(track.mode, tuple(placed.get(i, c) for i, c in enumerate(result.channels))), error
-
-
-def _spans(channel: Channel, frames: Array) -> bool:
-    """Whether no pose lies in a repeat of the channel."""
-    return not channel.cycle or np.array_equal(channel.keys.frames[[0, -1]], frames[[0, -1]])
-
-
-def _release_handles(channel: Channel, poses: Array, within: tuple[float, float]) -> None:
-    """Leaves automatic handles to be placed anew, and fixes those whose move would do harm.
-
-    A handle shapes the curve up to the next key. It stays if that reaches outside `within`, or
-    over a pose that only another channel has a key for.
-    """
-    keys = channel.keys
-    reach = np.pad(keys.frames.astype(np.float64), 1, mode="edge")
-    free = (reach[:-2] >= within[0]) & (reach[2:] <= within[1])
-    unkeyed = poses[np.abs(keys.frames[nearest_keys(keys.frames, poses)] - poses) >= FINEST_STEP]
-    if channel.extrapolates:
-        reach[[0, -1]] = -np.inf, np.inf
-    free &= np.searchsorted(unkeyed, reach[:-2]) == np.searchsorted(unkeyed, reach[2:])
-    free &= not (channel.cycle and len(unkeyed))
-    freeze(keys, np.flatnonzero(~free))
-    keys.points[LEFT:][keys.automatic & free] = np.nan

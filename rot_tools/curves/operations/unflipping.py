@@ -1,0 +1,155 @@
+"""Puts keys on their nearest equivalents, and decides which Auto handles follow them.
+
+A flip spoils the Auto handles around it. Where it spans frames the animator has seen it, and wants
+the motion that good keys would have given, so the handles follow. A flip between two whole frames
+shows in no render, and the frames around it were timed as they are. There the handles stay.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ...rotation.arrays import Array
+from ..editing.insert_keys import (
+    InexactError,
+    common_cycle,
+    freeze,
+    nearest_keys,
+    transform,
+    with_closed_cycle,
+    with_keys_at,
+)
+from ..keys import BEZIER, LEFT
+from ..limits import FINEST_STEP, POSE_LIMIT_DEG
+from ..modes import Equivalence, angles_apart, rotations_from_values
+from ..playback.auto_handles import channels_with_auto_handles
+from ..playback.motion import values_at
+from ..ragged import earliest, latest
+from ..track import Channel, Track
+from .flips import KeyPairs, spans_a_frame
+
+_SAME_VALUE = 1e-5  # radians: what rounding to single precision can do to a handle
+
+
+def unflipped(
+    pairs: KeyPairs, resmooth: tuple[float, float], *, fewest_keys: bool = False
+) -> tuple[Track, float]:
+    """Each key on its nearest equivalent, and how far that moved any pose.
+
+    Only within the frames `resmooth` may automatic handles follow their keys. The first key keeps
+    its values, unless `fewest_keys` is set and it alone is out.
+    """
+    track, at = pairs.track, pairs.outline.frames
+    total = pairs.mend.accumulated()
+    if fewest_keys and len(at) > 2 and np.array_equal(np.flatnonzero(pairs.flipped), [0]):
+        total = _from_the_last_key(total)
+    channels = [_shifted(pairs, index, total, resmooth) for index in range(len(track.channels))]
+    result = with_closed_cycle(track, channels)
+    poses = (rotations_from_values(track.mode, v) for v in (pairs.values, values_at(result, at)))
+    error = float(angles_apart(*poses).max())
+    if not error < np.radians(POSE_LIMIT_DEG):
+        raise InexactError("unflipping would move a pose; key all rotation channels on all poses")
+    channels = [
+        new if new.keys is old.keys else _with_new_handles(new, pairs, resmooth)
+        for old, new in zip(track.channels, result.channels)
+    ]
+    return Track(track.mode, tuple(channels)), error
+
+
+def _from_the_last_key(total: Equivalence) -> Equivalence:
+    """The same changes between the keys, but the last key keeps its values."""
+    scale, offset = total.scale[:, -1:], total.offset[:, -1:]
+    return Equivalence(total.scale * scale, (total.offset - offset) * scale)
+
+
+def _shifted(
+    pairs: KeyPairs, index: int, total: Equivalence, resmooth: tuple[float, float]
+) -> Channel:
+    """One channel with the `total` change of each key. It gets keys at both ends of each flip."""
+    track, at, values = pairs.track, pairs.outline.frames, pairs.values[index]
+    channel, scale, offset = track.channels[index], total.scale[index], total.offset[index]
+    flips = np.flatnonzero((np.diff(scale) != 0) | (np.abs(np.diff(offset)) > 1e-9))
+    if not len(flips) or (not channel.moves() and np.allclose(values * scale + offset, values)):
+        return channel
+    needed = at[np.union1d(flips, flips + 1)]
+    if any(channel.slopes()):
+        needed = np.append(needed, at[[0, -1]])  # a new slope must not reach other poses
+        is_unseen = not spans_a_frame(at)[flips].any()
+        if (np.isfinite(resmooth).any() or is_unseen) and not channel.cycle:
+            needed = np.append(needed, at[[0, -1]] + np.array([-1, 1]))  # nor other frames
+    alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
+    cycle = None if alone and _spans(channel, at) else common_cycle(track, pairs.outline)
+    channel = with_keys_at(channel, needed, pairs.outline, cycle)
+    key = nearest_keys(at, channel.keys.frames)
+    transform(channel.keys, scale[key], offset[key])
+    return channel
+
+
+def _spans(channel: Channel, frames: Array) -> bool:
+    """Whether no pose lies in a repeat of the channel."""
+    return not channel.cycle or np.array_equal(channel.keys.frames[[0, -1]], frames[[0, -1]])
+
+
+def _with_new_handles(channel: Channel, pairs: KeyPairs, within: tuple[float, float]) -> Channel:
+    """The channel with its automatic handles placed anew, but fixed where that would do harm."""
+    keys = channel.keys
+    harmless = _may_follow(channel, pairs.outline.frames, within)
+    freeze(keys, np.flatnonzero(~harmless))
+    if not (keys.interpolation >= BEZIER).any():
+        # These do not play their handles, and dense Linear keys are quicker left to Blender.
+        keys.points[LEFT:][keys.automatic] = np.nan
+        return channel
+    # Fixing the nearest key that is to stay mostly leaves those beyond it where they are.
+    stays = ~_wants_to_follow(channel, pairs)
+    borders = stays & ~(np.append(True, stays[:-1]) & np.append(stays[1:], True))
+    borders |= stays & _ends_a_flip(channel, pairs, pairs.flipped)
+    placed = _placed(channel, fixed=borders)
+    shift = np.abs(placed.keys.points[LEFT:, :, 1] - keys.points[LEFT:, :, 1]).max(axis=0)
+    moved = stays & (shift > _SAME_VALUE * np.maximum(np.abs(keys.values), 1))
+    return _placed(channel, fixed=stays) if moved.any() else placed
+
+
+def _placed(channel: Channel, fixed: Array) -> Channel:
+    keys = channel.keys.copy()
+    freeze(keys, np.flatnonzero(fixed))
+    keys.points[LEFT:][keys.automatic] = np.nan
+    return channels_with_auto_handles([replace(channel, keys=keys)])[0]
+
+
+def _may_follow(channel: Channel, poses: Array, within: tuple[float, float]) -> Array:
+    """Which keys' handles shape nothing outside `within`, and no pose of another channel."""
+    keys = channel.keys
+    padded = np.pad(keys.frames.astype(np.float64), 1, mode="edge")
+    previous, following = padded[:-2].copy(), padded[2:].copy()
+    free = (previous >= within[0]) & (following <= within[1])
+    unkeyed = poses[np.abs(keys.frames[nearest_keys(keys.frames, poses)] - poses) >= FINEST_STEP]
+    if channel.extrapolates:
+        previous[0], following[-1] = -math.inf, math.inf
+    free &= np.searchsorted(unkeyed, previous) == np.searchsorted(unkeyed, following)
+    return free & (not (channel.cycle and len(unkeyed)))
+
+
+def _wants_to_follow(channel: Channel, pairs: KeyPairs) -> Array:
+    """Which keys' handles show on no whole frame, or were spoiled by a flip that spans frames.
+
+    Blender smooths handles along a whole curve, so such a flip counts up to the nearest flips
+    that lie between two frames.
+    """
+    spanning = spans_a_frame(pairs.outline.frames)
+    seen = _ends_a_flip(channel, pairs, pairs.flipped & spanning & ~pairs.held)
+    unseen = _ends_a_flip(channel, pairs, pairs.flipped & ~spanning) & ~seen
+    if not unseen.any():
+        return np.ones(len(seen), dtype=bool)
+    shown = spans_a_frame(channel.keys.frames.astype(np.float64))
+    beyond = bool(channel.cycle) and (shown[0] or shown[-1])
+    hidden = ~(np.append(beyond, shown) | np.append(shown, beyond))
+    # The last entry stands for "no flip on that side".
+    is_seen, flips = np.append(seen, False), seen | unseen
+    return hidden | is_seen[latest(flips)] | is_seen[earliest(flips)]
+
+
+def _ends_a_flip(channel: Channel, pairs: KeyPairs, flips: Array) -> Array:
+    """Which of the channel's keys are at either end of one of these pairs."""
+    is_end = np.append(flips, False) | np.append(False, flips)
+    return is_end[nearest_keys(pairs.outline.frames, channel.keys.frames)]
