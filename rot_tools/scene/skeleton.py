@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, Object, PoseBone
 
-from ..curves.capture.skeleton import Inheritance, Node
+from ..curves.capture.reduction.skeleton import Inheritance, Node
 from ..curves.choices import QUATERNION
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import bpy
 import numpy as np
 
+from ..curves import progress
 from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, QUATERNION, STALE
 from ..curves.operations.gimbal import best_order
 from ..curves.operations.rebake import SEAMLESS, Style
@@ -76,12 +77,15 @@ def fix_gimbal(
 
     # All actions are read, since a new mode must suit those that are not to be mended too.
     plan = Plan(Reading(targets), actions=allowed, fitting=(keys, _TOLERANCE))
-    before = diagnosed(plan, options.threshold)
+    with progress.stage(0, 0.3):
+        before = diagnosed(plan, options.threshold)
     plan, chosen = chosen_findings(plan, before.findings, named, options.frames)
 
     def planned(feedback: Feedback) -> Plan:
-        fixed = with_fixes(plan, chosen, options, feedback)
-        return _with_what_remains(fixed, before, options.threshold)
+        with progress.stage(0.3, 0.85):
+            fixed = with_fixes(plan, chosen, options, feedback)
+        with progress.stage(0.85, 1):
+            return _with_what_remains(fixed, before, options.threshold)
 
     return carry_out(planned(Feedback()), dry_run, Check(planned, _TOLERANCE) if verify else None)
 
@@ -97,9 +101,12 @@ def with_fixes(
     at_lock = [] if options.keep_mode else [f.source.target for f in chosen if f.trouble.needs_mode]
     if at_lock:
         groups = with_mirrors(plan.reading, families(plan.reading, at_lock))
-        plan = _with_new_modes(*_without_locked(plan, groups), chosen, options, feedback)
+        with progress.stage(0, 0.7):
+            plan = _with_new_modes(*_without_locked(plan, groups), chosen, options, feedback)
     rest = [each for each in chosen if each.source.target not in plan.modes]
-    return _with_repairs(plan, rest, options.frames, Style(options.placement, _TOLERANCE, SEAMLESS))
+    style = Style(options.placement, _TOLERANCE, SEAMLESS)
+    with progress.stage(0.7 if at_lock else 0, 1):
+        return _with_repairs(plan, rest, options.frames, style)
 
 
 def _with_stale_keys_refitted(plan: Plan, chosen: Sequence[Finding], frames: FrameScope) -> Plan:
@@ -121,7 +128,9 @@ def _with_new_modes(
     members = {member for family in groups for member in family}
     own = [each for each in chosen if each.source.target in members]
     placement = FIT if options.placement == AUTO else options.placement
-    draft = _with_repairs(plan, own, options.frames, Style(placement, _DRAFT_TOLERANCE, SEAMLESS))
+    style = Style(placement, _DRAFT_TOLERANCE, SEAMLESS)
+    with progress.stage(0, 0.3):
+        draft = _with_repairs(plan, own, options.frames, style)
     # A new mode would only hide a wobble whose path could not be mended.
     ready = {
         each.source.target
@@ -129,9 +138,11 @@ def _with_new_modes(
         if each.trouble.needs_mode and (draft.change(each.source) or not each.trouble.needs_path)
     }
     groups = [family for family in groups if ready.intersection(family)]
-    modes = _modes_clear_of_lock(draft, groups, options.threshold)
+    with progress.stage(0.3, 0.4):
+        modes = _modes_clear_of_lock(draft, groups, options.threshold)
     fitting = Options(options.placement, _TOLERANCE - _DRAFT_TOLERANCE)
-    draft = with_modes(draft, modes, fitting, feedback)
+    with progress.stage(0.4, 1):
+        draft = with_modes(draft, modes, fitting, feedback)
     conversions = [change for change in draft.changes.values() if change.converted]
     return replace(draft, changes=plan.changes).with_changes(with_moves_measured(conversions))
 

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import bpy
 import numpy as np
 
-from ..curves.capture.drift import Drift, reduced_within_drift
-from ..curves.capture.reduce import Reduction, reduction_request
+from ..curves.capture.reduction.drift import Drift, reduced_within_drift
+from ..curves.capture.reduction.reduce import Reduction, reduction_request
 from ..curves.choices import ADVICE, FEWEST, SMOOTH, TANGENTS
 from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.frame_ranges import RangeRequest

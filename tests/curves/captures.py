@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from rot_tools.curves.capture.glitch import Shot
+from rot_tools.curves.diagnosis.diagnose import troubles
 from rot_tools.curves.keys import LINEAR
 from rot_tools.curves.track import Channel, Track
 
@@ -36,3 +38,12 @@ def captured(degrees, mode="QUATERNION", frames=FRAMES, kind=LINEAR, **settings)
     else:
         values = rotations.as_euler(mode.lower()).T[[mode.index(axis) for axis in "XYZ"]]
     return Track(mode, tuple(Channel(keyed(frames, row, kind), **settings) for row in values))
+
+
+def troubles_of(track, shot=None):
+    """All that Scan finds on the keys, but for nearness to lock."""
+    return troubles([track], [()], [shot or Shot()], np.radians(15))[0]
+
+
+def glitches_of(track, shot=None):
+    return [each for each in troubles_of(track, shot) if each.kind in ("SPIKE", "SNAP")]

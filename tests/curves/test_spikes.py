@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from rot_tools.curves.capture.spikes import spikes
+from rot_tools.curves.choices import SPIKE
 from rot_tools.curves.keys import CONSTANT
 from rot_tools.curves.track import Cycle
 
-from .captures import FRAMES, captured, glide, jitter
+from .captures import FRAMES, captured, glide, glitches_of, jitter
 
 SINCE = np.maximum(FRAMES - 49, 0)  # 1 on frame 50
 AFTER = SINCE > 0
@@ -21,6 +21,10 @@ def pop(frame, *degrees):
     return offsets
 
 
+def spikes(track):
+    return [each for each in glitches_of(track) if each.kind == SPIKE]
+
+
 def found(degrees, **options):
     return [(spike.start, spike.end) for spike in spikes(captured(degrees, **options))]
 
@@ -34,7 +38,7 @@ def found(degrees, **options):
 def test_a_pose_that_leaves_and_comes_back_is_one_spike(mode, shape):
     (spike,) = spikes(captured(with_offset(pop(50, *shape)), mode))
     assert (spike.start, spike.end) == (49, 50 + len(shape))
-    assert np.degrees(spike.size) == pytest.approx(np.abs(shape).max(), abs=0.5)
+    assert np.degrees(spike.angle) == pytest.approx(np.abs(shape).max(), abs=0.5)
     assert abs(shape[int(spike.worst_frame) - 50]) == np.abs(shape).max()
 
 
@@ -110,7 +114,7 @@ def test_wraps_and_sign_flips_are_no_spikes(mode):
 
 
 def test_sparse_keys_have_no_spikes():
-    assert found(with_offset(pop(50, 70)), frames=FRAMES * 3) == []
+    assert found(with_offset(pop(50, 70)), frames=FRAMES * 5) == []
     assert found(with_offset(pop(4, 70))[:8], frames=FRAMES[:8]) == []
 
 

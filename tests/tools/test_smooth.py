@@ -96,7 +96,7 @@ def test_the_jump_from_a_first_pose_plays_as_it_did():
     degrees[0] = 0
     thing = key(new_object(), dict(zip(FRAMES, degrees)), "LINEAR")
     with same_motion(thing, np.linspace(1, 2, 9), 0.001):
-        assert not rot_tools.smooth([thing]).warnings
+        assert "frames 1 to 2, and still does" in warnings(rot_tools.smooth([thing]))
 
 
 def test_smoothing_leaves_no_spike_that_the_jitter_hid():

@@ -1,1 +1,1 @@
-"""Cleaning up dense keys, as capture and bakes have them: spikes, jitter, and too many keys."""
+"""Dense keys, as capture and bakes have them: their glitches, their jitter, and thinning them."""

@@ -1,24 +1,34 @@
-"""Runs of keys so close together that they sample a motion, and how rough that motion is."""
+"""What dense keys are, and how rough their motion is.
+
+Keys are dense where they sample a motion, and are no poses: they lie on every frame, or evenly on
+up to every fourth. Roughness is the second difference of the rotations.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ...rotation import conjugate, multiply
 from ...rotation.arrays import Array
+from ..keys import CONSTANT
 from ..modes import angle_channels, angles_apart, lengths, rotations_from_values
 from ..playback.motion import values_at
 from ..playback.outline import key_outline
 from ..ragged import true_runs
 from ..track import REPEAT, REPEAT_OFFSET, Track, shared_cycle
 
-FEWEST_KEYS = 10
-WIDEST_SPACING = 2.5  # frames: a 24 fps clip in a 60 fps scene
-_WIDEST_DROPOUT = 6  # frames
+FEWEST_KEYS = 10  # in a row: fewer cannot show what is usual among them
+WIDEST_SPACING = 4  # frames: capture that was thinned, or 15 fps in a 60 fps scene
+_WIDEST_DROPOUT = 6  # frames: a longer gap among keys on every frame ends their run
+_SPACING_KEYS = 3  # on each side of a gap, from which the spacing there is judged
+_ABOVE_MEDIAN = 4  # jitter alone puts its upper quartile at under twice its median
+_CORNER_CONTRAST = 5  # times the usual roughness nearby, which no noise reaches
+_CORNER_KEYS = 6  # on each side, so that a snap's three rough keys are under a quarter of them
+_POP_SHARES = 0.3, 0.85  # a pop of one key makes each neighbour about half as rough as itself
 _ROUNDING = 0.01  # frames
-_CLOSED = np.radians(0.01)  # the most by which the ends of a loop may differ
-_CORNER_CONTRAST = 5
+_SAME_POSE = np.radians(0.01)  # single precision, and the few decimals of a text file
 
 
 @dataclass(frozen=True)
@@ -28,6 +38,7 @@ class DenseRun:
     keys: Array  # (n,): indices into the frames of the track's key outline
     frames: Array  # (n,)
     rotations: Array  # (4, n)
+    stepped: Array  # (n - 1,): which intervals start on a Constant key
     own: slice  # all of it, or the middle copy of a loop
 
     @property
@@ -39,6 +50,10 @@ class DenseRun:
         return key_turns(self.rotations)
 
     @cached_property
+    def angles(self) -> Array:
+        return lengths(self.turns)
+
+    @cached_property
     def rough(self) -> Array:
         return roughness(self.frames, self.turns)
 
@@ -46,6 +61,15 @@ class DenseRun:
     def path(self) -> Array:
         """(3, n): the turns added up, which follow the motion with no wrap and no lock."""
         return np.hstack([np.zeros((3, 1)), np.cumsum(self.turns, axis=1)])
+
+    def is_posed(self, before: int, after: int, *, always: bool = False) -> bool:
+        """Whether the move between two keys lies between exact holds, which capture never has.
+
+        On every frame, a brief move from a hold can still be a pop. It counts only if `always`.
+        """
+        beside = self.angles[[key for key in (before - 1, after) if 0 <= key < len(self.angles)]]
+        spacing = (self.frames[after] - self.frames[before]) / (after - before)
+        return bool(beside.max(initial=0) < _SAME_POSE and (always or spacing > 1 + _ROUNDING))
 
 
 def dense_runs(track: Track) -> list[DenseRun]:
@@ -59,27 +83,44 @@ def dense_runs(track: Track) -> list[DenseRun]:
     values = values_at(track, frames)
     dense &= ~spins_too_fast(track.mode, values)
     rotations, runs = rotations_from_values(track.mode, values), []
+    stepped = _stepped(track, frames)
     if dense.all() and is_loop(track, frames, rotations):
         last = len(frames) - 1
         lap, keys = np.divmod(np.arange(-last, 2 * last + 1), last)
         unrolled = frames[keys] + lap * (frames[-1] - frames[0])
         keys[2 * last] = last
-        return [DenseRun(keys, unrolled, rotations[:, keys], slice(last, 2 * last + 1))]
+        own = slice(last, 2 * last + 1)
+        return [DenseRun(keys, unrolled, rotations[:, keys], np.tile(stepped, 3), own)]
     for first, last in zip(*true_runs(dense)):
         if last + 1 - first >= FEWEST_KEYS:
             part, keys = slice(first, last + 1), np.arange(first, last + 1)
-            runs.append(DenseRun(keys, frames[part], rotations[:, part], slice(0, len(keys))))
+            own = slice(0, len(keys))
+            runs.append(DenseRun(keys, frames[part], rotations[:, part], stepped[first:last], own))
     return runs
 
 
+def _stepped(track: Track, frames: Array) -> Array:
+    """(n - 1,): which intervals between these frames start on a Constant key."""
+    stepped = np.zeros(len(frames) - 1, dtype=bool)
+    for keys in (channel.keys for channel in track.channels):
+        if (holds := keys.interpolation == CONSTANT).any():
+            stepped |= np.isin(frames[:-1], keys.frames[holds])
+    return stepped
+
+
 def dense_intervals(frames: Array) -> Array:
-    """(n - 1,): which gaps between n keys are dense. A few dropped frames among such count too."""
-    gaps = np.diff(frames)
-    close = gaps <= WIDEST_SPACING + _ROUNDING
-    if close.all():
-        return close
-    among_close = np.convolve(close, np.ones(7))[3:-3] >= 4
-    return close | (among_close & (gaps <= _WIDEST_DROPOUT + _ROUNDING))
+    """(n - 1,): which gaps between n keys are dense. A few dropped keys among such count too."""
+    gaps = np.diff(frames) - _ROUNDING
+    if gaps.max(initial=0) <= 1:
+        return np.ones(len(gaps), dtype=bool)
+    padded = np.pad(gaps, _SPACING_KEYS, mode="reflect")
+    around = np.sort(sliding_window_view(padded, 2 * _SPACING_KEYS + 1), axis=1)
+    spacing = around[:, _SPACING_KEYS]
+    # Rounding to whole frames makes even gaps differ by one. The widest may be a dropped key.
+    is_even = around[:, -2] - around[:, 0] <= 1 + _ROUNDING
+    is_sampled = (spacing <= 1) | (is_even & (spacing <= WIDEST_SPACING))
+    widest = np.maximum(_WIDEST_DROPOUT, 2 * (spacing + _ROUNDING))
+    return (gaps <= 1) | (is_sampled & (gaps <= widest))
 
 
 def spins_too_fast(mode: str, values: Array) -> Array:
@@ -95,7 +136,7 @@ def is_loop(track: Track, frames: Array, rotations: Array) -> bool:
         return False
     cycle = shared_cycle(track, (frames[0], frames[-1]))
     repeats = cycle and {cycle.before, cycle.after} & {REPEAT, REPEAT_OFFSET}
-    return bool(repeats and angles_apart(rotations[:, 0], rotations[:, -1]) < _CLOSED)
+    return bool(repeats and angles_apart(rotations[:, 0], rotations[:, -1]) < _SAME_POSE)
 
 
 def key_turns(rotations: Array) -> Array:
@@ -115,16 +156,32 @@ def roughness(frames: Array, turns: Array) -> Array:
     return rough
 
 
+def usual_roughness(rough: Array) -> Array:
+    """The roughness that three in four keys stay under, along the last axis.
+
+    Frequent spikes would pass for the noise themselves, so the median limits it.
+    """
+    ranks = np.array([2, 3]) * (rough.shape[-1] - 1) // 4
+    ordered = np.partition(rough, ranks, axis=-1)
+    median, upper_quartile = ordered[..., ranks[0]], ordered[..., ranks[1]]
+    return np.minimum(upper_quartile, _ABOVE_MEDIAN * median)
+
+
 def corners(rough: Array, smallest: float) -> Array:
     """(n,): the keys of a snap, a bounce or a cut, which are far rougher than the keys around."""
     found = rough > smallest
     if found.any():
-        nearby = np.abs(np.flatnonzero(found)[:, None] + np.arange(-6, 7))
-        around = rough.take(np.minimum(nearby, 2 * (len(rough) - 1) - nearby), mode="clip")
-        # A snap that overshoots makes three keys rough, so the fourth roughest is the noise.
-        found[found] = rough[found] > _CORNER_CONTRAST * np.sort(around, axis=1)[:, -4]
-        # A pop of one key makes each neighbour half as rough as itself, and is noise.
+        around = sliding_window_view(np.pad(rough, _CORNER_KEYS, "reflect"), 2 * _CORNER_KEYS + 1)
+        found[found] = rough[found] > _CORNER_CONTRAST * usual_roughness(around[found])
+        # A pop of one key is noise, and so are its two neighbours.
         beside, own = np.array([rough[:-2], rough[2:]]), rough[1:-1]
-        pops = found[1:-1] & ((beside > 0.3 * own) & (beside < 0.85 * own)).all(axis=0)
+        least, most = np.multiply.outer(_POP_SHARES, own)
+        pops = found[1:-1] & ((beside > least) & (beside < most)).all(axis=0)
         found &= np.convolve(pops, np.ones(3)) == 0
     return found
+
+
+def eased(share: Array) -> Array:
+    """Smoothstep: from 0 at 0 and below to 1 at 1 and above, with no corner."""
+    share = np.clip(share, 0, 1)
+    return share * share * (3 - 2 * share)

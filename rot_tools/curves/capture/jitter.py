@@ -1,4 +1,8 @@
-"""Jitter: how far each dense key is off a parabola through the keys around it."""
+"""Jitter: how far each dense key is off a parabola through the keys around it.
+
+Method: local quadratic regression (LOESS; on even keys, a Savitzky-Golay filter) of the summed
+turns. It is applied twice, as in Tukey's twicing, to give back what it took from fast motion.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -7,7 +11,7 @@ from ...rotation.arrays import Array
 from .. import progress
 from ..modes import dots
 from ..ragged import chunks, earliest, latest
-from .dense_runs import DenseRun, corners
+from .dense_runs import DenseRun, corners, eased
 
 _SMALLEST_CORNER = np.radians(1)
 _SURE = 1.5  # where this share of what is left is jitter, all of it is taken for jitter
@@ -49,7 +53,7 @@ def jitter(run: DenseRun, width: float, chosen: Array) -> Array:
     for edge in (start, end):
         nearness = 1 - np.abs(frames - frames[edge]) / easing
         near = np.flatnonzero(nearness > 0)
-        offsets[:, near] -= offsets[:, edge[near]] * _eased(nearness[near])
+        offsets[:, near] -= offsets[:, edge[near]] * eased(nearness[near])
     result = np.zeros(run.path.shape)
     result[:, keys] = offsets
     return result[:, run.own]
@@ -70,7 +74,7 @@ def _jitter_of_parts(frames: Array, path: Array, start: Array, end: Array, radiu
     first, stop = np.searchsorted(frames, [centre - radius, centre + radius])
     left_once, left_twice = (_sums(dots(each, each), first, stop) for each in (once, twice))
     share = np.clip(_SURE * left_twice / np.maximum(left_once, 1e-30), 0, 1)
-    inner = _eased(np.minimum(frames - start, end - frames) / radius - 1)
+    inner = eased(np.minimum(frames - start, end - frames) / radius - 1)
     offsets = share * once + (1 - share) * inner * twice
     return offsets * _believable_share(offsets, len(weights) // 2)
 
@@ -103,12 +107,6 @@ def _mean_around(values: Array, centres: Array, reach: int) -> Array:
 def _sums(values: Array, first: Array, stop: Array) -> Array:
     totals = np.append(0, np.cumsum(values))
     return totals[stop] - totals[first]
-
-
-def _eased(share: Array) -> Array:
-    """From 0 at 0 and below to 1 at 1 and above, with no corner."""
-    share = np.clip(share, 0, 1)
-    return share * share * (3 - 2 * share)
 
 
 def _parabola_weights(frames: Array, radius: float) -> Array:

@@ -5,17 +5,22 @@ from contextlib import suppress
 
 import numpy as np
 
-from ..capture.spikes import spikes
-from ..choices import ADVICE, DOUBT, FAULT, GIMBAL, SPIKE
+from ..capture.dense_runs import dense_runs
+from ..capture.glitch import Shot
+from ..capture.glitches import glitches, is_own, stray
+from ..choices import ADVICE, DOUBT, FAULT, GIMBAL
 from ..keys import GENERATED, KEY_TYPE
 from ..limits import ALL_FRAMES, CurveError
 from ..operations.flips import key_pairs, may_flip, moves_far, suspect_pairs
 from ..operations.gimbal import LockRange
 from ..operations.paths.arcs import pose_arcs
 from ..operations.unflipping import unflipped
+from ..playback.motion import KeyedMotion
 from ..playback.outline import key_outline
 from ..track import Track
+from .blocking import splined
 from .long_way import flips_on_fitted_keys, flips_on_keys
+from .reach import with_new_paths_tried, with_unflipping_tried
 from .trouble import Trouble
 from .wobble import wobbles
 
@@ -23,7 +28,10 @@ _HOVERING = 10  # frames: passes near lock that are no farther apart are told as
 
 
 def troubles(
-    tracks: Sequence[Track], locks: Sequence[Sequence[LockRange]], threshold: float
+    tracks: Sequence[Track],
+    locks: Sequence[Sequence[LockRange]],
+    shots: Sequence[Shot],
+    threshold: float,
 ) -> list[list[Trouble]]:
     """For each track, its troubles in order of time. `locks` are its passes near gimbal lock."""
     # Under a keyed rotation mode, each mode's curves count for the frames on which they play.
@@ -34,20 +42,43 @@ def troubles(
             [(-np.inf, track), *track.switches], [*(at for at, _ in track.switches), np.inf]
         )
     ]
-    flipped = [flips(part) for _, part, _ in parts]
+    bare = [part for _, part, _ in parts]
+    played = _on_keys(bare, [_glitches(part, shots[index]) for index, part, _ in parts], threshold)
+    coming = _once_splined(bare, played, threshold)
+    found = [_lock_advice(track, passes) for track, passes in zip(tracks, locks)]
+    for (index, _, frames), now, later in zip(parts, played, coming):
+        found[index] += [trouble for trouble in now + later if trouble.lies_within(*frames)]
+    return [sorted(own, key=lambda trouble: trouble[:3]) for own in found]
+
+
+def _on_keys(
+    tracks: Sequence[Track], glitching: Sequence[list[Trouble]], threshold: float
+) -> list[list[Trouble]]:
+    """For each track, its flips and wobbles, and the glitches that are given for it."""
+    flipped = [flips(track, with_reach=True) for track in tracks]
     # A flip bends its neighbours' handles, so wobbles are sought as Fix will find them.
-    steady = [_without_faults(part, found) for (_, part, _), found in zip(parts, flipped)]
+    steady = [_without_faults(track, found) for track, found in zip(tracks, flipped)]
+    return [*map(_told_once, flipped, wobbles(steady, threshold), glitching)]
+
+
+def _once_splined(
+    tracks: Sequence[Track], played: Sequence[list[Trouble]], threshold: float
+) -> list[list[Trouble]]:
+    """For each track, advice on the flips and wobbles that splining its blocking will add."""
+    blocked = {index: later for index, track in enumerate(tracks) if (later := splined(track))}
     found: list[list[Trouble]] = [[] for _ in tracks]
-    for (index, part, frames), own, wobbling in zip(parts, flipped, wobbles(steady, threshold)):
-        told = _told_once(own, wobbling, _spikes(part))
-        found[index] += [trouble for trouble in told if trouble.lies_within(*frames)]
-    return [
-        sorted([*own, *_lock_advice(track, passes, own)], key=lambda trouble: trouble[:3])
-        for track, passes, own in zip(tracks, locks, found)
-    ]
+    for index, coming in zip(
+        blocked, _on_keys([*blocked.values()], [[]] * len(blocked), threshold)
+    ):
+        found[index] = [
+            each._replace(severity=ADVICE, needs_path=False, once_splined=True, spread=None)
+            for each in coming
+            if each.severity != ADVICE and not any(t.overlaps(*each[:2]) for t in played[index])
+        ]
+    return found
 
 
-def flips(track: Track) -> list[Trouble]:
+def flips(track: Track, *, with_reach: bool = False) -> list[Trouble]:
     """Wherever a track's keys, in its first mode, go the long way between two poses."""
     is_fitted = any(
         GENERATED in channel.keys.flags[KEY_TYPE].tobytes() for channel in track.channels
@@ -56,7 +87,13 @@ def flips(track: Track) -> list[Trouble]:
         return []
     pairs = suspect_pairs(track.bare())
     arcs = pose_arcs(0, pairs, keep_spins=True) if is_fitted else None
-    return flips_on_keys(pairs) + (flips_on_fitted_keys(track.mode, arcs, pairs) if arcs else [])
+    on_keys = flips_on_keys(pairs)
+    on_paths = flips_on_fitted_keys(track.mode, arcs, pairs) if arcs else []
+    if with_reach and on_keys:
+        on_keys = with_unflipping_tried(on_keys, pairs)
+    if with_reach and on_paths and arcs:
+        on_paths = with_new_paths_tried(on_paths, KeyedMotion([pairs.track]), arcs)
+    return on_keys + on_paths
 
 
 def spins(track: Track) -> list[tuple[float, float]]:
@@ -73,21 +110,40 @@ def _without_faults(track: Track, found: Sequence[Trouble]) -> Track:
     return track
 
 
-def _spikes(track: Track) -> list[Trouble]:
+def _glitches(track: Track, shot: Shot) -> list[Trouble]:
     return [
-        Trouble(s.start, s.end, SPIKE, DOUBT, s.worst_frame, s.size, s.size) for s in spikes(track)
+        Trouble(
+            *glitch.frames(run),
+            glitch.kind,
+            DOUBT,
+            float(run.frames[glitch.worst]),
+            glitch.size,
+            stray(glitch, run),
+            needs_smooth=len(glitch.moved) > 0,
+            spread=glitch.reach(run),
+        )
+        for run in dense_runs(track)
+        for glitch in glitches(run, shot)
+        if is_own(glitch, run)
     ]
 
 
 def _told_once(
-    flipped: list[Trouble], wobbling: list[Trouble], spiking: list[Trouble]
+    flipped: list[Trouble], wobbling: list[Trouble], glitching: list[Trouble]
 ) -> list[Trouble]:
     """Where several kinds describe the same frames, the one that best says what to do."""
+    # Keys that spin on the long way play as they should, though their poses seem to reverse.
+    spinning = [flip for flip in flipped if flip.severity == ADVICE]
+    glitching = [
+        each
+        for each in glitching
+        if each.needs_smooth or not any(spin.overlaps(*each[:2]) for spin in spinning)
+    ]
 
-    def is_spike(trouble: Trouble) -> bool:
-        # A sure flip stays one: it is still there when the spike is gone.
+    def is_glitch(trouble: Trouble) -> bool:
+        # A sure flip stays one: it is still there when the glitch is gone.
         sure_flip = trouble.severity == FAULT and trouble.needs_unflip
-        return not sure_flip and any(trouble.lies_within(s.start, s.end) for s in spiking)
+        return not sure_flip and any(trouble.lies_within(*each[:2]) for each in glitching)
 
     def is_lock(flip: Trouble) -> bool:
         at_lock = any(w.needs_mode and flip.lies_within(w.start, w.end) for w in wobbling)
@@ -106,16 +162,13 @@ def _told_once(
 
     flipped = [flip for flip in flipped if not is_wobble(flip)]
     others = [*flipped, *(wobble for wobble in wobbling if not is_flip(wobble))]
-    return [*spiking, *(trouble for trouble in others if not is_spike(trouble))]
+    return [*glitching, *(trouble for trouble in others if not is_glitch(trouble))]
 
 
-def _lock_advice(
-    track: Track, passes: Sequence[LockRange], others: Sequence[Trouble]
-) -> list[Trouble]:
-    """One for all the passes in an interval, as a wheel makes them; none for those of a flip."""
+def _lock_advice(track: Track, passes: Sequence[LockRange]) -> list[Trouble]:
+    """One for each pass near lock, or for all the passes in an interval, as a wheel makes them."""
     if not passes:
         return []
-    flipped = [t for t in others if t.needs_unflip and t.severity != ADVICE]
     poses = key_outline(track).poses
 
     def is_one(end: float, start: float) -> bool:
@@ -124,8 +177,6 @@ def _lock_advice(
 
     found: list[Trouble] = []
     for each in sorted(passes, key=lambda each: each.start):
-        if any(flip.start < each.start and each.end < flip.end for flip in flipped):
-            continue
         new = Trouble(each.start, each.end, GIMBAL, ADVICE, each.worst_frame, each.clearance)
         if found and is_one(found[-1].end, new.start):
             nearest = min(found[-1], new, key=lambda trouble: round(trouble.angle or 0, 4))

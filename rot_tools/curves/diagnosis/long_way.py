@@ -44,14 +44,15 @@ from .trouble import Trouble
 
 # Up to this sweep it is half a turn, set by eye, and neither way round is the long one.
 _HALF_TURN = np.radians(190)
+# Euler angles that each go the short way can add up to this, and a conversion keeps that turn.
+_ADDED_UP = np.radians(240)
 # Radians a frame. A turn at this speed, once round in 18 frames, has the odds of its calmness.
 _BRISK = np.radians(20)
 # Radians a frame. Nobody can see which way a turn this fast goes, so nobody keys one.
 _BLUR = np.radians(140)
 # The odds that make a fault. Animators type angles that count turns, but never a change of sign.
 _SURE_OF_A_WRAP, _SURE_OF_A_MIRROR = 11, 6
-# A neighbour that goes on this far the same way, at a like speed, makes it part of a spin.
-_CARRIES_ON = np.radians(90)
+_QUARTER_TURN = np.radians(90)  # a move this large is a turn of its own, and no wind-up or settle
 _NEIGHBOURS = 2  # on each side: one alone cannot tell a wheel from a wide swing
 _ROUNDING = 1e-4  # radians, of single-precision keys
 
@@ -99,10 +100,11 @@ class _Ways:
         return calmer * math.sqrt(self.speed(move) / _BRISK)
 
     def is_carried_on(self, move: int, group: range) -> bool:
+        """Whether a neighbour turns on the same way, at a like speed, as in a spin."""
         beside = self.beside(group)
         onward = self.along(move, self.played[:, beside])
         keeps_up = ALIKE * onward / self.duration[beside] >= self.speed(move)
-        return bool(np.any(keeps_up & (onward >= _CARRIES_ON) & self.credible[beside]))
+        return bool(np.any(keeps_up & (onward >= _QUARTER_TURN) & self.credible[beside]))
 
     def is_led_into(self, group: range) -> bool:
         """Whether the moves beside it already go the short way, as they do around a wrap.
@@ -147,6 +149,7 @@ def flips_on_fitted_keys(mode: str, arcs: Arcs, pairs: KeyPairs) -> list[Trouble
         if ways.sweep(arc) <= _HALF_TURN:
             continue
         severity = _verdict(ways, range(arc, arc + 1), _SURE_OF_A_WRAP, has_cause=False)
+        severity = ADVICE if ways.sweep(arc) < _ADDED_UP else severity
         start, end = float(arcs.start[arc]), float(arcs.end[arc])
         measures = (start + end) / 2, ways.sweep(arc), np.pi
         found.append(Trouble(start, end, _kind(mode), severity, *measures, needs_path=True))
@@ -157,7 +160,9 @@ def _verdict(ways: _Ways, group: range, sure: float, *, has_cause: bool) -> str:
     """`sure` is the odds that make a fault. `has_cause`: the keys show how a flip came about."""
     if all(ways.is_carried_on(move, group) for move in group):
         return ADVICE
-    is_blur = max(map(ways.speed, group)) >= _BLUR
+    # Where the short way is a leap too, the pose was reset, and neither way round was meant.
+    is_small = lengths(ways.short[:, group]).max() < _QUARTER_TURN
+    is_blur = is_small and max(map(ways.speed, group)) >= _BLUR
     odds = max(ways.odds(move, group) for move in group)
     return FAULT if odds >= sure and (has_cause or is_blur) else DOUBT
 
@@ -170,7 +175,7 @@ def _severities(pairs: KeyPairs, ways: _Ways, flips: Array) -> dict[range, str]:
     if sure and _is_wrapped(pairs):
         # A much slower turn is another matter: the spin of a sawtooth, whose reset is the flip.
         alike = (ways.duration <= ALIKE * max(sure)) & ~pairs.crossed
-        found |= {group: FAULT for group in found if alike[group].all()}
+        found |= {group: FAULT for group in found if found[group] == DOUBT and alike[group].all()}
     return found
 
 
@@ -192,7 +197,9 @@ def _severity(pairs: KeyPairs, ways: _Ways, group: range) -> str | None:
     ends = pairs.values[:, first : first + 2]
     if np.all(pairs.mend.scale[:, first] == 1):
         wrapping = np.flatnonzero(pairs.mend.offset[:, first])
-        found = {_wrap_severity(ways.channel(i), group, ends[i, 0]) for i in wrapping} - {None}
+        found = {_wrap_severity(ways.channel(i), group, ends[i, 0]) for i in wrapping.tolist()} - {
+            None
+        }
         # Where one angle wraps while another spins on, the evidence disagrees.
         if (ADVICE in found and len(found) > 1) or (found and pairs.crossed[group].any()):
             return DOUBT

@@ -15,6 +15,8 @@ class Trouble(NamedTuple):
     needs_unflip: bool = False
     needs_path: bool = False
     needs_mode: bool = False
+    needs_smooth: bool = False  # moving keys mends it
+    once_splined: bool = False  # it lies in stepped blocking, and does not play yet
     # The first and last frame that mending moves, where those lie beyond its own.
     spread: tuple[float, float] | None = None
 

@@ -1,7 +1,7 @@
 """What a flip is: two neighbouring keys whose curves take the long way between their poses.
 
 That is, the second key could store its pose as other values, and the way to it would be shorter:
-with whole turns added, the other sign, or the other Euler solution. Every tool asks `key_pairs`.
+with whole turns added, the other sign, or the other Euler solution. Every tool asks this file.
 """
 
 from __future__ import annotations
@@ -24,6 +24,7 @@ from ..modes import (
     dots,
     is_spin,
     lengths,
+    nearest_equivalence,
     on_one_side_of_lock,
     rotations_from_values,
     straight_paths,
@@ -114,7 +115,7 @@ def key_pairs(
     nearest = Equivalence(scale, offset)
     flipped = nearest.changes() & ~_fitted_past_lock(mode, outline, values)
     if sure and mode in EULER_ORDERS:
-        flipped &= _shortens_the_motion(track, at, values, nearest)
+        flipped &= held | _shortens_the_motion(track, at, values, nearest)
 
     crossed, stuck = np.zeros(len(held), dtype=bool), []
     for start, end, angle in wraps:
@@ -126,6 +127,18 @@ def key_pairs(
     flipped &= chosen
     mend = Equivalence(np.where(flipped, scale, 1), np.where(flipped, offset, 0))
     return KeyPairs(track, outline, values, spins & chosen, held, mend, flipped, crossed, stuck)
+
+
+def plain_flips(mode: str, values: Array, among: Array) -> tuple[Array, Equivalence]:
+    """For values (channels, n) that are no track yet: which of the pairs `among` them flip.
+
+    Second comes what mends each. Nothing counts as a spin.
+    """
+    # Every flip changes some channel by over a half, and few pairs do.
+    wide = np.flatnonzero(among & (np.abs(np.diff(values)).max(axis=0) > 0.5))
+    mend = nearest_equivalence(mode, values[:, wide + 1], values[:, wide])
+    flips = np.flatnonzero(mend.changes())
+    return wide[flips], mend.take(flips)
 
 
 def spans_a_frame(frames: Array) -> Array:

@@ -20,7 +20,7 @@ from ..editing.insert_keys import (
     with_closed_cycle,
     with_keys_at,
 )
-from ..keys import BEZIER, LEFT
+from ..keys import AUTO_CLAMPED, BEZIER, HANDLE_TYPES, LEFT, Keys
 from ..limits import FINEST_STEP, POSE_LIMIT_DEG
 from ..modes import Equivalence, angles_apart, rotations_from_values
 from ..playback.auto_handles import channels_with_auto_handles
@@ -72,7 +72,8 @@ def _shifted(
     flips = np.flatnonzero((np.diff(scale) != 0) | (np.abs(np.diff(offset)) > 1e-9))
     if not len(flips) or (not channel.moves() and np.allclose(values * scale + offset, values)):
         return channel
-    needed = at[np.union1d(flips, flips + 1)]
+    split = _split_wraps(channel.keys, pairs, flips)
+    needed = np.append(at[np.union1d(flips, flips + 1)], split)
     if any(channel.slopes()):
         needed = np.append(needed, at[[0, -1]])  # a new slope must not reach other poses
         is_unseen = not spans_a_frame(at)[flips].any()
@@ -80,10 +81,29 @@ def _shifted(
             needed = np.append(needed, at[[0, -1]] + np.array([-1, 1]))  # nor other frames
     alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
     cycle = None if alone and _spans(channel, at) else common_cycle(track, pairs.outline)
-    channel = with_keys_at(channel, needed, pairs.outline, cycle)
-    key = nearest_keys(at, channel.keys.frames)
-    transform(channel.keys, scale[key], offset[key])
-    return channel
+    keyed = with_keys_at(channel, needed, pairs.outline, cycle)
+    _give_back_auto_handles(channel.keys, keyed.keys, split)
+    key = nearest_keys(at, keyed.keys.frames)
+    transform(keyed.keys, scale[key], offset[key])
+    return keyed
+
+
+def _split_wraps(keys: Keys, pairs: KeyPairs, flips: Array) -> Array:
+    """All frames with a pose on those of a curve's segments where it flips beside such a pose."""
+    at, found = pairs.outline.frames, [np.empty(0)]
+    for flip in flips[pairs.crossed[flips]]:
+        key = int(np.searchsorted(keys.frames, (at[flip] + at[flip + 1]) / 2))
+        if 0 < key < len(keys):
+            found.append(at[(at >= keys.frames[key - 1]) & (at <= keys.frames[key])])
+    return np.concatenate(found)
+
+
+def _give_back_auto_handles(old: Keys, new: Keys, frames: Array) -> None:
+    """Adding keys fixes the handles on these frames, in the shape of the long way. Undoes that."""
+    if len(frames):
+        types = old.flags[HANDLE_TYPES, nearest_keys(old.frames, frames)]
+        types[:, ~np.isin(frames, old.frames)] = AUTO_CLAMPED
+        new.flags[HANDLE_TYPES, nearest_keys(new.frames, frames)] = types
 
 
 def _spans(channel: Channel, frames: Array) -> bool:

@@ -228,10 +228,23 @@ def test_a_wrapped_loop_goes_on_round():
     assert speeds(thing, np.arange(1.5, 120, 3.1)) == pytest.approx(9, abs=0.05)
 
 
-@pytest.mark.parametrize("inside", [2, 6, 10])
-def test_what_fix_cannot_mend_says_why(inside):
+@pytest.mark.parametrize("interpolation", ["BEZIER", "LINEAR"])
+@pytest.mark.parametrize("inside", [2, 3, 9, 10])
+@pytest.mark.parametrize("tool", ["fix_gimbal", "unflip"])
+def test_a_wrap_with_another_key_inside_is_mended_through_that_pose(tool, inside, interpolation):
     thing = key(new_object(), {1: (0, 0, 170), 11: (0, 0, -170)}, index=2)
-    key(thing, {inside: (10, 0, 0)}, index=0)
+    key(thing, {inside: (10, 0, 0)}, interpolation, index=0)
+    shortest = sum(degrees_apart(*play(thing, ends)) for ends in ((1, inside), (inside, 11)))
+    options = {"findings": to_decide(thing)} if tool == "fix_gimbal" else {}
+    with same_motion(thing, [1, inside, 11], within=0.001):
+        assert not getattr(rot_tools, tool)([thing], **options).skipped
+    assert travel(thing, 1, 11) == pytest.approx(shortest, abs=3)
+    assert shortest < 160 and not to_decide(thing)
+
+
+def test_what_fix_cannot_mend_says_why():
+    thing = key(new_object(), {1: (0, 0, 170), 11: (0, 0, -170)}, index=2)
+    key(thing, {6: (10, 0, 0)}, index=0)  # half way round, so no way through this pose is shorter
     idle = about_z((0, 20))
     idle.rotation_mode = "QUATERNION"
     with untouched():

@@ -7,13 +7,15 @@ from ....rotation.interpolation import pose_velocities, turn_between
 from ...modes import angles_apart, dots, lengths
 from ...playback.motion import KeyedMotion, Motion
 from ...track import MIRROR
+from ..flips import spans_a_frame
+from ..jumps import cuts
 from .arcs import CUBIC, KEPT_PATH, Arcs
 from .motion import ArcMotion
 
 _NUDGE = 2.0**-14  # of an arc's duration: the step over which a velocity is measured
 _ASTRAY = np.radians(20)  # a velocity that is this far off, over a whole arc, bends it by 3°
-_LEAST_CUT = np.radians(10)
-_CUT_SPEED = 8  # times that of the intervals on both sides
+_HINGE = np.radians(3)  # velocities this far off, over a whole arc, bend it by under half a degree
+_GOES_ON = 0.5  # the cosine between two turns from which on a stop between them is a stall
 
 
 def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Array:
@@ -21,8 +23,8 @@ def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Array:
 
     Returns which arcs are camera cuts. The spline ends before each, and starts again after it.
     """
-    duration, cuts = arcs.duration, camera_cuts(arcs)
-    velocity = pose_velocities(arcs.turn.T * ~cuts[:, None], np.where(cuts, 1e-9, duration))
+    duration, is_cut = arcs.duration, camera_cuts(arcs)
+    velocity = pose_velocities(arcs.turn.T * ~is_cut[:, None], np.where(is_cut, 1e-9, duration))
     track = keyed.tracks[arcs.track_index[0]]
     ends = keyed.rotations(arcs.track_index[[0, 0]], np.array([arcs.start[0], arcs.end[-1]]))
     cycles = {(c.cycle.before, c.cycle.after) for c in track.channels if c.cycle}
@@ -30,23 +32,20 @@ def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Array:
     if loops := closed and any(MIRROR not in modes for modes in cycles):
         velocity[[0, -1]] = (arcs.turn[:, 0] + arcs.turn[:, -1]) / (duration[0] + duration[-1])
     if keep_timing:
-        leaves = _is_at_rest(arcs, keyed, arcs.start, 1) | cuts
-        arrives = _is_at_rest(arcs, keyed, arcs.end, -1) | cuts
+        leaves = _is_at_rest(arcs, keyed, arcs.start, 1) | is_cut
+        arrives = _is_at_rest(arcs, keyed, arcs.end, -1) | is_cut
         stops = np.append(leaves, leaves[0] or not loops)
         stops &= np.append(arrives[-1] or not loops, arrives)
-        held = arcs.held & ~cuts
+        held = arcs.held & ~is_cut
         velocity[stops | np.append(held, False) | np.append(False, held)] = 0
     arcs.timing[:] = CUBIC
     arcs.leaving, arcs.arriving = velocity[:-1].T * duration, velocity[1:].T * duration
-    return cuts
+    return is_cut
 
 
 def camera_cuts(arcs: Arcs) -> Array:
     """Which arcs jump, within a frame, far faster than the motion on both sides."""
-    angle = lengths(arcs.turn)
-    speed = np.pad(angle / arcs.duration, 1)
-    sudden = speed[1:-1] > _CUT_SPEED * np.maximum(speed[:-2], speed[2:])
-    return sudden & (arcs.duration <= 1.001) & (angle > _LEAST_CUT) & (len(angle) > 1)
+    return cuts(lengths(arcs.turn), arcs.duration)
 
 
 def _is_at_rest(arcs: Arcs, keyed: KeyedMotion, frames: Array, direction: int) -> Array:
@@ -79,9 +78,10 @@ def _alignment(arcs: Arcs) -> Array:
 def make_seamless(arcs: Arcs, keyed: KeyedMotion, chosen: Array, allowed: Array) -> Array:
     """Gives the chosen arcs velocities that leave no new corner, and no stall, at any pose.
 
-    Where the keyed motion has a corner, as Linear keys do, it stays. A trouble also spoils the
-    Auto handles at its ends. An `allowed` neighbour then keeps its path, but takes on the new
-    velocity at the pose that they share. Returns the chosen arcs with those neighbours.
+    Where the keyed motion has a corner, as Linear keys do, it stays, and where it stops it still
+    stops. But a trouble also spoils the Auto handles at its ends. An `allowed` neighbour that they
+    have bent keeps its path, and takes on the new velocity at the pose that they share. A hinge or
+    a hold is not bent, and stays. Returns the chosen arcs with those neighbours.
     """
     frames, nudge = np.append(arcs.start, arcs.end[-1]), _NUDGE * arcs.duration
     index = np.full(len(frames), arcs.track_index[0])
@@ -91,15 +91,19 @@ def make_seamless(arcs: Arcs, keyed: KeyedMotion, chosen: Array, allowed: Array)
     slow = 0.02 * np.minimum(np.append(pace[0], pace), np.append(pace, pace[-1]))
     smooth = lengths(before - after) <= 0.05 * lengths(after) + slow
     resting, flow = smooth & (lengths(after) <= slow), flowing_velocities(arcs)
-    # Handles that the animator set are meant, and stay. A conversion has fixed those beside a flip
-    # that it kept, but they still have the shape that the flip gave to Auto handles.
-    automatic = ~_at_either_side(arcs.shaped) | _at_either_side(chosen & arcs.flipped)
-    stalls = resting & automatic & (_alignment(arcs) > 0.5)
+    # Handles that the animator set are meant, and stay. Those beside a flip that a conversion kept
+    # are fixed too, but in the shape that the flip gave to Auto handles, which may be a stall.
+    seen = chosen & spans_a_frame(frames)
+    beside_flip = _at_either_side(seen & arcs.flipped)
+    automatic = smooth & (~_at_either_side(arcs.shaped) | beside_flip)
+    stalls = automatic & beside_flip & resting & (_alignment(arcs) > _GOES_ON)
     # A handle is spoiled if it stalls the motion, or would bend the new path off its arc.
-    longest = np.maximum(np.append(0, arcs.duration * chosen), np.append(arcs.duration * chosen, 0))
-    spoiled = stalls | (smooth & ~resting & automatic & (lengths(after - flow) * longest > _ASTRAY))
+    longest = np.maximum(np.append(0, arcs.duration * seen), np.append(arcs.duration * seen, 0))
+    spoiled = stalls | (automatic & ~resting & (lengths(after - flow) * longest > _ASTRAY))
     # Neighbours that take on a new velocity (`yields`), and poses that get the flowing one.
     yields = allowed & ~chosen & ~(arcs.spin | arcs.held | arcs.flipped | arcs.over_half)
+    is_bent = _sideways(arcs, after[:, :-1]) + _sideways(arcs, before[:, 1:]) > _HINGE
+    yields &= is_bent | beside_flip[:-1] | beside_flip[1:]
     flows = np.append(False, chosen) & np.append(chosen, False) & (stalls | ~resting)
     flows |= (follows := spoiled & _at_either_side(chosen) & _at_either_side(yields))
     yields &= follows[:-1] | follows[1:]
@@ -116,6 +120,12 @@ def make_seamless(arcs: Arcs, keyed: KeyedMotion, chosen: Array, allowed: Array)
         added.append((np.where(smooth[pose], wanted[:, pose], at_corner) - eased) * arcs.duration)
     arcs.leaving, arcs.arriving = (np.where(lengths(each) > 2e-3, each, 0) for each in added)
     return chosen | yields
+
+
+def _sideways(arcs: Arcs, velocity: Array) -> Array:
+    """Radians by which a velocity (3, n), kept up for each arc's duration, would leave that arc."""
+    axis = arcs.turn / np.maximum(lengths(arcs.turn), 1e-12)
+    return lengths(velocity - axis * dots(velocity, axis)) * arcs.duration
 
 
 def _at_either_side(of_arcs: Array) -> Array:

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from ....curves import progress
 from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, STALE, WOBBLE
 from ....curves.diagnosis.blends import Blend, Clip
 from ....curves.diagnosis.diagnose import troubles
@@ -21,6 +22,7 @@ from ..clearance import Surveys, survey_sources
 from ..layers.fades import Stacks
 from ..plan import Plan
 from ..problems import Code, skip, warning
+from .shots import shot_of
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,8 +78,10 @@ class Diagnosis(NamedTuple):
 def diagnosed(plan: Plan, threshold: float, lock_frames: FrameScope = all_frames) -> Diagnosis:
     """The findings of all the call's targets. Nearness to lock is sought in `lock_frames` only."""
     targets = plan.reading.targets
-    surveys = survey_sources(plan, plan.reading.playing(*targets), threshold, lock_frames)
-    return Diagnosis(findings_of(plan, targets, surveys, threshold), surveys)
+    with progress.stage(0, 0.7):
+        surveys = survey_sources(plan, plan.reading.playing(*targets), threshold, lock_frames)
+    with progress.stage(0.7, 1):
+        return Diagnosis(findings_of(plan, targets, surveys, threshold), surveys)
 
 
 def findings_of(
@@ -88,7 +92,8 @@ def findings_of(
     found: dict[Target, list[Finding]] = {target: [] for target in targets}
     playing = [s for s in reading.playing(*found) if not isinstance(surveys.get(s), CurveError)]
     locks = [seen.ranges if isinstance(seen := surveys.get(s), Survey) else () for s in playing]
-    on_curves = dict(zip(playing, troubles([*map(plan.track, playing)], locks, threshold)))
+    tracks, shots = [*map(plan.track, playing)], [*map(shot_of, playing)]
+    on_curves = dict(zip(playing, troubles(tracks, locks, shots, threshold)))
     for source, verdict in reading.verdicts(playing).items():
         on_curves[source] = _with_stale(on_curves[source], _left_stale(plan, source, verdict))
     for target, findings in found.items():

@@ -1,34 +1,50 @@
 """Steps that warn where a tool, doing as it was told, keeps a trouble or takes out a real move."""
 
 import math
+from collections.abc import Iterable
 from functools import cache, partial
 
 from ....curves.choices import ADVICE, FAULT
 from ....curves.diagnosis.diagnose import flips, spins
+from ....curves.diagnosis.trouble import Trouble
 from ....curves.limits import NEAR_LOCK
 from ....curves.operations.gimbal import nearest_key_to_lock
+from ....curves.track import Track
 from ....rotation import EULER_ORDERS
 from ....scene.kept import Kept
 from ....scene.sources import Source
 from ....scene.targets import Target
+from ...arguments import Frames
 from ...report import frame_range
 from ..plan import Plan
-from ..problems import Code, warning
+from ..problems import Code, Problem, warning
 
 
 def with_kept_flips_named(plan: Plan) -> Plan:
     """For tools that keep the motion, and so keep a flip in it too."""
-    kept, problems, flips_of = Kept(), [], cache(flips)
+    problems: list[Problem] = []
+    flips_of, kept = cache(flips), Kept()
     for source in (change.source for change in plan.changes.values()):
         assert source.track
-        found = [flip for flip in flips_of(source.track) if flip.severity != ADVICE]
-        if found := [flip for flip in found if not kept.holds(source, flip.kind, *flip[:2])]:
-            text = (
-                f"it goes the long way round over {_listed([flip[:2] for flip in found])}, and "
-                "still does; if that is not meant, scan, and fix that finding"
-            )
-            problems.append(warning(Code.FLIP, source, text))
+        problems += _flip_warnings(source, flips_of(source.track), kept)
     return plan.with_problems(problems)
+
+
+def flips_left(source: Source, track: Track, frames: Frames) -> list[Problem]:
+    """A warning if the source's new keys still have a flip in these frames."""
+    return _flip_warnings(source, [f for f in flips(track) if f.overlaps(*frames)], Kept())
+
+
+def _flip_warnings(source: Source, found: Iterable[Trouble], kept: Kept) -> list[Problem]:
+    listed = [flip for flip in found if flip.severity != ADVICE]
+    ranges = [flip[:2] for flip in listed if not kept.holds(source, flip.kind, *flip[:2])]
+    if not ranges:
+        return []
+    text = (
+        f"it goes the long way round over {_listed(ranges)}, and still does; "
+        "if that flip is not meant, scan, and fix that finding"
+    )
+    return [warning(Code.FLIP, source, text)]
 
 
 def with_new_lock_named(plan: Plan) -> Plan:

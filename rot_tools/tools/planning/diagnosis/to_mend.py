@@ -1,11 +1,11 @@
-"""Which findings Fix is to mend, and why it leaves some that it was asked to."""
+"""Which findings Fix or Smooth is to mend, and why it leaves some that it was asked to."""
 
 from collections.abc import Mapping, Sequence
 
 from ....curves.choices import FAULT, GIMBAL, MODE_MISMATCH, SNAP, SPIKE, STALE
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
-from ...report import KIND_LABELS, FindingEntry, frame_range
+from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth, frame_range
 from ..plan import Plan
 from ..problems import Code, Problem, skip, warning
 from ..repairs import KEYED_MODE_TEXT, stuck_flip_text
@@ -35,6 +35,57 @@ def chosen_findings(
             if (trouble := finding.trouble).needs_unflip or trouble.needs_path:
                 problems += _reaches_outside(finding, frames(finding.source))
     return plan.with_problems(problems), chosen
+
+
+def findings_to_smooth(
+    plan: Plan,
+    found: Mapping[Target, Sequence[Finding]],
+    named: Sequence[FindingEntry],
+    frames: FrameScope,
+) -> tuple[Plan, list[Finding]]:
+    """The spikes and snaps that `named` means. The plan says why any other entry stays."""
+    plan, matches = named_findings(plan, found, [entry for entry in named if can_smooth(entry)])
+    targets = {(target.owner.name, target.bone): target for target in found}
+    problems = [
+        skip(Code.SPIKE, target, f"the {_told(entry)} is no spike or snap; {_tool_for(entry)}")
+        for entry in named
+        if not can_smooth(entry) and (target := targets.get((entry["object"], entry["bone"])))
+    ]
+    chosen = []
+    for finding in within((finding for _, finding in matches), frames):
+        if plan.may_change(finding.source):
+            problem = _why_it_is_not_smoothed(finding, frames(finding.source))
+            problems += [problem] if problem else []
+            chosen += [] if problem else [finding]
+    return plan.with_problems(problems), chosen
+
+
+def _told(entry: FindingEntry) -> str:
+    return f"{KIND_LABELS[entry['kind']].lower()} over {frame_range(entry['start'], entry['end'])}"
+
+
+def _tool_for(entry: FindingEntry) -> str:
+    return "use Fix" if can_fix(entry) else "Smooth leaves it"
+
+
+def _why_it_is_not_smoothed(finding: Finding, frames: Frames) -> Problem | None:
+    source, trouble = finding.source, finding.trouble
+    if source.track and source.track.switches:
+        return skip(Code.KEYED_MODE, source, KEYED_MODE_TEXT)
+    if not trouble.needs_smooth:
+        text = (
+            f"the turn reverses at full speed over {frame_range(*trouble[:2])}, as a wheel seems "
+            "to once it passes half a turn from key to key, and the keys do not hold the turns "
+            "between; bake it again with more samples a frame, or key its angle in an Euler mode"
+        )
+        return skip(Code.SPIKE, source, text)
+    if not (frames[0] <= trouble.reach[0] and trouble.reach[1] <= frames[1]):
+        text = (
+            f"smoothing the {_told(finding.entry())} would move {frame_range(*trouble.reach)}; "
+            "choose all of those frames"
+        )
+        return skip(Code.OUTSIDE_FRAMES, source, text)
+    return None
 
 
 def _reaches_outside(finding: Finding, frames: Frames) -> list[Problem]:
@@ -68,6 +119,12 @@ def _why_it_stays(finding: Finding) -> Problem | None:
     if trouble.kind == MODE_MISMATCH:
         text = "its curves for another mode do not play; to rescue them, convert from that mode"
         return skip(Code.IDLE_CURVES, source, text)
+    if trouble.once_splined and not (trouble.needs_unflip or trouble.needs_mode):
+        text = (
+            f"the stepped keys over {frames} have no path yet; add a breakdown, convert to "
+            "quaternion, or spline them and fix the wobble then"
+        )
+        return skip(Code.SPIKE, source, text)
     if not (trouble.needs_unflip or trouble.needs_path or trouble.needs_mode or finding.blend):
         return skip(Code.STUCK_FLIP, source, stuck_flip_text(trouble.start, trouble.end))
     if source.track and source.track.switches and trouble.kind != GIMBAL:

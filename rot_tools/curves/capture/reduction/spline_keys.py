@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ...rotation.arrays import Array
-from ..keys import (
+from ....rotation.arrays import Array
+from ...keys import (
     ALIGNED,
     BEZIER,
     FREE,
@@ -14,8 +14,8 @@ from ..keys import (
     Keys,
     storable,
 )
-from ..modes import angles_apart, rotations_from_values
-from ..playback.segments import bezier
+from ...modes import angles_apart, rotations_from_values
+from ...playback.segments import bezier
 from .spans import ARRIVING, LEAVING, VALUE
 from .spline import Spline
 

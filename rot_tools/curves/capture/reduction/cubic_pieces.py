@@ -11,14 +11,14 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ...rotation.arrays import Array
-from ..choices import QUATERNION
-from ..keys import LINEAR
-from ..modes import angles_apart, lengths, rotations_from_values
-from ..playback.motion import values_at
-from ..playback.segments import bezier
-from ..ragged import spread
-from ..track import Track
+from ....rotation.arrays import Array
+from ...choices import QUATERNION
+from ...keys import LINEAR
+from ...modes import angles_apart, lengths, rotations_from_values
+from ...playback.motion import values_at
+from ...playback.segments import bezier
+from ...ragged import spread
+from ...track import Track
 
 _LONGEST_TURN = 0.2  # radians: over so little, a change of values turns the pose alike throughout
 _MOST_PIECES = 64  # between two keys

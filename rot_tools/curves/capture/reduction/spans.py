@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ...rotation.arrays import Array
-from ..modes import angles_apart, rotations_from_values
-from ..ragged import spread, starts_of
+from ....rotation.arrays import Array
+from ...modes import angles_apart, rotations_from_values
+from ...ragged import spread, starts_of
 from .cubic_pieces import CubicPieces
 
 # A key's state is (3, channels).

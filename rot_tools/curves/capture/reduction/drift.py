@@ -9,15 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array, length
-from .. import progress
-from ..fitter.frame_ranges import RangeRequest
-from ..fitter.whole_tracks import FittedTrack
-from ..keys import Keys
-from ..limits import FINEST_TOLERANCE_DEG, CurveError
-from ..playback.outline import key_outline
-from ..ragged import spread
-from ..track import Track
+from ....rotation.arrays import Array, length
+from ... import progress
+from ...fitter.frame_ranges import RangeRequest
+from ...fitter.whole_tracks import FittedTrack
+from ...keys import Keys
+from ...limits import FINEST_TOLERANCE_DEG, CurveError
+from ...playback.outline import key_outline
+from ...ragged import spread
+from ...track import Track
 from .reduce import Reduction
 from .skeleton import Node, Skeleton, turns
 

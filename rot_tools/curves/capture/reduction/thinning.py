@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array
-from .. import progress
-from ..ragged import chunks, earliest, latest, opens_run
+from ....rotation.arrays import Array
+from ... import progress
+from ...ragged import chunks, earliest, latest, opens_run
 from .spans import ARRIVING, LEAVING, VALUE, Spans
 from .spline import POINTS_AT_ONCE, Spline
 

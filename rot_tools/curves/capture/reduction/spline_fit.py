@@ -4,16 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...rotation.arrays import Array
-from ..editing.insert_keys import InexactError
-from ..editing.replace_ranges import with_ranges_replaced
-from ..fitter.frame_ranges import RangeRequest
-from ..fitter.whole_tracks import FittedTrack
-from ..keys import MARKS
-from ..limits import CurveError
-from ..ragged import starts_of, true_runs
+from ....rotation.arrays import Array
+from ...editing.insert_keys import InexactError
+from ...editing.replace_ranges import with_ranges_replaced
+from ...fitter.frame_ranges import RangeRequest
+from ...fitter.whole_tracks import FittedTrack
+from ...keys import MARKS
+from ...limits import CurveError
+from ...ragged import starts_of, true_runs
+from ..dense_runs import corners, is_loop, key_turns, roughness
 from .cubic_pieces import CubicPieces, cubic_pieces
-from .dense_runs import corners, is_loop, key_turns, roughness
 from .spline import Spline
 from .spline_keys import SplineKeys
 from .thinning import Thinner

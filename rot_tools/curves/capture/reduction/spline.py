@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ...rotation.arrays import Array
-from ..choices import QUATERNION
-from ..limits import WIDEST_TURN
-from ..modes import dots, lengths, nearest_equivalence
-from ..ragged import chunks
+from ....rotation.arrays import Array
+from ...choices import QUATERNION
+from ...limits import WIDEST_TURN
+from ...modes import dots, lengths, nearest_equivalence
+from ...ragged import chunks
 from .cubic_pieces import CubicPieces
 from .spans import ARRIVING, VALUE, Spans
 

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation import matrix_from_quaternion
-from ...rotation.arrays import Array
-from ..playback.motion import KeyedMotion
-from ..playback.table import CurveTable
-from ..track import Channel, Track
+from ....rotation import matrix_from_quaternion
+from ....rotation.arrays import Array
+from ...playback.motion import KeyedMotion
+from ...playback.table import CurveTable
+from ...track import Channel, Track
 
 
 class Inheritance(NamedTuple):

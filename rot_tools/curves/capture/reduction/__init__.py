@@ -1,0 +1,1 @@
+"""Reduce: thins the keys of a spline, within an angle and a drift in the world."""
