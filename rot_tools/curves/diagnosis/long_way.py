@@ -111,7 +111,9 @@ class _Ways:
 
         Beside one bad key they need only move: a spin there and back starts from a hold.
         """
-        onward = self.along(group.start, self.short[:, self.beside(group)])
+        beside = self.beside(group)
+        meant = np.where(self.credible[beside], self.played[:, beside], self.short[:, beside])
+        onward = self.along(group.start, meant)
         if len(group) > 1:
             return len(onward) == 2 and bool(np.all(np.abs(onward) > _ROUNDING))
         return len(onward) > 0 and bool(np.all(onward < -_ROUNDING))

@@ -203,12 +203,13 @@ def suspect_pairs(track: Track, frames: tuple[float, float] = ALL_FRAMES) -> Key
 def _is_taken_back(change: Array, duration: Array) -> Array:
     """Which of an angle's changes lead to one key that is whole turns out, or back from it.
 
-    Two spins count only amid other motion: from a hold, they are a turn there and back.
+    Two spins count only amid calmer motion: elsewhere they are a turn there and back.
     """
     turns = np.round(whole_turns("XYZ", change[None])[0] / TURN)
     cancel = (turns[:-1] == -turns[1:]) & (turns[1:] != 0)
     shorter, longer = np.sort([duration[:-1], duration[1:]], axis=0)
-    spin, moves = is_spin(change, duration), np.pad(np.abs(change) > _ROUNDING, 1)
+    spin = is_spin(change, duration)
+    moves = np.pad((np.abs(change) > _ROUNDING) & ~spin, 1)
     amid_motion = moves[:-3] & moves[3:]
     is_out = cancel & (longer <= ALIKE * shorter) & (amid_motion | ~(spin[:-1] & spin[1:]))
     return np.append(is_out, False) | np.append(False, is_out)
