@@ -46,6 +46,8 @@ from .trouble import Trouble
 _HALF_TURN = np.radians(190)
 # Euler angles that each go the short way can add up to this, and a conversion keeps that turn.
 _ADDED_UP = np.radians(240)
+# Quaternion keys this far apart play as a pause, a whip and a pause, so no spin is keyed like that.
+_WHIP = np.radians(300)
 # Radians a frame. A turn at this speed, once round in 18 frames, has the odds of its calmness.
 _BRISK = np.radians(20)
 # Radians a frame. Nobody can see which way a turn this fast goes, so nobody keys one.
@@ -208,8 +210,10 @@ def _severity(pairs: KeyPairs, ways: _Ways, group: range) -> str | None:
         return next((severity for severity in SEVERITIES if severity in found), None)
     if mode == AXIS_ANGLE and reverses_axis(ends)[0]:
         return FAULT
-    if mode == QUATERNION and max(map(ways.sweep, group)) <= _HALF_TURN:
-        return None
+    if mode == QUATERNION:
+        if (sweep := max(map(ways.sweep, group))) <= _HALF_TURN:
+            return None
+        ways = replace(ways, credible=ways.credible & (sweep < _WHIP))
     return _verdict(ways, group, _SURE_OF_A_MIRROR, has_cause=True)
 
 
@@ -258,7 +262,8 @@ def _ways_of(pairs: KeyPairs) -> _Ways:
         angle = lengths(short)
         # Between equal poses, any axis will do.
         axis = np.where(angle > _ROUNDING, short / np.maximum(angle, _ROUNDING), [[1], [0], [0]])
-        return _Ways(short - TURN * axis * (pairs.flipped & moves), short, duration, moves)
+        played = short - TURN * axis * (pairs.flipped & moves)
+        return _Ways(played, short, duration, lengths(played) < _WHIP)
     total, angles = pairs.mend.accumulated(), angle_channels(mode)
     played = np.diff(pairs.values) * total.scale[:, :-1] * moves
     short = np.diff(total.apply(pairs.values)) * moves

@@ -20,6 +20,7 @@ from .trouble import Trouble
 _UNMOVED = math.radians(0.05)  # half the tolerance of a fit, since the samples can miss a peak
 # Blender passes a quarter of a change of slope on to the next Auto key, so none gets this far.
 _HANDLE_KEYS = 12
+_FAR_BEYOND = 1000  # frames
 SHARES = np.linspace(0, 1, 17)
 
 
@@ -82,8 +83,9 @@ def _spread(motion: KeyedMotion, frames: Array, flip: Trouble) -> tuple[float, f
     if any(channel.cycle for channel in channels) and not 0 <= first < last < len(frames):
         first, last = 0, len(frames)  # the handles at its seam join both ends
     elif any(channel.extrapolates and not channel.cycle for channel in channels):
-        # A new slope at an end moves all that lies beyond, which one more frame shows.
-        frames, last = np.concatenate([frames[:1] - 1, frames, frames[-1:] + 1]), last + 2
+        # A new slope at an end moves all that lies beyond, and shows the more the farther out.
+        frames = np.concatenate([frames[:1] - _FAR_BEYOND, frames, frames[-1:] + _FAR_BEYOND])
+        last += 2
     near = frames[max(first, 0) : last + 1]
     old = np.zeros(len(near) - 1, dtype=int)
     moved = np.flatnonzero(_apart((motion, motion), (old, old + 1), near[:-1], near[1:]) > _UNMOVED)

@@ -35,7 +35,10 @@ def with_ranges_replaced(track: Track, outline: Outline, ranges: Sequence[list[K
     olds = [channel.keys for channel in channels]
     bounds = np.array([nearest_keys(keys.frames, edges) for keys in olds])  # (channel, range, end)
     for keys, index in zip(olds, bounds):
-        freeze(keys, np.clip(index.reshape(-1, 1) + np.arange(-1, 2), 0, len(keys) - 1).ravel())
+        beside = np.clip(index.reshape(-1, 1) + np.arange(-1, 2), 0, len(keys) - 1).ravel()
+        if cycle and np.isin(beside, (0, len(keys) - 1)).any():
+            beside = np.append(beside, (0, len(keys) - 1))  # both are the one key of the seam
+        freeze(keys, beside)
 
     width = len(olds)
     shift = Equivalence(np.ones((width, 1)), np.zeros((width, 1)))
