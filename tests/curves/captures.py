@@ -47,3 +47,9 @@ def troubles_of(track, shot=None):
 
 def glitches_of(track, shot=None):
     return [each for each in troubles_of(track, shot) if each.kind in ("SPIKE", "SNAP")]
+
+
+def posed(mode, frames, values):
+    """Linear keys on these values: degrees in an Euler mode, and else as they are."""
+    rows = np.radians(values).T if len(mode) == 3 else np.transpose(values)
+    return Track(mode, tuple(Channel(keyed(np.array(frames, float), row, LINEAR)) for row in rows))
