@@ -6,13 +6,14 @@ from contextlib import contextmanager
 _listeners: list[Callable[[float], None]] = []
 _stages: list[tuple[float, float]] = []
 _share = 0.0
+_is_writing = False
 
 
 @contextmanager
 def listening(listener: Callable[[float], None]) -> Iterator[None]:
     """Call `listener` with the share done, several times a second. It may raise to stop work."""
-    global _share
-    _share = 0.0
+    global _share, _is_writing
+    _share, _is_writing = 0.0, False
     _listeners.append(listener)
     try:
         yield
@@ -37,6 +38,16 @@ def report(share_done: float) -> None:
         share_done = start + share_done * (end - start)
     _share = float(share_done)
     tick()
+
+
+def start_writing() -> None:
+    """Say that the work has begun to change the file, and has to be left to finish."""
+    global _is_writing
+    _is_writing = True
+
+
+def may_stop() -> bool:
+    return not _is_writing
 
 
 def tick() -> None:

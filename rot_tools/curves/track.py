@@ -52,7 +52,8 @@ class Channel:
     detail: float | None = None  # frames between samples, if a modifier leaves it to `playback`
     auto_smoothing: str | None = None  # Blender's setting; None leaves it as the old curve has it
     sampled: bool = False  # `keys` are the points of a sampled F-Curve, which nobody keyed
-    _slopes: tuple[float, float] | None = field(default=None, init=False, repr=False)
+    modifiers: tuple[object, ...] = ()  # the settings of those that only Blender can evaluate
+    _slopes: tuple[float, float] | None = field(default=None, init=False, repr=False, compare=False)
 
     @classmethod
     def still(cls, value: float) -> Channel:

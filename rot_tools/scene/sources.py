@@ -253,6 +253,7 @@ def _channel(source: Source, curve: Curve) -> Channel:
             channel.playback = None
         elif others:
             channel.detail = min(modifier.detail for modifier in others)
+            channel.modifiers = tuple((modifier.effect, modifier.envelope) for modifier in others)
     if state.sampled and state.keys.frames[0] < 0 and channel.playback:
         channel.detail = channel.detail or 0.25  # Blender misreads samples on negative frames
     return channel

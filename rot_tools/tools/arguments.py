@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from numbers import Real
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import bpy
 import numpy as np
@@ -62,10 +62,18 @@ def all_frames(_source: Source) -> Frames:
     return ALL_FRAMES
 
 
+class FramesBySource(NamedTuple):
+    """In the place of `frames`, for the interface: each source has its own selected keys."""
+
+    scope: FrameScope
+
+
 def frame_scope(frames: Sequence[float] | None) -> FrameScope:
     """A plain pair is in each action's own time. The interface gives `SceneFrames` instead."""
     if frames is None:
         return all_frames
+    if isinstance(frames, FramesBySource):
+        return frames.scope
     if isinstance(frames, SceneFrames):
         return lambda source: action_range(source.target.owner, source.slot.action, frames)
     pair = _frame_pair(frames)

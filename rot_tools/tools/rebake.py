@@ -10,6 +10,7 @@ from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, LONG, PATHS, SLERP, SMOO
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.keys import SELECTED
 from ..curves.limits import CurveError
+from ..curves.memo import each_remembered
 from ..curves.operations.own_keys import on_own_keys
 from ..curves.operations.rebake import SEAMLESS, RebakeRequest, Style, rebaked
 from ..curves.refit.record import ARC, PLAIN, SPLINE, STRAIGHT
@@ -76,7 +77,7 @@ def with_new_paths(
         for source, touching in ranges.items()
     ]
     fitting = replace(style, placement=FIT) if style.placement == AUTO else style
-    outcomes = dict(zip(ranges, rebaked(requests, fitting)))
+    outcomes = dict(zip(ranges, each_remembered(rebaked, requests, fitting)))
     plan = plan.with_problems(
         w for s, each in outcomes.items() for w in spin_warnings(s, each.spins)
     )

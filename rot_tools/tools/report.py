@@ -4,7 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NotRequired, TypedDict
 
 from ..curves.choices import (
@@ -104,6 +104,22 @@ class Report:
         return "\n".join(lines)
 
 
+def merged(reports: Sequence[Report]) -> Report:
+    """One report for several calls of a tool in a row, each on other frames."""
+    whole = replace(reports[-1], changed=[], skipped=[], warnings=[])
+    changes: dict[object, ChangeEntry] = {}
+    for report in reports:
+        whole.skipped += [each for each in report.skipped if each not in whole.skipped]
+        whole.warnings += [each for each in report.warnings if each not in whole.warnings]
+        for new in report.changed:
+            old = changes.setdefault((new["object"], new["bone"], new["action"]), new)
+            old["keys_after"], old["to_mode"] = new["keys_after"], new["to_mode"]
+            old["moved_deg"] = max(old["moved_deg"], new["moved_deg"])
+            old["max_error_deg"] = max(old["max_error_deg"], new["max_error_deg"])
+    whole.changed = list(changes.values())
+    return whole
+
+
 def file_warnings(messages: Iterable[str]) -> list[WarningEntry]:
     return [{"object": None, "bone": None, "message": message} for message in messages]
 
@@ -168,8 +184,12 @@ def frame_range(start: float, end: float) -> str:
 
 
 def worst_first(findings: Iterable[FindingEntry]) -> list[FindingEntry]:
-    """By severity, then by how far mending would move each. Equals keep their order."""
-    return sorted(findings, key=lambda f: (SEVERITIES.index(f["severity"]), -round(f["stray_deg"])))
+    return sorted(findings, key=urgency)
+
+
+def urgency(finding: FindingEntry) -> tuple[int, int]:
+    """A key that sorts by severity, and then by how far mending would move each."""
+    return SEVERITIES.index(finding["severity"]), -round(finding["stray_deg"])
 
 
 def count_findings(findings: Iterable[FindingEntry]) -> str:

@@ -1,8 +1,9 @@
 """Find flips, wobbles, spikes, gimbal lock and curves that do not play."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import bpy
 
@@ -29,18 +30,25 @@ def scan(
 
     Changes nothing. Frames are in each action's own time.
     """
-    return scan_with_kept(targets, threshold_deg=threshold_deg, actions=actions, frames=frames)[0]
+    return full_scan(targets, threshold_deg=threshold_deg, actions=actions, frames=frames).report
+
+
+class FullScan(NamedTuple):
+    report: Report
+    targets: list[Target]
+    findings: list[Finding]  # the kept ones too
+    surveys: Surveys
 
 
 @without_collector()
-def scan_with_kept(
+def full_scan(
     targets: Iterable[Rotatable],
     *,
     threshold_deg: float = 15,
     actions: Iterable[bpy.types.Action] | None = None,
     frames: tuple[float, float] | None = None,
-) -> tuple[Report, list[FindingEntry]]:
-    """The report of `scan`, and the findings that it passes over because they are kept."""
+) -> FullScan:
+    """The report of `scan`, with all that the sidebar needs to keep it up to date."""
     threshold = arguments.angle("threshold_deg", threshold_deg, most=90, zero=True)
     span = arguments.frame_scope(frames)
 
@@ -49,7 +57,7 @@ def scan_with_kept(
     found = [finding for own in by_target.values() for finding in own]
     orders = tuple(_orders(reading, target, surveys) for target in reading.targets)
     report = report_of(replace(with_findings(plan, found, surveys, span), orders=orders))
-    return report, [each.entry() for each in within(found, span) if each.kept]
+    return FullScan(report, [*reading.targets], [*within(found, span)], surveys)
 
 
 def find_again(
@@ -70,14 +78,3 @@ def _orders(reading: Reading, target: Target, surveys: Surveys) -> OrdersEntry:
         clearance_deg={o: round(math.degrees(angle), 3) for o, angle in zip(EULER_ORDERS, least)},
         best=best_order(least, target.mode),
     )
-
-
-def rescue_modes(targets: Sequence[Target]) -> dict[Target, tuple[str, str]]:
-    """For targets with curves that do not play: what to convert from and to, so that they do."""
-    if not targets:
-        return {}
-    found, reading = {}, Reading(target.struct for target in targets)
-    for target in reading.targets:
-        if idle := [mode for source in reading.sources(target) for mode in source.idle_curves()]:
-            found[target] = idle[0], target.mode
-    return found

@@ -2,18 +2,20 @@
 
 import bpy
 
-from . import chosen, menus, opening, results, settings
+from . import menus, opening, preferences, settings
+from .findings import borrowing, chosen, results
+from .following import follow
 from .operators import decisions, markers, navigation, running, tools
 from .overlays import bands, viewport
 from .sidebar import panels, rows
 
-_MODULES = (settings, tools, decisions, navigation, markers, menus, rows, panels)
-_CLASSES = [each for module in _MODULES for each in module.CLASSES]
-_HOOKS = [
-    hook
-    for module in (settings, results, chosen, running, opening, menus, bands, viewport)
-    for hook in module.HOOKS
-]
+_WITH_CLASSES = (settings, preferences, tools, decisions, navigation, markers, menus, rows, panels)
+_WITH_HOOKS = (
+    *(settings, preferences, results, chosen, borrowing, follow),
+    *(running, opening, menus, bands, viewport),
+)
+_CLASSES = [each for module in _WITH_CLASSES for each in module.CLASSES]
+_HOOKS = [hook for module in _WITH_HOOKS for hook in module.HOOKS]
 
 
 def register() -> None:

@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import bpy
 
+from .watchers import watchers
+
 
 class Hook(NamedTuple):
     attach: Callable[[], object] = lambda: None
@@ -19,6 +21,11 @@ def handler(event: str, function: Callable[..., None]) -> Hook:
         lambda: handlers.append(function),
         lambda: function in handlers and handlers.remove(function),
     )
+
+
+def watching(function: Callable[[object], None]) -> Hook:
+    """Call the function whenever one of our settings changes."""
+    return Hook(lambda: watchers.append(function), lambda: watchers.remove(function))
 
 
 def addition(name: str, draw: Callable[..., None]) -> Hook:

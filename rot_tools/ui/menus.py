@@ -1,4 +1,4 @@
-"""Our entry in the Object, Pose and Key menus, which is also how F3 finds the operators."""
+"""Our entry in the Object, Pose, Animation and Key menus, by which F3 finds the operators too."""
 
 import bpy
 from bpy.types import Context, Menu
@@ -6,7 +6,13 @@ from bpy.types import Context, Menu
 from .blender import present
 from .hooks import addition
 
-_HOSTS = ("VIEW3D_MT_object", "VIEW3D_MT_pose", "GRAPH_MT_key", "DOPESHEET_MT_key")
+_HOSTS = (
+    "VIEW3D_MT_object",
+    "VIEW3D_MT_pose",
+    "VIEW3D_MT_object_animation",
+    "GRAPH_MT_key",
+    "DOPESHEET_MT_key",
+)
 
 
 class ROT_TOOLS_MT_tools(bpy.types.Menu):
@@ -19,8 +25,10 @@ class ROT_TOOLS_MT_tools(bpy.types.Menu):
         layout.operator("rot_tools.fix_gimbal")
         layout.operator_menu_enum("rot_tools.convert", "mode")
         layout.separator()
-        layout.operator("rot_tools.unflip")
+        # F3 searches the text, and Blender's own tool for this is called the Euler filter.
+        layout.operator("rot_tools.unflip", text="Unflip Rotations (Euler Filter)")
         layout.operator("rot_tools.rebake")
+        layout.operator("rot_tools.refit")
         layout.operator("rot_tools.smooth")
         layout.operator("rot_tools.reduce")
         layout.separator()

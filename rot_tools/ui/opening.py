@@ -5,8 +5,9 @@ from contextlib import suppress
 import bpy
 
 from ..scene.targets import rotatables
-from . import chosen, results
 from .blender import TAB, present, redraw
+from .findings import chosen, scanning
+from .following import follow
 from .hooks import Hook, handler
 from .options import in_degrees
 from .settings import current_settings
@@ -26,7 +27,8 @@ def _asking() -> list[bpy.types.Object]:
 
 def _scan_and_show() -> None:
     targets = [each for owner in _asking() for each in rotatables(owner)]
-    results.run_scan(targets, in_degrees(current_settings().threshold))
+    scanning.watch(targets, threshold_deg=in_degrees(current_settings().threshold))
+    follow.start_watching()
     chosen.choose_worst()
     for window in present(bpy.context.window_manager).windows:
         areas = (area for area in window.screen.areas if area.type == "VIEW_3D")

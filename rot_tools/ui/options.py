@@ -38,8 +38,13 @@ def hidden_switch(name: str, description: str) -> object:
     return BoolProperty(name=name, description=description, options={"HIDDEN", "SKIP_SAVE"})
 
 
-def switch(name: str, description: str, default: bool = False, **more: Any) -> object:
-    return BoolProperty(name=name, description=description, default=default, options=_FRESH, **more)
+def switch(name: str, description: str, default: bool = False) -> object:
+    return BoolProperty(name=name, description=description, default=default, options=_FRESH)
+
+
+def with_keywords(option: Any, **changes: object) -> object:
+    """Return another property like this one."""
+    return option.function(**{**option.keywords, **changes})
 
 
 def _enum(name: str, description: str, *items: Item, **more: Any) -> object:
@@ -80,7 +85,7 @@ def bones(default: str) -> object:
     )
 
 
-def key_placement(**more: object) -> object:
+def key_placement() -> object:
     return _enum(
         "Keys",
         "Where keys go",
@@ -93,13 +98,7 @@ def key_placement(**more: object) -> object:
             "Only your own keys, with Auto Clamped handles. The poses stay, and the report says "
             "how far the motion between them changed",
         ),
-        **more,
     )
-
-
-def keep_mode(**more: object) -> object:
-    text = "Mend the path only, and never move to another Euler order or to quaternions"
-    return switch("Keep Mode", text, False, **more)
 
 
 def width(default: float) -> object:
@@ -146,7 +145,9 @@ OPTIONS = {
         *_MODES,
     ),
     "key_placement": key_placement(),
-    "keep_mode": keep_mode(),
+    "keep_mode": switch(
+        "Keep Mode", "Mend the path only, and never move to another Euler order or to quaternions"
+    ),
     "path": _enum(
         "Path",
         "The way from one key pose to the next",

@@ -1,16 +1,15 @@
-"""From the selection and the scope options to the API's targets, actions and frames."""
+"""Which objects and bones the selection stands for."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import bpy
-from bpy.types import Action, Armature, Object, PoseBone, Scene
+from bpy.types import Armature, Object, PoseBone
 
 from ..scene.actions.catalog import Catalog
 from ..scene.actions.slots import parse_path
-from ..scene.actions.timing import SceneFrames
 from ..scene.targets import Rotatable, Target
-from .blender import present
+from .addresses import Address
+from .key_selection import in_key_editor
 from .settings import current_settings
 
 
@@ -18,7 +17,22 @@ class ScopeError(Exception):
     """The scope holds nothing. The message says what to do."""
 
 
+def takes_selected_keys() -> bool:
+    """Whether a click here works on the keys that are selected in the editor."""
+    settings = current_settings()
+    return in_key_editor() and settings.use_selected_keys and settings.frames != "PREVIEW"
+
+
+def picked() -> set[Address]:
+    """Return the selected bones in Pose mode, and else the selected objects."""
+    in_pose = bpy.context.mode == "POSE"
+    structs = bpy.context.selected_pose_bones if in_pose else bpy.context.selected_objects
+    return {Address.of(Target.of(struct)) for struct in structs or ()}
+
+
 def why_nothing_is_selected() -> str | None:
+    if takes_selected_keys() and bpy.context.mode in ("POSE", "OBJECT"):
+        return None  # the editor may show keys of what is not selected
     if bpy.context.mode == "POSE":
         if current_settings().scope == "RIG" or bpy.context.selected_pose_bones:
             return None
@@ -37,10 +51,16 @@ def active_target() -> Target | None:
     return Target.of(thing) if thing and bpy.context.mode != "POSE" else None
 
 
-def targets(scope: str, bones: str, *, rigs_of_skins: bool = True) -> list[Rotatable]:
+def addresses(scope: str, bones: str, *, rigs_of_skins: bool = True) -> list[Address]:
     """Return the objects and pose bones that the selection stands for."""
+    return [Address.of(Target.of(each)) for each in _structs(scope, bones, rigs_of_skins)]
+
+
+def _structs(scope: str, bones: str, rigs_of_skins: bool) -> list[Rotatable]:
     if bpy.context.mode != "POSE":
         things = list(bpy.context.selected_objects or ())
+        if not things:
+            raise ScopeError("Select an object or a rig")
         if rigs_of_skins:
             things = list(dict.fromkeys([*things, *skinned_rigs(things).values()]))
         return [*things, *_bones_of(things, bones)]
@@ -87,44 +107,3 @@ def skinned_rigs(things: Sequence[Object]) -> dict[Object, Object]:
         return {}
     catalog = Catalog()
     return {skin: rig for skin, rig in rigs.items() if not catalog.slots(Target.of(skin))}
-
-
-def repair_scope(chosen: list[Rotatable], which: str, when: str) -> dict[str, Any]:
-    """Return a tool's targets, actions and frames."""
-    actions = None if which == "ALL" else _active_actions(chosen)
-    if when == "SELECTED":
-        return _selected_keys(chosen, actions)
-    frames = _preview_range(present(bpy.context.scene)) if when == "PREVIEW" else None
-    return {"targets": chosen, "actions": actions, "frames": frames}
-
-
-def _active_actions(chosen: Sequence[Rotatable]) -> list[Action]:
-    animations = {Target.of(target).owner.animation_data for target in chosen}
-    active = [animation.action for animation in animations if animation and animation.action]
-    if not active:
-        raise ScopeError("There is no active action. Assign one, or set Actions to All")
-    return active
-
-
-def _selected_keys(chosen: Sequence[Rotatable], within: Sequence[Action] | None) -> dict[str, Any]:
-    catalog = Catalog()
-    selected = [
-        (target.struct, slot.action, key.co.x)
-        for target in map(Target.of, chosen)
-        for slot in catalog.slots(target)
-        if within is None or slot.action in within
-        for curves in slot.rotations[target.bone].values()
-        for curve in curves
-        for key in curve.keyframe_points
-        if key.select_control_point
-    ]
-    if len({frame for *_, frame in selected}) < 2:
-        raise ScopeError("Select rotation keys on two frames or more, or set Frames to All")
-    structs, actions, frames = (list(dict.fromkeys(column)) for column in zip(*selected))
-    return {"targets": structs, "actions": actions, "frames": (min(frames), max(frames))}
-
-
-def _preview_range(scene: Scene) -> SceneFrames:
-    if not scene.use_preview_range:
-        raise ScopeError("There is no preview range. Set one with P, or set Frames to All")
-    return SceneFrames(scene.frame_preview_start, scene.frame_preview_end)

@@ -9,7 +9,7 @@ from bpy.types import PropertyGroup
 from . import options
 from .blender import present
 from .hooks import Hook
-from .options import OPTIONS, switch
+from .options import OPTIONS, switch, with_keywords
 from .watchers import tell_watchers
 
 _PROPERTY = "rot_tools"
@@ -19,35 +19,50 @@ class ROT_TOOLS_PG_row(PropertyGroup):
     """Stands for the finding of the same index, since a list widget needs a collection."""
 
 
+SETTINGS = {
+    **OPTIONS,
+    "bones": options.bones("CONTROLS"),
+    "fix_actions": options.actions("ALL"),
+    "fix_key_placement": options.key_placement(),
+    "use_selected_keys": switch(
+        "Selected Keys",
+        "In the Graph Editor and the Dope Sheet, work on the selected keys, and not on the whole "
+        "curves of the selected objects and bones",
+        True,
+    ),
+    "follow_edits": switch(
+        "Added Keys Follow",
+        "Refit the keys that Rot Tools added, as soon as you have edited the poses around them",
+        True,
+    ),
+    "show_faults": switch("Faults", "List what nobody would key on purpose", True),
+    "show_doubts": switch("To Check", "List what looks wrong, but may be meant", True),
+    "show_advice": switch("Advice", "List what plays well, but is worth knowing", False),
+    "show_kept": switch("Kept", "List the findings that are kept as meant", False),
+    "only_playing": switch(
+        "Only Playing", "List and fix only the findings in actions that play now", False
+    ),
+    "show_bands": switch(
+        "Bands", "Color the flagged frames in the Timeline, Dope Sheet and Graph Editor", True
+    ),
+    "show_arcs": switch(
+        "Arcs", "Draw the chosen finding's path in the viewport, as it is now and after Fix", True
+    ),
+    "show_rings": switch(
+        "Gimbal Rings",
+        "Draw the three axes of the active object or bone, if it has Euler keys. They close up "
+        "near lock, and show after a scan and while the Animation tab is open",
+        True,
+    ),
+}
+# These are for the job at hand. Left on in another file, they would do harm or hide faults.
+_PASSING = ("force", "from_mode", "frames", "only_playing", "show_faults", "show_kept")
+LASTING = tuple(name for name in SETTINGS if name not in _PASSING)
+
+
 class ROT_TOOLS_PG_settings(PropertyGroup):
     __annotations__ = {
-        **OPTIONS,
-        "bones": options.bones("CONTROLS"),
-        "fix_actions": options.actions("ALL"),
-        "fix_key_placement": options.key_placement(update=tell_watchers),
-        "keep_mode": options.keep_mode(update=tell_watchers),
-        "show_faults": switch("Faults", "List what nobody would key on purpose", True),
-        "show_doubts": switch("To Check", "List what looks wrong, but may be meant", True),
-        "show_advice": switch("Advice", "List what plays well, but is worth knowing", False),
-        "show_kept": switch("Kept", "List the findings that are kept as meant", False),
-        "only_playing": switch(
-            "Only Playing", "List and fix only the findings in actions that play now", False
-        ),
-        "show_bands": switch(
-            "Bands", "Color the flagged frames in the Timeline, Dope Sheet and Graph Editor", True
-        ),
-        "show_arcs": switch(
-            "Arcs",
-            "Draw the chosen finding's path in the viewport, as it is now and after Fix",
-            True,
-            update=tell_watchers,
-        ),
-        "show_rings": switch(
-            "Gimbal Rings",
-            "Draw the three axes of the active Euler object or bone, which close up near lock. "
-            "They show after a scan, and while the Animation tab is open",
-            True,
-        ),
+        **{name: with_keywords(each, update=tell_watchers) for name, each in SETTINGS.items()},
         "rows": CollectionProperty(type=ROT_TOOLS_PG_row),
         "row": IntProperty(
             name="Finding", description="The chosen finding", default=-1, update=tell_watchers

@@ -1,5 +1,7 @@
 """The list's order, filters and counts, and Fix, Smooth and Keep on its findings."""
 
+import json
+
 import bpy
 import pytest
 
@@ -25,16 +27,20 @@ class Sidebar:
 
     @property
     def scan(self):
-        return self.ui.results.state.scan
+        return self.ui.findings.results.state.scan
 
     def listed(self):
-        return [self.scan.findings[i].entry["bone"] for i in self.ui.listing.listed(self.scan)]
+        return [
+            self.scan.findings[i].entry["bone"] for i in self.ui.findings.listing.listed(self.scan)
+        ]
 
     def headline(self):
-        return self.ui.listing.headline(self.ui.listing.counts(self.scan))
+        return self.ui.findings.listing.headline(self.ui.findings.listing.counts(self.scan))
 
     def big_button(self):
-        return self.ui.sidebar.findings.fix_label(len(self.ui.listing.faults_to_fix(self.scan)))
+        return self.ui.sidebar.findings.fix_label(
+            len(self.ui.findings.listing.faults_to_fix(self.scan))
+        )
 
     def click(self, bone):
         operators.show_finding(index=[f.entry["bone"] for f in self.scan.findings].index(bone))
@@ -105,12 +111,21 @@ def test_fix_on_a_finding_mends_that_one_and_chooses_no_other(sidebar, rig, bone
         operators.fix_finding()
 
 
-def test_a_finding_of_an_outdated_scan_is_neither_fixed_nor_kept(sidebar, rig):
-    curves(rig.pose.bones["wheel"])[2].keyframe_points[3].co.y = -2
+def test_a_finding_that_an_edit_has_just_mended_is_not_fixed(sidebar, rig):
+    sidebar.click("wheel")
+    key(rig.pose.bones["wheel"], {31: (0, 0, 200), 41: (0, 0, 240)})
     bpy.context.view_layer.update()
-    for operator in (operators.fix_finding, operators.fix_faults, operators.keep_finding):
-        with untouched(), pytest.raises(RuntimeError, match="out of date"):
-            operator()
+    with untouched(), pytest.raises(RuntimeError, match="Click a finding"):
+        operators.fix_finding()
+    assert sidebar.listed() == ["fan", "table"]
+
+
+def test_a_script_keeps_and_takes_back_findings_by_the_operator(sidebar, rig):
+    found = json.dumps(rot_tools.scan([rig.pose.bones["fan"]]).findings)
+    operators.keep(findings=found)
+    assert sidebar.listed() == ["wheel", "table"]
+    operators.keep(findings=found, kept=False)
+    assert len(sidebar.listed()) == 3
 
 
 def test_a_kept_finding_is_passed_over_until_it_is_taken_back(sidebar, rig):

@@ -1,15 +1,17 @@
 """The cached scan: going to findings, marking them, and surviving what happens to the file."""
 
 import json
+from functools import partial
 
 import bpy
 import pytest
+
+from rot_tools.scene.compat import select_bone
 
 from ..support.playback import same_motion
 from ..support.scenes import (
     NOD,
     add_strip,
-    curves,
     key,
     new_bone,
     new_object,
@@ -17,6 +19,7 @@ from ..support.scenes import (
     unassign,
     wobble,
 )
+from .clicks import click
 
 operators = bpy.ops.rot_tools
 LOCK_AT_10 = {1: (0, 0, 0), 10: (0, 88, 0), 20: (0, 0, 0)}
@@ -24,7 +27,7 @@ LOCK_AT_10 = {1: (0, 0, 0), 10: (0, 88, 0), 20: (0, 0, 0)}
 
 @pytest.fixture
 def results(extension):
-    return extension.ui.results
+    return extension.ui.findings.results
 
 
 def scan_all():
@@ -50,7 +53,6 @@ def test_a_click_selects_the_bone_and_jumps_and_next_goes_round(results):
     )
     operators.step_finding(backwards=True)
     assert context.active_pose_bone == foot
-    assert not results.state.scan.stale
 
 
 def test_findings_in_a_strip_are_shown_in_scene_time(results):
@@ -63,33 +65,25 @@ def test_findings_in_a_strip_are_shown_in_scene_time(results):
     assert [shown[2] for shown in results.shown_ranges(results.state.scan.findings)] == [119, 157]
 
 
-def test_a_finding_in_an_idle_action_brings_it_up_and_keeps_the_other(results):
+def test_a_finding_in_an_idle_action_is_shown_and_the_own_action_given_back(extension):
     bone = new_bone()
     idle = unassign(key(bone, LOCK_AT_10))
-    active = key(bone, {1: (0, 0, 0), 9: (20, 0, 0)}).id_data.animation_data.action
+    animation = key(bone, {1: (0, 0, 0), 9: (0, -80, 0)}).id_data.animation_data
+    own = animation.action
     scan_all()
-    operators.show_finding()
-    assert bone.id_data.animation_data.action == idle
-    assert active.use_fake_user
-    assert not results.state.scan.stale
-
-
-def test_a_fix_refreshes_the_scan_and_an_edit_or_undo_makes_it_stale(results):
-    bone = wobble()
-    scan_all()
-    bpy.context.scene.frame_set(7)
-    assert not results.state.scan.stale
-    curves(bone)[0].keyframe_points[0].co.y = 0.1
-    bpy.context.view_layer.update()
-    assert results.state.scan.stale
-    bpy.ops.ed.undo_push()
-    operators.fix_gimbal("EXEC_DEFAULT", True)
-    bpy.context.view_layer.update()
-    assert (results.state.scan.findings, results.state.scan.stale) == ([], False)
-    bpy.ops.ed.undo()
-    assert results.state.scan.stale
-    operators.rescan()
-    assert results.state.scan.findings
+    rows = [each.entry["action"] for each in extension.ui.findings.results.state.scan.findings]
+    for give_back in (
+        operators.give_action_back,
+        partial(operators.show_finding, index=rows.index(own.name)),
+        operators.stop_watching,
+    ):
+        operators.show_finding(index=rows.index(idle.name))
+        assert (animation.action, own.use_fake_user) == (idle, True)
+        assert extension.ui.findings.borrowing.names() == (idle.name, own.name)
+        give_back()
+        assert (animation.action, own.use_fake_user) == (own, False)
+    bpy.context.scene.frame_set(9)
+    assert bone.rotation_euler.y == pytest.approx(-1.396, abs=1e-3)
 
 
 def test_renaming_deleting_and_loading_cause_no_error(results):
@@ -101,25 +95,31 @@ def test_renaming_deleting_and_loading_cause_no_error(results):
     bone.name = "paw"
     bpy.context.scene.frame_set(1)
     operators.show_finding()
-    assert results.state.scan.stale
     assert bpy.context.scene.frame_current == 1
+    assert {each.entry["bone"] for each in results.state.scan.findings} == {"paw"}
     bpy.data.objects.remove(bone.id_data)
-    operators.step_finding()
     operators.add_markers()
-    assert not bpy.context.scene.timeline_markers
+    assert not bpy.context.scene.timeline_markers and not results.state.scan.findings
     bpy.ops.wm.read_homefile(use_empty=True, use_factory_startup=True)
     assert results.state.scan is None
 
 
-def test_a_renamed_bone_is_scanned_again_and_a_swapped_action_makes_the_scan_stale(results):
-    bone = wobble()
+def test_scanning_again_after_a_click_on_a_finding_keeps_the_scope(results):
+    hand, foot = new_rig(bones=("hand", "foot")).pose.bones
+    for bone in (hand, foot):
+        key(bone, LOCK_AT_10)
     scan_all()
-    bone.name = "paw"
-    operators.rescan()
-    assert {finding.entry["bone"] for finding in results.state.scan.findings} == {"paw"}
-    unassign(bone)
-    bpy.context.view_layer.update()
-    assert results.state.scan.stale
+    operators.show_finding()
+    for _ in range(2):
+        click(operators.scan)
+        assert (len(results.state.scan.findings), results.state.scan.scope_label) == (
+            2,
+            "2 bones of Puppet",
+        )
+    select_bone(hand, False)
+    select_bone(foot, True)
+    click(operators.scan)
+    assert results.state.scan.scope_label == "foot of Puppet"
 
 
 def test_a_click_on_a_hidden_bone_says_so(results, capfd):

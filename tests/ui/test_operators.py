@@ -8,6 +8,7 @@ import pytest
 
 import rot_tools
 from rot_tools.scene.compat import select_bone
+from rot_tools.tools.report import worst_first
 
 from ..support.playback import file_state, same_motion, untouched
 from ..support.scenes import (
@@ -88,12 +89,13 @@ def test_an_operator_does_what_the_api_does_in_one_undo_step(name, properties, a
     assert file_state() == after
 
 
-def test_scan_keeps_the_apis_report(extension):
+def test_scan_lists_the_apis_findings(extension):
     bone = wobble()
     pose(bone)
     with untouched():
         operators.scan()
-    assert extension.ui.results.state.scan.report.to_dict() == rot_tools.scan([bone]).to_dict()
+    listed = [each.entry for each in extension.ui.findings.results.state.scan.findings]
+    assert listed == worst_first(rot_tools.scan([bone]).findings) != []
 
 
 def test_the_poll_message_says_what_to_select():
@@ -131,9 +133,13 @@ def test_repairs_take_the_active_action_unless_told_otherwise(extension):
         operators.rebake()
     key(bone, WAVE)
     operators.rebake()
-    assert spare.name not in {c["action"] for c in extension.ui.results.state.last[1].changed}
+    assert spare.name not in {
+        c["action"] for c in extension.ui.findings.results.state.last[1].changed
+    }
     operators.rebake(actions="ALL")
-    assert [c["action"] for c in extension.ui.results.state.last[1].changed] == [spare.name]
+    assert [c["action"] for c in extension.ui.findings.results.state.last[1].changed] == [
+        spare.name
+    ]
 
 
 @pytest.mark.parametrize("frames", ["PREVIEW", "SELECTED"])
@@ -146,7 +152,7 @@ def test_repairs_keep_to_the_chosen_frames(frames, extension):
         point.select_control_point = point.co.x in (9, 21)
     with same_motion(bone, [3, 6, 25, 29], within=0.001):
         operators.rebake(frames=frames)
-    assert extension.ui.results.state.last[1].changed
+    assert extension.ui.findings.results.state.last[1].changed
 
 
 def test_selected_keys_leave_out_a_bone_that_has_none():

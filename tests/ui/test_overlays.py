@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from mathutils import Matrix, Vector
 
-from ..support.scenes import ORDERS, add_strip, key, new_bone, new_object, new_rig, unassign
+from ..support.scenes import ORDERS, add_strip, curves, key, new_bone, new_object, new_rig, unassign
 
 operators = bpy.ops.rot_tools
 WRAPPED = {
@@ -23,7 +23,7 @@ def scan(extension):
     bpy.ops.object.select_all(action="SELECT")
     operators.scan()
     ui = extension.ui
-    outlook = ui.chosen.outlook()
+    outlook = ui.findings.chosen.outlook()
     return outlook, outlook.finding.locate()[0]
 
 
@@ -102,7 +102,7 @@ def test_the_arcs_are_where_the_tip_is_now_and_where_fix_puts_it(extension, buil
         assert after == pytest.approx(drawn_tip(extension, outlook, target, frame, 1)[1], abs=0.01)
 
 
-def test_the_arcs_follow_a_strip_that_is_moved_and_go_when_the_keys_change(extension):
+def test_the_arcs_follow_a_strip_that_is_moved_and_the_keys_that_change(extension):
     bone = in_a_strip()
     outlook, target = scan(extension)
     strip = bone.id_data.animation_data.nla_tracks[0].strips[0]
@@ -110,9 +110,10 @@ def test_the_arcs_follow_a_strip_that_is_moved_and_go_when_the_keys_change(exten
     bpy.context.view_layer.update()
     now, played = drawn_tip(extension, outlook, target, 75, 0)
     assert now == pytest.approx(played, abs=2e-3)
-    strip.action.update_tag()
-    bpy.context.view_layer.update()
-    assert extension.ui.chosen.outlook() is None
+    curves(bone, strip.action)[0].keyframe_points[2].co_ui.y += 0.3
+    extension.ui.following.follow.update_findings()
+    now, played = drawn_tip(extension, extension.ui.findings.chosen.outlook(), target, 75, 0)
+    assert now == pytest.approx(played, abs=2e-3)
 
 
 @pytest.mark.parametrize(("channel", "is_twist"), [(1, True), (2, False)])
@@ -160,5 +161,24 @@ def test_a_blend_that_spins_is_shown_and_drawn_in_scene_time(extension):
     now, played = drawn_tip(extension, outlook, target, 108, 0)
     assert now == pytest.approx(played, abs=2e-3)
     strip.blend_in = 5
-    bpy.context.view_layer.update()
-    assert extension.ui.results.state.scan.stale
+    extension.ui.following.follow.update_findings()
+    (finding,) = extension.ui.findings.results.state.scan.findings
+    assert finding.entry["scene_frames"][1] < 108
+
+
+def test_rings_are_for_keyed_euler_targets_and_have_the_size_of_a_bone(extension):
+    overlays, of = extension.ui.overlays, extension.scene.targets.Target.of
+    rig = new_rig(bones=("hand", "foot"))
+    hand, foot = rig.pose.bones
+    bpy.ops.object.mode_set(mode="EDIT")
+    rig.data.edit_bones["foot"].translate(Vector((50, 0, 0)))
+    bpy.ops.object.mode_set(mode="OBJECT")
+    hand, foot = rig.pose.bones
+    key(hand, WRAPPED)
+    assert [overlays.viewport.has_euler_keys(of(each)) for each in (hand, foot, rig)] == [
+        True,
+        False,
+        False,
+    ]
+    radius = overlays.rings.rings_of(of(key(rig, WRAPPED)), 0.2).matrices[0].median_scale
+    assert 0.2 < radius < 0.5

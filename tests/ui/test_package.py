@@ -14,7 +14,13 @@ from rot_tools.curves import choices
 from ..support.scenes import wobble
 from .conftest import MODULE, ROOT
 
-MENUS = ("VIEW3D_MT_object", "VIEW3D_MT_pose", "GRAPH_MT_key", "DOPESHEET_MT_key")
+MENUS = (
+    "VIEW3D_MT_object",
+    "VIEW3D_MT_object_animation",
+    "VIEW3D_MT_pose",
+    "GRAPH_MT_key",
+    "DOPESHEET_MT_key",
+)
 TOOLS = sorted(set(rot_tools.__all__) - {"Report", "animated"})
 # A property cannot be called "keys", and an angle's is in radians.
 PROPERTY_NAMES = {
@@ -57,7 +63,7 @@ def test_every_operator_has_a_tooltip_and_one_undo_step(extension):
     for name in dir(bpy.ops.rot_tools):
         operator = getattr(bpy.ops.rot_tools, name)
         assert len(operator.get_rna_type().description) > 20
-        assert {"REGISTER", "UNDO"} <= operator.bl_options
+        assert {"REGISTER", "UNDO"} <= operator.bl_options or name == "open_manual"
 
 
 @pytest.mark.parametrize("tool", TOOLS)
@@ -74,8 +80,8 @@ def test_every_keyword_of_a_tool_is_a_property_of_its_operator(extension, tool):
 
 
 def test_the_sidebar_offers_every_option_and_every_choice(extension):
-    panels = extension.ui.sidebar.panels.OPTION_PANELS
-    shown = {"scope", "bones", "mode", *(name for _, names in panels.values() for name in names)}
+    groups = extension.ui.sidebar.option_groups.TOOL_OPTIONS
+    shown = {"scope", "mode", *(name for names in groups.values() for name in names)}
     assert set(extension.ui.options.OPTIONS) <= shown
     settings = bpy.context.window_manager.rot_tools.bl_rna.properties
     for name, values in {

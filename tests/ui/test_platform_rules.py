@@ -19,7 +19,6 @@ OTHER_ADD_ONS = ("io_scene_", "io_anim_", "bl_pkg", "bl_ext.")
 BLENDERS_OWN = {"bpy", "bpy_extras", "mathutils", "gpu", "gpu_extras", "blf", "numpy"}
 SHARED_STATE = ("sys.modules", "sys.path", "sys.meta_path", "builtins", "preferences.addons")
 READS = ("get", "keys", "values", "items")
-STILL_THREADED = {"ui/operators/turns.py", "scene/main_thread.py"}
 
 
 @pytest.fixture(scope="module")
@@ -81,9 +80,7 @@ def test_the_check_sees_a_breach(source):
 def test_no_module_breaks_a_rule(archive):
     modules = {name: data for name, data in archive.items() if name.endswith(".py")}
     assert len(modules) > 100
-    found = {
-        name: [*breaches(data)] for name, data in modules.items() if name not in STILL_THREADED
-    }
+    found = {name: [*breaches(data)] for name, data in modules.items()}
     assert {name: own for name, own in found.items() if own} == {}
 
 

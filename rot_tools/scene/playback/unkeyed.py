@@ -3,6 +3,8 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from itertools import groupby
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import bpy
@@ -96,16 +98,43 @@ def _animated_data(blocks: Collection[ID | None], actions: Collection[Action]) -
 
 
 def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Property]:
-    scene, found = bpy.context.scene, []
-    unplayable = behind_simulations(catalog.users) if owners else set()
-    shown = [owner for owner in owners if catalog.stack(owner) and owner not in unplayable]
-    if (
-        not (shown and scene and bpy.context.view_layer)
-        or abs(scene.frame_current_final) >= LAST_FRAME
-    ):
+    scene, animated = bpy.context.scene, [owner for owner in owners if catalog.stack(owner)]
+    if not (scene and bpy.context.view_layer) or abs(scene.frame_current_final) >= LAST_FRAME:
+        return []
+    frame, layered = scene.frame_current_final, [o for o in animated if not _plays_one_action(o)]
+    found = [p for o in animated if o not in layered for p in _off_its_action(catalog, o, frame)]
+    found += _off_their_stacks(catalog, layered, frame) if layered else []
+    return [each for each in found if not each.path.endswith(MODE_PROPERTY)]
+
+
+def _plays_one_action(owner: Object) -> bool:
+    animation = owner.animation_data
+    return bool(animation and not animation.nla_tracks and animation.action_influence == 1)
+
+
+def _off_its_action(catalog: Catalog, owner: Object, frame: float) -> Iterator[_Property]:
+    """Far quicker than playing the object. A value that is no float may be listed in vain."""
+    assert owner.animation_data
+    driven = {curve.data_path for curve in owner.animation_data.drivers}
+    curves = (curve for slot, _ in catalog.stack(owner) for curve in slot.holder.fcurves[:])
+    for path, own in groupby(curves, attrgetter("data_path")):
+        with suppress(ValueError, IndexError):  # a curve for something that is gone
+            value: Any = _Property(owner, path).value()
+            is_array = isinstance(value, tuple | list)
+            if path not in driven and any(
+                (value[curve.array_index] if is_array else value) != curve.evaluate(frame)
+                for curve in own
+                if not curve.mute
+            ):
+                yield _Property(owner, path)
+
+
+def _off_their_stacks(catalog: Catalog, owners: list[Object], frame: float) -> list[_Property]:
+    unplayable, found = behind_simulations(catalog.users), list[_Property]()
+    if not (shown := [owner for owner in owners if owner not in unplayable]):
         return []
     with stage_for(shown) as stage:
-        graph = stage.go_to(scene.frame_current_final)
+        graph = stage.go_to(frame)
         for owner in shown:
             played = owner.evaluated_get(graph)
             curves = (curve for slot, _ in catalog.stack(owner) for curve in slot.holder.fcurves)
@@ -113,7 +142,7 @@ def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Pro
                 with suppress(ValueError):  # a curve for something that is gone
                     if _Property(owner, path).value() != _Property(played, path).value():
                         found.append(_Property(owner, path))
-    return [each for each in found if not each.path.endswith(MODE_PROPERTY)]
+    return found
 
 
 def _put_back_after_update(properties: Collection[_Property]) -> set[_Property]:

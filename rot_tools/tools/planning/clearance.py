@@ -6,6 +6,7 @@ import numpy as np
 
 from ...curves.fitter.beyond_keys import extents
 from ...curves.limits import ALL_FRAMES, CurveError
+from ...curves.memo import each_remembered
 from ...curves.modes import rotations_from_values
 from ...curves.operations.gimbal import Survey, Watch, clearances, joined_surveys, survey
 from ...curves.playback.motion import KeyedMotion
@@ -29,21 +30,26 @@ def survey_sources(
     frames: FrameScope = all_frames,
 ) -> Surveys:
     """Each source's least distances from lock. With a threshold, also the frames within it."""
-    if not sources:
-        return {}
-    tracks = [plan.track(source) for source in sources]
-    watches: list[tuple[Source, Watch]] = []
-    results: Surveys = {}
-    for index, (source, track) in enumerate(zip(sources, tracks)):
+    asked = [(plan.track(source), source.played_frames(), frames(source)) for source in sources]
+    found = each_remembered(_surveys, asked, threshold) if sources else []
+    return {source: each for source, each in zip(sources, found) if each}
+
+
+def _surveys(
+    asked: Sequence[tuple[Track, Frames, Frames]], threshold: float | None
+) -> list[Survey | CurveError | None]:
+    """For each track, the frames that play and the frames to look at: its survey, if it has any."""
+    results: list[Survey | CurveError | None] = [None] * len(asked)
+    watches: list[Watch] = []
+    for index, (track, played, frames) in enumerate(asked):
         try:
-            played, finds_lock = source.played_frames(), threshold is not None
-            watched = _watches(index, track, played, finds_lock, frames(source))
-            watches += [(source, watch) for watch in watched]
+            watches += _watches(index, track, played, threshold is not None, frames)
         except CurveError as error:
-            results[source] = error
-    surveys = survey(KeyedMotion(tracks), [watch for _, watch in watches], threshold or 0)
-    for (source, _), found in zip(watches, surveys):
-        results[source] = joined_surveys(results[source], found) if source in results else found
+            results[index] = error
+    motion = KeyedMotion([track for track, _, _ in asked])
+    for watch, found in zip(watches, survey(motion, watches, threshold or 0)):
+        earlier = results[watch.track_index]
+        results[watch.track_index] = joined_surveys(earlier, found) if earlier else found
     return results
 
 

@@ -2,8 +2,8 @@
 
 from functools import partial
 
+from ...curves import progress
 from ...scene.edit import Edit
-from ...scene.main_thread import on_main_thread
 from ...scene.playback.unkeyed import unkeyed_pose_kept
 from ...scene.writing import rekey_mode, replace_tracks, set_mode, update_track
 from ..report import Report
@@ -14,7 +14,6 @@ from .reporting import report_of
 from .verification.check import Check, write_verified
 
 
-@on_main_thread
 def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
     """The plan's report. Unless this is a dry run, the plan is written too.
 
@@ -22,8 +21,9 @@ def carry_out(plan: Plan, dry_run: bool, check: Check | None = None) -> Report:
     """
     if dry_run:
         return report_of(plan)
+    progress.start_writing()
     catalog = plan.reading.catalog
-    actions = {change.source.slot.action for change in plan.changes.values() if change.converted}
+    actions = {change.source.slot.action for change in plan.changes.values()}
     targets = (*plan.modes, *(setting.target for setting in plan.settings if setting.target))
     owners = {*(target.owner for target in targets), *catalog.players(actions)}
     holders = {setting.struct.id_data for setting in plan.settings}

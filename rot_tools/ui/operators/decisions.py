@@ -1,41 +1,44 @@
-"""What the animator decides about the listed findings: to fix, smooth or keep them."""
+"""What the animator decides about the listed findings: to fix, smooth, close or keep them."""
 
 import json
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar
 
-import bpy
-from bpy.types import Context
+from bpy.props import BoolProperty
+from bpy.types import Context, Operator
 
 from ...tools.fix_gimbal import fix_gimbal
 from ...tools.keep import keep
-from ...tools.report import FindingEntry, Report
+from ...tools.report import FindingEntry, Report, counted
 from ...tools.smooth import smooth
-from .. import chosen, listing, options, results
-from ..blender import Outcome, present
+from .. import options
+from ..blender import UNDOABLE, Outcome, present
+from ..findings import chosen, listing, results
+from ..findings.results import Listed, Scan
+from ..following import follow
 from ..options import hidden_text
 from ..selection import ScopeError
 from .navigation import OnFindings, has_scan
+from .request import Request
 from .running import guarded
-from .tools import ADDRESSES, Call, ROT_TOOLS_OT_fix_gimbal, Tool, properties
+from .tools import ADDRESSES, ROT_TOOLS_OT_fix_gimbal, Tool, properties
 
-_OUT_OF_DATE = "The scan is out of date. Scan again"
 _PICKED = {"addresses": ADDRESSES, "findings": hidden_text("Internal: the findings, as JSON")}
 _FIX_OPTIONS = ("keep_mode", "key_placement", "verify")
 
 
-def _current_scan() -> results.Scan:
-    scan = results.state.scan
-    if not scan or scan.stale:
-        raise ScopeError(_OUT_OF_DATE)
-    return scan
-
-
-def _chosen_finding() -> results.Finding:
+def _chosen_finding() -> Listed:
     if not (finding := chosen.finding()):
         raise ScopeError("Click a finding in the list first")
     return finding
+
+
+def _entry_of(finding: Listed) -> FindingEntry:
+    """Return the finding's entry, with the names that its target and action have now."""
+    if not (located := finding.locate()):
+        raise ScopeError("What that finding is about has been deleted")
+    return located[2]
 
 
 class _OnListed(Tool):
@@ -48,26 +51,22 @@ class _OnListed(Tool):
         # Not on findings alone, since a redo follows a fix that may have left none.
         return has_scan(cls)
 
-    def pick(self, _scan: results.Scan) -> Sequence[results.Finding]:
+    def pick(self, _scan: Scan) -> Sequence[Listed]:
         return [_chosen_finding()]
 
     def entries(self) -> list[FindingEntry]:
         """Return the findings to work on, and note them for a redo, when the list has changed."""
         own = self.properties
         if not own.findings:
-            findings = self.pick(_current_scan())
-            located = [place for finding in findings if (place := finding.locate())]
-            if len(located) < len(findings):
-                results.mark_stale()
-                raise ScopeError(_OUT_OF_DATE)
+            follow.update_findings()
+            findings = self.pick(present(results.state.scan))
             own.addresses = json.dumps([finding.address for finding in findings])
-            own.findings = json.dumps([entry for *_, entry in located])
+            own.findings = json.dumps([*map(_entry_of, findings)])
         return json.loads(own.findings)
 
-    def bound_fix(self) -> Callable[..., Report]:
-        """Return Fix, bound to the findings and the options. It still needs its targets."""
+    def bound_fix(self) -> Request:
         own = self.properties
-        return partial(
+        return self.bound(
             fix_gimbal,
             findings=self.entries(),
             threshold_deg=present(results.state.scan).threshold_deg,
@@ -84,11 +83,11 @@ class ROT_TOOLS_OT_fix_faults(_OnListed):
     bl_label = "Fix Rotation Faults"
     __annotations__ = properties(*_FIX_OPTIONS, "frames", actions=options.actions("ALL"), **_PICKED)
 
-    def pick(self, scan: results.Scan) -> Sequence[results.Finding]:
+    def pick(self, scan: Scan) -> Sequence[Listed]:
         return listing.faults_to_fix(scan)
 
-    def call(self) -> Call:
-        return self.scoped(self.bound_fix())
+    def request(self) -> Request:
+        return self.bound_fix()
 
 
 class ROT_TOOLS_OT_fix_finding(_OnListed):
@@ -99,26 +98,44 @@ Gimbal lock also takes a new rotation mode, unless Keep Mode is on"""
     bl_label = "Fix Rotation Finding"
     __annotations__ = properties(*_FIX_OPTIONS, **_PICKED)
 
-    def call(self) -> Call:
-        return partial(self.bound_fix(), self.targets())
+    def request(self) -> Request:
+        return self.bound_fix()
 
 
 class ROT_TOOLS_OT_smooth_finding(_OnListed):
-    """Take out the chosen spike, by moving its keys onto the motion around it"""
+    """Take out the chosen spike or ease the chosen snap, by moving its keys and no others"""
 
     bl_idname = "rot_tools.smooth_finding"
-    bl_label = "Smooth Rotation Spike"
+    bl_label = "Smooth Rotation Finding"
     __annotations__ = properties(width=options.width(0), **_PICKED)
 
-    def call(self) -> Call:
-        (entry,) = self.entries()
-        return partial(
-            smooth,
-            self.targets(),
-            width=self.properties.width,
-            actions=[bpy.data.actions[entry["action"]]],
-            frames=(entry["start"], entry["end"]),
-        )
+    def request(self) -> Request:
+        return self.bound(smooth, findings=self.entries(), width=self.properties.width)
+
+
+class ROT_TOOLS_OT_keep(Operator):
+    """Say that findings of a scan are meant, or take that back. This is for scripts"""
+
+    bl_idname = "rot_tools.keep"
+    bl_label = "Keep Rotation Findings"
+    bl_options = UNDOABLE
+    __annotations__ = {
+        "findings": hidden_text("A JSON list of a scan's findings"),
+        "kept": BoolProperty(
+            name="Kept", description="Keep them, or else take them back", default=True
+        ),
+    }
+
+    def execute(self, _context: Context | None) -> Outcome:
+        def work() -> None:
+            own = self.properties
+            report = _store(json.loads(own.findings or "[]"), own.kept)
+            for each in report.warnings:
+                self.report({"WARNING"}, each["message"])
+            verb = "Kept" if own.kept else "Took back"
+            self.report({"INFO"}, f"{verb} {counted(len(report.findings), 'finding')}")
+
+        return guarded(self, work)
 
 
 class ROT_TOOLS_OT_keep_finding(OnFindings):
@@ -129,7 +146,7 @@ class ROT_TOOLS_OT_keep_finding(OnFindings):
 
     def execute(self, _context: Context | None) -> Outcome:
         done = "Kept until its keys change. The pin above the list shows it"
-        return guarded(self, partial(_store, self, True, done))
+        return guarded(self, partial(_decide, self, True, done))
 
 
 class ROT_TOOLS_OT_take_back_finding(OnFindings):
@@ -139,21 +156,27 @@ class ROT_TOOLS_OT_take_back_finding(OnFindings):
     bl_label = "Take Back Kept Rotation Finding"
 
     def execute(self, _context: Context | None) -> Outcome:
-        return guarded(self, partial(_store, self, False, "No longer kept"))
+        return guarded(self, partial(_decide, self, False, "No longer kept"))
 
 
-def _store(operator: OnFindings, kept: bool, done: str) -> None:
-    _current_scan()
-    located = _chosen_finding().locate()
-    report = keep([located[2]], kept=kept) if located else Report()
-    if report.skipped:
-        raise ScopeError(report.skipped[0]["reason"])
-    if not report.findings:
-        results.mark_stale()
-        raise ScopeError(_OUT_OF_DATE)
-    results.state.last = None
-    results.rescan()
+def _decide(operator: OnFindings, kept: bool, done: str) -> None:
+    follow.update_findings()
+    _store([_entry_of(_chosen_finding())], kept)
     operator.report({"INFO"}, done)
 
 
-CLASSES = (*_OnListed.__subclasses__(), ROT_TOOLS_OT_keep_finding, ROT_TOOLS_OT_take_back_finding)
+def _store(entries: Sequence[FindingEntry], kept: bool) -> Report:
+    report = keep(entries, kept=kept)
+    if report.skipped and not report.findings:
+        raise ScopeError(report.skipped[0]["reason"])
+    results.state.last = None
+    follow.after_tool()
+    return report
+
+
+CLASSES = (
+    *_OnListed.__subclasses__(),
+    ROT_TOOLS_OT_keep,
+    ROT_TOOLS_OT_keep_finding,
+    ROT_TOOLS_OT_take_back_finding,
+)

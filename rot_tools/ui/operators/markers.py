@@ -4,8 +4,9 @@ import bpy
 from bpy.types import Context, Operator, Scene
 
 from ...tools.report import KIND_LABELS, counted
-from .. import results
 from ..blender import UNDOABLE, Outcome, present, redraw
+from ..findings import results
+from ..following import follow
 from .navigation import OnFindings
 
 _OUR_MARKER = "[Rot] "  # markers have no custom properties, so the name tells ours apart
@@ -53,6 +54,7 @@ def _clear_markers(scene: Scene) -> None:
 
 def _place_markers(scene: Scene) -> int:
     _clear_markers(scene)
+    follow.update_findings()
     shown = results.shown_ranges(
         each for each in present(results.state.scan).findings if not each.kept
     )

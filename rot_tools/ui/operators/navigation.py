@@ -1,21 +1,24 @@
 """Operators that repeat the scan, and go to its findings."""
 
 import math
-from collections.abc import Callable
 
 import bpy
 from bpy.props import BoolProperty, IntProperty
-from bpy.types import Action, Armature, Context, Object, Operator, OperatorProperties, PoseBone
+from bpy.types import Armature, Context, Operator, OperatorProperties, PoseBone
 
 from ...scene import compat
-from ...scene.main_thread import on_main_thread
 from ...scene.targets import Target, is_editable
 from ...tools.report import describe_finding, who
-from .. import chosen, listing, results
-from ..blender import UNDOABLE, Outcome, present
+from .. import selection
+from ..blender import UNDOABLE, Outcome, present, redraw
+from ..findings import borrowing, listing, results, scanning
+from ..findings.results import Listed
+from ..following import follow
 from ..selection import ScopeError
 from ..settings import current_settings
-from .running import Stoppable, guarded
+from .request import Request, Scope
+from .running import guarded
+from .tools import Scanner
 
 
 def has_scan(operator: type[Operator]) -> bool:
@@ -38,11 +41,11 @@ class OnFindings(Operator):
         return has_scan(cls) and bool(_findings())
 
 
-def _findings() -> list[results.Finding]:
+def _findings() -> list[Listed]:
     return results.state.scan.findings if results.state.scan else []
 
 
-class ROT_TOOLS_OT_rescan(Stoppable):
+class ROT_TOOLS_OT_rescan(Scanner):
     """Scan the same objects and bones again, whatever is selected now"""
 
     bl_idname = "rot_tools.rescan"
@@ -53,12 +56,37 @@ class ROT_TOOLS_OT_rescan(Stoppable):
         cls.poll_message_set("Select objects or bones, and scan them first")
         return results.state.scan is not None
 
-    def prepare(self) -> Callable[[], None]:
-        def work() -> None:
-            results.rescan()
-            on_main_thread(chosen.choose_worst)()
+    def request(self) -> Request:
+        follow.note_changes()  # for bones that were renamed
+        scan = present(results.state.scan)
+        scope = Scope([*scan.results], scan.action_uids, scan.frames)
+        return Request(scanning.watch, [scope], {"threshold_deg": scan.threshold_deg})
 
-        return work
+
+class ROT_TOOLS_OT_stop_watching(Operator):
+    """Clear the list, and stop scanning these objects and bones after each edit"""
+
+    bl_idname = "rot_tools.stop_watching"
+    bl_label = "Stop Watching Rotations"
+    bl_options = UNDOABLE
+
+    def execute(self, _context: Context | None) -> Outcome:
+        borrowing.give_back()
+        results.state.scan = results.state.last = None
+        current_settings().row = -1
+        redraw()
+        return {"FINISHED"}
+
+
+class ROT_TOOLS_OT_give_action_back(Operator):
+    """Play the action again that you had before a finding in another was shown"""
+
+    bl_idname = "rot_tools.give_action_back"
+    bl_label = "Back to Own Action"
+    bl_options = UNDOABLE
+
+    def execute(self, _context: Context | None) -> Outcome:
+        return guarded(self, borrowing.give_back)
 
 
 class ROT_TOOLS_OT_show_finding(OnFindings):
@@ -114,19 +142,24 @@ def _show(operator: Operator, index: int) -> None:
     setattr(settings, listing.FILTERS[listing.group_of(finding)], True)
     settings.row = index
     if not (located := finding.locate()):
-        results.mark_stale()
-        operator.report({"WARNING"}, f"{who(finding.entry)} was renamed or deleted. Scan again")
+        follow.update_findings()
+        operator.report({"WARNING"}, f"{who(finding.entry)} was renamed or deleted")
         return
     target, action, _ = located
     if not _select(target):
         operator.report({"WARNING"}, f"{who(finding.entry)} is hidden; reveal it to work on it")
+    scan.made_selection = selection.picked()
+    if not borrowing.is_shown(finding.address.uid, finding.action_uid):
+        borrowing.give_back()
     if not results.shown_ranges([finding]):
-        if _make_active(target.owner, action):
-            operator.report({"INFO"}, f'"{action.name}" is now the active action')
+        if borrowing.show(target.owner, action):
+            text = f'Showing "{action.name}" for now. The sidebar gives your own action back'
+            operator.report({"INFO"}, text)
         else:
             operator.report(
                 {"WARNING"}, f'"{action.name}" does not play here; assign it to see this'
             )
+    scan.place_in_scene()
     shown = results.shown_ranges([finding])
     own = finding.entry["start"], finding.entry["worst_frame"], finding.entry["end"]
     start, worst, end = shown[0][1:] if shown else own
@@ -159,16 +192,10 @@ def _select(target: Target) -> bool:
     return True
 
 
-def _make_active(owner: Object, action: Action) -> bool:
-    """Make the action the active one. Returns False if that cannot be changed."""
-    animation = owner.animation_data
-    if not is_editable(owner) or (animation and animation.use_tweak_mode):
-        return False
-    if animation and animation.action and animation.action.users == 1:
-        animation.action.use_fake_user = True  # or it would be lost on saving
-    with results.staying_current():
-        compat.assign_action(owner, action)
-    return True
-
-
-CLASSES = (ROT_TOOLS_OT_rescan, ROT_TOOLS_OT_show_finding, ROT_TOOLS_OT_step_finding)
+CLASSES = (
+    ROT_TOOLS_OT_rescan,
+    ROT_TOOLS_OT_stop_watching,
+    ROT_TOOLS_OT_give_action_back,
+    ROT_TOOLS_OT_show_finding,
+    ROT_TOOLS_OT_step_finding,
+)

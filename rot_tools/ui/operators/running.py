@@ -1,38 +1,32 @@
 """How an operator's work is run: with progress, with errors in words, and so that Esc stops it."""
 
 import time
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
 import bpy
 from bpy.types import Context, Event, Header, Operator, UILayout
 
 from ...curves import progress
+from ...tools.report import Report
 from ..blender import UNDOABLE, Outcome, present, redraw
 from ..hooks import Hook, handler
 from ..selection import ScopeError
-from .turns import Turns
+from .job import Job, run_if_quick
+from .request import Request
 
-_FIRST_TURN, _TURN, _BETWEEN_TURNS = 0.5, 0.25, 0.001  # seconds
-
-
-@dataclass(slots=True)
-class _Job:
-    """Work that has outlasted its first turn."""
-
-    label: str
-    turns: Turns
-    started: float = field(default_factory=lambda: time.monotonic() - _FIRST_TURN)
+_WITHOUT_PAUSE, _BETWEEN_TURNS, _UNTIL_IDLE = 0.5, 0.01, 0.25  # seconds
 
 
 @dataclass(slots=True)
 class _State:
-    job: _Job | None = None
+    job: Job | None = None
+    label: str = ""
+    started: float = 0
+    turn_ended: float = 0
     modal: type | None = None  # the operator that waits for events, until it has seen its job end
-    # The file changed between two turns, through another window or an add-on's timer. As that
-    # may happen again, the next work then runs in one go.
-    disturbed: bool = False
 
 
 state = _State()
@@ -57,35 +51,32 @@ class Stoppable(Operator):
 
     bl_options = UNDOABLE
 
-    def prepare(self) -> Callable[[], None]:
-        """Read the context and the properties, and return the work, which may use neither.
+    def request(self) -> Request:
+        """Return the call of the tool that the context and the properties ask for."""
+        raise NotImplementedError
 
-        The work may run on a helper thread, so all that it changes must be `on_main_thread`.
-        """
+    def finish(self, report: Report) -> None:
         raise NotImplementedError
 
     def execute(self, _context: Context | None) -> Outcome:
         return guarded(self, self._run_in_one_go)
 
     def invoke(self, _context: Context | None, _event: Event | None) -> Outcome:
-        in_one_go = bpy.app.background or not bpy.context.window or state.disturbed or state.modal
+        in_one_go = bpy.app.background or not bpy.context.window or state.modal
         return guarded(self, self._run_in_one_go if in_one_go else self._start)
 
     def modal(self, _context: Context | None, event: Event | None) -> Outcome:
         kind = present(event).type
-        if kind not in ("ESC", "TIMER"):
-            return {"RUNNING_MODAL"}  # nothing may change the file under the work
-        # The work holds on to curves, so find out about any change before it goes on.
-        present(bpy.context.view_layer).update()
-        if kind == "ESC" or state.disturbed or not state.job:
+        if kind == "ESC" or not state.job:
             self.cancel(None)
-            cause = ", as the file changed meanwhile" if state.disturbed else ""
-            self.report({"WARNING"}, f"{self.bl_label} was stopped{cause}. It changed nothing")
+            self.report({"WARNING"}, f"{self.bl_label} was stopped. It changed nothing")
             return {"CANCELLED"}
-        outcome = guarded(self, self._go_on)
+        # A timer's event may be queued ahead of an Esc that was pressed during the last turn.
+        if kind != "TIMER" or time.monotonic() < state.turn_ended + _BETWEEN_TURNS:
+            return {"RUNNING_MODAL"}
+        outcome = guarded(self, self._take_turn)
         if outcome != {"RUNNING_MODAL"}:
             self.cancel(None)
-            state.disturbed = False  # by its own writing
         return outcome
 
     def cancel(self, _context: Context | None) -> None:
@@ -94,52 +85,72 @@ class Stoppable(Operator):
         state.modal = None
 
     def _run_in_one_go(self) -> None:
-        manager = present(bpy.context.window_manager)
-        state.disturbed &= state.job is not None
-        manager.progress_begin(0, 100)
-        try:
-            with progress.listening(lambda share: manager.progress_update(100 * share)):
-                self.prepare()()
-        finally:
-            manager.progress_end()
+        with _progress_cursor():
+            report = self.request().run()
+        self.finish(report)
 
     def _start(self) -> Outcome:
-        present(bpy.context.view_layer).update()
-        turns = Turns(self.prepare())
-        if turns.advance(_FIRST_TURN):
+        state.started, request = time.monotonic(), self.request()
+        if report := run_if_quick(request, _WITHOUT_PAUSE):
+            self.finish(report)
             return {"FINISHED"}
         manager = present(bpy.context.window_manager)
+        state.job, state.label, state.modal = Job(request), self.bl_label, type(self)
         self._timer = manager.event_timer_add(_BETWEEN_TURNS, window=bpy.context.window)
-        state.job, state.modal = _Job(self.bl_label, turns), type(self)
         manager.modal_handler_add(self)
-        present(bpy.context.workspace).status_text_set(_draw_status)
+        return self._pause()
+
+    def _take_turn(self) -> Outcome:
+        job = present(state.job)
+        if not job.is_rehearsed:
+            job.rehearse()
+            return self._pause()
+        with _progress_cursor(job.share_done):
+            report = job.finish()
+        self.finish(report)
+        return {"FINISHED"}
+
+    def _pause(self) -> Outcome:
+        present(bpy.context.workspace).status_text_set(_draw_status)  # which redraws it
+        state.turn_ended = time.monotonic()
         return {"RUNNING_MODAL"}
 
-    def _go_on(self) -> Outcome:
-        if present(state.job).turns.advance(_TURN):
-            return {"FINISHED"}
-        present(bpy.context.workspace).status_text_set(_draw_status)  # which redraws it
-        return {"RUNNING_MODAL"}
+
+@contextmanager
+def _progress_cursor(done: float = 0) -> Iterator[None]:
+    """Show Blender's progress cursor, from this share on. It never runs backwards."""
+    manager, shown = present(bpy.context.window_manager), [done]
+
+    def show(share: float) -> None:
+        shown[0] = max(shown[0], done + share * (1 - done))
+        manager.progress_update(100 * shown[0])
+
+    manager.progress_begin(0, 100)
+    try:
+        show(0)
+        with progress.listening(show):
+            yield
+    finally:
+        manager.progress_end()
 
 
 def draw_progress(layout: UILayout) -> None:
     if job := state.job:
-        text = f"{time.monotonic() - job.started:.0f} s. Press Esc to stop"
-        layout.progress(factor=job.turns.share_done, text=text)
+        text = f"{time.monotonic() - state.started:.0f} s. Press Esc to stop"
+        layout.progress(factor=job.share_done, text="Writing" if job.is_rehearsed else text)
 
 
 def _draw_status(bar: Header, _context: Context) -> None:
     row = present(bar.layout).row()
     row.ui_units_x = 20
-    row.label(text=state.job.label if state.job else "")
+    row.label(text=state.label)
     draw_progress(row)
 
 
 def _stop(*_: object) -> None:
-    if not (job := state.job):
+    if not state.job:
         return
     state.job = None
-    job.turns.stop()
     if bpy.context.workspace:
         bpy.context.workspace.status_text_set(None)
     redraw()
@@ -150,7 +161,7 @@ def unregister_when_idle(each: Any) -> None:
 
     def unregister() -> float | None:
         if each is state.modal:
-            return _TURN
+            return _UNTIL_IDLE
         bpy.utils.unregister_class(each)
         return None
 
@@ -158,12 +169,4 @@ def unregister_when_idle(each: Any) -> None:
         bpy.app.timers.register(unregister, persistent=True)
 
 
-def _note_change(*_: object) -> None:
-    state.disturbed |= state.job is not None
-
-
-HOOKS = (
-    *(handler(event, _note_change) for event in ("depsgraph_update_post", "undo_pre", "redo_pre")),
-    handler("load_pre", _stop),
-    Hook(detach=_stop),
-)
+HOOKS = (handler("load_pre", _stop), Hook(detach=_stop))

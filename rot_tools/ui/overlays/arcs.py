@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
 
+import bpy
 import numpy as np
 from gpu.types import GPUBatch
 from mathutils import Matrix, Vector
@@ -11,15 +12,17 @@ from mathutils import Matrix, Vector
 from ...rotation import matrix_from_quaternion
 from ...rotation.arrays import Array
 from ...scene.targets import Target
-from ..chosen import Outlook, Timing
+from ..blender import present, ui_scale
+from ..findings.chosen import Outlook, Timing
 from . import strokes
 from .placing import pivot_of
-from .strokes import WHITE, Stroke
+from .strokes import WHITE, Color, Stroke
 
 # Orange and sky blue stay apart in every common kind of color blindness.
 ORANGE, BLUE = (1.0, 0.55, 0.1), (0.3, 0.75, 1.0)
 _LABELS, _COLORS = ("Now", "After Fix"), (ORANGE, BLUE)
 _SHORT_RIB, _LONG_RIBS = 0.06, (0.3, 0.2)  # as shares of the target's reach
+_LEAST_RADIUS = 150  # pixels
 _MOST_SEGMENTS, _MOST_DOTS = 200, 150
 _VISIBLE_TWIST, _SAME_PATH = np.radians(10), np.radians(0.5)
 
@@ -102,20 +105,26 @@ def _drawing(
 
 
 @cache
-def _pointer() -> GPUBatch:
+def _pointer(color: Color) -> GPUBatch:
     """Return a line from the origin to a dot at 1 on each axis."""
     ends = np.array([(0, 0, 0), (1, 1, 1)])
-    return strokes.drawing_of([strokes.line(ends, BLUE, 1.5), strokes.dots(ends[1:], BLUE, 5.5)])
+    return strokes.drawing_of([strokes.line(ends, color, 1.5), strokes.dots(ends[1:], color, 5.5)])
 
 
 def draw(outlook: Outlook, target: Target, scene_frame: float) -> None:
     to_world, inner = pivot_of(target, outlook.preview.prefix)
     arcs, (timing, now) = arcs_of(outlook, inner), playhead(outlook, scene_frame)
     drawing, anchors = _drawing(outlook, inner, timing)
+    if (enlargement := _enlargement(to_world, inner.transposed()[arcs.axis].length)) > 1:
+        to_world = to_world @ Matrix.Scale(enlargement, 4)
+        if arcs.frames[0] <= now <= arcs.frames[-1]:
+            # The paths now lie beyond the tip, so a line leads from the target out to its own.
+            tip = _at(now, arcs.frames, arcs.tips[0])
+            strokes.draw(_pointer(ORANGE), to_world @ Matrix.Diagonal((*tip, 1)))
     if arcs.differ and arcs.frames[0] <= now <= arcs.frames[-1]:
         # Where the target will point on this frame after Fix.
         tip = _at(now, arcs.frames, arcs.tips[1])
-        strokes.draw(_pointer(), to_world @ Matrix.Diagonal((*tip, 1)))
+        strokes.draw(_pointer(BLUE), to_world @ Matrix.Diagonal((*tip, 1)))
     strokes.draw(drawing, to_world)
     found = (strokes.on_screen(to_world @ point) for path in anchors for point in path)
     if len(pixels := [pixel for pixel in found if pixel is not None]) < 6:
@@ -125,6 +134,17 @@ def draw(outlook: Outlook, target: Target, scene_frame: float) -> None:
     else:
         text = "Now, and After Fix" if outlook.preview.mends else _LABELS[0]
         strokes.label(text, pixels[1], Vector((0, 1)), ORANGE)
+
+
+def _enlargement(to_world: Matrix, reach: float) -> float:
+    """Return how much larger the paths must be drawn to be read, as on a hand in a full shot."""
+    sideways = present(bpy.context.region_data).view_rotation @ Vector((1, 0, 0))
+    pivot = to_world.translation
+    ends = pivot, pivot + sideways * reach * abs(to_world.median_scale)
+    near, far = map(strokes.on_screen, ends)
+    if near is None or far is None or near == far:
+        return 1
+    return _LEAST_RADIUS * ui_scale() / (far - near).length
 
 
 def _draw_labels(pixels: list[Vector]) -> None:

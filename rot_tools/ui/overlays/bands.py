@@ -9,8 +9,8 @@ import numpy as np
 from gpu_extras.batch import batch_for_shader
 
 from ...curves.choices import ADVICE, DOUBT, FAULT
-from .. import listing, results
 from ..blender import present, ui_scale
+from ..findings import listing, results
 from ..hooks import overlay
 from ..settings import current_settings
 from .strokes import Color
@@ -57,15 +57,15 @@ def _draw() -> None:
     region, scale = present(bpy.context.region), ui_scale()
     to_view = region.view2d.region_to_view
     first, last = np.array([to_view(x, 0) for x in (0, region.width)])[:, 0]
-    top, strength = region.height - _RULER_HEIGHT * scale, 0.4 if scan.stale else 1
+    top = region.height - _RULER_HEIGHT * scale
     for group, style in _STYLES.items():
         if not ranges[group] or last <= first:
             continue
         pixels = (np.array(ranges[group]) - first) * region.width / (last - first)
         pixels[:, 1] = np.maximum(pixels[:, 1], pixels[:, 0] + _LEAST_WIDTH * scale)
         bands = merged(pixels.clip(0, region.width).tolist())
-        _fill(bands, 0, top, style.color, style.opacity * strength)
-        _fill(bands, top - style.edge_height * scale, top, style.color, 0.9 * strength)
+        _fill(bands, 0, top, style.color, style.opacity)
+        _fill(bands, top - style.edge_height * scale, top, style.color, 0.9)
 
 
 def _fill(

@@ -29,10 +29,10 @@ def pivot_of(target: Target, prefix: str = "") -> Pivot:
     # Worked back from the final matrix, so that it holds under any kind of parent or constraint.
     outer = world.to_3x3() @ (_rotation(target, prefix) @ inner).inverted_safe()
     placed = Matrix.Translation(world.translation[:]) @ outer.to_4x4()
-    return Pivot(placed, (inner * _reach_of(target)).freeze())
+    return Pivot(placed, (inner * reach_of(target)).freeze())
 
 
-def _reach_of(target: Target) -> float:
+def reach_of(target: Target) -> float:
     """Return a length that suits a drawing on the target, in its own units."""
     struct = target.struct
     if isinstance(struct, PoseBone):

@@ -8,14 +8,20 @@ from typing import NamedTuple
 import bpy
 from bpy.types import Context, Panel, UILayout
 
-from .. import results, selection
+from .. import key_selection, selection
 from ..blender import TAB, present
+from ..findings import results
 from ..operators import running
-from ..settings import current_settings
+from ..settings import SETTINGS, current_settings
 from . import findings, widgets
+from .option_groups import draw_groups
 
 _SPACES = ("VIEW_3D", "GRAPH_EDITOR", "DOPESHEET_EDITOR")
-_REPAIRS = {"unflip": "Unflip", "rebake": "Re-bake", "smooth": "Smooth", "reduce": "Reduce"}
+# Two rows of buttons: the tools that keep the key poses, and those that move them.
+_REPAIRS = (
+    {"unflip": "Unflip", "rebake": "Re-bake", "refit": "Refit"},
+    {"smooth": "Smooth", "reduce": "Reduce"},
+)
 
 
 class _Part(NamedTuple):
@@ -30,26 +36,39 @@ class _Part(NamedTuple):
 
 
 def _draw_main(layout: UILayout) -> None:
+    """The buttons come first, and each row is always there, so that none moves."""
     settings, scan = current_settings(), results.state.scan
-    if bpy.context.mode == "POSE":
-        layout.row().prop(settings, "scope", expand=True)
-    if reason := selection.why_nothing_is_selected():
-        widgets.paragraph(layout, reason, "INFO")
+    _draw_scope(layout)
     if running.state.job:
         running.draw_progress(layout)
     else:
         layout.operator("rot_tools.scan", text="Scan", icon="VIEWZOOM")
-    if scan:
-        findings.draw_findings(layout, scan)
     findings.draw_big_button(layout, scan)
     row = layout.row(align=True)
     row.operator("rot_tools.convert", text="Convert To")
     row.prop(settings, "mode", text="")
-    row = layout.row(align=True)
-    for name, text in _REPAIRS.items():
-        row.operator(f"rot_tools.{name}", text=text)
+    column = layout.column(align=True)
+    for tools in _REPAIRS:
+        row = column.row(align=True)
+        for name, text in tools.items():
+            row.operator(f"rot_tools.{name}", text=text)
+    layout.prop(settings, "follow_edits")
+    if scan:
+        findings.draw_findings(layout, scan)
+    elif reason := selection.why_nothing_is_selected():
+        widgets.paragraph(layout, reason, "INFO")
     if results.state.last:
         widgets.last_result(layout, *results.state.last)
+
+
+def _draw_scope(layout: UILayout) -> None:
+    settings = current_settings()
+    if key_selection.in_key_editor():
+        layout.prop(settings, "use_selected_keys")
+    else:
+        row = layout.row()
+        row.active = bpy.context.mode == "POSE"
+        row.prop(settings, "scope", expand=True)
 
 
 def _draw_warnings(layout: UILayout) -> None:
@@ -70,42 +89,24 @@ def _draw_active(layout: UILayout) -> None:
         widgets.order_bars(layout, target, results.state.scan)
 
 
-def _options(*names: str) -> Callable[[UILayout], None]:
-    def draw(layout: UILayout) -> None:
-        column = layout.column()
-        column.use_property_split, column.use_property_decorate = True, False
-        for name in names:
-            column.prop(current_settings(), name)
-
-    return draw
-
-
 def _draw_display(layout: UILayout) -> None:
-    _options("show_arcs", "show_rings", "show_bands")(layout)
+    column = layout.column()
+    for name in ("show_arcs", "show_rings", "show_bands"):
+        column.prop(current_settings(), name)
     row = layout.row(align=True)
     row.operator("rot_tools.add_markers", text="Add Markers", icon="MARKER_HLT")
     row.operator("rot_tools.clear_markers", text="", icon="X")
 
 
-_FITTING = ("key_placement", "tolerance")
-# By the name of each panel under Options: its label, and the settings that it shows.
-OPTION_PANELS = {
-    "scan": ("Scan", ("threshold",)),
-    "fix": ("Fix", ("fix_actions", "frames", "fix_key_placement", "keep_mode", "verify")),
-    "convert": ("Convert", (*_FITTING, "from_mode", "force", "verify")),
-    "repair": ("Repair Scope", ("actions", "frames", "keep_spins")),
-    "rebake": ("Re-bake", ("path", "timing", *_FITTING)),
-    "smooth": ("Smooth", ("width",)),
-    "reduce": ("Reduce", ("reduce_tolerance", "max_drift", "tangents")),
-}
-_TOOL_OPTIONS = tuple(
-    _Part(name, label, _options(*names)) for name, (label, names) in OPTION_PANELS.items()
-)
+def _draw_options(layout: UILayout) -> None:
+    draw_groups(layout, current_settings(), SETTINGS)
+
+
 _SUB_PANELS = (
     _Part("warnings", "Warnings", _draw_warnings, is_shown=_has_warnings),
-    _Part("active", "Active", _draw_active, is_open=True),
+    _Part("active", "Active", _draw_active),
     _Part("display", "Display", _draw_display),
-    _Part("options", "Options", _options("bones"), _TOOL_OPTIONS),
+    _Part("options", "Options", _draw_options),
 )
 _MAIN = _Part("", "Rot Tools", _draw_main, _SUB_PANELS, is_open=True)
 

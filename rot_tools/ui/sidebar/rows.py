@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import bpy
 from bpy.types import Context, UILayout, UIList
 
 from ...curves.choices import ADVICE, DOUBT, FAULT
-from ...tools.report import FindingEntry
-from .. import listing, results
+from ...tools.report import KIND_LABELS, FindingEntry
 from ..blender import present, ui_scale
-from ..listing import KEPT
+from ..findings import listing, results
+from ..findings.listing import KEPT
+from ..findings.results import Listed
 from ..settings import current_settings
 from .widgets import text_width
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 ICONS: dict[str, IconItems] = {FAULT: "ERROR", DOUBT: "QUESTION", ADVICE: "INFO", KEPT: "PINNED"}
 _MARGINS, _CELL_PADDING, _ICON_WIDTH = 75, 14, 22  # pixels
-_FEWEST_ROWS, _MOST_ROWS, _MOST_TALL_ROWS = 2, 6, 5
+_ROWS, _TALL_ROWS = 4, 3
 
 
 class ROT_TOOLS_UL_findings(UIList):
@@ -42,21 +43,20 @@ class ROT_TOOLS_UL_findings(UIList):
             return
         finding = scan.findings[index]
         entry, group = scan.in_scene_time(finding), listing.group_of(finding)
-        (name, action, frames), widths = _texts(entry), _column_widths(scan)
+        cells, widths = _cells(entry), _column_widths(scan)
         lines = present(layout).column(align=True)
-        if sum(widths) <= _room():
+        kind = cells.kind if not _names_actions(scan) else f"{cells.kind} in {cells.action}"
+        if _fits_one_line(scan):
             columns = lines.split(factor=1 - widths[2] / _room(), align=True)
             names = columns.split(factor=widths[0] / (widths[0] + widths[1]), align=True)
-            _name_cell(names, name, index, ICONS[group], widths[0])
-            _cell(names, action, index)
+            _name_cell(names, cells.name, index, ICONS[group], widths[0])
+            _cell(names, kind, index)
         else:
             lines.scale_y = 0.9
             columns = lines.split(factor=max(1 - widths[2] / _room(), 0.4), align=True)
-            _name_cell(columns, name, index, ICONS[group], _room() - widths[2])
-            second_line = lines.row()
-            second_line.active = False
-            _name_cell(second_line, action, index, "BLANK1", _room())
-        _cell(columns, frames, index)
+            _name_cell(columns, cells.name, index, ICONS[group], _room() - widths[2])
+            _name_cell(lines.row(), kind, index, "BLANK1", _room())
+        _cell(columns, cells.frames, index)
 
     def filter_items(self, _context: Context | None, _data: object, _name: str) -> Any:
         scan, rows = results.state.scan, current_settings().rows
@@ -71,32 +71,48 @@ class ROT_TOOLS_UL_findings(UIList):
         present(layout).prop(self, "filter_name", text="", icon="VIEWZOOM")
 
 
-def draw_rows(layout: UILayout, scan: results.Scan, count: int) -> None:
-    most = _MOST_ROWS if sum(_column_widths(scan)) <= _room() else _MOST_TALL_ROWS
+def draw_rows(layout: UILayout, scan: results.Scan) -> None:
     settings, name = current_settings(), ROT_TOOLS_UL_findings.__name__
-    rows = min(max(count, _FEWEST_ROWS), most)
+    rows = _ROWS if _fits_one_line(scan) else _TALL_ROWS
     layout.template_list(name, "", settings, "rows", settings, "row", rows=rows, maxrows=rows)
 
 
-def _texts(entry: FindingEntry) -> tuple[str, str, str]:
-    """Return a row's target, action and frames. Importers put "Object|" before an action's name."""
+class _Cells(NamedTuple):
+    name: str
+    kind: str
+    frames: str
+    action: str
+
+
+def _cells(entry: FindingEntry) -> _Cells:
     ends = entry.get("scene_frames", (entry["start"], entry["end"]))
     frames = "-".join(dict.fromkeys(f"{round(frame)}" for frame in ends))
-    action = entry["action"].removeprefix(entry["object"] + "|")
-    return entry["bone"] or entry["object"], action, frames
+    action = entry["action"].removeprefix(entry["object"] + "|")  # as importers name it
+    return _Cells(entry["bone"] or entry["object"], KIND_LABELS[entry["kind"]], frames, action)
+
+
+def _names_actions(scan: results.Scan) -> bool:
+    """Whether any object has several actions, so that a row has to say which it is about."""
+    return _longest_cells(scan, tuple(scan.findings))[1]
+
+
+def _fits_one_line(scan: results.Scan) -> bool:
+    return not _names_actions(scan) and sum(_column_widths(scan)) <= _room()
 
 
 def _column_widths(scan: results.Scan) -> tuple[float, float, float]:
-    """Return the pixels that each column needs. Rows take two lines where these do not fit."""
-    longest = _longest_texts(scan)
-    name, action, frames = (text_width(text) + _CELL_PADDING * ui_scale() for text in longest)
-    return name + _ICON_WIDTH * ui_scale(), action, frames
+    """Return the pixels that the name, the kind and the frames need."""
+    longest = _longest_cells(scan, tuple(scan.findings))[0][:3]
+    name, kind, frames = (text_width(text) + _CELL_PADDING * ui_scale() for text in longest)
+    return name + _ICON_WIDTH * ui_scale(), kind, frames
 
 
 @lru_cache(maxsize=1)
-def _longest_texts(scan: results.Scan) -> list[str]:
-    rows = (_texts(scan.in_scene_time(finding)) for finding in scan.findings)
-    return [max(column, key=len) for column in zip(*rows)]
+def _longest_cells(scan: results.Scan, findings: tuple[Listed, ...]) -> tuple[_Cells, bool]:
+    rows = [_Cells("", "", "", ""), *(_cells(scan.in_scene_time(each)) for each in findings)]
+    pairs = {(address.uid, uid) for address, own in scan.results.items() for uid in own}
+    several = len(pairs) > len({owner for owner, _ in pairs})
+    return _Cells(*(max(column, key=len) for column in zip(*rows))), several
 
 
 def _room() -> float:

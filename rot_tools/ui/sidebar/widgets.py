@@ -10,13 +10,14 @@ import blf
 import bpy
 from bpy.types import UILayout
 
+from ...curves.operations.gimbal import best_order
 from ...rotation import EULER_ORDERS
 from ...scene.targets import Target
 from ...tools.planning.clearance import pose_clearances
 from ...tools.report import Report, counted, grouped, summary
-from .. import results
 from ..addresses import Address
 from ..blender import present, ui_scale
+from ..findings import results
 from ..options import CURRENT, MODE_LABELS
 from ..settings import current_settings
 
@@ -70,14 +71,13 @@ def active_target(layout: UILayout, target: Target) -> None:
 
 def order_bars(layout: UILayout, target: Target, scan: results.Scan) -> None:
     address = Address.of(target)
-    if not (orders := scan.orders.get(address)):
+    if (clearances := scan.clearances(address)) is None:
         return
-    column = layout.column(align=True)
-    column.active = not scan.stale
+    column, best_one = layout.column(align=True), best_order(clearances, target.mode)
     column.label(text="Least distance from lock:")
-    for order, degrees in orders["clearance_deg"].items():
+    for order, degrees in zip(EULER_ORDERS, map(math.degrees, clearances)):
         row = column.split(factor=0.36, align=True)
-        best = order == orders["best"]
+        best = order == best_one
         button = row.operator(
             "rot_tools.convert",
             text=order,

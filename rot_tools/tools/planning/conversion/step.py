@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from ....curves.choices import ADDING_KEYS, AUTO, AXIS_ANGLE, FIT
 from ....curves.fitter.whole_tracks import FittedTrack, TrackRequest
 from ....curves.limits import CurveError
+from ....curves.memo import each_remembered
 from ....curves.operations.convert import converted
 from ....scene.sources import Source
 from ....scene.targets import Target
@@ -176,8 +177,11 @@ def _fit(plan: Plan, attempts: Sequence[_Attempt], options: Options, feedback: F
             asked = plan.track(source), mode, aim, source.played_frames()
             jobs.append((attempt, source, tolerance, asked))
     new = list(dict.fromkeys(asked for *_, asked in jobs if asked not in feedback.fits))
-    requests = [TrackRequest(index, *asked) for index, asked in enumerate(new)]
-    fits = {**feedback.fits, **dict(zip(new, converted(requests, options.placement)))}
+    requests = [TrackRequest(0, *asked) for asked in new]  # `converted` numbers them itself
+    fits = {
+        **feedback.fits,
+        **dict(zip(new, each_remembered(converted, requests, options.placement))),
+    }
     for attempt, source, tolerance, asked in jobs:
         if isinstance(fitted := fits[asked], CurveError):
             attempt.problems.append(refusal(Code.UNWORKABLE, source, fitted))

@@ -4,17 +4,17 @@ from collections import Counter
 
 import bpy
 
-from ..curves.choices import ADVICE, DOUBT, FAULT
-from ..tools.report import counted
-from .results import Finding, Scan
-from .settings import current_settings
+from ...curves.choices import ADVICE, DOUBT, FAULT
+from ...tools.report import counted
+from ..settings import current_settings
+from .results import Listed, Scan
 
 KEPT = "KEPT"
 # The groups of the list, each with the setting that shows it.
 FILTERS = {FAULT: "show_faults", DOUBT: "show_doubts", ADVICE: "show_advice", KEPT: "show_kept"}
 
 
-def group_of(finding: Finding) -> str:
+def group_of(finding: Listed) -> str:
     """Return the finding's severity, or KEPT."""
     return KEPT if finding.kept else finding.entry["severity"]
 
@@ -30,7 +30,7 @@ def listed(scan: Scan) -> list[int]:
     ]
 
 
-def is_listed(scan: Scan, finding: Finding) -> bool:
+def is_listed(scan: Scan, finding: Listed) -> bool:
     return getattr(current_settings(), FILTERS[group_of(finding)]) and finding in _candidates(scan)
 
 
@@ -44,7 +44,7 @@ def headline(count: Counter[str]) -> str:
     return f"{faults}, {count[DOUBT]:,} to check" if count[DOUBT] else faults
 
 
-def faults_to_fix(scan: Scan) -> list[Finding]:
+def faults_to_fix(scan: Scan) -> list[Listed]:
     """Return the faults that Fix can mend, in the actions that it is set to work on."""
     faults = [each for each in _candidates(scan) if group_of(each) == FAULT and each.is_mendable]
     if current_settings().fix_actions == "ALL":
@@ -54,7 +54,7 @@ def faults_to_fix(scan: Scan) -> list[Finding]:
     return [fault for fault in faults if active.get(fault.address.uid) == fault.action_uid]
 
 
-def _candidates(scan: Scan) -> list[Finding]:
+def _candidates(scan: Scan) -> list[Listed]:
     if not current_settings().only_playing:
         return scan.findings
     playing = {shown.finding for shown in scan.shown}

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from ..scene.actions.timing import scene_ranges
-from ..tools.preview import Preview, preview_fix
+from ...scene.actions.timing import scene_ranges
+from ...tools.preview import Preview, preview_fix
+from ..hooks import Hook, handler, watching
+from ..settings import current_settings
 from . import listing, results
-from .hooks import Hook, handler
-from .settings import current_settings
-from .watchers import watchers
 
 _STEP = 0.01  # action frames over which the speed of a strip is measured
 
@@ -23,15 +22,16 @@ class Timing(NamedTuple):
 
 @dataclass(eq=False, slots=True)
 class Outlook:
-    finding: results.Finding
+    finding: results.Listed
     preview: Preview
     timings: list[Timing]  # empty while the finding's action does not play
 
 
 _outlooks: list[Outlook] = []  # at most one
+_planned_for: list[object] = []  # the finding and the options that it was worked out for
 
 
-def finding() -> results.Finding | None:
+def finding() -> results.Listed | None:
     """Return the chosen finding, unless the filters hide it."""
     scan, row = results.state.scan, current_settings().row
     if scan and 0 <= row < len(scan.findings) and listing.is_listed(scan, scan.findings[row]):
@@ -45,20 +45,19 @@ def choose_worst() -> None:
 
 
 def outlook() -> Outlook | None:
-    """Return what Fix would make of the chosen finding, if the scan is still up to date."""
-    scan = results.state.scan
-    current = _outlooks and scan and not scan.stale and _outlooks[0].finding is finding()
-    return _outlooks[0] if current else None
+    """Return what Fix would make of the chosen finding, if that has a path."""
+    return _outlooks[0] if _outlooks and _outlooks[0].finding is finding() else None
 
 
-def _plan() -> None:
-    _outlooks.clear()
+def _plan(_settings: object) -> None:
     scan, settings = results.state.scan, current_settings()
-    if not scan or scan.stale or not settings.show_arcs:
+    has_choice = scan and settings.show_arcs and 0 <= settings.row < len(scan.findings)
+    chosen = scan.findings[settings.row] if scan and has_choice else None
+    if _planned_for == (wanted := [chosen, settings.keep_mode, settings.fix_key_placement]):
         return
-    if not 0 <= settings.row < len(scan.findings):
-        return
-    if not (located := (chosen := scan.findings[settings.row]).locate()):
+    _outlooks.clear()
+    _planned_for[:] = wanted
+    if not scan or not chosen or not (located := chosen.locate()):
         return
     target, _, entry = located
     preview = preview_fix(
@@ -77,7 +76,7 @@ def _retime(*_: object) -> None:
         each.timings = _timings(each.finding, each.preview)
 
 
-def _timings(chosen: results.Finding, preview: Preview) -> list[Timing]:
+def _timings(chosen: results.Listed, preview: Preview) -> list[Timing]:
     if preview.in_scene_time:
         return [Timing(0, 0, 1)]
     if not (located := chosen.locate()):
@@ -97,7 +96,8 @@ def _timings(chosen: results.Finding, preview: Preview) -> list[Timing]:
 
 
 HOOKS = (
-    Hook(lambda: watchers.append(_plan), lambda: watchers.remove(_plan)),
+    watching(_plan),
     handler("depsgraph_update_post", _retime),
     Hook(detach=_outlooks.clear),
+    Hook(detach=_planned_for.clear),
 )

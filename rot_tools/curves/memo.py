@@ -1,0 +1,98 @@
+"""Lets long work be done ahead in short rehearsals, so that the real run finds it ready.
+
+While a `Memo` is in use, the functions that are wrapped here keep their results by the content of
+their arguments. Curves that have been edited since then have another content, and are worked on
+afresh. Nothing that is kept refers to Blender's data: where a result has a part of its arguments in
+it, such as a channel that did not change, the real run puts in its own.
+"""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import dataclass, fields, is_dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True, slots=True)
+class _Kept:
+    result: Any
+    stand_ins: list[object]  # in the result, for the parts of the arguments
+
+
+Memo = dict[bytes, _Kept]
+_in_use: list[Memo] = []
+
+
+@contextmanager
+def using(memo: Memo) -> Iterator[None]:
+    _in_use.append(memo)
+    try:
+        yield
+    finally:
+        _in_use.pop()
+
+
+def each_remembered(
+    work: Callable[..., Sequence[Result]], items: Sequence[Item], *settings: object
+) -> list[Result]:
+    """`work(items, *settings)`, which gives each item a result that depends on no other."""
+    if not _in_use:
+        return list(work(items, *settings))
+    memo, contents = _in_use[-1], [_Content((work.__qualname__, item, settings)) for item in items]
+    results = {n: each.recall(memo) for n, each in enumerate(contents) if each.key in memo}
+    if missing := [number for number in range(len(items)) if number not in results]:
+        for number, result in zip(missing, work([items[number] for number in missing], *settings)):
+            results[number] = result
+            contents[number].keep(memo, result)
+    return [results[number] for number in range(len(items))]
+
+
+def remembered(work: Callable[..., Result], *arguments: object) -> Result:
+    """`work(*arguments)`."""
+    return each_remembered(lambda *_: [work(*arguments)], [arguments], work.__qualname__)[0]
+
+
+class _Content:
+    """A digest of a value, and the parts in it that a result may share with it."""
+
+    def __init__(self, value: object) -> None:
+        self._digest, self._parts = hashlib.blake2b(digest_size=20), list[object]()
+        self._add(value)
+        self.key = self._digest.digest()
+
+    def _add(self, value: object) -> None:
+        if isinstance(value, np.ndarray):
+            self._digest.update(f"{value.dtype}{value.shape}".encode() + value.tobytes())
+        elif is_dataclass(value):
+            self._parts.append(value)
+            self._add([getattr(value, each.name) for each in fields(value) if each.compare])
+        elif isinstance(value, list | tuple | dict):
+            self._digest.update(f"[{len(value)}".encode())
+            for each in value.items() if isinstance(value, dict) else value:
+                self._add(each)
+        elif callable(value):  # Blender's evaluation of a curve, whose content is known otherwise
+            self._parts.append(value)
+            self._digest.update(b"()")
+        else:
+            self._digest.update(f"{value!r},".encode())
+
+    def keep(self, memo: Memo, result: object) -> None:
+        stand_ins = [object() for _ in self._parts]
+        memo[self.key] = _Kept(_swapped(result, self._parts, stand_ins), stand_ins)
+
+    def recall(self, memo: Memo) -> Any:
+        kept = memo[self.key]
+        return _swapped(kept.result, kept.stand_ins, self._parts)
+
+
+def _swapped(value: object, old: Sequence[object], new: Sequence[object]) -> Any:
+    """A deep copy in which each of the `old` objects has given way to its `new` one."""
+    return deepcopy(value, {id(before): now for before, now in zip(old, new)})
