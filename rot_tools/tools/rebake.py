@@ -26,7 +26,7 @@ from .planning.reading import Reading
 from .planning.refitting import with_paths_noted, with_refits
 from .planning.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
 from .planning.writing import carry_out
-from .report import Report
+from .report import REBAKED, Report, told
 
 _RECORDED_PATHS = {SLERP: ARC, LONG: ARC, SMOOTH: SPLINE, SEAMLESS: STRAIGHT}
 
@@ -62,7 +62,7 @@ def rebake(
     kept = kept_moves(repairable(plan), span)
     plan = plan.with_problems(w for s, moves in kept.items() for w in passed_over(s, moves))
     plan = with_new_paths(plan, {s: frames_around(moves) for s, moves in kept.items()}, style, span)
-    return carry_out(with_lost_turns_named(plan), dry_run)
+    return told(carry_out(with_lost_turns_named(plan), dry_run), REBAKED)
 
 
 def with_new_paths(

@@ -12,6 +12,7 @@ from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.frame_ranges import RangeRequest
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
+from ..curves.memo import each_remembered, remembered
 from ..scene.skeleton import Hierarchies
 from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
@@ -24,7 +25,7 @@ from .planning.problems import Code, Problem, warning
 from .planning.reading import Reading
 from .planning.repairs import repairable, with_repairs, with_unrepairable_named
 from .planning.writing import carry_out
-from .report import Report
+from .report import REDUCED, Report, told
 
 _Results = Sequence[FittedTrack | CurveError | None]
 
@@ -52,7 +53,7 @@ def reduce(
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     plan = with_fewer_keys(plan, repairable(plan), span, tolerance, max_drift, unbroken=unbroken)
-    return carry_out(with_lengths_kept(with_kept_flips_named(plan)), dry_run)
+    return told(carry_out(with_lengths_kept(with_kept_flips_named(plan)), dry_run), REDUCED)
 
 
 def with_fewer_keys(
@@ -73,15 +74,17 @@ def with_fewer_keys(
     if not requests:
         return plan
     if max_drift is None:
-        tolerances = np.full(len(requests), tolerance)
-        results: _Results = Reduction(
-            [*requests.values()], tolerances, tolerances, unbroken=unbroken
-        ).results
+        results: _Results = each_remembered(_reduced, [*requests.values()], tolerance, unbroken)
     else:
         results, warnings = _within_drift(plan, requests, tolerance, max_drift, unbroken)
         plan = plan.with_problems(warnings)
     fitted = {source: found for source, found in zip(requests, results) if found}
     return with_repairs(plan, fitted, FEWEST, tolerance, moves_poses=True)
+
+
+def _reduced(requests: Sequence[RangeRequest], tolerance: float, unbroken: bool) -> _Results:
+    tolerances = np.full(len(requests), tolerance)
+    return Reduction(requests, tolerances, tolerances, unbroken=unbroken).results
 
 
 def _within_drift(
@@ -107,8 +110,8 @@ def _within_drift(
     for group in groups:
         nodes, places = hierarchies.nodes({s: tracks[numbers[s.identity]] for s in group})
         drifts.append(Drift(nodes, {node: numbers[s.identity] for s, node in places.items()}))
-    results, moved = reduced_within_drift(
-        [*requests.values()], drifts, tolerance, limit, unbroken=unbroken
+    results, moved = remembered(
+        reduced_within_drift, [*requests.values()], drifts, tolerance, limit, unbroken=unbroken
     )
 
     warnings = []

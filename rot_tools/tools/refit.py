@@ -12,7 +12,7 @@ from .planning.reading import Reading, without_collector
 from .planning.refitting import with_refits
 from .planning.repairs import repairable
 from .planning.writing import carry_out
-from .report import Report
+from .report import REFITTED, Report, told
 
 
 @without_collector()
@@ -31,4 +31,5 @@ def refit(
 
     plan = Plan(reading := Reading(targets, actions))
     plan = plan.with_problems(reading.problems(*reading.targets))
-    return carry_out(with_refits(plan, repairable(plan), lambda _: [ALL_FRAMES]), dry_run)
+    plan = with_refits(plan, repairable(plan), lambda _: [ALL_FRAMES])
+    return told(carry_out(plan, dry_run), REFITTED)

@@ -36,6 +36,17 @@ KIND_LABELS = {
 }
 
 
+# What the tools say that they did to a source. Fix says more, by `told_as_mended`.
+CONVERTED, REBAKED, UNFLIPPED = "converted", "re-baked the path", "took out flips"
+REFITTED = "refitted the added keys"
+SMOOTHED, REDUCED, CLOSED = _MOVING_KEYS = (
+    "smoothed the keys",
+    "thinned the keys",
+    "closed the loop",
+)
+_MOST_DEEDS = 2
+
+
 class _AboutTarget(TypedDict):
     object: str
     bone: str | None
@@ -45,6 +56,7 @@ class ChangeEntry(_AboutTarget):
     action: str | None
     from_mode: str
     to_mode: str
+    done: str  # in an animator's words
     keys_before: int
     keys_after: int
     max_error_deg: float
@@ -152,23 +164,72 @@ def count_targets(entries: Sequence[_AboutTarget]) -> str:
     return " and ".join(counted(count, noun) for count, noun in counts if count)
 
 
+def told(report: Report, done: str) -> Report:
+    """The report, in which each change says that this was done."""
+    for entry in report.changed:
+        entry["done"] = done
+    return report
+
+
+def told_as_mended(report: Report, mended: Sequence[FindingEntry]) -> Report:
+    """The report, in which each change says what was done about the worst of these findings."""
+    worst = {(f["object"], f["bone"], f["action"]): f for f in reversed(worst_first(mended))}
+    for entry in report.changed:
+        if finding := worst.get((entry["object"], entry["bone"], entry["action"] or "")):
+            entry["done"] = _deed_of(finding)
+        elif entry["from_mode"] == entry["to_mode"]:
+            entry["done"] = "turned a clip to suit its blend"
+    return report
+
+
+def _deed_of(finding: FindingEntry) -> str:
+    angle = f"{finding['degrees'] or 0:.0f}°"
+    flip = f"took out a spin of {angle}" if _is_long_way(finding) else "took out a tumble"
+    return {
+        GIMBAL: "moved clear of gimbal lock",
+        WOBBLE: f"straightened a wobble of {angle}",
+        BLEND_FLIP: f"took a spin of {angle} out of a blend",
+        STALE: REFITTED,
+    }.get(finding["kind"], flip)
+
+
+def _is_long_way(flip: FindingEntry) -> bool:
+    """Under half a turn, a flip is a change to the other Euler solution or the opposite axis."""
+    return (flip["degrees"] or 0) > 180.5
+
+
+def _what_was_done(changed: Sequence[ChangeEntry]) -> list[str]:
+    moved = _rounded_up(max(entry["moved_deg"] for entry in changed))
+    switched = [entry for entry in changed if entry["from_mode"] != entry["to_mode"]]
+    modes = " and ".join(sorted({entry["to_mode"] for entry in switched}))
+    before, after = (sum(entry[n] for entry in changed) for n in ("keys_before", "keys_after"))
+    keys = f"{before:,} to {after:,} keys" if before != after else f"still {counted(after, 'key')}"
+    if not (repaired := [entry for entry in changed if entry["done"] != CONVERTED]):
+        what = (
+            f"Converted {count_targets(changed)} to {modes}"
+            if modes
+            else f"Re-keyed {count_targets(changed)}"
+        )
+        return [f"{what}, within {moved:g}° of the old motion", keys]
+    deeds = list(dict.fromkeys(entry["done"] for entry in repaired))
+    listed = " and ".join(deeds) if len(deeds) <= _MOST_DEEDS else f"{deeds[0]} and mended more"
+    parts = [f"{listed[0].upper()}{listed[1:]} on {count_targets(repaired)}"]
+    if deeds[0] in _MOVING_KEYS:
+        parts[0] += f", which moved by up to {moved:g}°"
+    elif deeds == [REBAKED]:
+        parts.append(f"no key pose moved, and the motion between them by up to {moved:g}°")
+    else:
+        parts.append("no key pose moved")
+    return [*parts, *([f"{count_targets(switched)} now in {modes}"] if modes else []), keys]
+
+
+def _rounded_up(degrees: float) -> float:
+    places = 0 if degrees >= 10 else 1 if degrees >= 1 else 3
+    return math.ceil(degrees * 10**places) / 10**places
+
+
 def summary(report: Report) -> str:
-    parts = []
-    if changed := report.changed:
-        before = sum(item["keys_before"] for item in changed)
-        after = sum(item["keys_after"] for item in changed)
-        error = math.ceil(max(item["max_error_deg"] for item in changed) * 1000) / 1000
-        keys = f"{count_targets(changed)}, {before:,} to {after:,} keys"
-        moved = max(item["moved_deg"] for item in changed)
-        converted = all(item["from_mode"] != item["to_mode"] for item in changed)
-        if converted and moved <= error:
-            parts.append(f"{keys}, within {error:g}°")
-        else:
-            places = 0 if moved >= 10 else 1 if moved >= 1 else 3
-            moved = math.ceil(moved * 10**places) / 10**places
-            modes = sorted({c["to_mode"] for c in changed if c["to_mode"] != c["from_mode"]})
-            new_modes = f", now in {' and '.join(modes)}" if modes else ""
-            parts.append(f"Moved by up to {moved:g}°: {keys}{new_modes}")
+    parts = _what_was_done(changed) if (changed := report.changed) else []
     if report.findings:
         parts.append(f"{count_findings(report.findings)} on {count_targets(report.findings)}")
     elif report.orders and not changed:
@@ -221,8 +282,7 @@ def finding_sentence(finding: FindingEntry) -> str:
     between = f"between {over.replace(' to ', ' and ')}" if " to " in over else f"on {over}"
     worst = frame_range(finding["worst_frame"], finding["worst_frame"])
     cause = ", because of gimbal lock" if finding.get("at_lock") else ""
-    # Under half a turn, a flip is a change to the other Euler solution or the opposite axis.
-    flip = f"Turns {angle} the long way round" if (finding["degrees"] or 0) > 180.5 else "Tumbles"
+    flip = f"Turns {angle} the long way round" if _is_long_way(finding) else "Tumbles"
     return {
         GIMBAL: f"Comes within {angle} of gimbal lock at {worst}",
         WOBBLE: f"Swings {angle} off its path {between}{cause}",

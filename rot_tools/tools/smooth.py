@@ -11,6 +11,7 @@ from ..curves.capture.smooth import smoothed, without_glitches
 from ..curves.choices import DEFAULT_WIDTH, MOST_WIDTH
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import NEAR_LOCK, CurveError
+from ..curves.memo import remembered
 from ..curves.track import Track
 from ..scene.sources import Identity, Source
 from ..scene.targets import Rotatable
@@ -26,7 +27,7 @@ from .planning.problems import Code, Problem, skip, warning
 from .planning.reading import Reading, distinct
 from .planning.repairs import repairable, with_repairs, with_unrepairable_named
 from .planning.writing import carry_out
-from .report import FindingEntry, Report, counted
+from .report import SMOOTHED, FindingEntry, Report, counted, told
 
 _SPARSE = (
     "its keys are too sparse to tell jitter from poses; smoothing needs at least "
@@ -57,7 +58,7 @@ def smooth(
         plan = with_smoother_keys(plan, repairable(plan), span, width)
     else:
         plan = _with_findings_smoothed(Plan(Reading(targets), actions=allowed), named, span)
-    return carry_out(plan, dry_run)
+    return told(carry_out(plan, dry_run), SMOOTHED)
 
 
 def with_smoother_keys(
@@ -66,7 +67,8 @@ def with_smoother_keys(
     kept = kept_moves(sources, span)
 
     def smoothed_source(source: Source) -> Smoothed | None:
-        return smoothed(plan.keys(source), width, span(source), shot_of(source), kept[source])
+        own = span(source), shot_of(source), kept[source]
+        return remembered(smoothed, plan.keys(source), width, *own)
 
     said = [problem for source in sources for problem in passed_over(source, kept[source])]
     return _with_results(plan.with_problems(said), sources, span, smoothed_source)

@@ -27,7 +27,7 @@ from .planning.repairs import (
     with_unrepairable_named,
 )
 from .planning.writing import carry_out
-from .report import Report, frame_range
+from .report import UNFLIPPED, Report, frame_range, told
 
 
 def unflip(
@@ -55,7 +55,8 @@ def unflip(
         spared = [move for move in kept if every.only([move]).flipped.any()]
         said = (*passed_over(source, spared), *_what_stays(source, every, frames))
         plan = plan.with_problems(said) if said else plan
-    return carry_out(with_lost_turns_named(_with_pairs_mended(plan, pairs, span)), dry_run)
+    plan = with_lost_turns_named(_with_pairs_mended(plan, pairs, span))
+    return told(carry_out(plan, dry_run), UNFLIPPED)
 
 
 def with_flips_undone(

@@ -92,6 +92,7 @@ def key_placement() -> object:
         ("FIT", "Fewest", "Keep your keys, and add the fewest that hold the tolerance"),
         ("SAME", "Same", "Add no keys, fit the handles, and report the error"),
         ("EVERY_FRAME", "Every Frame", "Key each whole frame, for exporters"),
+        ("LINEAR", "Linear", "The fewest Linear keys that also hold in a game engine"),
         (
             "AUTO",
             "Auto Handles",

@@ -92,7 +92,7 @@ def test_an_edit_made_during_a_pause_stays():
     holders(emptied.animation_data.action)[0].fcurves.remove(curves(emptied)[0])
     bpy.data.objects.remove(deleted)
     bpy.context.scene.frame_set(4)
-    assert len(job.finish().changed) == 2
+    assert {each["object"] for each in job.finish().changed} == {"A", "B"}
     assert play(edited, [9]) == pytest.approx(pose, abs=1e-5)
     assert max(off_the_arc(each, list(WAVE)) for each in (edited, emptied)) < 0.15
 

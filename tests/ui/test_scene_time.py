@@ -55,7 +55,7 @@ def test_a_scan_of_the_preview_range_lists_its_findings_on_scene_frames(extensio
     in_strip(101)
     preview(135, 160)
     bpy.ops.rot_tools.scan(frames="PREVIEW")
-    scan = extension.ui.results.state.scan
+    scan = extension.ui.findings.results.state.scan
     (entry,) = map(scan.in_scene_time, scan.findings)
     assert (entry["start"], entry["end"]) == (141, 151)
-    assert scan.report.findings[0]["start"] == 41
+    assert scan.findings[0].entry["start"] == 41

@@ -51,3 +51,4 @@ class Shot:
     second: float = 30  # frames
     # Whether a jump between two frames is a cut. The third argument is as `roll_axis` gives it.
     is_cut: Callable[[float, float, int | None], bool] = _never_a_cut
+    subject: tuple[str | None, ...] = ()  # whose cuts those are: an object, a bone and an action

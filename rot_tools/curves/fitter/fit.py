@@ -47,6 +47,8 @@ class FitRequest:
     tolerance: float  # radians
     reference: Sequence[float] | None = None  # the values to start nearest to
     curved: bool = False  # Bezier even where the old keys' interpolation would do
+    # Frames, and the length that a quaternion is to have on each, where that is not 1.
+    lengths: tuple[Array, Array] | None = None
     is_part: bool = False  # of a long fit, whose size has been checked
     continues: bool = False  # it is a later part of a long fit, and starts exactly on `reference`
 
@@ -174,6 +176,7 @@ def _fit_together(
         marks=np.hstack([outline.marks for outline in outlines]),
         references=np.array([request.reference or default for request in requests]).T,
         curved=np.array([request.curved for request in requests]),
+        lengths={n: request.lengths for n, request in enumerate(requests) if request.lengths},
         first_values=first.reference if first.continues else None,
     )
     results: dict[int, Fit] = {}

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...rotation.arrays import Array
 from ..editing.insert_keys import InexactError
 from ..editing.replace_ranges import with_ranges_replaced
 from ..limits import POSE_LIMIT_DEG, CurveError
@@ -24,6 +25,7 @@ class RangeRequest:
     windows: Sequence[tuple[float, float]]  # the frame ranges: in order, and not touching
     played: tuple[float, float]
     curved: bool = False
+    lengths: tuple[Array, Array] | None = None  # see `FitRequest`
 
 
 def fit_ranges(
@@ -76,6 +78,14 @@ def _window_requests(request: RangeRequest, tolerance: float) -> list[FitRequest
     starts = values_at(track, np.array([start for start, _ in request.windows])).T.tolist()
     curved = request.curved or any(channel.extrapolates for channel in track.channels)
     return [
-        FitRequest(request.index, outline.between(*window), track.mode, tolerance, start, curved)
+        FitRequest(
+            request.index,
+            outline.between(*window),
+            track.mode,
+            tolerance,
+            start,
+            curved,
+            request.lengths,
+        )
         for window, start in zip(request.windows, starts)
     ]

@@ -5,7 +5,7 @@ the motion: the old keys' own interpolation, a hold that ends in a jump, or a fi
 one Bezier will not do, `key_search` adds keys. Linear keys for engines take the Bezier's place.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -80,12 +80,13 @@ class KeyPlacer:
         marks: Array,
         references: Array,
         curved: Array,
+        lengths: Mapping[int, tuple[Array, Array]],
         first_values: Sequence[float] | None,
     ) -> None:
         """`marks` has a column per outline frame; `references` and `curved` one per request."""
         self.sampler, self.mode, self.placement = sampler, sampler.mode, placement
         self.marks, self.references, self.curved = marks, references, curved
-        self.first_values = first_values
+        self.lengths, self.first_values = lengths, first_values
         self.adds_keys = placement in ADDING_KEYS
         self.aim = _AIM * sampler.tolerance
 
@@ -114,7 +115,15 @@ class KeyPlacer:
             grid.request, grid.frames, grid.rotations, grid.keep, slack, self.first_values
         )
         values = continuous_values(self.mode, series)
-        return nearest_values(self.mode, values, grid.request, jumps, self.references)
+        values = nearest_values(self.mode, values, grid.request, jumps, self.references)
+        for request, (frames, sizes) in self.lengths.items():
+            own = grid.request == request
+            # Eased from pose to pose, so that the channels get no corner that the motion lacks.
+            passed = np.interp(grid.frames[own], frames, np.arange(len(frames)))
+            share = passed % 1
+            eased = passed - share + share * share * (3 - 2 * share)
+            values[:, own] *= np.interp(eased, np.arange(len(frames)), sizes)
+        return values
 
     def _keep_interpolation(self, draft: _Draft) -> None:
         """Decide the spans between two old keys on which the old interpolation still fits."""

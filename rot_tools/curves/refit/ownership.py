@@ -81,14 +81,18 @@ def lifted_intervals(seen: Comparison) -> Array:
     old, new, found = seen.old, seen.new, []
     revalued = (new.generated & ~seen.unmoved).any(axis=0)
     same_poses = (seen.was[:-1] != NEW) & (np.diff(seen.was) == 1)
-    for pose in np.flatnonzero(same_poses & (totals_between(revalued, seen.poses) > 0)).tolist():
+    has_revalued = totals_between(revalued, seen.poses) > 0
+    # An interval without keys of ours shows nothing by itself, and goes by the others.
+    is_bare = (np.diff(seen.poses) == 1) & (seen.displaced[:-1] | seen.displaced[1:])
+    for pose in np.flatnonzero(same_poses & (has_revalued | is_bare)).tolist():
         interval = seen.was[pose]
         before = old.points[KEY][:, old.poses[interval] : old.poses[interval + 1] + 1]
         now = new.points[KEY][:, seen.poses[pose] : seen.poses[pose + 1] + 1]
         if before.shape == now.shape and np.array_equal(before[..., 0], now[..., 0]):
             pairs = zip(before[..., 1].astype(np.float64), now[..., 1].astype(np.float64))
             found += [interval] if all(_is_affine(*pair) for pair in pairs) else []
-    return np.array(found, dtype=int)
+    shown = has_revalued[np.isin(seen.was[:-1], found)].any()
+    return np.array(found if shown else [], dtype=int)
 
 
 def _is_affine(before: Array, now: Array) -> bool:
@@ -125,11 +129,15 @@ def pinned_poses(seen: Comparison) -> Array:
     in_both = old.own[:, old_columns] & new.own[:, new_columns]
     pinned = np.zeros(len(seen.poses), dtype=bool)
     pinned[known] = (set_by_hand & in_both).any(axis=(0, 1))
-    # A new key has Auto or Aligned handles, unless it is a copy of another or they were set.
-    fresh = seen.poses[~known]
-    is_copy = np.isin(new.values[:, fresh], old.values).all(axis=0)
-    broken = np.isin(new.flags[HANDLE_TYPES][:, :, fresh], (FREE, VECTOR)).any(axis=(0, 1))
-    pinned[~known] = broken & ~is_copy
+    # Blender gives a new key Auto or Aligned handles.
+    fresh_types = new.flags[HANDLE_TYPES][:, :, seen.poses[~known]]
+    pinned[~known] = np.isin(fresh_types, (FREE, VECTOR)).any(axis=(0, 1))
+    # A pasted key brings along the handles that we gave it elsewhere.
+    revalued = ~known
+    revalued[known] = (new.values[:, new_columns] != old.values[:, old_columns]).any(axis=0)
+    for pose in np.flatnonzero(pinned & revalued).tolist():
+        values = new.values[:, seen.poses[pose], None]
+        pinned[pose] = not (values == old.values).all(axis=0).any()
     return pinned
 
 

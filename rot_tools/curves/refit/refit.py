@@ -9,11 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation.arrays import Array
+from ..choices import QUATERNION
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
 from ..keys import LINEAR
 from ..limits import CurveError
-from ..modes import angles_apart
+from ..modes import angles_apart, lengths
 from ..playback.outline import Outline, key_outline
 from ..ragged import chunks, spread, starts_of, true_runs
 from ..track import Track
@@ -23,6 +24,7 @@ from .splicing import with_own_keys_restored, without_keys_on
 from .wanted_motion import WantedMotion, is_drawn, with_neighbours
 
 _LEAST_PROBES, _PROBES_AT_ONCE = 24, 50_000
+_SHORTEST = 0.5  # of a quaternion: one that is further off unit length is given that again
 
 Frames = tuple[float, float]
 
@@ -131,7 +133,22 @@ def _request(verdict: Verdict, track: Track) -> RangeRequest:
     windows = [*zip(intervals["start"][first].tolist(), intervals["end"][stop - 1].tolist())]
     outline = _outline(verdict, key_outline(track))
     played = float(outline.frames[0]), float(outline.frames[-1])
-    return RangeRequest(verdict.motion_index, track, outline, windows, played)
+    return RangeRequest(
+        verdict.motion_index, track, outline, windows, played, lengths=_lengths(verdict.edited)
+    )
+
+
+def _lengths(edited: EditedTrack) -> tuple[Array, Array] | None:
+    """The frames and lengths of quaternion poses, if a dragged channel has changed those."""
+    if edited.track.mode != QUATERNION:
+        return None
+    intervals, sizes = edited.intent.intervals, lengths(edited.values)
+    if (
+        np.abs(sizes - 1).max() < 1e-6
+        or not _SHORTEST <= sizes.min() <= sizes.max() <= 1 / _SHORTEST
+    ):
+        return None
+    return np.append(intervals["start"], intervals["end"][-1]).astype(np.float64), sizes
 
 
 def _first_verdict(edited: EditedTrack) -> Verdict:

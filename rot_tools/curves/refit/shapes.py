@@ -40,7 +40,7 @@ _MOST_BOW = 0.5  # of the arc's angle
 _HALF_TURN_AND_A_BIT = np.radians(185)  # slerp keeps its direction so far, lest a nudge reverse it
 _EVEN = 0.01  # of the arc: an ease that is this near to constant speed is none
 _AT_REST = 0.05  # of an interval's mean speed
-_EASE_ACCELERATION = 6  # at the start of an ease from rest, in turns a squared duration
+_GENTLE_JUMP = 0.3  # of the mean speed: about what an ease of 20 frames gains in its first
 _SAME_JUMP = 1.05  # times a jump in velocity: it is measured on fitted keys
 _NUDGE = 2.0**-9  # of an interval: the step over which a velocity is measured
 
@@ -146,14 +146,14 @@ class Shapes:
         """(n, 2): how far slerp has to slow down at a pose where an edit has made it turn sharply.
 
         Auto Clamped handles do the same. The jump in velocity may be as large as it was, or else
-        what an ease gains in a frame.
+        a gentle one.
         """
         others, duration = self.spans.neighbours, self.duration[:, None]
         facing = others, np.array([1, 0])  # the neighbour's end that meets each of ours
         old = self._old_velocities / np.diff(self._span)[..., None]
         new = (self._briskness * slopes / duration)[..., None] * self.turn[:, None]
-        easing = _EASE_ACCELERATION * length(self.turn) / self.duration**2
-        allowed = np.maximum(easing[:, None], easing[others])
+        gentle = _GENTLE_JUMP * length(self.turn) / self.duration
+        allowed = np.maximum(gentle[:, None], gentle[others])
         allowed = np.maximum(allowed, related * _SAME_JUMP * length(old - old[facing]))
         return np.minimum(1, allowed / np.maximum(length(new - new[facing]), 1e-12))
 

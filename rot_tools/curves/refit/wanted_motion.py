@@ -9,9 +9,9 @@ import numpy as np
 from ...rotation import multiply, quaternion_from_rotation_vector
 from ...rotation.arrays import Array, length
 from ..keys import BEZIER, CONSTANT, EASING, FREE, LEFT_TYPE, LINEAR
-from ..modes import rotations_from_values
+from ..modes import angles_apart, rotations_from_values
 from ..playback.easing import corners
-from ..playback.motion import KeyedMotion, Pieces
+from ..playback.motion import KeyedMotion, Pieces, values_at
 from ..playback.segments import bezier
 from ..ragged import Timeline, starts_of
 from ..track import REPEAT, REPEAT_OFFSET, Track
@@ -20,8 +20,9 @@ from .record import ARC, CARRIED, MIXED_INTERPOLATION, PLAIN, is_dormant
 from .shapes import NO_NEIGHBOUR, Shapes, Spans
 from .turns import velocity_at_first
 
-_NUDGE = 1 / 256  # frames: the step over which the velocity of what plays is measured
+_NUDGE = 1 / 1024  # frames: the step over which the velocity of what plays is measured
 _MOST_SPEED = 3  # times an interval's mean: a cubic that starts faster overshoots its end
+_CLOSED = np.radians(0.5)  # between the two ends of a cycle
 _WIDEST_STEP = 0.5  # radians between samples
 _WINDS = np.radians(170)  # two keys alone cannot hold a wider turn in every mode
 
@@ -42,8 +43,13 @@ def with_neighbours(chosen: Array, track: Track) -> Array:
 
 
 def _loops(track: Track) -> bool:
+    """Whether it repeats, and its last pose leads into its first without a jump."""
     cycles = [channel.cycle for channel in track.channels if channel.cycle]
-    return any({cycle.before, cycle.after} & {REPEAT, REPEAT_OFFSET} for cycle in cycles)
+    modes = {mode for cycle in cycles for mode in (cycle.before, cycle.after)}
+    if REPEAT not in modes:
+        return REPEAT_OFFSET in modes
+    ends = rotations_from_values(track.mode, values_at(track.bare(), np.array(track.key_range())))
+    return bool(angles_apart(ends[:, :1], ends[:, 1:])[0] < _CLOSED)
 
 
 class WantedMotion:
@@ -90,7 +96,10 @@ class WantedMotion:
         wanted = np.where((meets & ~has_other & has_outside)[..., None], outside, wanted)
         is_pinned = (self.intervals["pinned"] > 0) & ~is_dormant(self.intervals)[:, None]
         wanted = np.where(is_pinned[..., None], inside, wanted)
-        return (wanted - own) * duration[..., None]
+        bends = (wanted - own) * duration[..., None]
+        # A handle may stand nearly upright. Followed at that speed, it would wind the motion up.
+        most = np.maximum(_MOST_SPEED * shapes.travel, np.pi)[:, None]
+        return bends * np.minimum(1, most / np.maximum(length(bends), 1e-12))[..., None]
 
     def _played_velocities(self) -> tuple[Array, Array, Array]:
         """At both ends, (n, 2, 3): what the keys play just outside and just inside the interval.
@@ -101,7 +110,8 @@ class WantedMotion:
         outwards = _NUDGE * np.array([-1, 1])
         found = []
         for step in (outwards, -outwards):
-            frames = ends[..., None] + step[:, None] * np.arange(3)
+            # Not on the pose itself, where a cycle or a hold may jump.
+            frames = ends[..., None] + step[:, None] * np.arange(1, 4)
             rotations = self.keyed.rotations(self.track_index.repeat(6), frames.ravel())
             found.append(velocity_at_first(rotations.T.reshape(-1, 2, 3, 4), step[:, None]))
         beside = (ends + outwards).ravel()

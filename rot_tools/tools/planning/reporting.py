@@ -8,7 +8,7 @@ from ...curves.keys import Keys, count_frames
 from ...scene.actions.slots import Slot
 from ...scene.sources import Source
 from ...scene.targets import Target
-from ..report import ChangeEntry, Report, SkipEntry, WarningEntry, counted
+from ..report import CONVERTED, ChangeEntry, Report, SkipEntry, WarningEntry, counted
 from .plan import Change, Plan
 from .problems import Code, Effect, Problem
 
@@ -104,6 +104,7 @@ def _change_entries(
                 action=slot.name if slot else None,
                 from_mode=parts[0][0].mode if parts else old_mode,
                 to_mode=parts[0][1].track.mode if parts else plan.mode(target),
+                done=CONVERTED,
                 keys_before=count(tuple(old)),
                 keys_after=count(tuple(new)),
                 max_error_deg=_degrees(error),

@@ -42,7 +42,7 @@ def kinds(thing):
 )
 def test_a_key_that_was_keyed_over_is_the_animators_for_every_tool(tool):
     thing = after("quaternion")
-    frame = ours_between(thing, 30, 46)[0]
+    frame = ours_between(thing, 1, 46)[-1]
     pose_at(thing, frame, (1, 0, 0), 20)
     move_key(thing, 46, 48)
     assert frame not in own_frames(thing)

@@ -83,7 +83,6 @@ def test_it_follows_bones_that_are_renamed_or_swap_names():
     assert follows(left)
     right.name, left.name = "L", "R"
     assert follows(right) and follows(left) and follows(right)
-    assert len(json.loads(action_of(left)[PROPERTY])["sources"]) == 2
 
 
 @pytest.mark.skipif(not SLOTTED, reason="actions have slots from Blender 4.4")

@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ....curves import progress
+from ....curves.capture.glitch import Shot
 from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, STALE, WOBBLE
 from ....curves.diagnosis.blends import Blend, Clip
 from ....curves.diagnosis.diagnose import troubles
 from ....curves.diagnosis.trouble import Trouble
 from ....curves.limits import CurveError
-from ....curves.operations.gimbal import Survey
+from ....curves.memo import each_remembered
+from ....curves.operations.gimbal import LockRange, Survey
 from ....curves.refit.refit import Stale, Verdict
+from ....curves.track import Track
 from ....scene.kept import Kept
 from ....scene.sources import Source
 from ....scene.targets import Target, rotation_property
@@ -92,8 +95,8 @@ def findings_of(
     found: dict[Target, list[Finding]] = {target: [] for target in targets}
     playing = [s for s in reading.playing(*found) if not isinstance(surveys.get(s), CurveError)]
     locks = [seen.ranges if isinstance(seen := surveys.get(s), Survey) else () for s in playing]
-    tracks, shots = [*map(plan.track, playing)], [*map(shot_of, playing)]
-    on_curves = dict(zip(playing, troubles(tracks, locks, shots, threshold)))
+    asked = [(plan.track(source), own, shot_of(source)) for source, own in zip(playing, locks)]
+    on_curves = dict(zip(playing, each_remembered(_troubles, asked, threshold)))
     for source, verdict in reading.verdicts(playing).items():
         on_curves[source] = _with_stale(on_curves[source], _left_stale(plan, source, verdict))
     for target, findings in found.items():
@@ -105,6 +108,13 @@ def findings_of(
                 kind, frames = each.trouble.kind, each.trouble[:2]
                 findings.append(replace(each, kept=kept.holds(source, kind, *frames)))
     return found
+
+
+def _troubles(
+    asked: Sequence[tuple[Track, Sequence[LockRange], Shot]], threshold: float
+) -> list[list[Trouble]]:
+    tracks, locks, shots = zip(*asked) if asked else ((), (), ())
+    return troubles(tracks, locks, shots, threshold)
 
 
 def with_findings(

@@ -18,7 +18,8 @@ def shot_of(source: Source) -> Shot:
     scene = bpy.context.scene
     rate = scene.render.fps / scene.render.fps_base if scene else 0
     # Capture is often imported frame for frame, into a scene that is slower than it is.
-    return Shot(max(rate, Shot().second), partial(_is_cut, source))
+    subject = source.target.owner.name, source.target.bone, source.slot.name
+    return Shot(max(rate, Shot().second), partial(_is_cut, source), subject)
 
 
 def _is_cut(source: Source, start: float, end: float, roll_axis: int | None) -> bool:
