@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .tools.animated import animated
+    from .tools.close_loop import close_loop
     from .tools.convert import convert
     from .tools.fix_gimbal import fix_gimbal
     from .tools.keep import keep
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Report",
     "animated",
+    "close_loop",
     "convert",
     "fix_gimbal",
     "keep",

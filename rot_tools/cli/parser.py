@@ -59,6 +59,11 @@ _COMMANDS = {
         "capture.bvh --width 0 --format same -o clean",
         ("width", "actions", "frames"),
     ),
+    "close-loop": (
+        "make a clip end as it begins, in pose and in speed",
+        "walk.bvh --frames 200 340 --format same -o looped",
+        ("actions", "frames"),
+    ),
     "refit": (
         "make the keys that we added follow edited poses",
         "walk.blend --in-place",

@@ -68,7 +68,11 @@ def _spread(keys: Keys, curve: FCurve) -> Keys:
     for first, last in runs:
         group = np.arange(first, last + 1)
         frame = keys.frames[first]
-        shown = group[np.argmin(np.abs(keys.values[group] - curve.evaluate(float(frame))))]
+        # Of equal keys at the curve's end the last stays, so that the curve gets no longer.
+        candidates = group[::-1] if last == len(keys) - 1 else group
+        shown = candidates[
+            np.argmin(np.abs(keys.values[candidates] - curve.evaluate(float(frame))))
+        ]
         step = max(2 * FINEST_STEP, abs(np.spacing(frame)))
         keys.points[:, group, 0] += (group - shown) * step
         holding = group[:-1]

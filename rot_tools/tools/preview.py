@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..curves.choices import LOOP
 from ..curves.playback.motion import KeyedMotion
 from ..curves.playback.outline import key_outline
 from ..rotation.arrays import Array
@@ -14,6 +15,7 @@ from .fix_gimbal import FixOptions, with_fixes
 from .planning.conversion.feedback import Feedback
 from .planning.diagnosis.to_mend import chosen_findings
 from .planning.layers.fades import stack_rotations
+from .planning.loops import with_loops_closed
 from .report import FindingEntry
 from .scan import find_again
 
@@ -45,9 +47,11 @@ def preview_fix(
     if not found or not found.source.track:
         return None
     source, target = found.source, found.source.target
-    fixed = with_fixes(
-        *chosen_findings(plan, {target: [found]}, [finding], all_frames), options, Feedback()
-    )
+    if found.trouble.kind == LOOP:
+        fixed = with_loops_closed(plan, {source: found.reach})
+    else:
+        plan, chosen = chosen_findings(plan, {target: [found]}, [finding], all_frames)
+        fixed = with_fixes(plan, chosen, options, Feedback())
     mends = target in fixed.modes or any(map(fixed.change, plan.reading.sources(target)))
     if found.blend:
         frames = _frames(

@@ -14,6 +14,7 @@ from ..curves.choices import (
     EULER_FLIP,
     FAULT,
     GIMBAL,
+    LOOP,
     MODE_MISMATCH,
     QUATERNION_FLIP,
     SEVERITIES,
@@ -32,6 +33,7 @@ KIND_LABELS = {
     SPIKE: "Spike",
     SNAP: "Snap",
     STALE: "Stale keys",
+    LOOP: "Open loop",
     MODE_MISMATCH: "Wrong mode",
 }
 
@@ -265,8 +267,8 @@ def count_findings(findings: Iterable[FindingEntry]) -> str:
 
 
 def can_fix(finding: FindingEntry) -> bool:
-    """Whether Fix mends this kind. Idle curves are for Convert."""
-    return not can_smooth(finding) and finding["kind"] != MODE_MISMATCH
+    """Whether Fix mends this kind. Idle curves are for Convert, and seams for Close Loop."""
+    return not can_smooth(finding) and finding["kind"] not in (MODE_MISMATCH, LOOP)
 
 
 def can_smooth(finding: FindingEntry) -> bool:
@@ -283,6 +285,9 @@ def finding_sentence(finding: FindingEntry) -> str:
     worst = frame_range(finding["worst_frame"], finding["worst_frame"])
     cause = ", because of gimbal lock" if finding.get("at_lock") else ""
     flip = f"Turns {angle} the long way round" if _is_long_way(finding) else "Tumbles"
+    seam = (
+        f"Pops by {angle}" if finding["severity"] == DOUBT else f"Changes speed by {angle} a frame"
+    )
     return {
         GIMBAL: f"Comes within {angle} of gimbal lock at {worst}",
         WOBBLE: f"Swings {angle} off its path {between}{cause}",
@@ -290,6 +295,7 @@ def finding_sentence(finding: FindingEntry) -> str:
         SPIKE: f"Jumps {angle} out of its motion and back at {worst}",
         SNAP: f"Jerks by {angle} {between}, and does not come back",
         STALE: f"Was edited {between}, and the keys that were added there have not followed",
+        LOOP: f"{seam} at the seam on {worst}, where it repeats",
         MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",
     }.get(finding["kind"], f"{flip} {between}")
 

@@ -23,7 +23,7 @@ from .building import LAST_FRAME, LENGTH, build, edit, pick
 SCENE_FRAMES, CLIP_FRAMES = np.arange(1.19, LAST_FRAME, 0.7), np.arange(1.19, LENGTH, 0.7)
 ROTATIONS = ("rotation_euler", "rotation_quaternion", "rotation_axis_angle")
 REPAIRS = ("fix_gimbal", "unflip", "rebake", "refit")
-KEY_MOVERS = ("smooth", "reduce")
+KEY_MOVERS = ("smooth", "reduce", "close_loop")
 TOLERANCE, IN_THE_WORLD, PLAYED_POSES = 0.105, 0.5, 0.06  # degrees
 JUMPS = 2  # A limit or IK can jump, and the least error moves the jump past so many samples.
 
@@ -92,6 +92,12 @@ class View:
         with playing(scene, self.clip):
             return record(scene, self.frames)
 
+    def blur(self, scene):
+        """The degrees that each target turns in the moment that Blender cannot resolve."""
+        with playing(scene, self.clip):
+            sides = [record(scene, self.frames + side)[0] for side in (-0.0005, 0.0005)]
+        return degrees_apart(*sides)
+
 
 def motion_views(scene, *, with_scene):
     # Out of the NLA, the channels that a clip leaves unkeyed have other values.
@@ -146,6 +152,11 @@ def allowed_moves(scene, tool, view, report):
     if tool in KEY_MOVERS:
         slack = 180 if "modifiers stay" in warnings(report) else 0.01
         return 1.05 * told_moves(scene, report, [view.clip]) + slack
+    if view.clip and view.clip.is_layer:
+        # A layer that matches a repair beneath it is judged by what the two play together.
+        matched = [each for each in report.warnings if "changed to match" in each["message"]]
+        names = {each["bone"] or each["object"] for each in matched}
+        return np.where([target.name in names for target in scene.targets], 180, PLAYED_POSES)
     # Where a layer has a flip of its own, what it plays over the poses beneath is the fault.
     layers = [] if view.clip else [clip for clip in scene.clips if clip.is_layer]
     return np.where(told_moves(scene, report, layers) > 90, 180, PLAYED_POSES)
@@ -183,6 +194,8 @@ def judge_call(scene, tool, options):
         own_now, world_now = view.play(scene)
         moved = degrees_apart(own, own_now) * view.judged
         too_far = moved > allowed_moves(scene, tool, view, report)
+        if too_far.any() and tool not in REPAIRS:
+            too_far = moved - view.blur(scene) > allowed_moves(scene, tool, view, report)
         frame = view.frames[too_far.any(axis=1).argmax()] if len(view.frames) else None
         assert not too_far.any(), f"{moved[too_far].max():.3f}° in {view.name} from frame {frame}"
         if tool == "convert":

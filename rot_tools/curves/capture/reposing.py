@@ -54,7 +54,7 @@ class Reposing:
         Each gets the values nearest to those of the track's key that `like` names.
         """
         near = self._old.take(like, axis=1)
-        values, rotations = _values_near(self._track.mode, rotations, near)
+        values, rotations = values_near(self._track.mode, rotations, near)
         self._values[:, run.keys[run.own]] = np.where(moves, values, near)
         moved = angles_apart(run.rotations[:, run.own], rotations)[moves]
         self._moved = max(self._moved, moved.max())
@@ -78,7 +78,7 @@ class Reposing:
         return Smoothed(new, float(max(self._moved, between)), len(flips))
 
 
-def _values_near(mode: str, rotations: Array, near: Array) -> tuple[Array, Array]:
+def values_near(mode: str, rotations: Array, near: Array) -> tuple[Array, Array]:
     """Channel values for (4, n) rotations, nearest to `near`, and the rotations that they give."""
     if mode == QUATERNION:
         values = rotations * np.copysign(lengths(near), (rotations * near).sum(axis=0))

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..keys import LINEAR
-from ..limits import FINEST_STEP
+from ..keys import EASING, LINEAR, Keys
+from ..limits import ALL_FRAMES, FINEST_STEP
 from ..modes import angles_apart
 from ..ragged import chunks, opens_run, spread, starts_of
-from ..track import Track
+from ..track import Channel, Track
 from .motion import KeyedMotion
 
 _LEAST_PROBES, _MOST_PROBES = 16, 20_000  # in one stretch
 _SHORT_STEP = 0.1  # radians: a straight step this short strays in one hump at most
 _PROBES_A_FRAME = 4  # where a cycle or a modifier may bring anything
 _PROBES_AT_ONCE = 50_000
+_LONG = 64  # keys: on fewer, looking for the part that differs costs more than it saves
 _CLOSER_LOOKS = 3
 _CLOSER_SHARES = np.linspace(-1, 1, 9)
 _NEAR_PEAK = 0.9  # the probes of a stretch find at least this share of its peak
@@ -70,7 +72,9 @@ def largest_differences(
     """
     if not first:
         return np.zeros(0)
-    stretches = Stretches.between([*map(_corners, first, second, played)])
+    first, second, windows = zip(*map(_differing_parts, first, second))
+    corners = map(_corners, first, second, played)
+    stretches = Stretches.between([*map(_within, corners, windows)])
     one, other = KeyedMotion(first), KeyedMotion(second)
 
     def difference(stretch: Array, frames: Array) -> Array:
@@ -90,6 +94,52 @@ def differences_at(first: Sequence[Track], second: Sequence[Track], frames: Arra
         angles = angles_apart(one.rotations(index, when), other.rotations(index, when))
         found[part] = angles.reshape(-1, frames.shape[1])
     return found
+
+
+def _differing_parts(first: Track, second: Track) -> tuple[Track, Track, tuple[float, float]]:
+    """Long tracks without the keys that both begin and end with, and the frames that are left.
+
+    So measuring a small edit takes as long as the edit is, not as long as the clip.
+    """
+    pairs = list(zip(first.channels, second.channels))
+    comparable = first.mode == second.mode and not (first.switches or second.switches)
+    if not comparable or not all(c.plain and len(c.keys) > _LONG for pair in pairs for c in pair):
+        return first, second, ALL_FRAMES
+    windows = [_differing_frames(one.keys, other.keys) for one, other in pairs]
+    start, end = min(start for start, _ in windows), max(end for _, end in windows)
+    if start >= end:  # all keys are the same, so any one interval will show that
+        start, end = first.channels[0].keys.frames[:2].tolist()
+
+    def cut(channel: Channel) -> Channel:
+        before, after = np.searchsorted(channel.keys.frames, (start, end))
+        return replace(channel, keys=channel.keys[max(before - 1, 0) : after + 1])
+
+    one, other = (Track(each.mode, tuple(map(cut, each.channels))) for each in (first, second))
+    return one, other, (start, end)
+
+
+def _differing_frames(one: Keys, other: Keys) -> tuple[float, float]:
+    """From the last of the keys that both begin with, to the first of those that both end with."""
+    count = min(len(one), len(other))
+    heads = _are_equal(one[:count], other[:count])
+    if heads.all() and len(one) == len(other):
+        return np.inf, -np.inf
+    tails = _are_equal(one[-count:], other[-count:])[::-1]
+    head, tail = (int(np.append(equal, False).argmin()) for equal in (heads, tails))
+    start = float(one.frames[head - 1]) if head else -np.inf
+    return start, float(one.frames[-tail]) if tail else np.inf
+
+
+def _are_equal(one: Keys, other: Keys) -> Array:
+    """For each key, whether it plays alike in both. Handles that are left to Blender are NaN."""
+    points = (one.points == other.points) | (np.isnan(one.points) & np.isnan(other.points))
+    kinds = one.flags[: EASING + 1] == other.flags[: EASING + 1]
+    dynamics = one.dynamics == other.dynamics
+    return points.all(axis=(0, 2)) & kinds.all(axis=0) & dynamics.all(axis=0)
+
+
+def _within(frames: Array, window: tuple[float, float]) -> Array:
+    return frames[(frames >= window[0]) & (frames <= window[1])]
 
 
 def _corners(first: Track, second: Track, played: tuple[float, float]) -> Array:

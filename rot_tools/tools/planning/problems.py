@@ -32,6 +32,7 @@ class Code(Enum):
     LENGTH = auto()
     LOCKED_AXIS = auto()
     LOCKED_CURVES = auto()
+    LOOP = auto()
     MODIFIERS = auto()
     MOVED = auto()
     MUTED = auto()

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...curves.choices import FIT
+from ...curves.choices import FEWEST, FIT
 from ...curves.fitter.whole_tracks import FittedTrack
+from ...curves.keys import BEZIER
 from ...curves.limits import CurveError
 from ...curves.playback.comparison import largest_differences
 from ...scene.sources import Source
@@ -50,7 +51,7 @@ def with_repairs(
     """
     changes, skips = [], []
     slack = SMALL_MOVE if moves_poses else ROUNDING
-    for source, fitted in (_with_repeats_measured(results) if moves_poses else results).items():
+    for source, fitted in (_measured(results, placement) if moves_poses else results).items():
         if isinstance(fitted, CurveError):
             skips.append(skip(Code.UNWORKABLE, source, fitted))
         elif objection := next(objections(plan.reading, source, fitted.track, slack), None):
@@ -66,21 +67,25 @@ def with_repairs(
     return with_lengths_kept(plan)
 
 
-def _with_repeats_measured(
-    results: Mapping[Source, FittedTrack | CurveError],
+def _measured(
+    results: Mapping[Source, FittedTrack | CurveError], placement: str
 ) -> dict[Source, FittedTrack | CurveError]:
-    """The results with their errors beyond the keys too, which a cycle's offset can enlarge."""
-    beyond = {
-        source: (source.track.bare(), fitted)
-        for source, fitted in results.items()
-        if isinstance(fitted, FittedTrack) and source.track
-        if any(channel.cycle or channel.extrapolates for channel in source.track.channels)
-    }
-    olds, news = [old for old, _ in beyond.values()], [new for _, new in beyond.values()]
-    played = [source.played_frames() for source in beyond]
+    """The results, with their errors measured again where a tool's own samples can miss a peak.
+
+    That is beyond the keys, where a cycle's offset can enlarge it, and along thinned Bezier curves.
+    """
+    doubted = {}
+    for source, fitted in results.items():
+        if isinstance(fitted, FittedTrack) and source.track:
+            old = source.track.bare()
+            is_curved = any((c.keys.interpolation[:-1] >= BEZIER).any() for c in old.channels)
+            if not all(c.plain for c in old.channels) or (is_curved and placement == FEWEST):
+                doubted[source] = old, fitted
+    olds, news = [old for old, _ in doubted.values()], [new for _, new in doubted.values()]
+    played = [source.played_frames() for source in doubted]
     errors = largest_differences(olds, [new.track for new in news], played).tolist()
     measured = [replace(new, error=max(new.error, error)) for new, error in zip(news, errors)]
-    return {**results, **dict(zip(beyond, measured))}
+    return {**results, **dict(zip(doubted, measured))}
 
 
 def with_moves_measured(changes: Sequence[Change]) -> list[Change]:

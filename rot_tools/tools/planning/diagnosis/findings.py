@@ -10,6 +10,7 @@ from ....curves.capture.glitch import Shot
 from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, STALE, WOBBLE
 from ....curves.diagnosis.blends import Blend, Clip
 from ....curves.diagnosis.diagnose import troubles
+from ....curves.diagnosis.loops import seam_troubles
 from ....curves.diagnosis.trouble import Trouble
 from ....curves.limits import CurveError
 from ....curves.memo import each_remembered
@@ -23,6 +24,7 @@ from ...arguments import FrameScope, all_frames
 from ...report import FindingEntry
 from ..clearance import Surveys, survey_sources
 from ..layers.fades import Stacks
+from ..loops import declared_loops
 from ..plan import Plan
 from ..problems import Code, skip, warning
 from .shots import shot_of
@@ -97,6 +99,8 @@ def findings_of(
     locks = [seen.ranges if isinstance(seen := surveys.get(s), Survey) else () for s in playing]
     asked = [(plan.track(source), own, shot_of(source)) for source, own in zip(playing, locks)]
     on_curves = dict(zip(playing, each_remembered(_troubles, asked, threshold)))
+    for source, trouble in _open_seams(plan, playing):
+        on_curves[source] = [*on_curves[source], trouble]
     for source, verdict in reading.verdicts(playing).items():
         on_curves[source] = _with_stale(on_curves[source], _left_stale(plan, source, verdict))
     for target, findings in found.items():
@@ -160,6 +164,17 @@ def _with_stale(troubles: list[Trouble], stale: list[Stale]) -> list[Trouble]:
     others = [t for t in troubles if not any(t.overlaps(each.start, each.end) for each in stale)]
     found = [Trouble(s.start, s.end, STALE, FAULT, s.worst_frame, s.angle, s.angle) for s in stale]
     return [*others, *found]
+
+
+def _open_seams(plan: Plan, sources: Sequence[Source]) -> Iterator[tuple[Source, Trouble]]:
+    loops = [
+        (source, loop)
+        for source in sources
+        if not plan.track(source).switches
+        for loop in declared_loops(source, plan.keys(source))
+    ]
+    found = seam_troubles([plan.keys(source) for source, _ in loops], [loop for _, loop in loops])
+    return ((source, trouble) for (source, _), trouble in zip(loops, found) if trouble)
 
 
 def _blend_flips(plan: Plan, target: Target, stacks: Stacks) -> Iterator[Finding]:

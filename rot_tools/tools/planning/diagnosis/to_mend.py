@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ....curves.choices import FAULT, GIMBAL, MODE_MISMATCH, SNAP, SPIKE, STALE
+from ....curves.choices import FAULT, GIMBAL, LOOP, MODE_MISMATCH, SNAP, SPIKE, STALE
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
 from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth, frame_range
@@ -116,6 +116,8 @@ def _why_it_stays(finding: Finding) -> Problem | None:
     if trouble.kind in (SPIKE, SNAP):
         text = f"mending the {trouble.kind.lower()} over {frames} would move a key; use Smooth"
         return skip(Code.SPIKE, source, text)
+    if trouble.kind == LOOP:
+        return skip(Code.LOOP, source, "closing the loop would move keys; use Close Loop")
     if trouble.kind == MODE_MISMATCH:
         text = "its curves for another mode do not play; to rescue them, convert from that mode"
         return skip(Code.IDLE_CURVES, source, text)

@@ -1,0 +1,1 @@
+"""Clips that repeat: how well they join at the seam, and closing them."""
