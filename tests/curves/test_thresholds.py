@@ -7,16 +7,23 @@ either side of where that changes, so moving a threshold by a fifth fails a case
 import numpy as np
 import pytest
 
-from rot_tools.curves.capture.dense_runs import corners, dense_intervals, usual_roughness
+from rot_tools.curves.capture.dense_runs import (
+    corners,
+    dense_intervals,
+    dense_runs,
+    usual_roughness,
+)
 from rot_tools.curves.capture.glitch import Shot
+from rot_tools.curves.capture.reposing import Reposing
 from rot_tools.curves.capture.smooth import smoothed, without_glitches
 from rot_tools.curves.diagnosis.diagnose import troubles
 from rot_tools.curves.keys import GENERATED, KEY_TYPE
 from rot_tools.curves.limits import ALL_FRAMES
+from rot_tools.curves.operations.flips import suspect_pairs
 from rot_tools.curves.operations.gimbal import LockRange
 from rot_tools.curves.operations.jumps import cuts
 
-from .captures import FRAMES, captured, glide, glitches_of, posed, poses, troubles_of
+from .captures import FRAMES, captured, glide, glitches_of, jitter, posed, poses, troubles_of
 
 CASES = []
 
@@ -85,6 +92,17 @@ def wrap_that_is_faster_than_the_pan_around_it(short_way):
 @sides((4, "DOUBT"), (5, "FAULT"))
 def keys_that_tell_a_wheel_from_a_swing(count):
     return severities(about_z([0, -120, 120, 0, -120][:count], 8))
+
+
+@sides((2, "DOUBT"), (3, "FAULT"))
+def keys_between_a_wrap_and_a_wild_move(count):
+    pan = [130, 150, 170, *(-165 + 25 * np.arange(count))]
+    return severities(about_z([*pan, pan[-1] - 170]))
+
+
+@sides((0.9, False), (1.1, True))
+def degrees_that_unflipping_saves(saved):
+    return suspect_pairs(about_z([0, 180 + saved / 2])).flipped[0]
 
 
 @sides((83, "DOUBT"), (97, "ADVICE"))
@@ -271,7 +289,26 @@ def rough_keys_in_a_corner(count):
     return corners(np.array([*[1.0] * 10, *[6.0] * count, *[1.0] * 10]), 0).any()
 
 
+@sides((6, False), (7, True))
+def keys_between_a_corner_and_other_rough_ones(count):
+    rough = np.ones(41)
+    rough[[20, 21, 20 - count, 20 + count]] = 6
+    return corners(rough, 0)[20]
+
+
 # Spikes
+
+
+@sides((0.009, ""), (0.011, "SPIKE"))
+def drift_in_a_hold_around_a_step(degrees):
+    return kinds(with_pops([30], base=np.outer(FRAMES, (0, degrees, 0))), frames=2 * FRAMES)
+
+
+@sides((6, ""), (7, "SPIKE"))
+def calm_keys_between_a_pop_and_a_tremor(count):
+    distance = np.abs(FRAMES - 51)
+    tremor = (-1) ** FRAMES * (distance > count + 1) * (distance < 22)
+    return kinds(with_pops([8], base=np.outer(tremor, (0, 1, 0))))
 
 
 @sides((2.7, ""), (3.3, "SPIKE"))
@@ -286,12 +323,12 @@ def size_of_a_pop_in_a_tremor(degrees):
 
 @sides((10, "SPIKE"), (11, ""))
 def keys_in_a_small_spike(count):
-    return kinds(with_pops([25] * count))
+    return kinds(with_pops([25] * count, base=glide() / 10))
 
 
-@sides((9, "SPIKE"), (12, ""))
+@sides((9, "SPIKE"), (11, ""))
 def displacement_after_a_spike(degrees):
-    return kinds(with_pops([35] + [degrees] * 69))
+    return kinds(with_pops([35] + [degrees] * 69, base=glide() / 100))
 
 
 @sides((10, ""), (14, "SPIKE"))
@@ -299,14 +336,14 @@ def first_step_of_a_gesture(degrees):
     return kinds(with_pops([degrees, 30, degrees]))
 
 
-@sides((23, "SPIKE"), (29, ""))
+@sides((25, "SPIKE"), (27, ""))
 def shoulders_of_a_gesture(degrees):
-    return kinds(with_pops([degrees, 40, degrees]))
+    return kinds(with_pops([degrees, 40, degrees], base=glide() / 100))
 
 
-@sides((4, "SPIKE"), (6, ""))
+@sides((4, "SPIKE"), (9, ""))
 def third_swing_of_a_shake(degrees):
-    return kinds(with_pops([20, -20, degrees]))
+    return kinds(with_pops([20, -20, degrees], base=glide() / 100))
 
 
 def moved_keys(track):
@@ -396,6 +433,37 @@ def smoothing_moves(degrees, width=9):
 @sides((0.9, True), (1.1, False))
 def bend_that_is_smoothed_or_kept_as_a_corner(degrees):
     return smoothing_moves(degrees * np.maximum(FRAMES - 60, 0))[59] > 0.01
+
+
+@sides((0.6, True), (0.75, False))
+def clean_fast_wave_loses_more_than(degrees):
+    return smoothing_moves(20 * np.sin(FRAMES / 8 * 2 * np.pi))[30:90].max() > degrees
+
+
+@sides((0.215, True), (0.227, False))
+def faint_ripple_loses_more_than(degrees):
+    return smoothing_moves(0.5 * np.sin(FRAMES / 7 * 2 * np.pi))[30:90].max() > degrees
+
+
+@sides((2.3, True), (2.6, False))
+def noisy_punch_loses_more_than(degrees):
+    punch = np.interp(FRAMES, [50, 53, 55, 58, 62], [0, 40, 45, -20, 0])
+    return smoothing_moves(punch + jitter(1 / 3)[:, 0]).max() > degrees
+
+
+@sides((0.29, True), (0.37, False))
+def easing_into_an_odd_first_pose_moves_the_seventh_key_more_than(degrees):
+    return smoothing_moves((FRAMES == 1) + 0.2 * (-1) ** FRAMES, width=41)[6] > degrees
+
+
+@sides((0.045, False), (0.055, True))
+def roll_that_a_still_channel_may_lose(degrees):
+    track = posed("XYZ", FRAMES, glide() * (1, 0, 1))
+    (run,) = dense_runs(track)
+    rolled = np.roll(poses(glide() * (1, 0, 1) + (0, degrees, 0)).as_quat(), 1, axis=1).T
+    reposing = Reposing(track)
+    reposing.move(run, rolled, np.ones(len(FRAMES), dtype=bool), run.keys)
+    return bool(reposing.result().track.channels[1].keys.values.round(5).any())
 
 
 @pytest.mark.parametrize(("case", "number", "outcome"), CASES)

@@ -189,6 +189,17 @@ def test_reduce_stays_within_its_tolerance(animation):
         rot_tools.reduce([target], tolerance_deg=2)
 
 
+@given(modes, st.integers(0, 2**16), st.sampled_from(["SMOOTH", "FREE"]))
+def test_reduce_takes_out_most_keys_of_a_capture_within_its_tolerance(mode, seed, tangents):
+    bpy.data.batch_remove([*bpy.data.objects, *bpy.data.actions])
+    size, period, phase = np.random.default_rng(seed).uniform((5, 6, 0), (25, 15, 6), (3, 3)).T
+    keyed = {frame: size * np.sin(frame / period + phase) + 35 for frame in range(1, LAST + 1)}
+    target = key(new_object(mode), keyed, "LINEAR")
+    with same_motion(target, FRAMES, within=0.5):
+        (change,) = rot_tools.reduce([target], tangents=tangents).changed
+    assert change["keys_after"] == len(key_frames(target)) <= LAST / 3
+
+
 gentle = st.tuples(*[st.integers(-70, 70)] * 3)
 
 

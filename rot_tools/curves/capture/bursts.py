@@ -15,9 +15,7 @@ from ..operations.jumps import ABRUPT
 from .dense_runs import DenseRun
 from .glitch import LEAP, Glitch, Shot
 from .snaps import roll_axis
-from .spikes import COMES_BACK, MOST_KEYS, bridge
-
-_SPEED_KEYS = 2  # the turns on each side that give the speed there: more lag, and fewer are noisy
+from .spikes import COMES_BACK, MOST_KEYS, SOUND_KEYS, bridge
 
 
 def bursts(run: DenseRun, shot: Shot) -> list[Glitch]:
@@ -88,7 +86,7 @@ def _without_offset(run: DenseRun, before: int, after: int) -> tuple[Array, floa
 
 def _carried_on(run: DenseRun, key: int, direction: int) -> Array:
     """The rotation one key on from this one, had the motion kept the speed that it has there."""
-    source = int(np.clip(key - direction * _SPEED_KEYS, 0, len(run.frames) - 1))
+    source = int(np.clip(key - direction * (SOUND_KEYS - 1), 0, len(run.frames) - 1))
     time = run.frames[key] - run.frames[source]
     velocity = (run.path[:, key] - run.path[:, source]) / (time or 1)
     turn = velocity * (run.frames[key + direction] - run.frames[key])

@@ -13,12 +13,12 @@ from ..modes import dots
 from ..ragged import chunks, earliest, latest
 from .dense_runs import DenseRun, corners, eased
 
-_SMALLEST_CORNER = np.radians(1)
+_SMALLEST_CORNER = np.radians(1)  # a slighter bend is rounded off, which nobody sees
 _SURE = 1.5  # where this share of what is left is jitter, all of it is taken for jitter
 _SURELY_JITTER = np.radians(0.5)  # offsets this small are taken out however clean the clip is
 _TIMES_THE_NOISE = 2.5  # the most that is taken out, with five keys on each side
 _FLICKER_OF_NOISE = 70  # the mean square of the fourth differences of independent unit noise
-_EASING_KEYS = 8
+_EASING_KEYS = 8  # the most over which the motion eases into an end, which itself stays
 _WEIGHTS_AT_ONCE = 16_000
 
 
@@ -43,10 +43,9 @@ def jitter(run: DenseRun, width: float, chosen: Array) -> Array:
     # With the parts this far apart, no fit reaches from one into the next.
     frames = run.frames[keys] + 2 * radius * np.cumsum(opens)
 
-    start, end = latest(opens), earliest(closes)
-    offsets = _jitter_of_parts(
-        frames, run.path.take(keys, axis=1), frames[start], frames[end], radius
-    )
+    start, end = latest(opens), earliest(closes)  # for each key, the first and last of its part
+    path = run.path.take(keys, axis=1)
+    offsets = _jitter_of_parts(frames, path, frames[start], frames[end], radius)
 
     # The motion eases into the ends of each part, which stay.
     easing = np.clip(frames[end] - frames[start], 1e-9, min(radius, _EASING_KEYS * spacing))
@@ -90,10 +89,12 @@ def _believable_share(offsets: Array, reach: int) -> Array:
         return np.ones(count)
     flicker = np.diff(offsets, 4)
     flicker = dots(flicker, flicker) / _FLICKER_OF_NOISE
-    # In pairs, since a shake passes through zero. By logarithms, so that a few keys count little.
+    # Neighbours are averaged, since a shake passes through zero. The noise is then a geometric
+    # mean, which a few sharp keys hardly raise.
     logs = np.log((flicker[1:] + flicker[:-1]) / 2 + 1e-30)
     noise = np.exp(_mean_around(logs, np.arange(count) - 2, 2 * reach) / 2)
     size = np.sqrt(_mean_around(dots(offsets, offsets), np.arange(count), reach).clip(1e-30))
+    # A parabola that spans more keys is farther from them, by the square of its width.
     most = _TIMES_THE_NOISE * max(reach / 5, 1) ** 2 * noise
     return np.minimum(np.maximum(most, _SURELY_JITTER) / size, 1)
 
@@ -129,7 +130,11 @@ def _parabola_weights(frames: Array, radius: float) -> Array:
         progress.tick()
         time = (times[:, part] - frames[part]) / radius
         term = nearness = np.maximum(1 - time * time, 0)
-        m1, m2, m3, m4 = ((term := term * time).sum(axis=0) for _ in range(4))
+        moments = []  # the weighted sums of the first four powers of time
+        for _ in range(4):
+            term = term * time
+            moments.append(term.sum(axis=0))
+        m1, m2, m3, m4 = moments
         m4 += 1e-9  # so that two keys alone have a parabola too
         # The first row of the inverse of the normal equations, but for a common factor.
         constant, linear, square = m2 * m4 - m3 * m3, m2 * m3 - m1 * m4, m1 * m3 - m2 * m2

@@ -24,7 +24,7 @@ _JAGGED = 0.7  # and at one of its own keys, which tells it from a quick but smo
 _SHAKES = 4.5  # times its size: out, across and back is four, and a longer way is a shake
 _SPOILED = 0.15  # of its size: a key that is nearer to the bridge is a sound one between two pops
 _NOISE_KEYS = 12  # on each side, from which the roughness nearby is judged
-_SOUND_KEYS = 3  # on each side, through which the motion is bridged
+SOUND_KEYS = 3  # on each side, through which the motion is bridged
 
 
 def spikes(run: DenseRun) -> list[Glitch]:
@@ -59,7 +59,7 @@ def _candidates(run: DenseRun) -> tuple[Array, Array, Array]:
     least_size = np.maximum(SMALLEST, _ABOVE_NOISE * noise)
     # The motion is up to twice as uncertain across a longer gap, and beside an end of the run.
     least_size *= np.minimum(np.sqrt(after - before - 1), 2)
-    least_size[(before < _SOUND_KEYS - 1) | (after > len(rough) - _SOUND_KEYS)] *= 2
+    least_size[(before < SOUND_KEYS - 1) | (after > len(rough) - SOUND_KEYS)] *= 2
     likely = np.minimum(rough[before], rough[after]) >= _ABRUPT * least_size
     likely &= _may_be_spikes(run, before, after, least_size)
     return before[likely], after[likely], least_size[likely]
@@ -87,8 +87,8 @@ def _may_be_spikes(run: DenseRun, before: Array, after: Array, least_size: Array
     chord = path[:, None, before] + gain[:, None] * (frames[inside] - frames[before]) / duration
     size = lengths(path[:, inside] - chord).max(axis=0)
 
-    first = np.maximum(before + 1 - _SOUND_KEYS, 0)
-    last = np.minimum(after - 1 + _SOUND_KEYS, len(frames) - 1)
+    first = np.maximum(before + 1 - SOUND_KEYS, 0)
+    last = np.minimum(after - 1 + SOUND_KEYS, len(frames) - 1)
     time_around = np.maximum(frames[last] - frames[first] - duration, 1e-9)
     speed_around = (path[:, last] - path[:, first] - gain) / time_around
     # Half as lenient again as the real test, since a straight line is a rough guide.
@@ -100,7 +100,7 @@ def _may_be_spikes(run: DenseRun, before: Array, after: Array, least_size: Array
 def _spike(run: DenseRun, before: int, after: int, least_size: float) -> Glitch | None:
     """None unless the keys between these two are a spike."""
     rough, inside = run.rough, np.arange(before + 1, after)
-    if len(_sound_keys(run, before, after)) <= _SOUND_KEYS or run.is_posed(before, after):
+    if len(_sound_keys(run, before, after)) <= SOUND_KEYS or run.is_posed(before, after):
         return None
     rotations = bridge(run, before, after)
     misses = angles_apart(rotations, run.rotations[:, inside])
@@ -143,7 +143,7 @@ def _sound_motion(run: DenseRun, before: int, after: int) -> tuple[Array, Array,
 
 
 def _sound_keys(run: DenseRun, before: int, after: int) -> Array:
-    first, stop = max(before + 1 - _SOUND_KEYS, 0), min(after + _SOUND_KEYS, len(run.keys))
+    first, stop = max(before + 1 - SOUND_KEYS, 0), min(after + SOUND_KEYS, len(run.keys))
     return np.r_[first : before + 1, after:stop]
 
 

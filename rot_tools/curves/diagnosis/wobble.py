@@ -5,6 +5,7 @@ Take off the bow that any smooth path through those poses has; the rest is the *
 harm makes a wobble depends on its cause, and a pan with a tilt is none.
 """
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -38,7 +39,6 @@ _WIDEST_PASS = np.radians(120)  # a middle angle that sweeps more tumbles throug
 _STILL = np.radians(15)  # a channel that moves less than this holds, as in a camera held by hand
 _FAR = np.radians(45)  # outer angles that each travel this far, only to cancel, were not typed
 _CANCELS = 0.4  # the share of the outer angles' travel that they undo between them, near lock
-_SAME_POSE = 0.02  # the sine of half an angle that is too small to give an arc its axis
 _INTERVALS_AT_ONCE = 4000
 
 
@@ -112,7 +112,8 @@ def _off_the_arc(paths: Array) -> Array:
     swing = multiply(conjugate(paths[..., :1].T), paths.T).T[1:]
     farthest = swing[:, np.arange(swing.shape[1]), lengths(swing).argmax(axis=1)]
     # Equal poses have no arc, so a path that goes out and comes back sets the axis itself.
-    axis = np.where(lengths(swing[..., -1]) > _SAME_POSE, swing[..., -1], farthest)
+    has_arc = lengths(swing[..., -1]) > math.sin(_JOINS / 2)
+    axis = np.where(has_arc, swing[..., -1], farthest)
     axis = (axis / np.maximum(lengths(axis), 1e-12))[..., None]
     return 2 * np.arcsin(np.minimum(lengths(swing - axis * dots(swing, axis)), 1))
 

@@ -1,4 +1,8 @@
-"""How near motions come to gimbal lock."""
+"""How near motions come to gimbal lock.
+
+Method: sample so closely that no pass near lock fits between two samples. Then zoom in on each
+nearest sample, and find the frames on which a pass crosses the threshold by bisection.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +23,7 @@ from ..track import Track
 
 NEAR_TIE = np.radians(2)
 
-_STEP = np.radians(2)  # the most that the motion turns between samples
+_SAMPLE_TURN = np.radians(2)  # the most that the motion turns between samples
 _ZOOM = np.linspace(0, 1, 9)
 _MERGE_FRAMES = 1.0  # passes that are no farther apart count as one
 _FRAMES_AT_ONCE, _SAMPLES_AT_ONCE = 16_000, 200_000
@@ -136,40 +140,45 @@ class _Samples:
         start = np.concatenate([each.frames for each in watches])
         end = np.where(np.append(opens_run(watch)[1:], True), start, np.roll(start, -1))
         pieces = motion.pieces(self.track_index[watch], start, end)
-        steps = np.where(pieces.interpolation == LINEAR, 1, 2 * pieces.steps)
-        steps = np.where(pieces.travel > 0, np.ceil(np.maximum(steps, pieces.travel / _STEP)), 1)
-        self.refused = ~(np.bincount(watch, steps - 1) <= MOST_SAMPLES)
-        steps = np.where(self.refused[watch], 1, steps).astype(int)
+        samples_in = np.where(pieces.interpolation == LINEAR, 1, 2 * pieces.steps)
+        samples_in = np.where(
+            pieces.travel > 0, np.ceil(np.maximum(samples_in, pieces.travel / _SAMPLE_TURN)), 1
+        )
+        self.refused = ~(np.bincount(watch, samples_in - 1) <= MOST_SAMPLES)
+        samples_in = np.where(self.refused[watch], 1, samples_in).astype(int)
         held = (pieces.travel == 0) | (pieces.interpolation == CONSTANT)
-        self.count, self._pieces = int(steps.sum() - len(steps)), (watch, start, end, steps, held)
+        self.count, self._pieces = (
+            int(samples_in.sum() - len(samples_in)),
+            (watch, start, end, samples_in, held),
+        )
 
     def _take_samples(self) -> None:
-        watch, start, end, steps, held = self._pieces
-        piece, position = spread(steps)
+        watch, start, end, samples_in, held = self._pieces
+        piece, position = spread(samples_in)
         self.watch, self.held = watch[piece], held[piece]
-        self.frames = start[piece] + (end - start)[piece] * position / steps[piece]
+        self.frames = start[piece] + (end - start)[piece] * position / samples_in[piece]
         self.rotations = self.motion.rotations(self.track_index[self.watch], self.frames)
-        self._fill_fast_steps()
+        self._fill_fast_gaps()
         self.clearance = clearances(self.rotations)
 
-    def _fill_fast_steps(self) -> None:
+    def _fill_fast_gaps(self) -> None:
         """Quaternion keys of opposite sign whip round in a small part of their interval."""
         for _ in range(8):
             before, after = self.rotations[:, :-1], self.rotations[:, 1:]
-            fast = dots(before, after) < np.cos(_STEP)
+            fast = dots(before, after) < np.cos(_SAMPLE_TURN)
             fast &= (
                 ~self.held[:-1]
                 & (self.watch[:-1] == self.watch[1:])
                 & ~self.refused[self.watch[1:]]
             )
-            if not (step := np.flatnonzero(fast)).size:
+            if not (gap := np.flatnonzero(fast)).size:
                 return
-            frames = (self.frames[step] + self.frames[step + 1]) / 2
-            rotations = self.motion.rotations(self.track_index[self.watch[step]], frames)
-            self.rotations = np.insert(self.rotations, step + 1, rotations, axis=1)
-            self.frames = np.insert(self.frames, step + 1, frames)
-            self.watch = np.insert(self.watch, step + 1, self.watch[step])
-            self.held = np.insert(self.held, step + 1, False)
+            frames = (self.frames[gap] + self.frames[gap + 1]) / 2
+            rotations = self.motion.rotations(self.track_index[self.watch[gap]], frames)
+            self.rotations = np.insert(self.rotations, gap + 1, rotations, axis=1)
+            self.frames = np.insert(self.frames, gap + 1, frames)
+            self.watch = np.insert(self.watch, gap + 1, self.watch[gap])
+            self.held = np.insert(self.held, gap + 1, False)
 
     def surveys(self, threshold: float) -> list[Survey | CurveError]:
         self._take_samples()
@@ -222,7 +231,7 @@ class _Samples:
         own = np.where(order >= 0, self.clearance[order, sample], np.inf)
         # A dip between two samples counts too: move the sample beside it there.
         before, after = self._neighbours(sample)
-        dips = (own > threshold) & (own < threshold + 2 * _STEP) & (own <= own[before])
+        dips = (own > threshold) & (own < threshold + 2 * _SAMPLE_TURN) & (own <= own[before])
         dips = np.flatnonzero(dips & (own <= own[after]))
         self.frames[dips], own[dips] = self._zoom(dips, order[dips])
         self.clearance[order[dips], dips] = own[dips]

@@ -1,5 +1,6 @@
 """A track's curves as short cubic pieces, against which new curves are held at all times.
 
+Method: the convex hull property of Bezier curves.
 The difference of two cubics lies within the differences of their control points. So a new curve
 that is near a piece at its four control points is near it everywhere.
 """

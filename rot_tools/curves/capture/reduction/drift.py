@@ -73,11 +73,11 @@ class Drift:
             self._drifts[:, stale] = drifts
             near = np.zeros(len(stale), dtype=bool)
             near[stale] = drifts.max(axis=0) > _CLOSE_LOOK * limit
-            steps = np.flatnonzero(near[:-1] | near[1:])
-            between = self._frames[steps] + np.diff(self._frames)[steps] * _FINER
+            gaps = np.flatnonzero(near[:-1] | near[1:])
+            between = self._frames[gaps] + np.diff(self._frames)[gaps] * _FINER
             finer = self._drifts_at(new_skeleton, between.T.ravel())
             finer = finer.reshape(len(finer), -1, len(_FINER)).max(axis=2)
-            self._drifts[:, steps] = np.maximum(self._drifts[:, steps], finer)
+            self._drifts[:, gaps] = np.maximum(self._drifts[:, gaps], finer)
         return self._frames, self._drifts
 
     def _drifts_at(self, new: Skeleton, frames: Array) -> Array:
@@ -113,6 +113,7 @@ def reduced_within_drift(
     with progress.stage(0, 0.6):
         reduction = Reduction(requests, bold, safe, unbroken=unbroken)
 
+    # For the progress bar only: each round gets a quarter of what is left.
     shares = 1 - 0.4 * 0.75 ** np.arange(2 * _MOST_ROUNDS + 3)
     for attempt in range(_MOST_ROUNDS + 1):
         tracks = [

@@ -42,14 +42,11 @@ def reduction_request(
     first, last = first[last - first > 1], last[last - first > 1]
     if not len(first):
         return None
-    within = (
-        np.searchsorted(
-            np.stack([first + 1, last], axis=1).ravel(), np.arange(len(frames)), "right"
-        )
-        % 2
-        == 1
-    )
-    # A key that the animator singled out as an extreme or a breakdown stays.
+    within = np.zeros(len(frames), dtype=bool)  # the keys inside a window, without its ends
+    for start, end in zip(first.tolist(), last.tolist()):
+        within[start + 1 : end] = True
+    # A key that the animator singled out as an extreme or a breakdown stays. Where a quarter or
+    # more of the keys have such a type, an importer gave it to them.
     marked = ~np.isin(outline.marks[0], (KEYFRAME, GENERATED))
     keep = ~within | (marked & (marked.sum() * 4 < len(marked)))
     windows = list(zip(frames[first].tolist(), frames[last].tolist()))

@@ -1,4 +1,4 @@
-"""A hierarchy of bones and objects as arrays, and where it puts their tips."""
+"""A hierarchy of bones and objects as arrays, and where it puts their tips: forward kinematics."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

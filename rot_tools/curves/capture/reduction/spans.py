@@ -1,4 +1,8 @@
-"""Cubic spans over cubic pieces: how far they miss, and the keys that make them miss least."""
+"""Cubic spans over cubic pieces: how far they miss, and the keys that make them miss least.
+
+Method: a span is a cubic Hermite segment between two keys, and its keys are fitted by weighted
+linear least squares, through the normal equations. A key's *state* is its value and both slopes.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -18,6 +22,7 @@ _POWERS = np.array([[1.0, 0, 0, 0], [0, 1, 0, 0], [-3, -2, 3, -1], [2, 1, -2, 1]
 _SUM_OF_DEGREES = np.add.outer(np.arange(4), np.arange(4))
 # Which of those four are free in each of three spans, and their places among two keys' states.
 _FREE_IN_SPAN = (((2, 3), (0, 1)), ((0, 1, 2, 3), (0, 2, 3, 4)), ((0, 1), (3, 5)))
+_SLOPE_DAMPING = 0.02  # of one point's weight: too little to bend a fit that the points decide
 
 
 @dataclass(frozen=True)
@@ -86,7 +91,7 @@ class Spans:
             bounds = np.maximum(bounds, self.misses(values, control))
         return bounds
 
-    def best_steps(self, shortfall: Array, weights: Array, freedom: Array) -> Array:
+    def best_changes(self, shortfall: Array, weights: Array, freedom: Array) -> Array:
         """(3, channels, n, 2): how to change the two keys that join each three spans in a row.
 
         By least squares, so as to make up the `shortfall` of values (channels, points). `freedom`
@@ -102,21 +107,22 @@ class Spans:
         scale = np.where(np.arange(4) % 2, self.duration[:, None], 1)
         basis = _POWERS * scale[:, None]
         turned = basis.transpose(0, 2, 1)
-        stiffness, pull = (
-            turned @ moments.T[:, _SUM_OF_DEGREES] @ basis,
-            turned @ pulls.transpose(2, 0, 1),
-        )
+        # Each span's normal equations, in the values and slopes at its two ends.
+        stiffness = turned @ moments.T[:, _SUM_OF_DEGREES] @ basis
+        pull = turned @ pulls.transpose(2, 0, 1)
 
         count = len(freedom)
         matrix, wanted = np.zeros((count, 6, 6)), np.zeros((count, 6, width))
         for span, (free, places) in enumerate(_FREE_IN_SPAN):
-            matrix[(..., *np.ix_(places, places))] += stiffness[
-                (slice(span, None, 3), *np.ix_(free, free))
-            ]
+            rows, columns = np.ix_(places, places)
+            own_rows, own_columns = np.ix_(free, free)
+            matrix[:, rows, columns] += stiffness[span::3, own_rows, own_columns]
             wanted[:, places] += pull[span::3, free]
         # Slopes that the points leave open, as on a span of one piece, stay as they are.
         gap = (self.duration / self.counts).reshape(-1, 3).min(axis=1)
-        matrix += np.eye(6) * np.where(np.arange(6) % 3, 0.02 * gap[:, None] ** 2, 0)[:, None]
+        is_slope = np.arange(6) % 3 != VALUE
+        damping = _SLOPE_DAMPING * np.outer(gap**2, is_slope)
+        matrix += np.eye(6) * damping[:, None]
         allowed = freedom.transpose(0, 2, 1)
         amounts = np.linalg.solve(allowed @ matrix @ freedom + 1e-9 * np.eye(6), allowed @ wanted)
         return (freedom @ amounts).reshape(count, 2, 3, width).transpose(2, 3, 0, 1)

@@ -1,4 +1,8 @@
-"""Bezier keys on some of the points of cubic pieces, which always hold a tolerance."""
+"""Bezier keys on some of the points of cubic pieces, which always hold a tolerance.
+
+Method: start on all the old keys, with smooth tangents. Where a span misses, first bring back the
+keys that were dropped from it, and then let its ends follow the old curves more and more closely.
+"""
 
 import numpy as np
 

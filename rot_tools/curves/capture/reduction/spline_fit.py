@@ -1,4 +1,8 @@
-"""Reduce tracks of one mode together, by thinning a spline that starts on all of their keys."""
+"""Reduces tracks of one mode together, by thinning a spline that starts on all of their keys.
+
+The road: `cubic_pieces` says what to follow, `Spline` holds the keys and their errors, `Thinner`
+takes keys out, and `SplineKeys` turns what is left into Blender's keys.
+"""
 
 from collections.abc import Sequence
 
@@ -29,7 +33,8 @@ class SplineFit:
         """`tolerances` are radians, by request. Without `unbroken`, tangents may break."""
         self._requests, self._unbroken = requests, unbroken
         self._first_keys, parts = zip(*map(_pieces, requests))
-        # A move leaves its outer keys as they are, so a point that leads nowhere goes at both ends.
+        # Thinning only changes keys that have a neighbour on each side. A dummy point before the
+        # first track and after the last lets it reach their end keys too.
         spare = cubic_pieces(requests[0].track, parts[0].frames[:1], np.zeros(0, dtype=bool))
         pieces = CubicPieces.joined([spare, *parts, spare])
         counts = np.array([len(part.frames) for part in parts])

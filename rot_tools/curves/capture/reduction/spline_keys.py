@@ -1,4 +1,8 @@
-"""A spline as Blender's keys."""
+"""A spline as Blender's keys.
+
+Method: a Hermite span is a Bezier whose handles reach a third of the way. A bend that is too sharp
+for that keeps an unbroken tangent if shorter handles, tried from long to short, hold the tolerance.
+"""
 
 import numpy as np
 

@@ -1,7 +1,10 @@
-"""Take keys out of a spline, for as long as refitting their neighbours holds the tolerance.
+"""Takes keys out of a spline, for as long as refitting their neighbours holds the tolerance.
 
-Every move replaces a few spans in a row by three, and leaves the keys at both ends as they are. So
-many moves can be tried at once, and the time grows in step with the number of points.
+Method: knot removal by local least squares. A *move* replaces a few spans in a row by three, and
+fits the two keys between those. The keys at both ends stay as they are, so many moves can be tried
+at once, and the time grows in step with the number of points. A span's *strain* is how far it
+misses, as a share of what is allowed. A near miss is fitted again with more weight on its worst
+points, which is Lawson's way of turning least squares into a least maximum.
 """
 
 from typing import NamedTuple
@@ -26,7 +29,8 @@ class Move(NamedTuple):
 _HALVE, _DROP, _DROP_AND_SPREAD = Move(6, (2, 4)), Move(4, (1, 3)), Move(4, (1.33, 2.67))
 _SHIFTS = (Move(3, (1.15, 2.15)), Move(3, (0.85, 1.85)))
 
-# The moves of each stage, and the most times that they are gone through.
+# The moves of each stage, and the most times that they are gone through. Halving is quickest, and
+# shifting keys sideways makes room for more drops.
 _STAGES = (
     ((_HALVE,), 4),
     ((_DROP,), 7),
@@ -79,23 +83,28 @@ class Thinner:
         old = keys[first + rows]
         new = np.array([old[0], *(self._point_at(old, place) for place in move.keys), old[-1]])
         inner = old[1:-1]
-        possible = (np.diff(new, axis=0) > 0).all(axis=0)
-        possible &= (~spline.pinned[inner] | (inner == new[1]) | (inner == new[2])).all(axis=0)
+        in_order = (np.diff(new, axis=0) > 0).all(axis=0)
+        stays = (inner == new[1]) | (inner == new[2])
+        possible = in_order & (stays | ~spline.pinned[inner]).all(axis=0)
         if self._unbroken:
             outer = keys[np.clip([first - 1, first + len(rows)], 0, len(keys) - 1)]
-            before, after = (outer[0], old[-2]), (old[1], outer[1])
-            could = self._may_break(np.array(before), old[[0, -1]], np.array(after))
-            can = self._may_break(
-                np.array([outer[0], new[2]]), new[[0, 3]], np.array([new[1], outer[1]])
-            )
-            possible &= (can | ~could | ~spline.broken[new[[0, 3]]]).all(axis=0)
+            possible &= ~self._strands_a_break(outer, old, new)
         chosen = np.flatnonzero(possible)
-        # Every so many of each run of neighbours, unless that reaches into the run before.
-        place = np.arange(len(chosen))
-        run_start = latest(opens_run(first[chosen] - place))
-        chosen = chosen[(place - run_start) % move.spans == 0]
-        chosen = chosen[np.diff(first[chosen], prepend=-move.spans) >= move.spans]
+        chosen = chosen[_not_overlapping(first[chosen], move.spans)]
         return old[:, chosen], new[:, chosen]
+
+    def _strands_a_break(self, outer: Array, old: Array, new: Array) -> Array:
+        """Which moves take away the close neighbour that lets one of their end keys be broken.
+
+        `outer` (2, n) are the keys just before and after each move's own.
+        """
+
+        def ends_may_break(keys: Array) -> Array:
+            before, after = np.array([outer[0], keys[-2]]), np.array([keys[1], outer[1]])
+            return self._may_break(before, keys[[0, -1]], after)
+
+        is_broken = self._spline.broken[new[[0, -1]]]
+        return (is_broken & ends_may_break(old) & ~ends_may_break(new)).any(axis=0)
 
     def _may_break(self, before: Array, points: Array, after: Array) -> Array:
         """Whether keys may stay broken between these neighbours.
@@ -153,13 +162,13 @@ class Thinner:
         strain, chosen = np.empty((len(freedom), 3)), np.arange(len(freedom))
         spans = self._spans(new)
         allowed = self._spline.allowed(spans.points)
-        loosest = spans.each(
-            np.repeat(-spans.largest(-allowed).reshape(-1, 3).max(axis=1).clip(max=1), 3)
-        )
-        weights = np.minimum(loosest / allowed, 1e3) ** 2
+        # Points with a closer tolerance weigh more, relative to the closest of their move.
+        closest = -spans.largest(-allowed).reshape(-1, 3).max(axis=1)
+        scale = spans.each(np.repeat(closest, 3))
+        weights = np.minimum(scale / allowed, 1e3) ** 2
         shortfall = self._shortfall(spans, self._values(spans, states))
         for near_miss in (*_NEAR_MISSES[: 2 * persists], 0):
-            states[:, :, chosen, 1:3] += spans.best_steps(shortfall, weights, freedom[chosen])
+            states[:, :, chosen, 1:3] += spans.best_changes(shortfall, weights, freedom[chosen])
             values = self._values(spans, states[:, :, chosen])
             misses = spans.misses(values) / allowed
             strain[chosen] = spans.largest(misses).reshape(-1, 3)
@@ -194,6 +203,16 @@ class Thinner:
 
     def _shortfall(self, spans: Spans, values: Array) -> Array:
         return spans.pieces.controls[0].take(spans.points, axis=1) - values
+
+
+def _not_overlapping(starts: Array, length: int) -> Array:
+    """The indices of some of these rising starts, such that no two are under `length` apart."""
+    index = np.arange(len(starts))
+    # Among consecutive starts, take the first and then every `length`-th.
+    first_of_run = latest(opens_run(starts - index))
+    taken = index[(index - first_of_run) % length == 0]
+    # The first of a run can still be too near to the last one taken from the run before.
+    return taken[np.diff(starts[taken], prepend=-length) >= length]
 
 
 def _span_ends(states: Array) -> tuple[Array, Array]:
