@@ -111,6 +111,10 @@ class Track:
             return self.channels
         return sum((track.channels for _, track in self.switches), self.channels)
 
+    def is_still(self) -> bool:
+        """Whether it plainly holds one pose for ever, as most bones of a rig's action do."""
+        return not self.switches and all(c.plain and not c.moves() for c in self.channels)
+
     def key_range(self) -> tuple[float, float] | None:
         return key_range(channel.keys for channel in self.all_channels())
 

@@ -79,8 +79,8 @@ def wobbles(tracks: Sequence[Track], threshold: float) -> list[list[Trouble]]:
 
 def _wide_intervals(track: Track) -> Array:
     """(2, n): the first and last frame of each interval in which the channels move enough."""
-    # Channels that all hold cannot wobble. A quaternion's change by half the angle.
-    least = _STILL / (2 if track.mode == QUATERNION else 1)
+    # Channels that move less, all together, cannot wobble. A quaternion's move by half the angle.
+    least = _BY_CURVES / (2 if track.mode == QUATERNION else 1)
     curved = any(channel.keys.interpolation.max(initial=0) > LINEAR for channel in track.channels)
     heights = [channel.keys.points[..., 1] for channel in track.channels if len(channel.keys) > 1]
     if curved and sum(np.fmax.reduce(h, None) - np.fmin.reduce(h, None) for h in heights) < least:

@@ -16,7 +16,7 @@ from ...rotation.euler import euler_sequence
 from .. import progress
 from ..keys import CONSTANT, LINEAR
 from ..limits import MOST_SAMPLES, TOO_MUCH_WORK, CurveError
-from ..modes import dots
+from ..modes import dots, rotations_from_values
 from ..playback.motion import Motion
 from ..ragged import chunks, opens_run, spread, true_runs
 from ..track import Track
@@ -97,6 +97,26 @@ def survey(motion: Motion, watches: Sequence[Watch], threshold: float) -> list[S
         results += _surveyed(motion, watches[part], threshold)
         progress.report(len(results) / len(watches))
     return results
+
+
+def clear_poses(tracks: Sequence[Track], threshold: float) -> list[Survey | None]:
+    """The surveys of tracks that hold one pose, with no samples. None where that is near lock."""
+    found: list[Survey | None] = [None] * len(tracks)
+    for mode in {track.mode for track in tracks}:
+        own = [index for index, track in enumerate(tracks) if track.mode == mode]
+        values = [
+            [c.keys.values.item(0) if len(c.keys) else c.rest for c in tracks[index].channels]
+            for index in own
+        ]
+        for index, least in zip(
+            own, clearances(rotations_from_values(mode, np.transpose(values))).T
+        ):
+            if (
+                mode not in EULER_ORDERS
+                or least[EULER_ORDERS.index(mode)] > threshold + _SAMPLE_TURN
+            ):
+                found[index] = Survey(least, [])
+    return found
 
 
 def _surveyed(

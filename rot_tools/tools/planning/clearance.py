@@ -8,7 +8,14 @@ from ...curves.fitter.beyond_keys import extents
 from ...curves.limits import ALL_FRAMES, CurveError
 from ...curves.memo import each_remembered
 from ...curves.modes import rotations_from_values
-from ...curves.operations.gimbal import Survey, Watch, clearances, joined_surveys, survey
+from ...curves.operations.gimbal import (
+    Survey,
+    Watch,
+    clear_poses,
+    clearances,
+    joined_surveys,
+    survey,
+)
 from ...curves.playback.motion import KeyedMotion
 from ...curves.playback.outline import key_outline, motion_outline
 from ...curves.track import Track
@@ -40,16 +47,23 @@ def _surveys(
 ) -> list[Survey | CurveError | None]:
     """For each track, the frames that play and the frames to look at: its survey, if it has any."""
     results: list[Survey | CurveError | None] = [None] * len(asked)
+    still = [n for n, (t, _, frames) in enumerate(asked) if frames == ALL_FRAMES and t.is_still()]
+    for index, found in zip(still, clear_poses([asked[n][0] for n in still], threshold or 0)):
+        results[index] = found
+    left = [index for index, found in enumerate(results) if not found]
     watches: list[Watch] = []
-    for index, (track, played, frames) in enumerate(asked):
+    for number, index in enumerate(left):
+        track, played, frames = asked[index]
         try:
-            watches += _watches(index, track, played, threshold is not None, frames)
+            watches += _watches(number, track, played, threshold is not None, frames)
         except CurveError as error:
             results[index] = error
-    motion = KeyedMotion([track for track, _, _ in asked])
-    for watch, found in zip(watches, survey(motion, watches, threshold or 0)):
-        earlier = results[watch.track_index]
-        results[watch.track_index] = joined_surveys(earlier, found) if earlier else found
+    if not watches:
+        return results
+    motion = KeyedMotion([asked[index][0] for index in left])
+    for watch, surveyed in zip(watches, survey(motion, watches, threshold or 0)):
+        earlier = results[index := left[watch.track_index]]
+        results[index] = joined_surveys(earlier, surveyed) if earlier else surveyed
     return results
 
 

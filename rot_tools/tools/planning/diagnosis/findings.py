@@ -96,9 +96,11 @@ def findings_of(
     reading, kept, stacks = plan.reading, Kept(), Stacks()
     found: dict[Target, list[Finding]] = {target: [] for target in targets}
     playing = [s for s in reading.playing(*found) if not isinstance(surveys.get(s), CurveError)]
-    locks = [seen.ranges if isinstance(seen := surveys.get(s), Survey) else () for s in playing]
-    asked = [(plan.track(source), own, shot_of(source)) for source, own in zip(playing, locks)]
-    on_curves = dict(zip(playing, each_remembered(_troubles, asked, threshold)))
+    locks = {s: seen.ranges for s in playing if isinstance(seen := surveys.get(s), Survey)}
+    suspects = [s for s in playing if locks.get(s) or not plan.track(s).is_still()]
+    asked = [(plan.track(source), locks.get(source, ()), shot_of(source)) for source in suspects]
+    on_curves: dict[Source, list[Trouble]] = {source: [] for source in playing}
+    on_curves.update(zip(suspects, each_remembered(_troubles, asked, threshold)))
     for source, trouble in _open_seams(plan, playing):
         on_curves[source] = [*on_curves[source], trouble]
     for source, verdict in reading.verdicts(playing).items():
