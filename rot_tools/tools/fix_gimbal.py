@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 
 from ..curves import progress
-from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, QUATERNION, STALE
+from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, LINEAR_KEYS, QUATERNION, STALE
 from ..curves.operations.gimbal import best_order
 from ..curves.operations.rebake import SEAMLESS, Style
 from ..scene.sources import Source
@@ -127,7 +127,7 @@ def _with_new_modes(
     """Repairs these families as a draft, and converts that. Only the conversions are kept."""
     members = {member for family in groups for member in family}
     own = [each for each in chosen if each.source.target in members]
-    placement = FIT if options.placement == AUTO else options.placement
+    placement = FIT if options.placement in (AUTO, LINEAR_KEYS) else options.placement
     style = Style(placement, _DRAFT_TOLERANCE, SEAMLESS)
     with progress.stage(0, 0.3):
         draft = _with_repairs(plan, own, options.frames, style)

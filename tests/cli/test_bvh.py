@@ -9,6 +9,7 @@ import pytest
 from mathutils import Matrix
 
 from rot_tools.cli.formats import FileError, importing
+from rot_tools.cli.worker import bare_rig
 
 from ..support.playback import degrees_apart, play
 from ..support.scenes import ORDERS
@@ -119,6 +120,16 @@ def test_reports_and_filters_use_the_files_own_names():
     assert len(run_here("unflip", "clip.bvh", "--bones", "Left Arm", "--dry-run").skipped) == 0
     with pytest.raises(FileError, match="matches nothing; this file has clip"):
         scan(text, "--objects", "Other")
+
+
+def test_a_skeleton_that_takes_several_armatures_is_mended_as_one(monkeypatch):
+    calm = np.linspace((5, 10, 15), (20, 30, 10), 10)
+    names = ["Arm_L", "Spine", "Neck", "Head", "Arm_R"]
+    text = bvh([(name, rotations("ZXY")) for name in names], np.hstack([LOCKED, *[calm] * 4]))
+    expected = rewrite("fix-gimbal", text)
+    monkeypatch.setattr(bare_rig, "_BONES_AN_ARMATURE", 2)
+    assert rewrite("fix-gimbal", text) == expected
+    assert (len(bpy.data.armatures), len(expected[0].changed)) == (2, 2)
 
 
 def wrap_rows(text):

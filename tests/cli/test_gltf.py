@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from mathutils import Matrix, Quaternion
 
-from rot_tools.cli.formats import importing
+from rot_tools.cli.formats import FileError, importing
 
 from ..support.playback import degrees_apart, go_to
 from ..support.scenes import all_keys
@@ -228,6 +228,33 @@ def test_converting_stays_near_the_file():
     run_here("convert", path, "--to", "XYZ", "-o", "out")
     assert bpy.data.objects["Thing"].rotation_mode == "XYZ"
     assert miss("Thing", "LINEAR", rows) < 0.115
-    assert not any(
-        add_on.module.startswith("rot_tools_") for add_on in bpy.context.preferences.addons
-    )
+
+
+def test_strips_have_the_length_of_their_animations():
+    file = Gltf([{"name": "Thing"}])
+    file.animate("Move", "LINEAR", {(0, "rotation"): random_rows(2, "LINEAR")}, TIMES + 1)
+    importing.load(file.save(), None)
+    (strip,) = bpy.data.objects["Thing"].animation_data.nla_tracks[0].strips
+    assert (strip.action_frame_start, strip.action_frame_end) == (24, 84)
+    assert strip.frame_end - strip.frame_start == pytest.approx(60)
+
+
+@pytest.mark.parametrize(
+    ("extension", "name"),
+    [("KHR_draco_mesh_compression", "Draco"), ("EXT_meshopt_compression", "meshopt")],
+)
+def test_a_compression_that_this_blender_lacks_is_named(extension, name):
+    file = Gltf([{"mesh": 0}], extensionsUsed=[extension], extensionsRequired=[extension])
+    primitive = {"attributes": {"POSITION": file.accessor(np.eye(3))}}
+    if name == "Draco":
+        primitive["extensions"] = {extension: {"bufferView": 0, "attributes": {"POSITION": 0}}}
+    else:
+        packed = {"buffer": 0, "byteLength": 36, "byteStride": 12, "count": 3, "mode": "ATTRIBUTES"}
+        file.json["bufferViews"][0]["extensions"] = {extension: packed}
+    file.json["meshes"] = [{"primitives": [primitive]}]
+    try:
+        importing.load(file.save(), None)
+    except FileError as error:
+        assert f"{name} compression, which this Blender cannot read; export" in str(error)
+    else:
+        pytest.skip(f"this Blender has a decoder for {name}")

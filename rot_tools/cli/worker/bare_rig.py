@@ -19,40 +19,34 @@ from ..formats.clip import Clip, Node, Take
 from ..formats.scene_time import set_range, set_rate
 
 _MARK = "rot_tools_bare_rig"  # a property of the scene that holds one
+# Blender compares each new bone and each new curve with all before it, in time that grows with the
+# square of their number. So a large clip is spread over several armatures.
+_BONES_AN_ARMATURE = 400
 
 
 class BareRig:
-    """It is all that the open file holds. Each take is an action."""
+    """It is all that the open file holds. Each take is an action, on each armature."""
 
     def __init__(self, clip: Clip, name: str) -> None:
         _clear_file()
         set_rate(clip.rate)
         # A cycle that must be baked is baked over the scene's frames.
         set_range([frame for take in clip.takes for frame in take.frames or ()] or [1])
-        nodes = list({node: None for take in clip.takes for node in take.tracks})
-        self.object, names = _new_armature(name, [node.label for node in nodes])
-        assert self.object.pose
-        by_name = dict(self.object.pose.bones.items())
-        self.bones = {node: by_name[name] for node, name in zip(nodes, names)}
-        self.actions = {take: self._new_action(take) for take in clip.takes if take.tracks}
-        assign_action(self.object, next(iter(self.actions.values()), None))
-        self._holders = {take: _holder(action) for take, action in self.actions.items()}
-        for take in self.actions:
+        animated = {node for take in clip.takes for node in take.tracks}
+        nodes = [node for node in clip.nodes if node in animated]
+        bones: dict[Node, PoseBone] = {}
+        for group in _groups(nodes):
+            bones.update(zip(group, _new_bones(name, [node.label for node in group])))
+        self.bones = {node: bones[node] for node in nodes}
+        self._nodes = {(_armature(b).name, b.name): node for node, b in self.bones.items()}
+        self.takes: dict[Action, Take] = {}
+        self._holders: dict[tuple[Take, Object], CurveHolder] = {}
+        for take in reversed(clip.takes):  # so that the first is left playing
             self._key(take, take.tracks)
 
-    def _new_action(self, take: Take) -> Action:
-        # A first key makes the action, with the slot and the layer that this Blender needs.
-        assign_action(self.object, None)
-        self.object.keyframe_insert("location", index=0)
-        assert self.object.animation_data and self.object.animation_data.action
-        action = self.object.animation_data.action
-        action.name = take.name
-        curves = _holder(action).fcurves
-        curves.remove(curves[0])
-        if take.frames and take.frames[0] < 0:  # a scene cannot start there
-            action.use_frame_range = True
-            action.frame_start, action.frame_end = take.frames
-        return action
+    def node_named(self, owner: str | None, bone: str | None) -> Node | None:
+        """The node that an object and a bone of a report stand for."""
+        return self._nodes.get((owner or "", bone or ""))
 
     def bones_of(self, nodes: Iterable[Node]) -> list[PoseBone]:
         return [self.bones[node] for node in nodes]
@@ -60,16 +54,29 @@ class BareRig:
     def rekey(self, tracks: Mapping[Take, Mapping[Node, Track]]) -> None:
         """Give the nodes these tracks, and their modes, in place of what they have."""
         for take, own in tracks.items():
-            if own:
-                for curves in self._curves(take, own).values():
-                    for curve in curves:
-                        self._holders[take].fcurves.remove(curve)
-                self._key(take, own)
+            for node, curves in self._curves(take, own).items():
+                for curve in curves:
+                    self._holders[take, _armature(self.bones[node])].fcurves.remove(curve)
+            self._key(take, own)
+        # What a tool has noted about its keys would make the new ones look like an edit.
+        for action in self.takes:
+            for name in list(action.keys()):
+                del action[name]
+
+    def tracks(self, nodes: Iterable[Node]) -> dict[Node, dict[Take, Track]]:
+        """What these nodes play now, in each take that they are in."""
+        found: dict[Node, dict[Take, Track]] = {node: {} for node in nodes}
+        for take in dict.fromkeys(self.takes.values()):
+            for node, curves in self._curves(take, found).items():
+                by_index = {c.array_index: c for c in curves if c.data_path.endswith("_euler")}
+                channels = tuple(_read(by_index[index]) for index in range(3))
+                found[node][take] = Track(self.bones[node].rotation_mode, channels)
+        return found
 
     def _key(self, take: Take, tracks: Mapping[Node, Track]) -> None:
-        holder = self._holders[take]
         for node, track in tracks.items():
             bone = self.bones[node]
+            holder = self._holder(take, _armature(bone))
             pose = [channel.keys.values[0] for channel in track.channels]
             for name, value in (("rotation_mode", track.mode), ("rotation_euler", pose)):
                 setattr(bone, name, value)
@@ -77,22 +84,22 @@ class BareRig:
             for index, channel in enumerate(track.channels):
                 _write(new_curve(holder, path, index, bone.name), channel)
 
-    def tracks(self, nodes: Iterable[Node]) -> dict[Node, dict[Take, Track]]:
-        """What these nodes play now, in each take that they are in."""
-        found: dict[Node, dict[Take, Track]] = {node: {} for node in nodes}
-        for take in self.actions:
-            for node, curves in self._curves(take, found).items():
-                by_index = {c.array_index: c for c in curves if c.data_path.endswith("_euler")}
-                channels = tuple(_read(by_index[index]) for index in range(3))
-                found[node][take] = Track(self.bones[node].rotation_mode, channels)
-        return found
+    def _holder(self, take: Take, armature: Object) -> CurveHolder:
+        if (take, armature) not in self._holders:
+            action, self._holders[take, armature] = _new_action(take, armature)
+            self.takes[action] = take
+        return self._holders[take, armature]
 
     def _curves(self, take: Take, nodes: Iterable[Node]) -> dict[Node, list[FCurve]]:
-        by_path = {self.bones[node].path_from_id(): node for node in nodes if node in take.tracks}
+        paths: dict[Object, dict[str, Node]] = {}
+        for node in (each for each in nodes if each in take.tracks):
+            bone = self.bones[node]
+            paths.setdefault(_armature(bone), {})[bone.path_from_id()] = node
         found: dict[Node, list[FCurve]] = {}
-        for curve in self._holders[take].fcurves:
-            if node := by_path.get(curve.data_path.rpartition(".")[0]):
-                found.setdefault(node, []).append(curve)
+        for armature, by_path in paths.items():
+            for curve in self._holders[take, armature].fcurves:
+                if owner := by_path.get(curve.data_path.rpartition(".")[0]):
+                    found.setdefault(owner, []).append(curve)
         return found
 
 
@@ -105,25 +112,54 @@ def _clear_file() -> None:
         bpy.data.scenes[0][_MARK] = True
 
 
-def _new_armature(name: str, labels: list[str]) -> tuple[Object, list[str]]:
-    """The object, and its bones' names, which Blender shortens if they have over 63 bytes."""
-    scene, armature = bpy.data.scenes[0], bpy.data.armatures.new(name)
-    rig = bpy.data.objects.new(name, armature)
-    scene.collection.objects.link(rig)
-    scene.view_layers[0].objects.active = rig
+def _groups(nodes: list[Node]) -> list[list[Node]]:
+    """The nodes of each armature. Mirrors stay together, since the tools give them one order."""
+    groups: list[list[Node]] = []
+    group_of: dict[str, list[Node]] = {}
+    for node in nodes:
+        if not groups or len(groups[-1]) >= _BONES_AN_ARMATURE:
+            groups.append([])
+        group_of[node.label] = group_of.get(bpy.utils.flip_name(node.label), groups[-1])
+        group_of[node.label].append(node)
+    return [group for group in groups if group]
+
+
+def _new_bones(name: str, labels: list[str]) -> list[PoseBone]:
+    """The bones of a new armature. Blender shortens a name of over 63 bytes."""
+    scene, data = bpy.data.scenes[0], bpy.data.armatures.new(name)
+    armature = bpy.data.objects.new(name, data)
+    scene.collection.objects.link(armature)
+    scene.view_layers[0].objects.active = armature
     bpy.ops.object.mode_set(mode="EDIT")
     names = []
     for label in labels:
-        bone = armature.edit_bones.new(label)
+        bone = data.edit_bones.new(label)
         bone.tail = (0, 1, 0)
         names.append(bone.name)
     bpy.ops.object.mode_set(mode="OBJECT")
-    return rig, names
+    assert armature.pose
+    return [armature.pose.bones[each] for each in names]
 
 
-def _holder(action: Action) -> CurveHolder:
+def _armature(bone: PoseBone) -> Object:
+    owner = bone.id_data
+    assert isinstance(owner, Object)
+    return owner
+
+
+def _new_action(take: Take, armature: Object) -> tuple[Action, CurveHolder]:
+    # A first key makes the action, with the slot and the layer that this Blender needs.
+    assign_action(armature, None)
+    armature.keyframe_insert("location", index=0)
+    assert armature.animation_data and armature.animation_data.action
+    action = armature.animation_data.action
+    action.name = take.name
     ((_, _, holder),) = curve_holders(action)
-    return holder
+    holder.fcurves.remove(holder.fcurves[0])
+    if take.frames and take.frames[0] < 0:  # a scene cannot start there
+        action.use_frame_range = True
+        action.frame_start, action.frame_end = take.frames
+    return action, holder
 
 
 def _write(curve: FCurve, channel: Channel) -> None:

@@ -13,7 +13,8 @@ import bpy
 from ...curves.choices import ADVICE, BEST_EULER, QUATERNION, SAME
 from ...curves.track import Track
 from ...tools.convert import convert
-from ...tools.report import FindingEntry, Report, file_warnings
+from ...tools.planning.reading import without_collector
+from ...tools.report import ChangeEntry, FindingEntry, Report, file_warnings
 from ..formats import BVH, read_file
 from ..formats.bvh.clip import BvhClip, too_few_channels
 from ..formats.bvh.reading import read_bvh
@@ -28,6 +29,7 @@ _TOOLS_THAT_MOVE_POSES = ("smooth", "close_loop")
 _TOOLS_THAT_VERIFY = ("convert", "fix_gimbal")
 
 
+@without_collector()
 def run_on_clip(request: Request) -> tuple[Report, bytes]:
     """The tool's report, and the file with its changes."""
     path = Path(request.file)
@@ -46,7 +48,6 @@ class _Job:
         self._request = replace(
             request, options=_tool_options(request, clip), actions=_action_names(request, rig)
         )
-        self._node_of = {bone.name: node for node, bone in rig.bones.items()}
         self._skipped: dict[Node, str] = {}
         self._warnings: list[tuple[Node, str]] = []
         self._chosen: dict[Node, None] = {}
@@ -80,7 +81,7 @@ class _Job:
             self._list_what_remains(report, touched, clip.read_again(data))
 
         moves_poses = request.tool in _TOOLS_THAT_MOVE_POSES or "from_mode" in request.options
-        told = [(self._node_of[entry["bone"] or ""], entry) for entry in report.changed]
+        told = [(self._node(entry), entry) for entry in report.changed]
         entries = (clip.as_written(n, e, moves_poses=moves_poses) for n, e in told if n in changes)
         report.changed = [entry for entry in entries if entry]
         self._put_in_files_words(report)
@@ -88,8 +89,13 @@ class _Job:
 
     def _changed_nodes(self, report: Report) -> list[Node]:
         """In the file's order. A tool may change a chosen node's mirror too."""
-        names = {entry["bone"] for entry in report.changed}
-        return [node for name, node in self._node_of.items() if name in names]
+        changed = set(map(self._node, report.changed))
+        return [node for node in self._rig.bones if node in changed]
+
+    def _node(self, entry: ChangeEntry | FindingEntry) -> Node:
+        node = self._rig.node_named(entry["object"], entry["bone"])
+        assert node
+        return node
 
     def _changes(self, nodes: list[Node], tolerance: float) -> dict[Node, dict[Take, Track]]:
         """The nodes' new tracks. Skips those that the file cannot hold."""
@@ -114,11 +120,11 @@ class _Job:
         chosen = rig.bones_of(node for node in nodes if node in self._chosen)
         mended = call_tool(self._request, chosen, keep_mode=True)
         converted = convert(rig.bones_of(nodes), BEST_EULER, verify=False)
-        newest = {(e["bone"], e["action"]): e for e in (*mended.changed, *converted.changed)}
+        newest = {(self._node(e), e["action"]): e for e in (*mended.changed, *converted.changed)}
         for entry in report.changed:
             if entry["to_mode"] == QUATERNION:
-                entry["to_mode"] = rig.bones[self._node_of[entry["bone"] or ""]].rotation_mode
-                last = newest.get((entry["bone"], entry["action"]))
+                entry["to_mode"] = rig.bones[self._node(entry)].rotation_mode
+                last = newest.get((self._node(entry), entry["action"]))
                 entry["keys_after"] = last["keys_after"] if last else entry["keys_before"]
         text = (
             f"every Euler order comes near lock, and {self._clip.format_name} holds no quaternions"
@@ -141,22 +147,25 @@ class _Job:
         """Scan the nodes that Fix changed as they are written, which may be less than it meant."""
         nodes = [node for node in touched if node in self._chosen]
         self._key_as_in(written, nodes)
-        bones = self._rig.bones_of(nodes)
-        found, names = scan_for(self._request, bones), {bone.name for bone in bones}
+        found = scan_for(self._request, self._rig.bones_of(nodes))
         if written.holds_only_frames:
-            unmended = _troubles_by_bone(found) - _troubles_by_bone(report.findings)
+            unmended = self._count_troubles(found) - self._count_troubles(report.findings)
             text = "part of its repair lies between two frames, which a BVH cannot hold"
-            self._warnings += [(self._node_of[n], f"{text}; write a .blend") for n in unmended]
-        report.findings = [each for each in report.findings if each["bone"] not in names] + found
-        place = {name: number for number, name in enumerate(self._node_of)}
-        report.findings.sort(key=lambda each: place[each["bone"] or ""])
+            self._warnings += [(node, f"{text}; write a .blend") for node in unmended]
+        rescanned = set(nodes)
+        others = [each for each in report.findings if self._node(each) not in rescanned]
+        place = {node: number for number, node in enumerate(self._rig.bones)}
+        report.findings = sorted(others + found, key=lambda each: place[self._node(each)])
+
+    def _count_troubles(self, findings: list[FindingEntry]) -> Counter[Node]:
+        return Counter(self._node(each) for each in findings if each["severity"] != ADVICE)
 
     def _put_in_files_words(self, report: Report) -> None:
         """Name nodes and takes as the file does, and add what the job itself has to say."""
-        take_names = {action.name: take.name for take, action in self._rig.actions.items()}
+        take_names = {action.name: take.name for action, take in self._rig.takes.items()}
         for entries in vars(report).values():
             for entry in entries:
-                if node := self._node_of.get(entry["bone"]):
+                if node := self._rig.node_named(entry["object"], entry["bone"]):
                     entry["object"], entry["bone"] = _names(node)
                 if entry.get("action") in take_names:
                     entry["action"] = take_names[entry["action"]]
@@ -190,8 +199,8 @@ def _action_names(request: Request, rig: BareRig) -> list[str] | None:
     """What --actions chooses. A take also goes by the names that an import gives its actions."""
     if not request.actions:
         return None
-    named = [(take.name, action.name) for take, action in rig.actions.items()]
-    for take, action in rig.actions.items():
+    named = [(take.name, action.name) for action, take in rig.takes.items()]
+    for action, take in rig.takes.items():
         owners = {_names(node)[0] for node in take.tracks} if take.layer_name else set()
         ending = "" if take.layer_name == take.name else f"|{take.layer_name}"
         named += [(f"{owner}|{take.name}{ending}", action.name) for owner in owners]
@@ -213,7 +222,3 @@ def _chosen_nodes(request: Request, clip: Clip) -> list[Node]:
         chosen = set(matching("--bones", request.bones, named))
         nodes = [node for node in bones if node in chosen]
     return nodes
-
-
-def _troubles_by_bone(findings: list[FindingEntry]) -> Counter[str]:
-    return Counter(each["bone"] or "" for each in findings if each["severity"] != ADVICE)

@@ -21,6 +21,7 @@ from ..track import Track
 from .blocking import splined
 from .long_way import flips_on_fitted_keys, flips_on_keys
 from .reach import with_new_paths_tried, with_unflipping_tried
+from .too_fast import too_fast
 from .trouble import Trouble
 from .wobble import wobbles
 
@@ -46,9 +47,16 @@ def troubles(
     played = _on_keys(bare, [_glitches(part, shots[index]) for index, part, _ in parts], threshold)
     coming = _once_splined(bare, played, threshold)
     found = [_lock_advice(track, passes) for track, passes in zip(tracks, locks)]
-    for (index, _, frames), now, later in zip(parts, played, coming):
-        found[index] += [trouble for trouble in now + later if trouble.lies_within(*frames)]
+    for (index, part, frames), now, later in zip(parts, played, coming):
+        own = now + later + _unexplained(too_fast(part), now)
+        found[index] += [trouble for trouble in own if trouble.lies_within(*frames)]
     return [sorted(own, key=lambda trouble: trouble[:3]) for own in found]
+
+
+def _unexplained(fast: list[Trouble], others: list[Trouble]) -> list[Trouble]:
+    """A flip is a fast turn too, but what it needs is mending, and not more samples."""
+    causes = [other for other in others if other.severity != ADVICE]
+    return [each for each in fast if not any(c.overlaps(each.start, each.end) for c in causes)]
 
 
 def _on_keys(

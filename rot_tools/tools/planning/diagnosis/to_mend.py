@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from ....curves.choices import FAULT, GIMBAL, LOOP, MODE_MISMATCH, SNAP, SPIKE, STALE
+from ....curves.choices import FAULT, GIMBAL, LOOP, MODE_MISMATCH, SNAP, SPIKE, STALE, TOO_FAST
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
 from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth, frame_range
@@ -118,6 +118,12 @@ def _why_it_stays(finding: Finding) -> Problem | None:
         return skip(Code.SPIKE, source, text)
     if trouble.kind == LOOP:
         return skip(Code.LOOP, source, "closing the loop would move keys; use Close Loop")
+    if trouble.kind == TOO_FAST:
+        text = (
+            f"the turn over {frames} is right as it is, but too fast for an export that samples "
+            "whole frames; export more samples a frame, or convert with Linear keys"
+        )
+        return skip(Code.STUCK_FLIP, source, text)
     if trouble.kind == MODE_MISMATCH:
         text = "its curves for another mode do not play; to rescue them, convert from that mode"
         return skip(Code.IDLE_CURVES, source, text)
