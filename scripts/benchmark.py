@@ -1,6 +1,6 @@
 """Time Rot Tools beside Blender 5.3's own converter and Decimate, and measure both by playback.
 
-python scripts/benchmark.py [FILE[:MODE] ...] [--reduce] [--scaling] [--noise]
+python scripts/benchmark.py [FILE[:MODE] ...] [--reduce] [--scaling] [--noise] [--fbx]
 
 Without a file it generates a dense clip and a sparse rig. Needs Python 3.13.
 """
@@ -16,6 +16,7 @@ from environment import ROOT, blender_python, run
 
 def main(options: argparse.Namespace) -> None:
     import benchmark_clips as clips
+    import benchmark_fbx
     import bpy
     import numpy as np
     from benchmark_growth import noise, scaling
@@ -26,6 +27,11 @@ def main(options: argparse.Namespace) -> None:
     if bpy.app.version < (5, 3):
         sys.exit("Only Blender 5.3 has the converter to compare with. Run this with Python 3.13.")
     print(f"Blender {bpy.app.version_string}, numpy {np.__version__}; medians of {options.repeat}")
+    if options.fbx:
+        for name in options.files or [None]:
+            benchmark_fbx.batch(Path(name) if name else None)
+        benchmark_fbx.growth()
+        return
     for name in options.files:
         path, _, mode = name.rpartition(":")
         path, mode = (path, mode.upper()) if mode.upper() in MODES else (name, "")
@@ -59,6 +65,9 @@ if __name__ == "__main__":
         "--scaling", action="store_true", help="ten times the frames, bones, actions"
     )
     parser.add_argument("--noise", action="store_true", help="bake noise at two lengths (slow)")
+    parser.add_argument(
+        "--fbx", action="store_true", help="only --format same, on 50 copies of each FBX (slow)"
+    )
     options = parser.parse_args()
     if not find_spec("bpy"):
         sys.exit(run(blender_python("5.3"), __file__, *sys.argv[1:]))

@@ -19,7 +19,9 @@ from .conftest import ROOT, listing
 
 
 def errors(*words):
-    return [item.error for item in plan_items(parse(["convert", *words, "--to", "XYZ"], "rot-tools"))]
+    return [
+        item.error for item in plan_items(parse(["convert", *words, "--to", "XYZ"], "rot-tools"))
+    ]
 
 
 def touch(name):

@@ -36,7 +36,9 @@ def test_it_is_still_found_in_quaternions():
     assert ("TOO_FAST", "ADVICE") in found(thing)
 
 
-@pytest.mark.parametrize(("step", "interpolation"), [(170, "LINEAR"), (180, "LINEAR"), (500, "CONSTANT")])
+@pytest.mark.parametrize(
+    ("step", "interpolation"), [(170, "LINEAR"), (180, "LINEAR"), (500, "CONSTANT")]
+)
 def test_a_slower_spin_and_a_cut_are_not(step, interpolation):
     assert found(spin(step, interpolation)) == []
 
