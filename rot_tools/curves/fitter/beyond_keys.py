@@ -1,4 +1,8 @@
-"""How new curves carry on beyond their keys: by a cycle, by extrapolation, or baked."""
+"""How new curves carry on beyond their keys: by a cycle, by extrapolation, or baked.
+
+The choices are listed from the fewest keys to the most. Channels that cycle with different periods,
+or that gain an angle in each repeat, are unrolled to their least common period.
+"""
 
 import math
 from dataclasses import dataclass, replace

@@ -1,4 +1,10 @@
-"""From a series of rotations to channel values that follow it without a jump."""
+"""From a series of rotations to channel values that follow it without a jump.
+
+The method is phase unwrapping. A quaternion is unwrapped by its sign, and axis-angle by the sign of
+its axis and by whole turns. Euler angles are unwrapped as half the sum and half the difference of
+the outer two, of which only one is lost at gimbal lock. What a singular pose leaves free is
+interpolated from the samples around it.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -70,24 +76,31 @@ def starting_reference(mode: str) -> tuple[float, ...]:
 
 
 def _euler(order: str, series: Series) -> Array:
-    """Two 2D points give half the sum and difference of the outer angles. At lock one is zero."""
+    """A quaternion's four numbers make two points in a plane, so the arrays here are (2, n).
+
+    The points' directions are half the sum and half the difference of the outer angles, and the
+    ratio of their radii gives the middle angle. At gimbal lock, one of them is at the origin.
+    """
     layout = euler_sequence(order)
-    x, y = np.array(layout.points(series.rotations.T)).transpose(1, 0, 2)  # (2, n) each
+    x, y = np.array(layout.points(series.rotations.T)).transpose(1, 0, 2)
     radii, bearings = np.sqrt(x * x + y * y), np.arctan2(y, x)
-    known = radii > np.where(series.exact, _SINGULAR, max(series.slack, _SINGULAR)) / 2
-    if series.first_values:
+    least_radius = np.where(series.exact, _SINGULAR, max(series.slack, _SINGULAR)) / 2
+    known = radii > least_radius
+    if series.first_values:  # a first sample at lock takes its direction from those
         first, _, last = (series.first_values[slot] for slot in layout.slots)
-        given, free = (last * layout.handedness + np.array([first, -first])) / 2, ~known[:, 0]
+        given = (last * layout.handedness + np.array([first, -first])) / 2
+        free = ~known[:, 0]
         radii[free, 0], bearings[free, 0], known[free, 0] = _TINY, given[free], True
     # Through lock a point crosses zero: keep its direction, and let its radius go negative.
-    directions, unknown = np.zeros(x.shape), np.zeros(x.shape, dtype=bool)
+    directions, never_known = np.zeros(x.shape), np.zeros(x.shape, dtype=bool)
     for point, own in enumerate(known):
         directions[point][own] = _unwrapped(bearings[point][own], np.pi)
-        unknown[point] = _bridge(directions[point, None], own, series)
-    directions[unknown] = directions[::-1][unknown]
+        never_known[point] = _bridge(directions[point, None], own, series)
+    directions[never_known] = directions[::-1][never_known]  # which leaves the first angle at 0
     # Where a direction is known it is whole half turns off the bearing, and needs no slow cosine.
     off = directions - bearings
-    cosines = 1.0 - 2 * (np.rint(off / np.pi).astype(np.int64) & 1)
+    is_opposite = np.rint(off / np.pi).astype(np.int64) & 1
+    cosines = 1.0 - 2 * is_opposite
     cosines[~known] = np.cos(off[~known])
     radii *= cosines
     opening = _unwrapped(2 * np.arctan2(radii[1], radii[0]), TURN)
@@ -101,12 +114,16 @@ def _axis_angle(series: Series) -> Array:
     if series.first_values and not known[0]:
         rotations[1:, 0] = _TINY * np.array(series.first_values[1:])
         sine[0], known[0] = lengths(rotations[1:, 0]), True
-    found = rotations[1:, known] / sine[known]
-    signs = np.ones(found.shape[1])
-    signs[1:] = np.cumprod(np.where(dots(found[:, 1:], found[:, :-1]) < 0, -1.0, 1.0))
+    axes = rotations[1:, known] / sine[known]
+    # Negate each axis that points away from the one before, and leave each run's first as it is.
+    reverses = dots(axes[:, 1:], axes[:, :-1]) < 0
+    signs = np.ones(axes.shape[1])
+    signs[1:] = np.cumprod(np.where(reverses, -1.0, 1.0))
+    signs = signs * signs[latest(opens_run(series.run[known]))]
     axis = np.zeros((3, len(sine)))
-    axis[:, known] = found * signs * signs[latest(opens_run(series.run[known]))]
-    axis[1, _bridge(axis, known, series)] = 1
+    axis[:, known] = axes * signs
+    never_turns = _bridge(axis, known, series)
+    axis[1, never_turns] = 1  # Blender's own axis at rest
     axis /= lengths(axis)
     angle = _unwrapped(2 * np.arctan2(dots(rotations[1:], axis), rotations[0]), TURN)
     return np.vstack([angle, axis * _axis_lengths(axis, known, series)])

@@ -1,4 +1,9 @@
-"""The one fitter: keys in any mode that follow any motion within a tolerance."""
+"""The fitter's loop: keys in any mode that follow any motion within a tolerance.
+
+It is adaptive refinement. Sample the motion, place keys on the samples, and probe the keys at new
+times; wherever a probe misses, add it to the samples and place again. Requests are fitted together
+while their samples fit in memory, and one that is too long alone is fitted in parts.
+"""
 
 import math
 from collections.abc import Sequence

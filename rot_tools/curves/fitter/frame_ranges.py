@@ -1,4 +1,8 @@
-"""Fit frame ranges of tracks anew, in their own mode."""
+"""Fit frame ranges of tracks anew, in their own mode.
+
+Each range is fitted alone and spliced between the old keys, which stay exactly as they play. Where
+the splice would move something outside the ranges, the whole track is fitted instead.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,8 @@
-"""Fit Bezier handles to spans of a sampled motion.
+"""Fit Bezier handles to spans of a sampled motion, by damped Gauss-Newton least squares.
 
-Where the motion is smooth, a handle lies along its true slope, so that both handles of a key are
-aligned, and its length is fitted. At a corner its length is fixed and its height is fitted.
+Each handle has one unknown in each channel. Where the motion is smooth, a handle lies along its
+true slope, so that both handles of a key are aligned, and the unknown is its length. At a corner
+its length is fixed, and the unknown is its height. Each round solves a 2 by 2 system a span.
 """
 
 from __future__ import annotations
@@ -20,10 +21,10 @@ from .sampling import Grid
 from .slopes import Slopes
 
 _THIRD = 1 / 3
-_SHORTEST, _LONGEST = 0.1, 0.95
+_SHORTEST, _LONGEST = 0.1, 0.95  # a handle's length, as a share of its span
 _ROUNDS = 3
 _SHORT_SPAN, _LONG_SPAN = 32, 96  # samples
-_WORTH_A_GLANCE = 2000  # samples: fitting fewer takes no longer than the glance itself
+_LEAST_SAMPLES_TO_SCREEN = 2000  # fitting fewer takes no longer than a rough fit beforehand
 _SAMPLES_AT_ONCE = 6500
 
 
@@ -69,9 +70,10 @@ class HandleFitter:
         counts = end - start
         error, unsure = np.full(len(start), np.inf), np.ones(len(start), dtype=bool)
         # Most long spans miss by far, which a few of their samples show.
-        if counts[long := counts > _LONG_SPAN].sum() > _WORTH_A_GLANCE:
-            glance = self._fit_in_chunks(start[long], end[long], _ROUNDS, _SHORT_SPAN)
-            unsure[long] = ~(glance.error > 3 * self._tolerance)
+        is_long = counts > _LONG_SPAN
+        if counts[is_long].sum() > _LEAST_SAMPLES_TO_SCREEN:
+            rough = self._fit_in_chunks(start[is_long], end[is_long], _ROUNDS, _SHORT_SPAN)
+            unsure[is_long] = ~(rough.error > 3 * self._tolerance)
         if noisy:
             short = counts < _SHORT_SPAN
             error[short] = found = self._fit_in_chunks(start[short], end[short], 1).error
@@ -98,67 +100,88 @@ class HandleFitter:
     def _fit(self, start: Array, end: Array, counts: Array, rounds: int) -> Handles:
         """Start from handles a third of the span long, and take `rounds` least-squares steps.
 
-        Each span is judged on so many of its samples as `counts` says, evenly spread.
+        Each span is judged on so many of its samples as `counts` says, evenly spread. Arrays of
+        handles are (2, channels, spans): first the handle that leaves, then the one that arrives.
         """
         progress.tick()
-        grid, firsts = self.grid, starts_of(counts)
-
-        def at_samples(per_span: Array) -> Array:
-            return per_span.repeat(counts, axis=-1)
-
-        position = np.arange(firsts[-1] + counts[-1]) - at_samples(firsts)
-        sample = at_samples(start) + (position * at_samples((end - start) / counts)).astype(int)
-        duration = grid.frames[end] - grid.frames[start]
-        share = (grid.frames[sample] - at_samples(grid.frames[start])) / at_samples(duration)
-        base = self.values.take(start, axis=1)
-        change = self.values.take(end, axis=1) - base
-        base = at_samples(base)
-        wanted = self.values.take(sample, axis=1) - base
-
+        spans = _Spans(self.grid, self.values, start, end, counts)
         ends = ((self.slopes.leaving, start), (self.slopes.arriving, end))
         along = np.array([side.along[index] for side, index in ends])[:, None]
         upright = np.array([side.upright[index] for side, index in ends])[:, None]
-        slopes = np.array([side.slope.take(index, axis=1) for side, index in ends]) * duration
+        slopes = np.array([side.slope.take(index, axis=1) for side, index in ends]) * spans.duration
         reach = np.where(upright, 0, np.full(slopes.shape, _THIRD))
-        height = np.where(along | ~upright, slopes, change) * _THIRD
+        height = np.where(along | ~upright, slopes, spans.change) * _THIRD
         # Damping keeps a handle at a third unless moving it gains a real part of the tolerance.
         damping = np.where(along, counts * (0.1 * self._tolerance) ** 2, 1e-9)
-        bends = along.any()
-        shortest = _clipped(1.1 * SHORTEST_HANDLE / duration, _SHORTEST, _THIRD)
+        shortest = _clipped(1.1 * SHORTEST_HANDLE / spans.duration, _SHORTEST, _THIRD)
 
         # While handles are a third long, the parameter is the share of the time.
-        parameter, pace = share, np.ones(1)
-        for attempt in range(rounds if bends else min(rounds, 1)):
+        parameter, pace = spans.share, np.ones(1)
+        # Heights alone are a linear problem, which one step solves.
+        for attempt in range(rounds if along.any() else min(rounds, 1)):
             if attempt or upright.any():
-                time = at_samples(bezier_cubic(reach[0], reach[1], 1.0))
-                parameter = solved(time, share, parameter, 1e-5)
+                time = spans.cubic(reach, 1.0)
+                parameter = solved(time, spans.share, parameter, 1e-5)
                 pace = np.maximum(cubic_with_slope(time, parameter)[1], 3e-9)
-            value, rate = cubic_with_slope(
-                at_samples(bezier_cubic(height[0], height[1], change)), parameter
-            )
+            value, rate = cubic_with_slope(spans.cubic(height, spans.change), parameter)
             rate /= pace
-            # A handle that is `along` grows longer, which moves the curve by its slope less the
-            # curve's own. Any other is raised.
-            pull = at_samples(np.where(along, slopes, 1))
-            pull -= at_samples(along) * rate
-            rest = 1 - parameter
-            pull *= 3 * parameter * rest
-            pull[0] *= rest
-            pull[1] *= -parameter
-            step = _least_squares(pull, wanted - value, firsts, damping)
+            pull = _pull(spans, along, slopes, rate, parameter)
+            step = _least_squares(pull, spans.wanted - value, spans.firsts, damping)
             longer = _clipped(reach + _clipped(step, -0.25, 0.25), shortest, _LONGEST)
             reach = np.where(along, longer, reach)
             height = np.where(along, slopes * reach, height + step)
 
-        anchors = np.array([grid.frames[start], -grid.frames[end]])[:, None]
-        reach = (storable(anchors + reach * duration) - anchors) / duration
+        # Measure with the handles on frames that single precision can hold.
+        anchors = np.array([self.grid.frames[start], -self.grid.frames[end]])[:, None]
+        reach = (storable(anchors + reach * spans.duration) - anchors) / spans.duration
         height = np.where(along, slopes * reach, height)
-        time = at_samples(bezier_cubic(reach[0], reach[1], 1.0))
-        parameter = solved(time, share, parameter, 1e-6)
-        value = cubic_at(at_samples(bezier_cubic(height[0], height[1], change)), parameter)
-        played = rotations_from_values(self.mode, base + value)
-        error = angles_apart(played, grid.rotations.take(sample, axis=1))
-        return Handles(reach[0], reach[1], height[0], height[1], np.maximum.reduceat(error, firsts))
+        parameter = solved(spans.cubic(reach, 1.0), spans.share, parameter, 1e-6)
+        value = cubic_at(spans.cubic(height, spans.change), parameter)
+        played = rotations_from_values(self.mode, spans.base + value)
+        misses = angles_apart(played, self.grid.rotations.take(spans.sample, axis=1))
+        error = np.maximum.reduceat(misses, spans.firsts)
+        return Handles(reach[0], reach[1], height[0], height[1], error)
+
+
+class _Spans:
+    """Spans with the samples that they are judged on, laid end to end."""
+
+    def __init__(self, grid: Grid, values: Array, start: Array, end: Array, counts: Array) -> None:
+        self._counts, self.firsts = counts, starts_of(counts)
+        # For each span: its length in frames, and each channel's change of value.
+        self.duration = grid.frames[end] - grid.frames[start]
+        first_values = values.take(start, axis=1)
+        self.change = values.take(end, axis=1) - first_values
+        # For each sample: its index in the grid, and how far it is along in time and in value.
+        position = np.arange(self.firsts[-1] + counts[-1]) - self.at_samples(self.firsts)
+        stride = self.at_samples((end - start) / counts)
+        self.sample = self.at_samples(start) + (position * stride).astype(int)
+        elapsed = grid.frames[self.sample] - self.at_samples(grid.frames[start])
+        self.share = elapsed / self.at_samples(self.duration)
+        self.base = self.at_samples(first_values)
+        self.wanted = values.take(self.sample, axis=1) - self.base
+
+    def at_samples(self, per_span: Array) -> Array:
+        return per_span.repeat(self._counts, axis=-1)
+
+    def cubic(self, handles: Array, change: Array | float) -> Array:
+        """For each sample, its span's Bezier with these two handles, as `bezier_cubic` gives it."""
+        return self.at_samples(bezier_cubic(handles[0], handles[1], change))
+
+
+def _pull(spans: _Spans, along: Array, slopes: Array, rate: Array, parameter: Array) -> Array:
+    """The Jacobian: how far the curve moves at each sample for a unit move of each handle.
+
+    A handle that is `along` its slope grows longer, which moves the curve by that slope less the
+    curve's own `rate`. Any other is raised. Either counts by its Bernstein weight.
+    """
+    pull = spans.at_samples(np.where(along, slopes, 1))
+    pull -= spans.at_samples(along) * rate
+    remainder = 1 - parameter
+    pull *= 3 * parameter * remainder
+    pull[0] *= remainder
+    pull[1] *= -parameter
+    return pull
 
 
 def _clipped(values: Array, low: Array | float, high: float) -> Array:
@@ -193,6 +216,7 @@ def keys_with_handles(
     left, right = np.full((2, width, len(touched), 2), np.nan)
     right[:, leaves] = np.stack([handles.lead * duration, handles.rise], axis=-1)
     left[:, arrives] = -np.stack([handles.trail * duration, handles.fall], axis=-1)
+    # A key with a Bezier on one side only gets that handle's mirror image on the other.
     lone_left, lone_right = np.isnan(right[0, :, 0]), np.isnan(left[0, :, 0])
     right[:, lone_left], left[:, lone_right] = -left[:, lone_left], -right[:, lone_right]
     centre = points[:, KEY, touched].astype(np.float64)

@@ -1,4 +1,8 @@
-"""Divide a track that is too long to fit at once into parts, and join the keys of the parts."""
+"""Divide a track that is too long to fit at once into parts, and join the keys of the parts.
+
+The work that a track takes is estimated from short trials spread over it, so that the parts come
+out about equal, and a track past our limits is refused before it is fitted.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise

@@ -1,4 +1,8 @@
-"""Sample motions so finely that nothing happens between the samples, and find their jumps."""
+"""Sample motions so finely that nothing happens between the samples, and find their jumps.
+
+The method is adaptive bisection. A step is halved for as long as a straight line between its ends
+misses the motion in the middle. A step that still misses at the finest size holds a jump.
+"""
 
 from __future__ import annotations
 
@@ -203,10 +207,11 @@ class Sampler:
             duration = steps.end - steps.start
             off_centre = np.abs(2 * middle - steps.start - steps.end) > duration / 2
             # A quaternion that has changed sign has been all the way round.
-            again = rough | off_centre | (stride > 0.5) | (dots(steps.first, steps.second) < 0)
+            goes_far = (stride > 0.5) | (dots(steps.first, steps.second) < 0)
+            again = rough | off_centre | goes_far | (duration > steps.longest * 1.001)
             if self.for_engines:
                 again |= (error > self.tolerance * _STRAIGHT_FOR_ENGINES) & (duration > 1 / 16)
-            again = divisible & (again | (duration > steps.longest * 1.001))
+            again &= divisible
             chosen = np.flatnonzero(again)
             steps = steps.take(chosen).halves(middle[chosen], rotations.take(chosen, axis=1))
         return found, np.concatenate(jumps)

@@ -1,4 +1,8 @@
-"""How a sampled motion arrives at each sample and leaves it, and where it is smooth."""
+"""How a sampled motion arrives at each sample and leaves it, and where it is smooth.
+
+Slopes are finite differences: at a corner one-sided, from the parabola through three samples, and
+elsewhere central, sharpened by Richardson extrapolation.
+"""
 
 from dataclasses import dataclass
 
@@ -8,6 +12,9 @@ from ...rotation.arrays import Array
 from ..modes import lengths
 from ..ragged import opens_run
 from .sampling import Grid
+
+_ALIGNED = 0.02  # of the speed: slopes on both sides that differ by no more are one
+_STEEPENING = 1.15  # times the nearest chord: a slope beyond that is still growing without bound
 
 
 @dataclass(slots=True)
@@ -50,12 +57,13 @@ class Slopes:
         back = self._look(index, -1, blocked[index], corner)
         ahead = self._look(index, 1, blocked[index + 1], corner)
         fastest = np.maximum(lengths(back.slope), lengths(ahead.slope))
-        aligned = lengths(ahead.slope - back.slope) <= 0.02 * fastest + 1e-9
+        aligned = lengths(ahead.slope - back.slope) <= _ALIGNED * fastest + 1e-9
         smooth = ~corner[index] | (aligned & ~back.closed & ~ahead.closed)
         shared = np.where(corner[index], (back.slope + ahead.slope) / 2, _central(back, ahead))
         self.smooth[index] = smooth
         for side, view, other in ((self.arriving, back, ahead), (self.leaving, ahead, back)):
-            upright = view.curved & ~smooth & (lengths(view.slope) > 1.15 * lengths(view.chord))
+            steepens = lengths(view.slope) > _STEEPENING * lengths(view.chord)
+            upright = view.curved & ~smooth & steepens
             side.slope[:, index] = np.where(smooth, shared, view.slope)
             side.upright[index] = upright
             # An ease from rest stays flat, and the ends of a curve keep their slope for cycles.
@@ -63,6 +71,7 @@ class Slopes:
             side.along[index] = smooth | (view.curved & ~upright & fixed)
 
     def _look(self, index: Array, direction: int, closed: Array, corner: Array) -> _Neighbours:
+        """From each sample, the view one way: `direction` is 1 for ahead, and -1 for back."""
         near = np.where(closed, index, index + direction)
         curved = ~closed & ~corner[near]
         far = near + direction * curved

@@ -1,8 +1,13 @@
-"""Measure keys as they will be stored, at times that the fit has not seen."""
+"""Measure keys as they will be stored, at times that the fit has not seen.
+
+Each unsure span is probed between its samples, with the keys in single precision. The probes of a
+span that misses become samples for the next round.
+"""
 
 import numpy as np
 
 from ...rotation import slerp
+from ...rotation.arrays import Array
 from ..keys import LINEAR, storable
 from ..limits import FINEST_STEP
 from ..modes import angles_apart, rotations_from_values
@@ -17,46 +22,60 @@ _PROBES = 24  # at least, in a span that comes near the tolerance
 
 def probe(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> Grid:
     """Play the keys at new times and update `placed.errors`. Returns samples of failing spans."""
-    keyed, channels, errors, probed = placed.keyed, placed.channels, placed.errors, placed.unsure
-    steps = keyed[probed + 1] - keyed[probed]
-    span, position = spread(steps)
-    step = keyed[probed][span] + position
+    key, step, frames = _probe_times(sampler, grid, placed)
+    probes = sampler.at(grid.request[step], frames)
+    misses = angles_apart(_as_blender_plays(sampler.mode, placed, key, frames), probes.rotations)
+    if sampler.for_engines:
+        in_engine = _as_an_engine_plays(grid, placed, key, frames)
+        misses = np.maximum(misses, angles_apart(in_engine, probes.rotations))
+    if len(firsts := np.flatnonzero(opens_run(key))):
+        worst = np.maximum.reduceat(misses, firsts)
+        placed.errors[key[firsts]] = np.maximum(placed.errors[key[firsts]], worst)
+
+    failing_keys = key[misses > _ACCEPT * sampler.tolerance]
+    failed = np.flatnonzero(np.isin(key, failing_keys))
+    step = step[failed]
+    grid.known_error[step] = np.nan
+    # Add the whole frames near them, so that the next round can put keys there.
+    whole = np.round(frames[failed])
+    is_new = (whole > grid.frames[step]) & (whole < grid.frames[step + 1])
+    wholes = sampler.at(grid.request[step[is_new]], whole[is_new])
+    return probes.take(failed).merged([wholes]) if len(failed) else wholes
+
+
+def _probe_times(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> tuple[Array, Array, Array]:
+    """For each probe: the key that starts its span, the sample that starts its step, its frame."""
+    first, last = placed.keyed[placed.unsure], placed.keyed[placed.unsure + 1]
+    span, position = spread(last - first)
+    step, steps_in_span = first[span] + position, (last - first)[span]
     # Evenly over the steps, and over time too, since samples crowd where the motion is fast.
-    duration = (grid.frames[keyed[probed + 1]] - grid.frames[keyed[probed]])[span]
-    share = np.maximum((grid.frames[step + 1] - grid.frames[step]) / duration, 1 / steps[span])
+    duration = (grid.frames[last] - grid.frames[first])[span]
+    share = np.maximum((grid.frames[step + 1] - grid.frames[step]) / duration, 1 / steps_in_span)
     counts = np.ceil(_PROBES * share - 1e-6).astype(int)
     # Where many samples show half the tolerance to spare, a few probes confirm it.
-    easy = ((steps >= _PROBES // 2) & (errors[probed] < sampler.tolerance / 2))[span]
-    counts[easy] = np.maximum(position[easy] % 3 == 1, counts[easy] // 4)
+    has_spare = placed.errors[placed.unsure][span] < sampler.tolerance / 2
+    is_easy = has_spare & (steps_in_span >= _PROBES // 2)
+    counts[is_easy] = np.maximum(position[is_easy] % 3 == 1, counts[is_easy] // 4)
     counts[grid.jump[step] & np.isnan(grid.known_error[step])] = 0
+
     which, position = spread(counts)
-    step, span = step[which], span[which]
+    key, step = placed.unsure[span[which]], step[which]
     start, end = grid.frames[step], grid.frames[step + 1]
     # Off the middle, so that probes do not fall in step with the motion.
     frames = storable(start + (end - start) * (position + 0.47) / counts[which])
-    clear = np.flatnonzero(np.minimum(frames - start, end - frames) >= FINEST_STEP)
-    frames, key, request = frames[clear], probed[span[clear]], grid.request[step[clear]]
-    probes = sampler.at(request, frames)
+    is_clear = np.minimum(frames - start, end - frames) >= FINEST_STEP
+    return key[is_clear], step[is_clear], frames[is_clear]
 
-    used = np.union1d(probed, probed + 1)
-    ends = np.flatnonzero(~np.isin(used, probed))
-    index = np.searchsorted(used, key)
-    played = np.array([Segments(keys[used], ends).values(index, frames) for keys in channels])
-    miss = angles_apart(rotations_from_values(sampler.mode, played), probes.rotations)
-    if sampler.for_engines:
-        before, after = keyed[key], keyed[key + 1]
-        share = (frames - grid.frames[before]) / (grid.frames[after] - grid.frames[before])
-        share *= channels[0].interpolation[key] == LINEAR
-        in_engine = slerp(grid.rotations[:, before].T, grid.rotations[:, after].T, share).T
-        miss = np.maximum(miss, angles_apart(in_engine, probes.rotations))
-    firsts = np.flatnonzero(opens_run(key))
-    if len(firsts):
-        errors[key[firsts]] = np.maximum(errors[key[firsts]], np.maximum.reduceat(miss, firsts))
-    limit = _ACCEPT * sampler.tolerance
-    missed = np.flatnonzero(np.isin(key, key[miss > limit]))
-    grid.known_error[step[clear[missed]]] = np.nan
-    # Add the whole frames near them, so that the next round can put keys there.
-    whole = np.round(frames[missed])
-    inside = (whole > start[clear[missed]]) & (whole < end[clear[missed]])
-    wholes = sampler.at(request[missed][inside], whole[inside])
-    return probes.take(missed).merged([wholes]) if len(missed) else wholes
+
+def _as_blender_plays(mode: str, placed: PlacedKeys, key: Array, frames: Array) -> Array:
+    used = np.union1d(placed.unsure, placed.unsure + 1)
+    ends, index = np.flatnonzero(~np.isin(used, placed.unsure)), np.searchsorted(used, key)
+    values = [Segments(keys[used], ends).values(index, frames) for keys in placed.channels]
+    return rotations_from_values(mode, np.array(values))
+
+
+def _as_an_engine_plays(grid: Grid, placed: PlacedKeys, key: Array, frames: Array) -> Array:
+    before, after = placed.keyed[key], placed.keyed[key + 1]
+    share = (frames - grid.frames[before]) / (grid.frames[after] - grid.frames[before])
+    share *= placed.channels[0].interpolation[key] == LINEAR  # the moment before a jump holds
+    return slerp(grid.rotations[:, before].T, grid.rotations[:, after].T, share).T

@@ -1,4 +1,8 @@
-"""Fit whole tracks anew, cycles and extrapolation included."""
+"""Fit whole tracks anew, cycles and extrapolation included.
+
+Each track is fitted on the best extent that `beyond_keys` offers, and probed outside its keys. If
+it strays there, it is fitted again on the next extent, down to one that is baked.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace

@@ -23,8 +23,8 @@ from ..track import Channel, Track
 
 _MOST_KEYS = 50_000  # of one track, which has to be tried whole: it bounds the memory
 _KEYS_AT_ONCE, _PROBES_AT_ONCE = 8000, 8192
-_GLANCE = 5  # one in so many probes is tried first
-_WORTH_A_GLANCE = 2000  # probes: trying fewer takes no longer than a second pass
+_SCREENING = 5  # one in so many probes is tried first
+_LEAST_PROBES_TO_SCREEN = 2000  # probes: trying fewer takes no longer than a second pass
 _PEAK = 1.05  # times the highest probe: the most that a smooth error rises between probes
 _MOST_ERROR = 0.96  # of the tolerance: the rest is for Blender's rounding
 _SHARES = (0.6, 0.2, 0.05)  # see `_culprits`: each round fixes more keys, so that there are few
@@ -137,7 +137,10 @@ class _Trial:
         stretch, frames = self.stretches.probes(self.stretches.probe_counts(self.motion))
         wanted = np.full((4, len(frames)), np.nan)  # filled in as probes are needed
         spare = np.maximum(self.limits - self.fit_errors, 0) / self.width
-        limits, glance = self.limits[self.fit_of_stretch], np.arange(len(frames)) % _GLANCE == 0
+        limits, screened = (
+            self.limits[self.fit_of_stretch],
+            np.arange(len(frames)) % _SCREENING == 0,
+        )
         keys, errors, shares = self.fitted, np.zeros(len(self.leaving)), iter(_SHARES)
         while True:
             progress.tick()
@@ -149,8 +152,8 @@ class _Trial:
             errors[changed | ~measured] = 0
             segments = Segments(keys, self.ends[1])
             # One probe is enough to show that a stretch strays, so a few are tried first.
-            many = np.count_nonzero((changed & measured)[stretch]) > _WORTH_A_GLANCE
-            for chosen in (glance, ~glance) if many else (np.True_,):
+            many = np.count_nonzero((changed & measured)[stretch]) > _LEAST_PROBES_TO_SCREEN
+            for chosen in (screened, ~screened) if many else (np.True_,):
                 unsure = changed & measured & (errors <= limits)
                 for part in _parts(np.flatnonzero(unsure[stretch] & chosen)):
                     if len(new := part[np.isnan(wanted[0, part])]):

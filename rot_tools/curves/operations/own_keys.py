@@ -67,16 +67,24 @@ def on_own_keys(
     return results
 
 
-def converted_on_own_keys(requests: Sequence[TrackRequest]) -> list[FittedTrack]:
-    """Each track, which has keys, in its requested mode. Of its modifiers only a cycle stays."""
-    results: dict[int, FittedTrack] = {}
+def converted_on_own_keys(
+    requests: Sequence[TrackRequest],
+) -> dict[int, FittedTrack | CurveError]:
+    """By their numbers, the tracks in their requested modes, on their own keys.
+
+    One that changes its mode loses all modifiers but a cycle, and is left out if it has no keys.
+    """
     tracks = [request.track for request in requests]
-    for batch in _batches(tracks, {n: request.mode for n, request in enumerate(requests)}):
+    same = [n for n, r in enumerate(requests) if r.track.mode == r.mode and not r.track.switches]
+    whole, played = [[ALL_FRAMES]] * len(same), [requests[n].played for n in same]
+    results = dict(zip(same, on_own_keys([tracks[n] for n in same], whole, played)))
+    modes = {n: r.mode for n, r in enumerate(requests) if n not in results and r.track.key_range()}
+    for batch in _batches(tracks, modes):
         old = [tracks[n] for n in batch]
-        new = all_with_auto_handles(_in_mode(old, requests[batch[0]].mode))
+        new = all_with_auto_handles(_in_mode(old, modes[batch[0]]))
         errors = largest_differences(old, new, [requests[n].played for n in batch])
         results.update(zip(batch, map(FittedTrack, new, errors.tolist())))
-    return [results[n] for n in range(len(requests))]
+    return results
 
 
 def _batches(tracks: Sequence[Track], modes: dict[int, str]) -> Iterator[list[int]]:

@@ -1,7 +1,12 @@
 """Blender's Continuous Acceleration: the slopes that make a cubic spline of automatic keys.
 
+Equal acceleration on both sides of each key is a tridiagonal system in the slopes, which is solved
+by parallel cyclic reduction. Auto Clamped keys bound their slopes, and those bounds are met by an
+active-set method: pin the slopes that pass a bound, solve again, and free those that pull away.
+
 A *chain* is a series of keys whose slopes depend on each other: Auto keys that are not held flat,
-and the key that bounds them on either side. A *ring* is a cycle that has no such bound.
+and the key that bounds them on either side. A *ring* is a cycle that has no such bound. A key in
+a chain is a *member* of it; a bounding key can be a member of two.
 """
 
 from typing import NamedTuple
@@ -12,6 +17,8 @@ from ...rotation.arrays import Array
 from ..keys import ALIGNED, AUTO, AUTO_CLAMPED, FREE, VECTOR
 from ..ragged import spread, starts_of
 
+_LEFT, _RIGHT = 0, 1  # the rows of an array that has one for each side of a key
+_SIDES = np.array([[_LEFT], [_RIGHT]])
 _MOST_RELEASES = 2  # how often Blender frees a slope that it has pinned to a limit
 # A key has at most half the say in its neighbour's slope, so none at 2**5 keys away.
 _DOUBLINGS = 5
@@ -28,6 +35,17 @@ class Curves(NamedTuple):
     flat: Array  # (n,): the keys that are held flat
 
 
+class _Segments(NamedTuple):
+    """The segments of all chains, end to end."""
+
+    leaves: Array  # the key that each starts on
+    opens: Array  # it is the first of its chain
+    closes: Array
+    in_ring: Array
+    loose: Array  # (2, n): bounding handles that are solved for, to have no acceleration
+    origins: Array  # for each curve, the key that Blender starts from
+
+
 class _Chains(NamedTuple):
     """The members of all chains, end to end. The two rows are a member's left and right."""
 
@@ -42,29 +60,31 @@ class _Chains(NamedTuple):
 
 def smooth_handles(handles: Array, curves: Curves, chosen: Array) -> None:
     """Smooth the `chosen` curves' handles, (2, n, 2) and measured from their keys, in place."""
-    chains = _chains(curves, chosen)
+    chains = _chains(curves, _segments(curves, chosen))
     if not len(chains.chain):
         return
-    types, sides = curves.types, np.arange(2)[:, None]
-    solved = np.zeros(types.shape, dtype=bool)
-    for side, key in enumerate(chains.key):
-        solved[side, key[chains.linked[side] & ~chains.given]] = True
-    turned = solved[::-1] & (types == ALIGNED)
-    # Blender takes the chains in order, so a right handle that was turned bounds the next one.
-    relays = np.setdiff1d(np.flatnonzero(turned[1]), chains.origins)
+    is_unknown = chains.linked & ~chains.given
+    solved = np.zeros(curves.types.shape, dtype=bool)
+    for side in (_LEFT, _RIGHT):
+        solved[side, chains.key[side, is_unknown[side]]] = True
+    # An Aligned handle turns with the solved one opposite. Blender takes the chains in order, so
+    # a right handle that has turned bounds the next chain, which must then be solved again.
+    turned = solved[::-1] & (curves.types == ALIGNED)
+    passed_on = np.setdiff1d(np.flatnonzero(turned[_RIGHT]), chains.origins)
     bounds = handles.copy()
     while True:
-        heights = _slopes(bounds, curves, chains) * curves.steps[sides, chains.key, 0] / 3
-        for side, key in enumerate(chains.key):
-            own = chains.linked[side] & ~chains.given
-            handles[side, key[own], 1] = heights[side, own]
+        heights = _slopes(bounds, curves, chains) * curves.steps[_SIDES, chains.key, 0] / 3
+        for side, own in enumerate(is_unknown):
+            handles[side, chains.key[side, own], 1] = heights[side, own]
         align_handles(handles, turned)
-        if np.allclose(bounds[1, relays], handles[1, relays], 0, 1e-9, equal_nan=True):
+        used, now = bounds[_RIGHT, passed_on], handles[_RIGHT, passed_on]
+        if np.allclose(used, now, 0, 1e-9, equal_nan=True):
             break
-        bounds[1, relays] = handles[1, relays]
-    for outer, key in enumerate((curves.first, curves.last)):
-        key = key[solved[1 - outer, key] & ~np.isin(types[outer, key], (FREE, ALIGNED))]
-        handles[outer, key] = -handles[1 - outer, key]
+        bounds[_RIGHT, passed_on] = now
+    # The outer handle at each end of a curve mirrors the inner one.
+    for outer, inner, key in ((_LEFT, _RIGHT, curves.first), (_RIGHT, _LEFT, curves.last)):
+        key = key[solved[inner, key] & ~np.isin(curves.types[outer, key], (FREE, ALIGNED))]
+        handles[outer, key] = -handles[inner, key]
 
 
 def align_handles(handles: Array, chosen: Array) -> None:
@@ -74,67 +94,78 @@ def align_handles(handles: Array, chosen: Array) -> None:
         handles[chosen] = -other * (np.hypot(*own.T) / np.hypot(*other.T))[:, None]
 
 
-def _chains(curves: Curves, chosen: Array) -> _Chains:
-    auto = ((curves.types == AUTO) | (curves.types == AUTO_CLAMPED)) & ~curves.flat
-    passes = auto.all(axis=0)
-    loose = curves.types == VECTOR  # a bounding handle that is solved for, to have no acceleration
-    loose[1, curves.first] |= auto[1, curves.first]
-    loose[0, curves.last] |= auto[0, curves.last]
+def _segments(curves: Curves, chosen: Array) -> _Segments:
+    """The segments of the chosen curves that belong to a chain, in Blender's order."""
+    is_auto = ((curves.types == AUTO) | (curves.types == AUTO_CLAMPED)) & ~curves.flat
+    is_bound = ~is_auto.all(axis=0)
+    loose = curves.types == VECTOR
+    loose[_RIGHT, curves.first] |= is_auto[_RIGHT, curves.first]
+    loose[_LEFT, curves.last] |= is_auto[_LEFT, curves.last]
 
-    # List the segments by the key that they leave. A cycle starts from its first bound.
+    # A cycle starts from its first bound, and goes round to it.
     first, last, cyclic = curves.first[chosen], curves.last[chosen], curves.cyclic[chosen]
-    bounds = np.append(np.flatnonzero(~passes), len(passes))
-    bound = bounds[np.searchsorted(bounds, first)]
-    ring = cyclic & (bound > last)
+    bounds = np.append(np.flatnonzero(is_bound), len(is_bound))
+    first_bound = bounds[np.searchsorted(bounds, first)]
+    is_ring = cyclic & (first_bound > last)
+    shift = np.where(cyclic & ~is_ring, first_bound - first, 0)
     curve, position = spread(last - first)
-    shift = np.where(cyclic & ~ring, bound - first, 0)
     leaves = first[curve] + (position + shift[curve]) % (last - first)[curve]
-    opens = (position == 0) | ~passes[leaves]
+
+    opens, in_ring = (position == 0) | is_bound[leaves], is_ring[curve]
     closes = np.roll(opens, -1)
     # Blender leaves a chain of one segment alone, unless just one of its handles is loose.
-    idle = opens & closes & (loose[1, leaves] == loose[0, leaves + 1]) & ~ring[curve]
-    leaves, opens, closes, ring = (each[~idle] for each in (leaves, opens, closes, ring[curve]))
+    has_one_loose = loose[_RIGHT, leaves] != loose[_LEFT, leaves + 1]
+    used = ~(opens & closes) | has_one_loose | in_ring
+    return _Segments(leaves[used], opens[used], closes[used], in_ring[used], loose, first + shift)
 
+
+def _chains(curves: Curves, segments: _Segments) -> _Chains:
     # Each segment brings the member that it leaves, and the last of a chain its far end too.
-    segment, is_end = spread(1 + (closes & ~ring))
-    chain = np.cumsum(opens)[segment] - 1
-    linked = np.array([(is_end == 1) | ~opens[segment] | ring[segment], is_end == 0])
-    member = np.arange(len(chain))
-    sizes = np.bincount(chain)
+    segment, position = spread(1 + (segments.closes & ~segments.in_ring))
+    is_far_end, in_ring = position == 1, segments.in_ring[segment]
+    chain = np.cumsum(segments.opens)[segment] - 1
+    has_left, has_right = is_far_end | ~segments.opens[segment] | in_ring, ~is_far_end
+    linked = np.array([has_left, has_right])
+
+    member, sizes = np.arange(len(chain)), np.bincount(chain)
     start = starts_of(sizes)[chain]
     around = start + (member - start + np.array([[-1], [1]])) % sizes[chain]
     neighbour = np.where(linked, around, member)
-    right = leaves[segment] + is_end
-    left = np.where(linked[0], right[neighbour[0]] + 1, right)
-    given = (~linked[0] & ~loose[1, right]) | (~linked[1] & ~loose[0, left])
-    clamps = (curves.types == AUTO_CLAMPED).any(axis=0)
+    right_key = segments.leaves[segment] + is_far_end
+    left_key = np.where(has_left, right_key[neighbour[_LEFT]] + 1, right_key)
+
+    is_given_start = ~has_left & ~segments.loose[_RIGHT, right_key]
+    is_given_end = ~has_right & ~segments.loose[_LEFT, left_key]
     # At a seam either key clamps both sides, but the last key of a ring clamps only its own.
-    clamped = linked & (clamps[right] | [clamps[left], clamps[left] & ~ring[segment]])
-    key = np.array([left, right])
-    return _Chains(chain, key, neighbour, linked, given, clamped, first + shift)
+    clamps = (curves.types == AUTO_CLAMPED).any(axis=0)
+    by_left_key = np.array([clamps[left_key], clamps[left_key] & ~in_ring])
+    clamped = linked & (clamps[right_key] | by_left_key)
+    key, given = np.array([left_key, right_key]), is_given_start | is_given_end
+    return _Chains(chain, key, neighbour, linked, given, clamped, segments.origins)
 
 
 def _slopes(handles: Array, curves: Curves, chains: _Chains) -> Array:
     """(m,): the slopes at which each member's acceleration is the same on both sides."""
-    sides, linked = np.arange(2)[:, None], chains.linked
-    steps = curves.steps[sides, chains.key]
+    steps = curves.steps[_SIDES, chains.key]
     times, chords = steps[..., 0], steps[..., 1] / steps[..., 0]
     # A given handle counts as a slope and a reach. One that overlaps the next counts for less.
-    reach, slope = np.full(len(chains.chain), 1 / 3), np.zeros(len(chains.chain))
+    reach, given_slope = np.full(len(chains.chain), 1 / 3), np.zeros(len(chains.chain))
     given = np.flatnonzero(chains.given)
-    inner = linked[1, given].astype(int)
-    share, rise = handles[inner, chains.key[inner, given]].T / times[inner, given]
+    inner_side = np.where(chains.linked[_RIGHT, given], _RIGHT, _LEFT)
+    share, rise = handles[inner_side, chains.key[inner_side, given]].T / times[inner_side, given]
     shrink = np.minimum(1 / (share + 1 / 3), 1)
-    reach[given], slope[given] = share * shrink, 3 * rise * shrink
+    reach[given], given_slope[given] = share * shrink, 3 * rise * shrink
 
-    weights = (linked & ~chains.given) / np.abs(times)
-    total = (3 * weights * (1 - reach[chains.neighbour])).sum(axis=0) + chains.given
-    alone = 3 * (weights * chords).sum(axis=0) / total + slope
+    # Each member's equation, as: slope = alone + pull * (each neighbour's slope).
+    weights = (chains.linked & ~chains.given) / np.abs(times)
+    diagonal = (3 * weights * (1 - reach[chains.neighbour])).sum(axis=0) + chains.given
+    alone = 3 * (weights * chords).sum(axis=0) / diagonal + given_slope
+    pull = -weights / diagonal
 
     # An Auto Clamped handle neither points against its segment nor passes the next key's value.
     low = np.where(chains.clamped, np.minimum(3 * chords, 0), -np.inf).max(axis=0)
     high = np.where(chains.clamped, np.maximum(3 * chords, 0), np.inf).min(axis=0)
-    return _solve_within(alone, -weights / total, chains, low, high)
+    return _solve_within(alone, pull, chains, low, high)
 
 
 def _solve_within(alone: Array, pull: Array, chains: _Chains, low: Array, high: Array) -> Array:
@@ -148,19 +179,18 @@ def _solve_within(alone: Array, pull: Array, chains: _Chains, low: Array, high: 
 
     while unsettled.any():
         part = np.flatnonzero(unsettled)
-        slopes[part] = _solve(
-            np.where(pinned, slopes, alone)[part],
-            (pull * ~pinned)[:, part],
-            (np.cumsum(unsettled) - 1)[neighbour[:, part]],
-        )
+        place_in_part = np.cumsum(unsettled) - 1
+        # A pinned slope's equation is just its value.
+        constants, pulls = np.where(pinned, slopes, alone), pull * ~pinned
+        slopes[part] = _solve(constants[part], pulls[:, part], place_in_part[neighbour[:, part]])
         limited = np.clip(slopes, low, high)
         outside = (slopes < low) | (slopes > high)
         # Slopes that are too steep go first, since pinning them may turn the others round.
         steep = outside & (limited != 0)
         pins = np.where(anywhere_in_chain(steep), steep, outside)
         wanted = alone + (pull * slopes[neighbour]).sum(axis=0)
-        freed = pinned & (np.clip(wanted, low, high) != slopes) & (releases < _MOST_RELEASES)
-        freed &= ~anywhere_in_chain(pins)
+        pulls_away = pinned & (np.clip(wanted, low, high) != slopes)
+        freed = pulls_away & (releases < _MOST_RELEASES) & ~anywhere_in_chain(pins)
         slopes[pins] = limited[pins]
         pinned = (pinned | pins) & ~freed
         releases += freed
