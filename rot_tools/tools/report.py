@@ -21,6 +21,7 @@ from ..curves.choices import (
     SNAP,
     SPIKE,
     STALE,
+    TOO_FAST,
     WOBBLE,
 )
 
@@ -34,6 +35,7 @@ KIND_LABELS = {
     SNAP: "Snap",
     STALE: "Stale keys",
     LOOP: "Open loop",
+    TOO_FAST: "Too fast",
     MODE_MISMATCH: "Wrong mode",
 }
 
@@ -268,7 +270,7 @@ def count_findings(findings: Iterable[FindingEntry]) -> str:
 
 def can_fix(finding: FindingEntry) -> bool:
     """Whether Fix mends this kind. Idle curves are for Convert, and seams for Close Loop."""
-    return not can_smooth(finding) and finding["kind"] not in (MODE_MISMATCH, LOOP)
+    return not can_smooth(finding) and finding["kind"] not in (MODE_MISMATCH, LOOP, TOO_FAST)
 
 
 def can_smooth(finding: FindingEntry) -> bool:
@@ -295,6 +297,7 @@ def finding_sentence(finding: FindingEntry) -> str:
         SPIKE: f"Jumps {angle} out of its motion and back at {worst}",
         SNAP: f"Jerks by {angle} {between}, and does not come back",
         STALE: f"Was edited {between}, and the keys that were added there have not followed",
+        TOO_FAST: f"Turns up to {angle} a frame {between}, which an export may run backwards",
         LOOP: f"{seam} at the seam on {worst}, where it repeats",
         MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",
     }.get(finding["kind"], f"{flip} {between}")
