@@ -15,7 +15,7 @@ import numpy as np
 from benchmark_clips import bones_of
 from bpy.types import Object
 
-from rot_tools import convert, reduce, scan, smooth
+from rot_tools import close_loop, convert, reduce, scan, smooth
 from rot_tools.rotation import angle_between
 
 Open = Callable[[], Object]
@@ -53,6 +53,7 @@ def compare(title: str, open_rig: Open, mode: str, options: Namespace) -> None:
     if options.reduce:
         works |= {
             "Rot Tools smooth": lambda rig: smooth(bones_of(rig)),
+            "Rot Tools close_loop": lambda rig: close_loop(bones_of(rig)),
             "Rot Tools reduce": lambda rig: reduce(bones_of(rig)),
             "Rot Tools reduce FREE": lambda rig: reduce(bones_of(rig), tangents="FREE"),
             "Rot Tools reduce 5 mm": reduce_within_5_mm,
@@ -81,6 +82,7 @@ def compare(title: str, open_rig: Open, mode: str, options: Namespace) -> None:
         ("Rot Tools convert", "Blender bake=True"),
         ("Rot Tools scan", "Blender convert"),
         ("Rot Tools smooth", "Rot Tools convert"),
+        ("Rot Tools close_loop", "Rot Tools smooth"),
         ("Rot Tools reduce", "Blender Decimate"),
         ("Rot Tools reduce FREE", "Blender Decimate"),
         ("Rot Tools reduce 5 mm", "Blender Decimate"),

@@ -35,8 +35,11 @@ EDITS = {
     "reduce": lambda targets, **options: rot_tools.reduce(targets, tolerance_deg=40, **options),
     "fix_gimbal": rot_tools.fix_gimbal,
 }
-TOOLS = {**EDITS, "scan": rot_tools.scan}
-WRITERS = {"edit.py", "writing.py", "fcurves.py", "modifiers.py", "compat.py"}
+# These have work only on scenes of their own.
+OTHER_EDITS = {name: getattr(rot_tools, name) for name in ("smooth", "close_loop", "refit")}
+WRITING_TOOLS = {**EDITS, **OTHER_EDITS}
+TOOLS = {**WRITING_TOOLS, "scan": rot_tools.scan}
+WRITERS = {"edit.py", "writing.py", "fcurves.py", "modifiers.py", "compat.py", "records.py"}
 
 
 def troubled_scene():
@@ -50,6 +53,21 @@ def troubled_scene():
     curves(thing)[1].convert_to_samples(1, 4)
     add_driver(new_object(name="Dial"), "location", thing, index=0)
     return [bone, thing]
+
+
+def scene_for(tool):
+    """Targets that the tool has something to write on."""
+    if tool in EDITS:
+        return troubled_scene()
+    if tool == "refit":
+        bone = add_modifier(key(new_bone(), WAVE), "CYCLES")
+        rot_tools.rebake([bone])
+        return [key(bone, {9: (20, 50, -10)})]
+    jittery = {frame: (frame + frame % 2, 9, frame**2 / 40) for frame in range(1, 16)}
+    return [
+        add_modifier(key(new_bone(), jittery), "CYCLES"),
+        key(new_object("QUATERNION"), jittery),
+    ]
 
 
 def fail_on_line(number, error, call):
@@ -79,12 +97,12 @@ def fail_on_line(number, error, call):
     return False
 
 
-@pytest.mark.parametrize("tool", EDITS)
+@pytest.mark.parametrize("tool", WRITING_TOOLS)
 def test_a_failure_at_any_step_of_writing_leaves_everything_as_it_was(tool):
-    targets = troubled_scene()
+    targets = scene_for(tool)
     before, line = file_state(), 1
     while fail_on_line(
-        line, (KeyboardInterrupt, MemoryError)[line % 2], lambda: EDITS[tool](targets)
+        line, (KeyboardInterrupt, MemoryError)[line % 2], lambda: WRITING_TOOLS[tool](targets)
     ):
         assert file_state() == before, f"after a failure at line {line} of the writing"
         line += 7
@@ -115,13 +133,13 @@ def test_a_failure_puts_a_dense_clip_back_too(kind):
     assert line > 50
 
 
-@pytest.mark.parametrize("tool", EDITS)
+@pytest.mark.parametrize("tool", WRITING_TOOLS)
 def test_a_dry_run_reports_the_same_and_changes_nothing(tool):
-    targets = troubled_scene()
+    targets = scene_for(tool)
     with untouched():
-        dry = EDITS[tool](targets, dry_run=True)
+        dry = WRITING_TOOLS[tool](targets, dry_run=True)
     assert dry.changed
-    assert dry.to_dict() == as_planned(EDITS[tool](targets))
+    assert dry.to_dict() == as_planned(WRITING_TOOLS[tool](targets))
 
 
 @pytest.mark.parametrize("tool", TOOLS)
@@ -172,7 +190,8 @@ def test_a_curve_for_a_bone_that_is_gone_is_passed_over(tool):
     for curve in curves(key(foot, NOD)):
         curve.data_path = curve.data_path.replace("foot", "gone")
     assert rot_tools.animated() == [hand]
-    assert not TOOLS[tool](hand.id_data.pose.bones).skipped
+    skipped = TOOLS[tool](hand.id_data.pose.bones).skipped
+    assert [each for each in skipped if "too sparse" not in each["reason"]] == []
 
 
 @pytest.mark.parametrize("tool", TOOLS)
@@ -184,12 +203,12 @@ def test_deleted_targets_are_skipped(tool):
         assert "deleted" in TOOLS[tool]([target]).skipped[0]["reason"]
 
 
-@pytest.mark.parametrize("tool", EDITS)
+@pytest.mark.parametrize("tool", WRITING_TOOLS)
 def test_an_armature_in_edit_mode_is_skipped(tool):
-    bone, _ = troubled_scene()
+    bone, *_ = scene_for(tool)
     bpy.ops.object.mode_set(mode="EDIT")
     with untouched():
-        (skip,) = EDITS[tool]([bone]).skipped
+        (skip,) = WRITING_TOOLS[tool]([bone]).skipped
     assert "Edit mode" in skip["reason"]
 
 

@@ -7,7 +7,7 @@ import pytest
 import rot_tools
 
 from ..support.playback import same_motion, untouched
-from ..support.reports import convert
+from ..support.reports import convert, warnings
 from ..support.scenes import WAVE, add_modifier, curves, key, new_object
 from .test_faults import EDITS
 
@@ -54,8 +54,17 @@ def test_a_repair_of_some_frames_keeps_the_length_of_a_clip_that_extrapolates(to
     thing = key(new_object(), WRAP, kind)
     for curve in curves(thing):
         curve.extrapolation = "LINEAR"
-    assert tool([thing], frames=frames).changed
-    assert thing.animation_data.action.frame_range[:] == (1, 33)
+    with same_motion(thing, [-9, 45], within=0.01):
+        assert tool([thing], frames=frames).changed
+    action = thing.animation_data.action
+    assert action.frame_range[:] == (1, 33) and not action.use_frame_range
+
+
+def test_a_clip_that_needs_a_key_beyond_its_end_gets_a_manual_frame_range():
+    thing = key(new_object(), {1: (0, 0, 0), 25: (0, 0, 270)}, "LINEAR")
+    curves(thing)[2].extrapolation = "LINEAR"
+    assert "manual frame range" in warnings(rot_tools.unflip([thing], frames=(1, 25)))
+    assert thing.animation_data.action.frame_range[:] == (1, 25)
 
 
 def test_an_offset_cycle_over_a_million_frames_is_refused_before_it_is_fitted():

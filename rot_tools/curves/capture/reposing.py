@@ -15,18 +15,17 @@ from ..editing.insert_keys import (
     with_keys_at,
 )
 from ..fitter.channel_values import values_from_poses
-from ..keys import BEZIER, KEY, LEFT, LINEAR, Keys
+from ..keys import BEZIER, KEY, LEFT, Keys
 from ..modes import Equivalence, angles_apart, lengths, nearest_equivalence, rotations_from_values
 from ..operations.flips import plain_flips
 from ..playback.auto_handles import with_auto_handles
-from ..playback.comparison import Stretches, peaks
-from ..playback.motion import KeyedMotion, values_at
+from ..playback.comparison import largest_differences
+from ..playback.motion import values_at
 from ..playback.outline import Outline, key_outline
 from ..track import Track
 from .dense_runs import DenseRun
 
 _HARMLESS = np.radians(0.05)  # what may be lost by leaving a channel that holds still as it is
-_SHORT_WAY = 0.2  # of channel values: between two keys this near, a straight line bends nowhere
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,7 +42,7 @@ class Reposing:
     def __init__(self, track: Track) -> None:
         self._track, self._outline = track, key_outline(track)
         self._old = values_at(track, self._outline.frames)
-        self._values, self._moved = self._old.copy(), 0.0
+        self._values = self._old.copy()
         count = len(self._outline.frames)
         self._joined = np.zeros(count - 1, dtype=bool)  # the intervals that must not flip
         self._inner = np.zeros(count, dtype=bool)  # keys whose handles shape nothing else
@@ -54,10 +53,8 @@ class Reposing:
         Each gets the values nearest to those of the track's key that `like` names.
         """
         near = self._old.take(like, axis=1)
-        values, rotations = values_near(self._track.mode, rotations, near)
+        values = values_near(self._track.mode, rotations, near)
         self._values[:, run.keys[run.own]] = np.where(moves, values, near)
-        moved = angles_apart(run.rotations[:, run.own], rotations)[moves]
-        self._moved = max(self._moved, moved.max())
 
     def allow(self, run: DenseRun, inside: Array, joined: Array) -> None:
         """Lets handles change among the run's keys `inside`, and unflips its `joined` intervals."""
@@ -73,13 +70,14 @@ class Reposing:
         if shifts := _unflipping(track.mode, values, self._joined):
             values = shifts.apply(values)
         new = _with_values(track, self._outline, old, values, shifts, self._inner)
-        between = _moved_between_keys(track, new, self._outline.frames, old, values)
+        first, last = self._outline.frames[[0, -1]]
+        (moved,) = largest_differences([track], [new], [(first, last)])
         flips, _ = plain_flips(track.mode, old, self._joined)
-        return Smoothed(new, float(max(self._moved, between)), len(flips))
+        return Smoothed(new, float(moved), len(flips))
 
 
-def values_near(mode: str, rotations: Array, near: Array) -> tuple[Array, Array]:
-    """Channel values for (4, n) rotations, nearest to `near`, and the rotations that they give."""
+def values_near(mode: str, rotations: Array, near: Array) -> Array:
+    """Channel values for (4, n) rotations, nearest to `near`."""
     if mode == QUATERNION:
         values = rotations * np.copysign(lengths(near), (rotations * near).sum(axis=0))
     elif mode == AXIS_ANGLE:
@@ -96,8 +94,8 @@ def values_near(mode: str, rotations: Array, near: Array) -> tuple[Array, Array]
         held = np.where(still[:, None], near, values)
         poses = rotations_from_values(mode, held)
         if angles_apart(poses, rotations).max() < _HARMLESS:
-            return held, poses
-    return values, rotations
+            return held
+    return values
 
 
 def _unflipping(mode: str, values: Array, joined: Array) -> Equivalence | None:
@@ -159,22 +157,3 @@ def _follow_with_handles(keys: Keys, moved: Array, released: Array) -> None:
     aimed = values + runs * np.gradient(values, frames)
     keys.points[LEFT:, moved, 1] = aimed[:, moved]
     keys.points[LEFT:][keys.automatic & released] = np.nan
-
-
-def _moved_between_keys(
-    old: Track, new: Track, frames: Array, before: Array, after: Array
-) -> float:
-    """The most radians, where that can be more than on the keys, given both tracks' values."""
-    changed = (before != after).any(axis=0)
-    bends = changed[:-1] | changed[1:]
-    if all((c.keys.interpolation[:-1] == LINEAR).all() for c in (*old.channels, *new.channels)):
-        bends &= np.maximum(*(np.abs(np.diff(v)).max(axis=0) for v in (before, after))) > _SHORT_WAY
-    if not bends.any():
-        return 0.0
-    motion, stretches = KeyedMotion([old, new]), Stretches.between([frames]).take(bends)
-
-    def difference(_: Array, when: Array) -> Array:
-        return angles_apart(*(motion.rotations(np.full(len(when), n), when) for n in range(2)))
-
-    counts = np.where(np.abs(np.diff(before - after)).max(axis=0)[bends] > 0.5, 16, 3)
-    return float(peaks(difference, stretches, counts, 1)[0])

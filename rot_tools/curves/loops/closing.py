@@ -148,15 +148,15 @@ def _keys_set_the_speed(track: Track, frames: Array) -> bool:
 
 def _with_speed_evened(correction: Correction, frames: Array, rotations: Array) -> Correction:
     """The correction, also easing a corner at the seam that is sharper than those beside it."""
-    spread = multiply(correction.at(frames), rotations)
-    durations = np.diff(frames)
-    velocities = turn_between(spread[:-1], spread[1:]) / durations[:, None]
-    corners = length(np.diff(velocities, axis=0))
-    usual = max(corners[:_NEIGHBOURS].max(), corners[-_NEIGHBOURS:].max())
-    jump = velocities[0] - velocities[-1]
+    sides = []  # the angular velocities from key to key, at the start and at the end
+    for near in (slice(_NEIGHBOURS + 2), slice(-_NEIGHBOURS - 2, None)):
+        spread = multiply(correction.at(frames[near]), rotations[near])
+        sides.append(turn_between(spread[:-1], spread[1:]) / np.diff(frames[near])[:, None])
+    usual = max(length(np.diff(velocities, axis=0)).max() for velocities in sides)
+    jump = sides[0][0] - sides[1][-1]
     if length(jump) <= 1.1 * usual + _LEAST_JUMP:
         return correction
-    outer = durations[[0, -1]]
+    outer = frames[[1, -1]] - frames[[0, -2]]
     fade = min(max(_FADE_FRAMES, _FADE_KEYS * outer.max()), correction.end - correction.start)
     # The speed of the first and last interval changes by the bump's mean slope over it.
     gain = (_bump(outer, fade) / outer).sum()
@@ -167,7 +167,7 @@ def _with_speed_evened(correction: Correction, frames: Array, rotations: Array) 
 def _corrected(mode: str, values: Array, frames: Array, correction: Correction) -> Array:
     """The values (channels, n) for the corrected rotations, each nearest to its old ones."""
     rotations = multiply(correction.at(frames), rotations_from_values(mode, values).T)
-    return values_near(mode, rotations.T, values)[0]
+    return values_near(mode, rotations.T, values)
 
 
 def _keyed_at_ends(track: Track, ends: Array) -> list[Channel]:

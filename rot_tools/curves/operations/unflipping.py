@@ -20,7 +20,7 @@ from ..editing.insert_keys import (
     with_closed_cycle,
     with_keys_at,
 )
-from ..keys import AUTO_CLAMPED, BEZIER, HANDLE_TYPES, LEFT, Keys
+from ..keys import AUTO_CLAMPED, BEZIER, HANDLE_TYPES, LEFT, LINEAR, Keys
 from ..limits import FINEST_STEP, POSE_LIMIT_DEG
 from ..modes import Equivalence, angles_apart, rotations_from_values
 from ..playback.auto_handles import channels_with_auto_handles
@@ -74,18 +74,34 @@ def _shifted(
         return channel
     split = _split_wraps(channel.keys, pairs, flips)
     needed = np.append(at[np.union1d(flips, flips + 1)], split)
+    keeps_slopes = False
     if any(channel.slopes()):
         needed = np.append(needed, at[[0, -1]])  # a new slope must not reach other poses
         is_unseen = not spans_a_frame(at)[flips].any()
-        if (np.isfinite(resmooth).any() or is_unseen) and not channel.cycle:
-            needed = np.append(needed, at[[0, -1]] + np.array([-1, 1]))  # nor other frames
+        keeps_slopes = (np.isfinite(resmooth).any() or is_unseen) and not channel.cycle
     alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
     cycle = None if alone and _spans(channel, at) else common_cycle(track, pairs.outline)
     keyed = with_keys_at(channel, needed, pairs.outline, cycle)
     _give_back_auto_handles(channel.keys, keyed.keys, split)
+    if keeps_slopes:
+        keyed = _with_extrapolation_fixed(keyed, pairs, flips)
     key = nearest_keys(at, keyed.keys.frames)
     transform(keyed.keys, scale[key], offset[key])
     return keyed
+
+
+def _with_extrapolation_fixed(channel: Channel, pairs: KeyPairs, flips: Array) -> Channel:
+    """The channel, made to go on beyond its keys as it does now, whatever happens between them.
+
+    A Bezier key extrapolates along its handle. A Linear one aims at its neighbour, so it needs a
+    key beyond it if the flip lies between the two.
+    """
+    at, keys = pairs.outline.frames, channel.keys
+    freeze(keys, np.array([0, len(keys) - 1]))
+    beside_flip = np.array([at[flips[0]] < keys.frames[1], at[flips[-1] + 1] > keys.frames[-2]])
+    aims_across = beside_flip & (keys.interpolation[[0, -1]] == LINEAR)
+    beyond = (at[[0, -1]] + np.array([-1, 1]))[aims_across]
+    return with_keys_at(channel, beyond, pairs.outline, None)
 
 
 def _split_wraps(keys: Keys, pairs: KeyPairs, flips: Array) -> Array:

@@ -11,12 +11,13 @@ import numpy as np
 from ...rotation.arrays import Array
 from ..keys import EASING, LINEAR, Keys
 from ..limits import ALL_FRAMES, FINEST_STEP
-from ..modes import angles_apart
+from ..modes import angles_apart, rotations_from_values
 from ..ragged import chunks, opens_run, spread, starts_of
 from ..track import Channel, Track
-from .motion import KeyedMotion
+from .motion import KeyedMotion, values_at
 
 _LEAST_PROBES, _MOST_PROBES = 16, 20_000  # in one stretch
+_PROBES_BETWEEN_DENSE_KEYS = 5
 _SHORT_STEP = 0.1  # radians: a straight step this short strays in one hump at most
 _PROBES_A_FRAME = 4  # where a cycle or a modifier may bring anything
 _PROBES_AT_ONCE = 50_000
@@ -47,7 +48,7 @@ class Stretches(NamedTuple):
     def take(self, index: Array | slice) -> Stretches:
         return Stretches(self.track_index[index], self.start[index], self.end[index])
 
-    def probe_counts(self, motion: KeyedMotion, least: int = _LEAST_PROBES) -> Array:
+    def probe_counts(self, motion: KeyedMotion, least: Array | int = _LEAST_PROBES) -> Array:
         """How many probes show the motion's shape in each."""
         pieces = motion.pieces(*self)
         short = (pieces.interpolation == LINEAR) & (pieces.travel < _SHORT_STEP)
@@ -74,15 +75,22 @@ def largest_differences(
         return np.zeros(0)
     first, second, windows = zip(*map(_differing_parts, first, second))
     corners = map(_corners, first, second, played)
-    stretches = Stretches.between([*map(_within, corners, windows)])
+    frames = [*map(_within, corners, windows)]
+    on_keys, settled = zip(*map(_settled_on_keys, first, second, frames))
+    stretches = Stretches.between(frames).take(~np.concatenate(settled))
+    if not len(stretches.start):
+        return np.array(on_keys)
     one, other = KeyedMotion(first), KeyedMotion(second)
 
     def difference(stretch: Array, frames: Array) -> Array:
         index = stretches.track_index[stretch]
         return angles_apart(one.rotations(index, frames), other.rotations(index, frames))
 
-    counts = np.maximum(stretches.probe_counts(one), stretches.probe_counts(other))
-    return peaks(difference, stretches, counts, len(first))
+    is_dense = np.array([len(each) > _LONG for each in frames])[stretches.track_index]
+    is_brief = is_dense & (stretches.end - stretches.start <= 1)
+    least = np.where(is_brief, _PROBES_BETWEEN_DENSE_KEYS, _LEAST_PROBES)
+    counts = np.maximum(stretches.probe_counts(one, least), stretches.probe_counts(other, least))
+    return np.maximum(on_keys, peaks(difference, stretches, counts, len(first)))
 
 
 def differences_at(first: Sequence[Track], second: Sequence[Track], frames: Array) -> Array:
@@ -118,24 +126,52 @@ def _differing_parts(first: Track, second: Track) -> tuple[Track, Track, tuple[f
     return one, other, (start, end)
 
 
+def _settled_on_keys(first: Track, second: Track, frames: Array) -> tuple[float, Array]:
+    """The largest angle on the keys of dense tracks, and the stretches that cannot exceed it.
+
+    Where both go a short, straight way in the same channels, they differ most at an end.
+    """
+    settled = np.zeros(max(len(frames) - 1, 0), dtype=bool)
+    channels = (*first.channels, *second.channels)
+    keyed = first.channels[0].keys.frames
+    if len(frames) <= _LONG or first.mode != second.mode or first.switches or second.switches:
+        return 0.0, settled
+    if not all(_is_straight(channel, keyed) for channel in channels):
+        return 0.0, settled
+    at = np.minimum(np.searchsorted(keyed, frames), len(keyed) - 1)
+    old, new = (values_at(track, keyed)[:, at] for track in (first, second))
+    angles = angles_apart(*(rotations_from_values(first.mode, each) for each in (old, new)))
+    return float(angles.max()), np.abs(np.diff(np.vstack([old, new]))).max(axis=0) < _SHORT_STEP
+
+
+def _is_straight(channel: Channel, frames: Array) -> bool:
+    """Whether it has Linear keys on just these frames, and holds still beyond them."""
+    keys = channel.keys
+    on_frames = channel.plain and np.array_equal(keys.frames, frames)
+    return on_frames and bool((keys.interpolation[:-1] == LINEAR).all())
+
+
 def _differing_frames(one: Keys, other: Keys) -> tuple[float, float]:
     """From the last of the keys that both begin with, to the first of those that both end with."""
     count = min(len(one), len(other))
     heads = _are_equal(one[:count], other[:count])
     if heads.all() and len(one) == len(other):
         return np.inf, -np.inf
-    tails = _are_equal(one[-count:], other[-count:])[::-1]
+    tails = (heads if len(one) == len(other) else _are_equal(one[-count:], other[-count:]))[::-1]
     head, tail = (int(np.append(equal, False).argmin()) for equal in (heads, tails))
     start = float(one.frames[head - 1]) if head else -np.inf
     return start, float(one.frames[-tail]) if tail else np.inf
 
 
 def _are_equal(one: Keys, other: Keys) -> Array:
-    """For each key, whether it plays alike in both. Handles that are left to Blender are NaN."""
-    points = (one.points == other.points) | (np.isnan(one.points) & np.isnan(other.points))
+    """For each key, whether it plays alike in both."""
+    # A frame and a value are compared as one number of 64 bits, which also makes NaN equal NaN.
+    points = np.equal(
+        *(np.ascontiguousarray(k.points).view(np.int64)[..., 0] for k in (one, other))
+    )
     kinds = one.flags[: EASING + 1] == other.flags[: EASING + 1]
     dynamics = one.dynamics == other.dynamics
-    return points.all(axis=(0, 2)) & kinds.all(axis=0) & dynamics.all(axis=0)
+    return points.all(axis=0) & kinds.all(axis=0) & dynamics.all(axis=0)
 
 
 def _within(frames: Array, window: tuple[float, float]) -> Array:
