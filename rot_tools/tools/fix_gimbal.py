@@ -150,6 +150,7 @@ def _with_new_modes(
 def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: FrameScope, style: Style) -> Plan:
     flipped: dict[Source, list[Frames]] = {}
     astray: dict[Source, list[Frames]] = {}
+    reaches: dict[Source, list[float]] = {}
     first = {source.identity: source for source in distinct(each.source for each in chosen)}
     for finding in chosen:
         source, trouble = first[finding.source.identity], finding.trouble
@@ -157,8 +158,15 @@ def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: FrameScope, sty
             flipped.setdefault(source, []).append(trouble[:2])
         if trouble.needs_path:
             astray.setdefault(source, []).append(trouble[:2])
+            reaches.setdefault(source, []).extend(trouble.reach)
+
+    def within_reach(source: Source) -> Frames:
+        """Scan tried each path with all faults undone. With some left, it may not spread further."""
+        start, end = frames(source)
+        return max(min(reaches[source]), start), min(max(reaches[source]), end)
+
     plan = with_flips_undone(plan, flipped, frames)
-    plan = with_lengths_kept(with_new_paths(plan, astray, style, frames))
+    plan = with_lengths_kept(with_new_paths(plan, astray, style, within_reach))
     return with_blends_mended(plan, [(each.source, each.blend) for each in chosen if each.blend])
 
 

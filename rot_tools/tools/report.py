@@ -89,6 +89,7 @@ class FindingEntry(_AboutTarget):
     stray_deg: float
     reach: list[float]  # the first and last frame that mending it would move
     at_lock: NotRequired[bool]  # of a WOBBLE: whether gimbal lock causes it
+    once_splined: NotRequired[bool]  # it lies in stepped blocking, and does not play yet
     scene_frames: NotRequired[list[float]]  # the first and last of a BLEND_FLIP
 
 
@@ -290,7 +291,7 @@ def finding_sentence(finding: FindingEntry) -> str:
     seam = (
         f"Pops by {angle}" if finding["severity"] == DOUBT else f"Changes speed by {angle} a frame"
     )
-    return {
+    sentence = {
         GIMBAL: f"Comes within {angle} of gimbal lock at {worst}",
         WOBBLE: f"Swings {angle} off its path {between}{cause}",
         BLEND_FLIP: f"Spins {angle} the long way round in the NLA blend {between} of the scene",
@@ -301,6 +302,7 @@ def finding_sentence(finding: FindingEntry) -> str:
         LOOP: f"{seam} at the seam on {worst}, where it repeats",
         MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",
     }.get(finding["kind"], f"{flip} {between}")
+    return sentence + (", once it is splined" if finding.get("once_splined") else "")
 
 
 def describe_finding(finding: FindingEntry) -> str:

@@ -39,6 +39,7 @@ class Code(Enum):
     NEAR_LOCK = auto()
     NLA_BLEND = auto()
     NOT_EDITABLE = auto()
+    OTHER_TOOL = auto()  # this tool does not mend the finding
     OUTSIDE_FRAMES = auto()
     OVERLAP = auto()
     RECORD = auto()  # what we stored on an action cannot be read
@@ -46,7 +47,6 @@ class Code(Enum):
     SHARED_CURVES = auto()
     SOME_POSES = auto()  # a dependent may change, for poses that planning cannot foresee
     SPARSE = auto()
-    SPIKE = auto()
     SPIN = auto()
     STALE_KEYS = auto()
     STUCK_FLIP = auto()

@@ -168,6 +168,7 @@ def test_lock_is_listed_inside_a_flip_too():
 def test_blocking_gets_advice_on_a_wobble_and_a_new_order_mends_it():
     thing = key(new_object(), REACH, "CONSTANT")
     assert verdicts(thing) == [("WOBBLE", "ADVICE")]
+    assert "because of gimbal lock, once it is splined" in str(rot_tools.scan([thing]))
     with untouched():
         found = rot_tools.fix_gimbal([thing]).findings
     with same_motion(thing):

@@ -64,6 +64,8 @@ class Finding:
         )
         if trouble.kind == WOBBLE:
             entry["at_lock"] = trouble.needs_mode
+        if trouble.once_splined:
+            entry["once_splined"] = True
         if self.blend:
             entry["scene_frames"] = [round(frame, 1) for frame in self.blend.scene_frames]
         return entry

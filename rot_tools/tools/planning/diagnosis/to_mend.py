@@ -47,7 +47,7 @@ def findings_to_smooth(
     plan, matches = named_findings(plan, found, [entry for entry in named if can_smooth(entry)])
     targets = {(target.owner.name, target.bone): target for target in found}
     problems = [
-        skip(Code.SPIKE, target, f"the {_told(entry)} is no spike or snap; {_tool_for(entry)}")
+        skip(Code.OTHER_TOOL, target, f"the {_told(entry)} is no spike or snap; {_tool_for(entry)}")
         for entry in named
         if not can_smooth(entry) and (target := targets.get((entry["object"], entry["bone"])))
     ]
@@ -78,7 +78,7 @@ def _why_it_is_not_smoothed(finding: Finding, frames: Frames) -> Problem | None:
             "to once it passes half a turn from key to key, and the keys do not hold the turns "
             "between; bake it again with more samples a frame, or key its angle in an Euler mode"
         )
-        return skip(Code.SPIKE, source, text)
+        return skip(Code.OTHER_TOOL, source, text)
     if not (frames[0] <= trouble.reach[0] and trouble.reach[1] <= frames[1]):
         text = (
             f"smoothing the {_told(finding.entry())} would move {frame_range(*trouble.reach)}; "
@@ -115,7 +115,7 @@ def _why_it_stays(finding: Finding) -> Problem | None:
         return None
     if trouble.kind in (SPIKE, SNAP):
         text = f"mending the {trouble.kind.lower()} over {frames} would move a key; use Smooth"
-        return skip(Code.SPIKE, source, text)
+        return skip(Code.OTHER_TOOL, source, text)
     if trouble.kind == LOOP:
         return skip(Code.LOOP, source, "closing the loop would move keys; use Close Loop")
     if trouble.kind == TOO_FAST:
@@ -132,7 +132,7 @@ def _why_it_stays(finding: Finding) -> Problem | None:
             f"the stepped keys over {frames} have no path yet; add a breakdown, convert to "
             "quaternion, or spline them and fix the wobble then"
         )
-        return skip(Code.SPIKE, source, text)
+        return skip(Code.OTHER_TOOL, source, text)
     if not (trouble.needs_unflip or trouble.needs_path or trouble.needs_mode or finding.blend):
         return skip(Code.STUCK_FLIP, source, stuck_flip_text(trouble.start, trouble.end))
     if source.track and source.track.switches and trouble.kind != GIMBAL:
