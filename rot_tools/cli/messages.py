@@ -16,7 +16,7 @@ class Request:
     bones: list[str] | None = None
     encoding: str | None = None
     in_place: bool = False
-    doubts: bool = False  # have Fix mend those too
+    doubts: bool = False  # have Fix mend those too, and Smooth only those
     same_format: bool = False  # write a BVH or an FBX back as itself
     file: str = ""
     draft: str | None = None  # where to save, if at all

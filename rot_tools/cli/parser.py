@@ -119,6 +119,9 @@ def build_parser(prog: str) -> argparse.ArgumentParser:
 def _add_severities(command: argparse.ArgumentParser, name: str) -> None:
     if name == "fix-gimbal":
         command.add_argument("--doubts", action="store_true", help="also mend what may be meant")
+    if name == "smooth":
+        text = "take out only the spikes and snaps that scan lists, and move no other key"
+        command.add_argument("--doubts", action="store_true", help=text)
     if name in ("scan", "fix-gimbal"):
         text = "exit with 1 for a finding this bad or worse (default DOUBT)"
         flags, options = choice("--fail-on", "SEVERITY", text, SEVERITIES)

@@ -161,7 +161,7 @@ def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: FrameScope, sty
             reaches.setdefault(source, []).extend(trouble.reach)
 
     def within_reach(source: Source) -> Frames:
-        """Scan tried each path with all faults undone. With some left, it may not spread further."""
+        """Scan tried each path with all flips undone. With some left, it must spread no more."""
         start, end = frames(source)
         return max(min(reaches[source]), start), min(max(reaches[source]), end)
 

@@ -80,6 +80,14 @@ def test_fix_mends_doubts_only_when_asked_and_advice_never():
     assert [finding["object"] for finding in report.findings] == ["Door"]
 
 
+def test_smooth_eases_a_snap_only_when_asked():
+    key(new_object(), {f: (0, 0, f + 90 * (f > 20)) for f in range(1, 41)}, "LINEAR")
+    save("shot.blend")
+    assert not run_here("smooth", "shot.blend", "--dry-run", "--width", 0).changed
+    (change,) = run_here("smooth", "shot.blend", "--dry-run", "--doubts").changed
+    assert 30 < change["moved_deg"] < 46
+
+
 @pytest.mark.parametrize(
     ("arguments", "options"),
     [

@@ -10,7 +10,7 @@ from bpy.types import Action, Object, PoseBone
 
 from ...curves.choices import ADVICE
 from ...tools.animated import animated
-from ...tools.report import FindingEntry, Report, can_fix
+from ...tools.report import FindingEntry, Report, can_fix, can_smooth
 from ..formats import FileError, underscored
 from ..messages import Request
 
@@ -24,7 +24,8 @@ def call_tool(request: Request, targets: Sequence[Object | PoseBone], **more: ob
     options = _options(request) | more
     if request.doubts:
         found = scan_for(request, targets, "actions", "frames")
-        options["findings"] = [f for f in found if f["severity"] != ADVICE and can_fix(f)]
+        mends = can_smooth if request.tool == "smooth" else can_fix
+        options["findings"] = [f for f in found if f["severity"] != ADVICE and mends(f)]
     return _tool(request.tool)(targets, **options)
 
 

@@ -36,11 +36,24 @@ def snaps(run: DenseRun, shot: Shot) -> list[Glitch]:
             # A jump from the first pose or to the last is that of a T-pose.
             if not run.own.start < before < after < run.own.stop - 1:
                 continue
+            # A blow that was keyed by hand is as quick, but an aim rolls into it and out of it.
+            if (
+                count > 1
+                and turned[before] < _MOST_INTERVALS * LEAP
+                and not _rolls_on(run, before, after)
+            ):
+                continue
             axis, (start, end) = roll_axis(run, before, after), run.frames[[before, after]].tolist()
             is_meant = run.is_posed(before, after, always=True) or run.stepped[before:after].any()
             if not is_meant and not shot.is_cut(start, end, axis):
                 found += _eased_jump(run, before, after, axis)
     return found
+
+
+def _rolls_on(run: DenseRun, before: int, after: int) -> bool:
+    """Whether the moves just before and just after these keys turn the way that they do."""
+    jump = run.path[:, after] - run.path[:, before]
+    return bool(np.all(jump @ run.turns[:, [before - 1, after]] > 0))
 
 
 def roll_axis(run: DenseRun, before: int, after: int) -> int | None:

@@ -79,6 +79,11 @@ def test_a_second_is_as_long_as_the_scene_has_it():
     assert verdicts(thing) == SPIKE
 
 
+def test_a_blow_that_takes_two_frames_is_no_snap():
+    blow = np.interp(FRAMES, [40, 50, 52, 60], [0, -25, 95, 70])
+    assert verdicts(imported(np.outer(blow, (1, 0, 0)))) == []
+
+
 def test_a_fast_swing_there_and_back_is_no_burst():
     swing = np.interp(FRAMES, [40, 43, 60, 63], [0, 150, 150, 0])
     thing = imported(glide() / 4 + np.outer(swing, (1, 0, 0)), "XYZ")
