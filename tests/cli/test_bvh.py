@@ -332,6 +332,20 @@ def test_smoothing_takes_out_jitter_and_says_how_far_the_file_moved(axes):
     assert report.changed[0]["moved_deg"] == pytest.approx(moved, abs=0.001)
 
 
+@pytest.mark.parametrize("travels", [False, True])
+def test_a_stretch_is_closed_as_a_loop_and_positions_that_do_not_join_are_named(travels):
+    phases = np.arange(60)[:, None] / 7
+    angles = 25 * np.sin(phases + np.array([0, 1, 2]))
+    rows = np.hstack([phases * travels, angles])
+    text = bvh([("Hips", "Xposition " + rotations("ZXY"))], rows, "{:.4f}")
+    report, new = rewrite("close-loop", text, "--frames", 11, 51)
+    old_cells, new_cells = cells(text), cells(new)
+    assert (new_cells[50, 1:] == old_cells[10, 1:]).all()
+    assert (new_cells[:11] == old_cells[:11]).all() and (new_cells[51:] == old_cells[51:]).all()
+    assert (new_cells[:, 0] == old_cells[:, 0]).all()
+    assert any("positions" in each["message"] for each in report.warnings) == travels
+
+
 def test_a_joint_that_turns_about_one_axis_twice_is_refused():
     with pytest.raises(FileError, match="one axis twice"):
         scan(one_joint("ZYZ", [(0, 0, 0)]))

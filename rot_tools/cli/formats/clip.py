@@ -66,6 +66,10 @@ class Clip(ABC):
         """What the user should know about a node that was changed, and now has this order."""
         return []
 
+    def open_positions(self, first: float, last: float) -> str | None:
+        """A warning for a loop over these frames, unless the positions are known to join."""
+        return "its locations were left as they are, and may not join at the seam"
+
     def as_written(
         self, node: Node, entry: ChangeEntry, *, moves_poses: bool
     ) -> ChangeEntry | None:

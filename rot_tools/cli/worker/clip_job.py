@@ -5,12 +5,14 @@ new curves off the rig, and rewrite the file. The report then gets the file's ow
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import bpy
 
 from ...curves.choices import ADVICE, BEST_EULER, QUATERNION, SAME
+from ...curves.limits import ALL_FRAMES
 from ...curves.track import Track
 from ...tools.convert import convert
 from ...tools.planning.reading import without_collector
@@ -85,6 +87,10 @@ class _Job:
         entries = (clip.as_written(n, e, moves_poses=moves_poses) for n, e in told if n in changes)
         report.changed = [entry for entry in entries if entry]
         self._put_in_files_words(report)
+        if request.tool == "close_loop":  # the rig has no positions for the tool to look at
+            frames = request.options.get("frames") or ALL_FRAMES
+            assert isinstance(frames, Sequence)
+            report.warnings += file_warnings(filter(None, [clip.open_positions(*frames)]))
         return report, data
 
     def _changed_nodes(self, report: Report) -> list[Node]:

@@ -29,6 +29,7 @@ _CORNER_KEYS = 6  # on each side, so that a snap's three rough keys are under a 
 _POP_SHARES = 0.3, 0.85  # a pop of one key makes each neighbour about half as rough as itself
 _ROUNDING = 0.01  # frames
 _SAME_POSE = np.radians(0.01)  # single precision, and the few decimals of a text file
+_SEAM_CORNER = 1.5  # times the sharpest corner within a clip: a seam up to this is smooth
 
 
 @dataclass(frozen=True)
@@ -137,6 +138,15 @@ def is_loop(track: Track, frames: Array, rotations: Array) -> bool:
     cycle = shared_cycle(track, (frames[0], frames[-1]))
     repeats = cycle and {cycle.before, cycle.after} & {REPEAT, REPEAT_OFFSET}
     return bool(repeats and angles_apart(rotations[:, 0], rotations[:, -1]) < _SAME_POSE)
+
+
+def runs_on_through_its_ends(frames: Array, rotations: Array) -> bool:
+    """Whether it ends on its first pose, at about its first speed, as a closed loop does."""
+    if len(frames) < FEWEST_KEYS or angles_apart(rotations[:, 0], rotations[:, -1]) >= _SAME_POSE:
+        return False
+    velocities = key_turns(rotations) / np.diff(frames)
+    at_seam = lengths(velocities[:, 0] - velocities[:, -1])
+    return bool(at_seam <= _SEAM_CORNER * lengths(np.diff(velocities)).max())
 
 
 def key_turns(rotations: Array) -> Array:

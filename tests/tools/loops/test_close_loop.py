@@ -173,7 +173,7 @@ def test_a_dense_loop_stays_closed(tool, cycle):
     assert KEEPERS[tool](thing).changed
     assert gap(thing) < 0.001
     assert speed_jump(thing, step=1) < 1.2 * largest_corner(thing)
-    assert tool != "reduce" or not cycle or speed_jump(thing) < 0.15
+    assert tool != "reduce" or speed_jump(thing) < 0.15
 
 
 @pytest.mark.parametrize("cycle", [None, "REPEAT"])

@@ -72,6 +72,18 @@ class BvhClip(Clip):
     def read_again(self, data: bytes) -> BvhClip:
         return BvhClip(self._written, self._name)
 
+    def open_positions(self, first: float, last: float) -> str | None:
+        values = self._bvh.values
+        rows = np.clip([first, last], 1, len(values)).round().astype(int) - 1
+        angles = [channel.column for own in self._bvh.channels.values() for channel in own]
+        gap = np.abs(np.delete(np.diff(values[rows], axis=0), angles)).max(initial=0)
+        if not gap:
+            return None
+        return (
+            "its positions do not join at the seam either, and were left as they are: a location "
+            f"ends {gap:.3g} units from where it begins"
+        )
+
     def as_written(
         self, node: Node, entry: ChangeEntry, *, moves_poses: bool
     ) -> ChangeEntry | None:

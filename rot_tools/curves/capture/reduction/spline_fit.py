@@ -16,7 +16,7 @@ from ...fitter.whole_tracks import FittedTrack
 from ...keys import MARKS
 from ...limits import CurveError
 from ...ragged import starts_of, true_runs
-from ..dense_runs import corners, is_loop, key_turns, roughness
+from ..dense_runs import corners, is_loop, key_turns, roughness, runs_on_through_its_ends
 from .cubic_pieces import CubicPieces, cubic_pieces
 from .spline import Spline
 from .spline_keys import SplineKeys
@@ -114,4 +114,6 @@ def _closes_on_its_own_slope(
 ) -> bool:
     """Whether the pieces are a whole loop, whose curves run on through its seam."""
     whole = len(frames) == len(request.outline.frames) and np.isfinite(pieces.error[[0, -2]]).all()
+    if whole and all(channel.plain for channel in request.track.channels):
+        return runs_on_through_its_ends(frames, poses)  # a strip or an engine may repeat it
     return bool(whole and is_loop(request.track, frames, poses))
