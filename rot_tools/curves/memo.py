@@ -55,13 +55,13 @@ def each_remembered(
     return [results[number] for number in range(len(items))]
 
 
-def remembered(work: Callable[..., Result], *arguments: object, **keywords: object) -> Result:
-    """`work(*arguments, **keywords)`."""
+def remembered(work: Callable[..., Result], *arguments: object) -> Result:
+    """`work(*arguments)`."""
 
     def once(*_: object) -> list[Result]:
-        return [work(*arguments, **keywords)]
+        return [work(*arguments)]
 
-    return each_remembered(once, [(arguments, keywords)], work.__qualname__)[0]
+    return each_remembered(once, [arguments], work.__qualname__)[0]
 
 
 class _Content:

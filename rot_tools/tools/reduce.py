@@ -7,6 +7,7 @@ import numpy as np
 
 from ..curves.capture.reduction.drift import Drift, reduced_within_drift
 from ..curves.capture.reduction.reduce import Reduction, reduction_request
+from ..curves.capture.reduction.skeleton import Node
 from ..curves.choices import ADVICE, FEWEST, SMOOTH, TANGENTS
 from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.frame_ranges import RangeRequest
@@ -87,6 +88,17 @@ def _reduced(requests: Sequence[RangeRequest], tolerance: float, unbroken: bool)
     return Reduction(requests, tolerances, tolerances, unbroken=unbroken).results
 
 
+def _reduced_within(
+    requests: Sequence[RangeRequest],
+    skeletons: Sequence[tuple[Sequence[Node], Mapping[int, int]]],
+    tolerance: float,
+    limit: float,
+    unbroken: bool,
+) -> tuple[_Results, Iterable[float]]:
+    drifts = [Drift(*skeleton) for skeleton in skeletons]
+    return reduced_within_drift(requests, drifts, tolerance, limit, unbroken=unbroken)
+
+
 def _within_drift(
     plan: Plan,
     requests: Mapping[Source, RangeRequest],
@@ -106,12 +118,12 @@ def _within_drift(
         for player in plan.reading.playing(target)
         if player.identity == source.identity and player.modes == source.modes
     ]
-    drifts, groups = [], hierarchies.playing_together(players)
+    skeletons, groups = [], hierarchies.playing_together(players)
     for group in groups:
         nodes, places = hierarchies.nodes({s: tracks[numbers[s.identity]] for s in group})
-        drifts.append(Drift(nodes, {node: numbers[s.identity] for s, node in places.items()}))
+        skeletons.append((nodes, {node: numbers[s.identity] for s, node in places.items()}))
     results, moved = remembered(
-        reduced_within_drift, [*requests.values()], drifts, tolerance, limit, unbroken=unbroken
+        _reduced_within, [*requests.values()], skeletons, tolerance, limit, unbroken
     )
 
     warnings = []

@@ -44,9 +44,9 @@ class ROT_TOOLS_MT_tools(bpy.types.Menu):
 CLASSES = (ROT_TOOLS_MT_tools,)
 
 
-def _draw_entry(menu: Menu, _context: Context) -> None:
+def draw_entry(menu: Menu, _context: Context) -> None:
     present(menu.layout).separator()
     present(menu.layout).menu(ROT_TOOLS_MT_tools.__name__)
 
 
-HOOKS = [addition(name, _draw_entry) for name in _HOSTS]
+HOOKS = [addition(name, draw_entry) for name in _HOSTS]

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.types import AddonPreferences, Context, Operator
+from bpy.types import AddonPreferences, Context, Operator, UILayout
 
 from . import shortcuts
 from .blender import Outcome, present
@@ -53,13 +53,16 @@ class ROT_TOOLS_preferences(AddonPreferences):
     }
 
     def draw(self, _context: Context | None) -> None:
-        layout = self.layout
-        layout.operator("rot_tools.open_manual", icon="HELP")
-        layout.label(text=_DEFAULTS_NOTE)
-        draw_groups(layout, self, LASTING, with_general=True)
-        layout.separator()
-        layout.prop(self, "use_shortcuts")
-        shortcuts.draw(layout)
+        draw_preferences(self.layout)
+
+
+def draw_preferences(layout: UILayout) -> None:
+    layout.operator("rot_tools.open_manual", icon="HELP")
+    layout.label(text=_DEFAULTS_NOTE)
+    draw_groups(layout, _preferences(), LASTING, with_general=True)
+    layout.separator()
+    layout.prop(_preferences(), "use_shortcuts")
+    shortcuts.draw(layout)
 
 
 def _preferences() -> Any:

@@ -7,15 +7,18 @@ import numpy as np
 from bpy.types import Context, Panel
 from numpy.typing import NDArray
 
-from . import scenes
+from . import editing, long_work, scenes
 from .driver import (
     PACKAGE,
     Steps,
     area_of,
     blender,
+    caught_up,
     click,
+    file_keys,
     find_button,
     grab,
+    groups,
     inside,
     middle_of,
     module,
@@ -25,7 +28,7 @@ from .driver import (
     save,
     set_theme,
     settle,
-    until,
+    state,
     window,
 )
 
@@ -43,28 +46,12 @@ def steps() -> Steps:
         every_editor,
         long_list,
         spike,
-        escape,
+        *editing.PARTS,
+        settings_last,
+        *long_work.PARTS,
     ):
         yield from part()
         print(f"ok {part.__name__}", flush=True)
-
-
-def _state() -> Any:
-    return module("ui.results").state
-
-
-def _groups() -> list[str]:
-    return [*map(module("ui.listing").group_of, _state().scan.findings)]
-
-
-def _keys() -> list[object]:
-    holders = (each for a in bpy.data.actions for each in module("scene.compat").curve_holders(a))
-    found: list[object] = [owner.rotation_mode for owner in bpy.data.objects]
-    for curve in (curve for *_, holder in holders for curve in holder.fcurves):
-        points = np.empty(2 * len(curve.keyframe_points), dtype=np.float32)
-        curve.keyframe_points.foreach_get("co", points)
-        found.append((curve.data_path, points.tobytes()))
-    return found
 
 
 def _pixels_of(*colors: tuple[float, float, float]) -> list[bool]:
@@ -100,38 +87,42 @@ def overlays() -> Steps:
 
 
 def fix_keep_and_undo() -> Steps:
-    view, keys = area_of("VIEW_3D"), _keys()
+    view, keys = area_of("VIEW_3D"), file_keys()
     with inside(view):
         bpy.ops.pose.select_all(action="SELECT")
     yield from click(view, "scan(")
-    found = _groups()
+    found = groups()
     assert {"FAULT", "DOUBT"} <= set(found), found
 
     yield from click(view, "fix_finding(")
-    assert _groups().count("FAULT") < found.count("FAULT"), _groups()
-    fixed = _keys()
+    assert groups().count("FAULT") < found.count("FAULT"), groups()
+    fixed = file_keys()
     save("fixed")
     with inside(view):
         blender.ops.ed.undo_redo("EXEC_DEFAULT", True)  # as a change in the redo panel does
-    assert _keys() == fixed != keys, "A redo should mend the same finding"
+    assert file_keys() == fixed != keys, "A redo should mend the same finding"
 
-    yield from click(view, f"show_finding(index={_groups().index('DOUBT')}")
+    yield from click(view, f"show_finding(index={groups().index('DOUBT')}")
     save("doubt")
+    left = groups()
+    yield from click(view, "scan(")
+    assert groups() == left, "The click on the baton should not narrow the scan"
+    yield from click(view, f"show_finding(index={groups().index('DOUBT')}")
     yield from click(view, "keep_finding(", across=0.7)
-    assert _groups().count("KEPT") == 1, _groups()
+    assert groups().count("KEPT") == 1, groups()
     blender.context.window_manager.rot_tools.show_kept = True
-    yield from click(view, f"show_finding(index={_groups().index('KEPT')}")
+    yield from click(view, f"show_finding(index={groups().index('KEPT')}")
     save("kept")
     yield from click(view, "take_back_finding(")
-    assert "KEPT" not in _groups()
+    assert "KEPT" not in groups()
 
-    for _ in range(5):
+    for _ in range(7):
         yield from press("Z", *middle_of(view), ctrl=True)
-    assert _keys() == keys, "Five clicks should be five undo steps"
-    yield from click(view, "rescan(")
-    assert _groups() == found
+    assert file_keys() == keys, "Seven clicks should be seven undo steps"
+    yield from caught_up()
+    assert groups() == found, "The list should follow an undo"
     yield from click(view, "fix_faults(")
-    assert ("FAULT" in _groups(), _groups().count("DOUBT")) == (False, found.count("DOUBT"))
+    assert ("FAULT" in groups(), groups().count("DOUBT")) == (False, found.count("DOUBT"))
 
 
 def playback_check() -> Steps:
@@ -158,9 +149,9 @@ def playback_check() -> Steps:
         bones = objects["Wobbly Arm"].pose.bones
         return np.array([objects["Prop"].matrix_world, *(bone.matrix for bone in bones)])
 
-    before, keys = shown(), _keys()
+    before, keys = shown(), file_keys()
     yield from click(view, "convert(")
-    assert _keys() != keys and not _state().last[1].skipped, _state().last[1]
+    assert file_keys() != keys and not state().last[1].skipped, state().last[1]
     assert reads.rotation_mode != "AUTO", "Convert should have had to edit the driver"
     assert np.abs(shown() - before).max() < 0.01, "The pose on screen should stay"
     with inside(view):
@@ -168,7 +159,7 @@ def playback_check() -> Steps:
     yield from settle()
     assert (len(bpy.data.scenes), window().scene.frame_current) == (1, 20)
     yield from press("Z", *middle_of(view), ctrl=True)
-    assert _keys() == keys and len(bpy.data.scenes) == 1, "It should be one undo step"
+    assert file_keys() == keys and len(bpy.data.scenes) == 1, "It should be one undo step"
 
 
 def every_editor() -> Steps:
@@ -180,6 +171,7 @@ def every_editor() -> Steps:
             if each.bl_space_type == area.type:
                 each.draw(panel, context)
         module("ui.menus").ROT_TOOLS_MT_tools.draw(panel, context)
+        module("ui.preferences").draw_preferences(panel.layout)
         drawn.add(area.type)
 
     for editor in _EDITORS:
@@ -191,9 +183,9 @@ def every_editor() -> Steps:
         yield from open_sidebar(area)
         save(editor.lower())
         bpy.utils.unregister_class(probe)
-        _state().last = None
-        yield from _search(area, "Unflip Rotations")
-        assert _state().last, f"F3 should find the tools in {editor}"
+        state().last = None
+        yield from _search(area, "Euler Filter unflip")
+        assert state().last, f"F3 should find the tools in {editor}"
     assert drawn == set(_EDITORS)
 
 
@@ -215,7 +207,7 @@ def long_list() -> Steps:
         scenes.keyed_empty(f"Wheel {number}", frames, wrapping)
         scenes.keyed_empty(f"Dial {number}", frames[:2], [(0, 0, 0), (0, 0, 350)])
     yield from click(area_of("VIEW_3D"), "scan(")
-    assert len(_groups()) == 200
+    assert len(groups()) == 200
     save("long_list")
 
 
@@ -223,53 +215,30 @@ def spike() -> Steps:
     scenes.clear()
     scenes.capture("Capture", 120)
     yield from click(area_of("VIEW_3D"), "scan(")
-    assert [finding.entry["kind"] for finding in _state().scan.findings] == ["SPIKE"]
+    assert [finding.entry["kind"] for finding in state().scan.findings] == ["SPIKE"]
     save("spike")
     yield from click(area_of("VIEW_3D"), "smooth_finding(")
-    assert not _groups()
+    assert not groups()
 
 
-def escape() -> Steps:
-    view, running = area_of("VIEW_3D"), module("ui.operators.running").state
-    scenes.clear()
-    for seed in range(12):
-        scenes.capture(f"Capture {seed}", 3000, seed)
-    with inside(view):
-        bpy.ops.ed.undo_push()
-    keys = _keys()
-    x, y = yield from find_button(view, "reduce(", across=0.8)
-    yield from press("LEFTMOUSE", x, y)
-    assert running.job, "This should be long work"
-    # X would delete the objects, if it got through.
-    for key in ("X", "RET", "ESC"):
-        window().event_simulate(key, "PRESS", x=view.x + 200, y=y)
-    yield from (None, None)
-    assert not running.job, "Esc should stop it at once"
-    assert _keys() == keys, "Esc should change nothing"
-
-    yield from press("LEFTMOUSE", x, y)
-    save("progress")
-    bpy.data.objects.remove(bpy.data.objects[-1])
-    keys = _keys()
-    yield from until(lambda: not running.job, "Reduce had stopped")
-    assert _keys() == keys, "A change to the file under the work should stop it"
-
-    running.disturbed = False
-    yield from press("LEFTMOUSE", x, y)
-    yield from until(lambda: not running.job, "Reduce was done", seconds=120)
-    assert _keys() != keys, "Left alone, it should finish"
-    yield from press("Z", *middle_of(view), ctrl=True)
-    assert set(keys) <= set(_keys()), "It should be one undo step"
-
-    with inside(view):
-        blender.ops.rot_tools.convert("INVOKE_DEFAULT", tolerance=np.radians(0.01))
-    yield from until(lambda: not running.job, "Convert was done", seconds=120)
-    assert {owner.rotation_mode for owner in bpy.data.objects} == {"QUATERNION"}
-
-    with inside(view):
-        blender.ops.rot_tools.reduce("INVOKE_DEFAULT")
-        assert running.job, "This should be long work"
-        bpy.ops.preferences.addon_disable(module=PACKAGE)
-    yield from until(lambda: not dir(blender.ops.rot_tools), "the extension was gone")
-    yield from press("G", *middle_of(view))  # a modal operator, which a stale handler would crash
-    yield from press("ESC", *middle_of(view))
+def settings_last() -> Steps:
+    """A setting outlasts the file, and the shortcuts work without taking any of Blender's."""
+    yield from open_demo()
+    view, preferences = area_of("VIEW_3D"), blender.context.preferences.addons[PACKAGE].preferences
+    yield from press("LEFTMOUSE", *(yield from find_button(view, "follow_edits", 0.3)))
+    assert not preferences.follow_edits and blender.context.preferences.is_dirty
+    yield from open_demo()
+    assert not blender.context.window_manager.rot_tools.follow_edits, "The setting should last"
+    preferences.follow_edits = preferences.use_shortcuts = True
+    yield from settle()
+    view, keymaps = area_of("VIEW_3D"), blender.context.window_manager.keyconfigs
+    ours = [item for keymap in keymaps.addon.keymaps for item in keymap.keymap_items]
+    ours = [item for item in ours if item.idname.startswith("rot_tools.")]
+    theirs = (item for keymap in keymaps.active.keymaps for item in keymap.keymap_items)
+    assert len(ours) == 12 and not [a.idname for a in theirs for b in ours if a.compare(b)]
+    yield from press("F", *middle_of(view), ctrl=True, shift=True, alt=True)
+    yield from caught_up()
+    assert "FAULT" not in groups(), "The shortcut should fix the chosen finding"
+    preferences.use_shortcuts = False
+    menu = blender.types.VIEW3D_MT_object_animation.draw._draw_funcs
+    assert module("ui.menus").draw_entry in menu, "Pose > Animation should have the tools"

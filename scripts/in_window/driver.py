@@ -71,7 +71,7 @@ def _install() -> None:
 
 
 def module(name: str) -> ModuleType:
-    """Return a module of the installed extension, such as "ui.results"."""
+    """Return a module of the installed extension, such as "ui.menus"."""
     return importlib.import_module(f"{PACKAGE}.{name}")
 
 
@@ -113,7 +113,7 @@ def open_demo() -> Steps:
         yield
         bpy.ops.wm.save_as_mainfile(filepath=path)
     bpy.ops.wm.open_mainfile(filepath=path)
-    yield from until(lambda: module("ui.results").state.scan, "the demo was scanned")
+    yield from until(lambda: module("ui.findings.results").state.scan, "the demo was scanned")
     yield from settle()
 
 
@@ -155,7 +155,7 @@ def middle_of(area: Area) -> tuple[int, int]:
 
 
 def find_button(area: Area, command: str, across: float) -> Generator[None, None, tuple[int, int]]:
-    """Move down the sidebar, at a share of its width, to the button that runs this command."""
+    """Move down the sidebar, at a share of its width, to the button for this command or setting."""
     yield from settle()
     sidebar = region_of(area, "UI")
     x = sidebar.x + int(sidebar.width * across)
@@ -173,6 +173,8 @@ def _hovered_command(area: Area) -> str:
     with inside(area, "UI"):
         if blender.ops.ui.copy_python_command_button.poll():
             bpy.ops.ui.copy_python_command_button()
+        elif blender.ops.ui.copy_data_path_button.poll():
+            bpy.ops.ui.copy_data_path_button()
     return manager.clipboard
 
 
@@ -180,7 +182,57 @@ def click(area: Area, command: str, across: float = 0.3) -> Steps:
     x, y = yield from find_button(area, command, across)
     yield from press("LEFTMOUSE", x, y)
     yield from until(lambda: not module("ui.operators.running").state.job, f"{command} was done")
+    yield from caught_up()
+
+
+def caught_up() -> Steps:
+    """Wait until added keys and findings have followed the last edit."""
+    timer = module("ui.following.follow").on_timer
     yield from settle()
+    yield from until(lambda: not bpy.app.timers.is_registered(timer), "it had followed the edit")
+    yield from settle()
+
+
+def type_in(area: Area, *keys: str) -> Steps:
+    """Press these keys over the area. A digit or a minus sign types itself."""
+    names = dict(
+        zip(
+            "0123456789-",
+            [
+                "ZERO",
+                "ONE",
+                "TWO",
+                "THREE",
+                "FOUR",
+                "FIVE",
+                "SIX",
+                "SEVEN",
+                "EIGHT",
+                "NINE",
+                "MINUS",
+            ],
+        )
+    )
+    for key in keys:
+        typed = {"unicode": key} if key in names else {}
+        yield from press(names.get(key, key), *middle_of(area), **typed)
+
+
+def state() -> Any:
+    return module("ui.findings.results").state
+
+
+def groups() -> list[str]:
+    return [*map(module("ui.findings.listing").group_of, state().scan.findings)]
+
+
+def file_keys() -> list[object]:
+    """Return every object's rotation mode, and the keys of every curve in the file."""
+    holders = (each for a in bpy.data.actions for each in module("scene.compat").curve_holders(a))
+    found: list[object] = [owner.rotation_mode for owner in bpy.data.objects]
+    for curve in (curve for *_, holder in holders for curve in holder.fcurves):
+        found.append((curve.data_path, module("scene.fcurves").key_points(curve).tobytes()))
+    return found
 
 
 def grab(*areas: Area) -> Pixels:

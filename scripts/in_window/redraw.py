@@ -23,7 +23,7 @@ def steps() -> Steps:
         blender.ops.rot_tools.show_finding()
         bpy.ops.view3d.view_all()
     yield from settle()
-    assert module("ui.chosen").outlook()
+    assert module("ui.findings.chosen").outlook()
     save("rigify")
 
     settings, times = blender.context.window_manager.rot_tools, []

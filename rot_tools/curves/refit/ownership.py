@@ -137,7 +137,7 @@ def pinned_poses(seen: Comparison) -> Array:
     revalued[known] = (new.values[:, new_columns] != old.values[:, old_columns]).any(axis=0)
     for pose in np.flatnonzero(pinned & revalued).tolist():
         values = new.values[:, seen.poses[pose], None]
-        pinned[pose] = not (values == old.values).all(axis=0).any()
+        pinned[pose] = not (np.abs(values - old.values) < _ROUNDING).all(axis=0).any()
     return pinned
 
 

@@ -52,7 +52,7 @@ class Spans:
     intervals: Array  # of INTERVAL, whose `origin` is an index into `origins`
     origins: KeyedMotion
     poses: Array  # (n, 2, 4): the rotation at the start and at the end, as they are now
-    same_values: Array  # both poses have the very same channel values
+    same_values: Array  # both poses have the same channel values
     neighbours: Array  # (n, 2): the interval before and after, or NO_NEIGHBOUR
 
 

@@ -23,6 +23,7 @@ from .turns import velocity_at_first
 _NUDGE = 1 / 1024  # frames: the step over which the velocity of what plays is measured
 _MOST_SPEED = 3  # times an interval's mean: a cubic that starts faster overshoots its end
 _CLOSED = np.radians(0.5)  # between the two ends of a cycle
+_ROUNDING = 1e-5  # Blender puts a pasted value on a key by adding the difference
 _WIDEST_STEP = 0.5  # radians between samples
 _WINDS = np.radians(170)  # two keys alone cannot hold a wider turn in every mode
 
@@ -196,7 +197,7 @@ def _spans(tracks: Sequence[EditedTrack], places: Sequence[Array], firsts: Array
         ends = edited.values[:, np.stack([place, place + 1], axis=-1)]
         rotations = rotations_from_values(edited.track.mode, ends.reshape(len(ends), -1))
         poses.append(rotations.T.reshape(-1, 2, 4))
-        same_values.append((ends[..., 0] == ends[..., 1]).all(axis=0))
+        same_values.append((np.abs(ends[..., 0] - ends[..., 1]) < _ROUNDING).all(axis=0))
         count = len(edited.intent.intervals)
         beside = place[:, None] + np.array([-1, 1])
         beside = beside % count if _loops(edited.track) else beside

@@ -179,7 +179,7 @@ def _rescan_for(seconds: float) -> None:
     redraw()
 
 
-def _on_timer() -> float | None:
+def on_timer() -> float | None:
     if is_busy():
         return _WHILE_BUSY
     try:
@@ -194,8 +194,8 @@ def _on_timer() -> float | None:
 
 
 def _wake() -> None:
-    if not bpy.app.background and not bpy.app.timers.is_registered(_on_timer):
-        bpy.app.timers.register(_on_timer)
+    if not bpy.app.background and not bpy.app.timers.is_registered(on_timer):
+        bpy.app.timers.register(on_timer)
 
 
 def _after_update(_scene: Scene, depsgraph: Depsgraph) -> None:
@@ -242,8 +242,8 @@ def _after_load(*_: object) -> None:
 def _stop() -> None:
     global _state
     _state = _State()
-    if bpy.app.timers.is_registered(_on_timer):
-        bpy.app.timers.unregister(_on_timer)
+    if bpy.app.timers.is_registered(on_timer):
+        bpy.app.timers.unregister(on_timer)
 
 
 HOOKS = (

@@ -201,8 +201,7 @@ def test_a_whole_channel_or_all_keys_dragged_leave_ours_ours(tool):
     elif tool != "spline":
         assert degrees_apart(before, play(thing)).max() < 0.15
     transform_keys(thing, time=lambda frame: 2 * frame + 3)
-    with untouched():
-        refit(thing)
+    assert not refit(thing).changed
 
 
 def test_one_channels_key_dragged_in_time_piles_up_no_poses():
