@@ -70,6 +70,9 @@ class Records:
             self._found[source] = found
         return found.record if found else None
 
+    def has_any(self, action: Action) -> bool:
+        return bool(self._entries_of(action))
+
     def warnings(self, source: Source) -> Iterator[str]:
         """Why the source's record is ignored, if it is."""
         entries = self._entries_of(action := source.slot.action)

@@ -31,6 +31,7 @@ class ROT_TOOLS_MT_tools(bpy.types.Menu):
         layout.operator("rot_tools.refit")
         layout.operator("rot_tools.smooth")
         layout.operator("rot_tools.reduce")
+        layout.operator("rot_tools.close_loop")
         layout.separator()
         layout.operator("rot_tools.rescan")
         layout.operator("rot_tools.step_finding")

@@ -113,7 +113,7 @@ def fix_keep_and_undo() -> Steps:
     blender.context.window_manager.rot_tools.show_kept = True
     yield from click(view, f"show_finding(index={groups().index('KEPT')}")
     save("kept")
-    yield from click(view, "take_back_finding(")
+    yield from click(view, "take_back_finding(", across=0.7)
     assert "KEPT" not in groups()
 
     for _ in range(7):

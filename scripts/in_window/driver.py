@@ -23,6 +23,7 @@ Pixels = NDArray[np.float32]
 # The stubs know nothing of what an add-on registers, and take every member of a window as optional.
 blender: Any = bpy
 PACKAGE = "bl_ext.window.rot_tools"
+_KEY_NAMES = {"-": "MINUS", "1": "ONE", "5": "FIVE", "6": "SIX", "8": "EIGHT"}
 _folders: dict[str, Path] = {}
 
 
@@ -194,28 +195,11 @@ def caught_up() -> Steps:
 
 
 def type_in(area: Area, *keys: str) -> Steps:
-    """Press these keys over the area. A digit or a minus sign types itself."""
-    names = dict(
-        zip(
-            "0123456789-",
-            [
-                "ZERO",
-                "ONE",
-                "TWO",
-                "THREE",
-                "FOUR",
-                "FIVE",
-                "SIX",
-                "SEVEN",
-                "EIGHT",
-                "NINE",
-                "MINUS",
-            ],
-        )
-    )
+    """Press these keys over the area. One that is given as its character also types that."""
+    x, y = middle_of(area)
     for key in keys:
-        typed = {"unicode": key} if key in names else {}
-        yield from press(names.get(key, key), *middle_of(area), **typed)
+        typed = {"unicode": key} if key in _KEY_NAMES else {}
+        yield from press(_KEY_NAMES.get(key, key), x, y, **typed)
 
 
 def state() -> Any:

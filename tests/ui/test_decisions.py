@@ -9,7 +9,16 @@ import rot_tools
 from rot_tools.cli import demo
 
 from ..support.playback import same_motion, untouched
-from ..support.scenes import assign, curves, key, link_back, new_bone, new_rig, unassign
+from ..support.scenes import (
+    add_modifier,
+    assign,
+    curves,
+    key,
+    link_back,
+    new_bone,
+    new_rig,
+    unassign,
+)
 
 operators = bpy.ops.rot_tools
 WRAPPED = {1 + 10 * n: (0, 0, angle) for n, angle in enumerate((80, 120, 160, -160, -120))}
@@ -151,6 +160,15 @@ def test_smooth_on_a_spike_takes_out_that_one(sidebar):
     assert (chosen.entry["kind"], sidebar.big_button()) == ("SPIKE", "No Faults to Fix")
     operators.smooth_finding()
     assert [each.entry["start"] for each in sidebar.scan.findings] == [other.entry["start"]]
+
+
+def test_close_loop_on_a_seam_closes_it(sidebar):
+    bone = add_modifier(key(new_bone(), {1: (0, 0, 0), 11: (40, 20, 0), 21: (9, 12, 0)}), "CYCLES")
+    bone.id_data.select_set(True)
+    operators.scan()
+    assert [each.entry["kind"] for each in sidebar.scan.findings] == ["LOOP"]
+    operators.close_finding()
+    assert not sidebar.scan.findings
 
 
 def test_the_demo_has_one_finding_to_fix_and_one_to_keep(sidebar):

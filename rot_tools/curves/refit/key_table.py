@@ -9,7 +9,7 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..editing.insert_keys import nearest_keys
-from ..keys import GENERATED, KEY, KEY_TYPE, LEFT, SELECTED
+from ..keys import ALIGNED, FREE, GENERATED, KEY, KEY_TYPE, LEFT, SELECTED
 from ..limits import FINEST_STEP
 from ..track import Track
 
@@ -26,8 +26,10 @@ class KeyTable:
     @classmethod
     def of(cls, track: Track) -> KeyTable:
         curves = [channel.keys for channel in track.channels]
-        frames = np.unique(np.concatenate([keys.frames for keys in curves])).astype(np.float64)
-        frames = frames[np.diff(frames, prepend=-np.inf) >= FINEST_STEP]
+        frames = curves[0].frames.astype(np.float64)
+        if len({keys.frames.tobytes() for keys in curves}) > 1:
+            frames = np.unique(np.concatenate([keys.frames for keys in curves])).astype(np.float64)
+            frames = frames[np.diff(frames, prepend=-np.inf) >= FINEST_STEP]
         shape = len(curves), len(frames)
         points = np.full((3, *shape, 2), np.nan, dtype=np.float32)
         flags = np.full((SELECTED, *shape), _NO_KEY, dtype=np.uint8)
@@ -81,6 +83,11 @@ class KeyTable:
     def added_between(self, poses: Array) -> Array:
         """How many columns lie between each two of these."""
         return np.diff(poses) - 1
+
+
+def is_fixed(handle_types: Array) -> Array:
+    """Which handles stay where they are put."""
+    return (handle_types == FREE) | (handle_types == ALIGNED)
 
 
 def totals_between(per_column: Array, poses: Array) -> Array:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...rotation.arrays import Array
-from ..keys import ALIGNED, FREE, HANDLE_TYPES, INTERPOLATION, KEY, VECTOR
+from ..keys import FREE, HANDLE_TYPES, INTERPOLATION, KEY, VECTOR
 from .comparison import Comparison
-from .key_table import totals_between
+from .key_table import is_fixed, totals_between
 from .pose_matching import NEW
 from .record import PLAIN
 
@@ -113,7 +113,7 @@ def _restyled_alone(seen: Comparison) -> Array:
     pose_before = seen.poses[np.maximum(np.searchsorted(seen.poses, np.arange(len(column))) - 1, 0)]
     shared = (new.flags[kinds] == new.flags[kinds][:, :, pose_before]).all(axis=0)
     restyled &= ~(shared & restyled[:, pose_before])
-    turned = _turned(old.handles[:, :, column], new.handles) & _is_fixed(new.flags[HANDLE_TYPES])
+    turned = _turned(old.handles[:, :, column], new.handles) & is_fixed(new.flags[HANDLE_TYPES])
     return ours & (restyled | (turned.any(axis=0) & ~seen.beside_displaced()))
 
 
@@ -125,7 +125,7 @@ def pinned_poses(seen: Comparison) -> Array:
     types = new.flags[HANDLE_TYPES][:, :, new_columns]
     retyped = types != old.flags[HANDLE_TYPES][:, :, old_columns]
     before, now = old.handles[:, :, old_columns], new.handles[:, :, new_columns]
-    set_by_hand = retyped | (_is_fixed(types) & _dragged(seen, before, now))
+    set_by_hand = retyped | (is_fixed(types) & _dragged(seen, before, now))
     in_both = old.own[:, old_columns] & new.own[:, new_columns]
     pinned = np.zeros(len(seen.poses), dtype=bool)
     pinned[known] = (set_by_hand & in_both).any(axis=(0, 1))
@@ -173,10 +173,6 @@ def _turned(before: Array, now: Array) -> Array:
     """Which handles, (..., 2), point another way."""
     bend = before[..., 0] * now[..., 1] - before[..., 1] * now[..., 0]
     return np.abs(bend) > _SAME_HANDLE / 10 * np.abs(before[..., 0] * now[..., 0])
-
-
-def _is_fixed(handle_types: Array) -> Array:
-    return (handle_types == FREE) | (handle_types == ALIGNED)
 
 
 def abandoned_intervals(seen: Comparison, poses: Array) -> Array:

@@ -11,10 +11,8 @@ import numpy as np
 from ...rotation.arrays import Array
 from ..choices import FIT
 from ..keys import (
-    ALIGNED,
     BEZIER,
     CONSTANT,
-    FREE,
     GENERATED,
     HANDLE_TYPES,
     INTERPOLATION,
@@ -22,9 +20,10 @@ from ..keys import (
     LEFT,
     SELECTED,
     Keys,
+    same_bytes,
 )
 from ..track import Channel, Track
-from .key_table import KeyTable, totals_between
+from .key_table import KeyTable, is_fixed, totals_between
 
 # What an interval is for. PLAIN ones are left to Blender, and are not stored. CARRIED keeps
 # an earlier motion. STRAIGHT is Fix's path: carried too, but it stays on its arc under any ease.
@@ -63,8 +62,10 @@ def new_intervals(frames: Array, path: int = PLAIN) -> Array:
     """An INTERVAL from each of these frames to the next, with the motion that its keys play."""
     intervals = np.zeros(max(len(frames) - 1, 0), INTERVAL)
     intervals["start"], intervals["end"] = frames[:-1], frames[1:]
+    intervals["span"][:, 0], intervals["span"][:, 1] = frames[:-1], frames[1:]
     intervals["path"], intervals["interpolation"] = path, SAME_INTERPOLATION
-    return rebased(intervals, slice(None))
+    intervals["origin"] = AS_LEFT
+    return intervals
 
 
 def rebased(intervals: Array, which: Array | slice) -> Array:
@@ -103,6 +104,8 @@ class Intent:
     def tidied(self) -> Intent:
         """The same without PLAIN intervals, and with only those keys of the origins that count."""
         intervals = self.intervals[self.intervals["path"] != PLAIN]
+        if not self.origins:
+            return replace(self, intervals=intervals)
         numbers, origins = intervals["origin"].copy(), list[Track]()
         for number in np.unique(numbers[numbers != AS_LEFT]).tolist():
             users = numbers == number
@@ -126,13 +129,12 @@ def record_of(track: Track, intent: Intent) -> Record | None:
     intent = intent.tidied()
     if not len(intent.intervals):
         return None
-    channels = []
+    channels, bounds = [], (intent.intervals["start"].copy(), intent.intervals["end"].copy())
     for channel in track.channels:
         keys = channel.keys
-        unused = ~_within(keys.frames, intent.intervals["start"], intent.intervals["end"])
-        if unused.any():
-            keys = keys.copy()
-            keys.points[LEFT:, unused] = np.nan
+        if not (used := _within(keys.frames, *bounds)).all():
+            keys = Keys(keys.points.copy(), keys.flags, keys.dynamics)
+            keys.points[LEFT:, ~used] = np.nan
         channels.append(Channel(keys, channel.rest))
     return Record(Track(track.mode, tuple(channels)), intent)
 
@@ -155,6 +157,8 @@ def intent_after_tool(
         return Intent()
     fitted = _converted_intervals(table) if converted else _rekeyed_intervals(table, old)
     intervals["path"][fitted & (intervals["path"] == PLAIN)] = CARRIED
+    if not len(earlier.intervals):
+        return replace(earlier, intervals=intervals)
     keeps_origin = is_dormant(intervals) | (intervals["pending"] > 0)
     return replace(earlier, intervals=rebased(intervals, ~keeps_origin))
 
@@ -165,7 +169,7 @@ def _converted_intervals(table: KeyTable) -> Array:
     added = table.added_between(poses) > 0
     curved = (table.flags[INTERPOLATION][:, poses[:-1]] == BEZIER).any(axis=0)
     shaped = curved & (np.diff(table.frames[poses]) > _ROOMY)
-    fixed = np.isin(table.flags[HANDLE_TYPES][:, :, poses], (FREE, ALIGNED)).any(axis=(0, 1))
+    fixed = is_fixed(table.flags[HANDLE_TYPES][:, :, poses]).any(axis=(0, 1))
     # An Auto handle beside one of our keys is placed by it, and shapes the next interval too.
     depends = fixed | np.append(added, False) | np.append(False, added)
     return added | (shaped & (depends[:-1] | depends[1:]))
@@ -186,7 +190,7 @@ def with_added_keys_selected(track: Track, intent: Intent) -> Track:
         content = keys.frames.tobytes(), keys.flags.tobytes()
         if content not in found:  # the channels of a fitted track are keyed alike
             found[content] = _flags_with_selection(keys, ours)
-        if not np.array_equal(flags := found[content], keys.flags):
+        if not same_bytes(flags := found[content], keys.flags):
             channel = replace(channel, keys=Keys(keys.points, flags, keys.dynamics))
         channels.append(channel)
     return replace(track, channels=tuple(channels))
@@ -213,9 +217,8 @@ def holds_to_next_pose(table: KeyTable) -> Array:
 
 
 def _within(frames: Array, starts: Array, ends: Array) -> Array:
-    """Which frames lie in one of the ranges, ends included. The ranges may be in any order."""
-    opened = np.searchsorted(np.sort(starts), frames, side="right")
-    return opened > np.searchsorted(np.sort(ends), frames, side="left")
+    """Which frames lie in one of the ranges, ends included. Both bounds are in rising order."""
+    return starts.searchsorted(frames, "right") > ends.searchsorted(frames, "left")
 
 
 def _excerpts(track: Track, spans: Array) -> Track:
@@ -225,6 +228,6 @@ def _excerpts(track: Track, spans: Array) -> Track:
         frames = channel.keys.frames
         first = np.maximum(np.searchsorted(frames, spans[:, 0], side="right") - 1, 0)
         last = np.minimum(np.searchsorted(frames, spans[:, 1]), len(frames) - 1)
-        needed = _within(np.arange(len(frames)), first, last)
+        needed = _within(np.arange(len(frames)), np.sort(first), np.sort(last))
         channels.append(Channel(channel.keys[needed], channel.rest))
     return Track(track.mode, tuple(channels))

@@ -101,15 +101,16 @@ def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Pro
     scene, animated = bpy.context.scene, [owner for owner in owners if catalog.stack(owner)]
     if not (scene and bpy.context.view_layer) or abs(scene.frame_current_final) >= LAST_FRAME:
         return []
-    frame, layered = scene.frame_current_final, [o for o in animated if not _plays_one_action(o)]
+    frame, layered = scene.frame_current_final, [o for o in animated if _has_layers(catalog, o)]
     found = [p for o in animated if o not in layered for p in _off_its_action(catalog, o, frame)]
     found += _off_their_stacks(catalog, layered, frame) if layered else []
     return [each for each in found if not each.path.endswith(MODE_PROPERTY)]
 
 
-def _plays_one_action(owner: Object) -> bool:
-    animation = owner.animation_data
-    return bool(animation and not animation.nla_tracks and animation.action_influence == 1)
+def _has_layers(catalog: Catalog, owner: Object) -> bool:
+    """Whether anything plays on it but its active action, at full strength."""
+    (_, placed), *others = catalog.stack(owner)
+    return bool(others or placed.strip or not placed.plain)
 
 
 def _off_its_action(catalog: Catalog, owner: Object, frame: float) -> Iterator[_Property]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 from ...curves.choices import AUTO, FIT, SAME
 from ...curves.fitter.whole_tracks import FittedTrack
@@ -78,12 +79,19 @@ def recorded(plan: Plan) -> tuple[Plan, dict[Source, Record | None]]:
     ]
     verdicts = plan.reading.verdicts(sources := distinct(sources))
     records, changes = {}, []
-    for source in sources:
+    for source in filter(partial(_may_have_record, plan), sources):
         intent = _final_intent(plan, source, verdicts.get(source))
         if intent and (change := plan.change(source)):
             changes.append(replace(change, track=with_added_keys_selected(change.track, intent)))
         records[source] = record_of(plan.keys(source), intent) if intent else None
     return plan.with_changes(changes), records
+
+
+def _may_have_record(plan: Plan, source: Source) -> bool:
+    """False for most sources, and quickly."""
+    if source.identity in plan.purposes or plan.reading.records.has_any(source.slot.action):
+        return True
+    return has_added_keys(plan.changes[source.identity].track)
 
 
 def _final_intent(plan: Plan, source: Source, verdict: Verdict | None) -> Intent | None:
@@ -95,7 +103,7 @@ def _final_intent(plan: Plan, source: Source, verdict: Verdict | None) -> Intent
     # A new path may take no more than other handles. It is ours to keep, unless keys are unwanted.
     takes_keys = not plan.fitting or plan.fitting[0] not in (SAME, AUTO)
     has_path = takes_keys and bool(record or (purpose.asked and change))
-    if not track or not track.key_range() or not (has_path or has_added_keys(track)):
+    if not track or not (has_path or has_added_keys(track)) or not track.key_range():
         return None
     earlier = purpose.refitted or (verdict.intent_after() if verdict else record and record.intent)
     intent = earlier or Intent()

@@ -70,13 +70,13 @@ def _digest(curve: FCurve, known: KnownKeys) -> int:
 
 
 def stack_of(owner: Object) -> tuple[object, ...]:
-    """Return a value that changes with the object's NLA stack. Empty if it has no strips."""
-    stack = placements(owner.animation_data) if owner.animation_data else []
+    """Return a value that changes with the object's NLA stack. Empty if no strip plays."""
+    animation = owner.animation_data
+    stack = [each for each in placements(animation) if each.playing] if animation else []
     if not any(each.strip for each in stack):
         return ()
     return tuple(
-        (p.action.session_uid, p.slot_handle, p.playing, p.strip and _read_strip(p.strip))
-        for p in stack
+        (p.action.session_uid, p.slot_handle, p.strip and _read_strip(p.strip)) for p in stack
     )
 
 

@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from functools import partial
 from typing import ClassVar
 
+import bpy
 from bpy.props import BoolProperty
 from bpy.types import Context, Operator
 
+from ...tools.close_loop import close_loop
 from ...tools.fix_gimbal import fix_gimbal
 from ...tools.keep import keep
 from ...tools.report import FindingEntry, Report, counted
@@ -20,7 +22,7 @@ from ..following import follow
 from ..options import hidden_text
 from ..selection import ScopeError
 from .navigation import OnFindings, has_scan
-from .request import Request
+from .request import Request, Scope
 from .running import guarded
 from .tools import ADDRESSES, ROT_TOOLS_OT_fix_gimbal, Tool, properties
 
@@ -111,6 +113,20 @@ class ROT_TOOLS_OT_smooth_finding(_OnListed):
 
     def request(self) -> Request:
         return self.bound(smooth, findings=self.entries(), width=self.properties.width)
+
+
+class ROT_TOOLS_OT_close_finding(_OnListed):
+    """Close the chosen loop, by spreading its gap over the clip. This moves keys"""
+
+    bl_idname = "rot_tools.close_finding"
+    bl_label = "Close Rotation Loop Finding"
+    __annotations__ = properties(**_PICKED)
+
+    def request(self) -> Request:
+        (entry,) = self.entries()
+        uid = bpy.data.actions[entry["action"]].session_uid
+        scope = Scope(self.whom(), [uid], tuple(entry["reach"]))
+        return Request(close_loop, [scope], {})
 
 
 class ROT_TOOLS_OT_keep(Operator):

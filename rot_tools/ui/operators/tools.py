@@ -7,6 +7,7 @@ from typing import ClassVar
 
 from bpy.types import Context, Event
 
+from ...tools.close_loop import close_loop
 from ...tools.convert import convert
 from ...tools.fix_gimbal import fix_gimbal
 from ...tools.rebake import rebake
@@ -295,6 +296,17 @@ class ROT_TOOLS_OT_reduce(Tool):
         return replace(request, in_one_piece=bool(own.max_drift))
 
 
+class ROT_TOOLS_OT_close_loop(Tool):
+    """Make the clip end on the pose and at the speed that it starts with. This moves keys"""
+
+    bl_idname = "rot_tools.close_loop"
+    bl_label = "Close Rotation Loop"
+    __annotations__ = _tool_properties(*_SCOPE)
+
+    def request(self) -> Request:
+        return self.bound(close_loop)
+
+
 CLASSES = (
     ROT_TOOLS_OT_scan,
     ROT_TOOLS_OT_fix_gimbal,
@@ -304,4 +316,5 @@ CLASSES = (
     ROT_TOOLS_OT_refit,
     ROT_TOOLS_OT_smooth,
     ROT_TOOLS_OT_reduce,
+    ROT_TOOLS_OT_close_loop,
 )

@@ -7,7 +7,7 @@ import json
 
 from bpy.types import UILayout
 
-from ...curves.choices import ADVICE, DOUBT, FAULT
+from ...curves.choices import ADVICE, DOUBT, FAULT, LOOP
 from ...rotation import EULER_ORDERS
 from ...tools.report import KIND_LABELS, can_fix, can_smooth, count_targets, finding_sentence
 from ..findings import borrowing, chosen, listing
@@ -62,6 +62,8 @@ def _draw_decisions(row: UILayout, finding: Listed | None) -> None:
     mend.enabled = not (finding and finding.kept)
     if entry and can_smooth(entry):
         mend.operator("rot_tools.smooth_finding", text="Smooth", icon="SMOOTHCURVE")
+    elif entry and entry["kind"] == LOOP:
+        mend.operator("rot_tools.close_finding", text="Close Loop", icon="FILE_REFRESH")
     else:
         mend.enabled &= not entry or can_fix(entry)
         mend.operator("rot_tools.fix_finding", text="Fix", icon="CHECKMARK")

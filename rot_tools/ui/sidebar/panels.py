@@ -20,7 +20,7 @@ _SPACES = ("VIEW_3D", "GRAPH_EDITOR", "DOPESHEET_EDITOR")
 # Two rows of buttons: the tools that keep the key poses, and those that move them.
 _REPAIRS = (
     {"unflip": "Unflip", "rebake": "Re-bake", "refit": "Refit"},
-    {"smooth": "Smooth", "reduce": "Reduce"},
+    {"smooth": "Smooth", "reduce": "Reduce", "close_loop": "Close Loop"},
 )
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from bpy.stub_internal.rna_enums import IconItems
 
 ICONS: dict[str, IconItems] = {FAULT: "ERROR", DOUBT: "QUESTION", ADVICE: "INFO", KEPT: "PINNED"}
-_MARGINS, _CELL_PADDING, _ICON_WIDTH = 75, 14, 22  # pixels
+_MARGINS, _CELL_PADDING, _ICON_WIDTH = 66, 12, 22  # pixels
 _ROWS, _TALL_ROWS = 4, 3
 
 
