@@ -1,6 +1,6 @@
 """Time Rot Tools beside Blender 5.3's own converter and Decimate, and measure both by playback.
 
-python scripts/benchmark.py [FILE[:MODE] ...] [--reduce] [--scaling] [--noise] [--fbx]
+python scripts/benchmark.py [FILE[:MODE] ...] [--reduce] [--scaling] [--noise] [--fbx] [--editing]
 
 Without a file it generates a dense clip and a sparse rig. Needs Python 3.13.
 """
@@ -19,6 +19,7 @@ def main(options: argparse.Namespace) -> None:
     import benchmark_fbx
     import bpy
     import numpy as np
+    from benchmark_editing import by_length, on_file
     from benchmark_growth import noise, scaling
     from benchmark_runs import compare
 
@@ -27,6 +28,10 @@ def main(options: argparse.Namespace) -> None:
     if bpy.app.version < (5, 3):
         sys.exit("Only Blender 5.3 has the converter to compare with. Run this with Python 3.13.")
     print(f"Blender {bpy.app.version_string}, numpy {np.__version__}; medians of {options.repeat}")
+    if options.editing:
+        for name in options.files:
+            on_file(Path(name).name, partial(clips.load, Path(name).absolute()), options.repeat)
+        return by_length()
     if options.fbx:
         for name in options.files or [None]:
             benchmark_fbx.batch(Path(name) if name else None)
@@ -64,6 +69,7 @@ if __name__ == "__main__":
     parser.add_argument(
         "--scaling", action="store_true", help="ten times the frames, bones, actions"
     )
+    parser.add_argument("--editing", action="store_true", help="recording, and following edits")
     parser.add_argument("--noise", action="store_true", help="bake noise at two lengths (slow)")
     parser.add_argument(
         "--fbx", action="store_true", help="only --format same, on 50 copies of each FBX (slow)"

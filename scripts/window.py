@@ -26,6 +26,7 @@ def main() -> int:
     parser.add_argument("job", choices=("check", "pictures", "redraw"))
     parser.add_argument("blender", nargs="?", default="blender", help="the program to run")
     parser.add_argument("-o", "--output", type=Path, metavar="DIR", help="save screenshots here")
+    parser.add_argument("--only", nargs="+", default=[], metavar="PART", help="of the check")
     options = parser.parse_args()
     output = options.output or (ROOT / "docs/images" if options.job == "pictures" else None)
     if output:
@@ -33,7 +34,8 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as scratch:
         builder = [sys.executable, str(ROOT / "scripts/build_extension.py"), "-o", scratch]
         subprocess.run(builder, check=True, stdout=subprocess.DEVNULL)
-        arguments = options.job, scratch, output and str(output.resolve()), _STARTED, _FINISHED
+        saved = output and str(output.resolve())
+        arguments = options.job, options.only, scratch, saved, _STARTED, _FINISHED
         start = (
             f"import sys; sys.path.insert(0, {str(ROOT / 'scripts')!r}); "
             f"from in_window import driver; driver.start{arguments!r}"

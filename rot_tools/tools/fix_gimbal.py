@@ -33,7 +33,7 @@ from .planning.repairs import with_moves_measured
 from .planning.verification.check import Check
 from .planning.writing import carry_out
 from .rebake import with_new_paths
-from .report import FindingEntry, Report
+from .report import FindingEntry, Report, told_as_mended
 from .unflip import with_flips_undone
 
 _TOLERANCE = math.radians(0.1)
@@ -87,7 +87,9 @@ def fix_gimbal(
         with progress.stage(0.85, 1):
             return _with_what_remains(fixed, before, options.threshold)
 
-    return carry_out(planned(Feedback()), dry_run, Check(planned, _TOLERANCE) if verify else None)
+    mended = [finding.entry() for finding in chosen]
+    report = carry_out(planned(Feedback()), dry_run, Check(planned, _TOLERANCE) if verify else None)
+    return told_as_mended(report, mended)
 
 
 def with_fixes(

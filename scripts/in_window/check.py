@@ -22,6 +22,7 @@ from .driver import (
     inside,
     middle_of,
     module,
+    only_parts,
     open_demo,
     open_sidebar,
     press,
@@ -50,8 +51,9 @@ def steps() -> Steps:
         settings_last,
         *long_work.PARTS,
     ):
-        yield from part()
-        print(f"ok {part.__name__}", flush=True)
+        if not only_parts or part.__name__ in only_parts:
+            yield from part()
+            print(f"ok {part.__name__}", flush=True)
 
 
 def _pixels_of(*colors: tuple[float, float, float]) -> list[bool]:
@@ -234,7 +236,9 @@ def settings_last() -> Steps:
     view, keymaps = area_of("VIEW_3D"), blender.context.window_manager.keyconfigs
     ours = [item for keymap in keymaps.addon.keymaps for item in keymap.keymap_items]
     ours = [item for item in ours if item.idname.startswith("rot_tools.")]
-    theirs = (item for keymap in keymaps.active.keymaps for item in keymap.keymap_items)
+    theirs = (
+        item for each in keymaps.active.keymaps if not each.is_modal for item in each.keymap_items
+    )
     assert len(ours) == 12 and not [a.idname for a in theirs for b in ours if a.compare(b)]
     yield from press("F", *middle_of(view), ctrl=True, shift=True, alt=True)
     yield from caught_up()

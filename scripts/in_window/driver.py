@@ -25,10 +25,14 @@ blender: Any = bpy
 PACKAGE = "bl_ext.window.rot_tools"
 _KEY_NAMES = {"-": "MINUS", "1": "ONE", "5": "FIVE", "6": "SIX", "8": "EIGHT"}
 _folders: dict[str, Path] = {}
+only_parts: list[str] = []  # of the check, if not all are wanted
 
 
-def start(job: str, scratch: str, output: str | None, first_words: str, last_words: str) -> None:
+def start(
+    job: str, only: list[str], scratch: str, output: str | None, first_words: str, last_words: str
+) -> None:
     blender.context.preferences.view.show_splash = False
+    only_parts.extend(only)
     _folders["scratch"] = Path(scratch)
     if output:
         _folders["output"] = Path(output)

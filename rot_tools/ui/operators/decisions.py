@@ -66,6 +66,9 @@ class _OnListed(Tool):
             own.findings = json.dumps([*map(_entry_of, findings)])
         return json.loads(own.findings)
 
+    def scope_of(self, entry: FindingEntry, first: float, last: float) -> Scope:
+        return Scope(self.whom(), [bpy.data.actions[entry["action"]].session_uid], (first, last))
+
     def bound_fix(self) -> Request:
         own = self.properties
         return self.bound(
@@ -112,7 +115,12 @@ class ROT_TOOLS_OT_smooth_finding(_OnListed):
     __annotations__ = properties(width=options.width(0), **_PICKED)
 
     def request(self) -> Request:
-        return self.bound(smooth, findings=self.entries(), width=self.properties.width)
+        (entry,), width = self.entries(), self.properties.width
+        if not width:
+            return self.bound(smooth, findings=[entry])
+        # With a width, the jitter in the finding's frames goes too.
+        scope = self.scope_of(entry, entry["start"], entry["end"])
+        return Request(smooth, [scope], {"width": width})
 
 
 class ROT_TOOLS_OT_close_finding(_OnListed):
@@ -124,9 +132,7 @@ class ROT_TOOLS_OT_close_finding(_OnListed):
 
     def request(self) -> Request:
         (entry,) = self.entries()
-        uid = bpy.data.actions[entry["action"]].session_uid
-        scope = Scope(self.whom(), [uid], tuple(entry["reach"]))
-        return Request(close_loop, [scope], {})
+        return Request(close_loop, [self.scope_of(entry, *entry["reach"])], {})
 
 
 class ROT_TOOLS_OT_keep(Operator):
