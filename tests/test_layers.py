@@ -74,6 +74,20 @@ def test_no_imports_go_round_in_a_circle():
     assert circle({module: imports(module)[0] for module in MODULES}) is None
 
 
+@pytest.mark.parametrize("parent", ["scene", "tools.planning"])
+def test_no_folders_import_each_other(parent):
+    def folder(module):
+        inner = module.removeprefix(f"{parent}.").split(".")
+        return inner[0] if module.startswith(f"{parent}.") and len(inner) > 1 else None
+
+    graph = {}
+    for module in filter(folder, MODULES):
+        others = set(map(folder, imports(module)[0])) - {None, folder(module)}
+        graph.setdefault(folder(module), set()).update(others)
+    assert len(graph) > 2
+    assert circle(graph) is None
+
+
 def test_the_package_never_imports_itself_by_name():
     # Installed as an extension, it has another name.
     assert [module for module in MODULES if "rot_tools" in imports(module)[1]] == []
