@@ -14,6 +14,7 @@ import bpy
 from . import BVH, FBX, FileError, last_line, read_file
 from .bvh.reading import read_bvh
 from .bvh.writing import text_for_importer
+from .fbx.records import read_fbx_file
 from .fbx.stand_in import FbxStandIn
 from .gltf.stand_in import GltfStandIn
 from .scene_time import set_range
@@ -28,7 +29,7 @@ def load(path: Path, encoding: str | None, data: bytes | None = None) -> list[st
     if suffix == BVH:
         notes = _load_bvh(path, data or read_file(path), encoding)
     elif suffix == FBX:
-        notes = _load_fbx(path, data or read_file(path))
+        notes = _load_fbx(path, data or read_fbx_file(path))
     else:
         notes = _load_gltf(path)
     set_range([frame for action in bpy.data.actions for frame in action.frame_range[:]])

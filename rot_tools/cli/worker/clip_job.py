@@ -22,6 +22,7 @@ from ..formats.bvh.clip import BvhClip, too_few_channels
 from ..formats.bvh.reading import read_bvh
 from ..formats.clip import Clip, Node, Take
 from ..formats.fbx.clip import FbxClip
+from ..formats.fbx.records import read_fbx_file
 from ..messages import Request
 from .bare_rig import BareRig
 from .calls import call_tool, matching, scan_for
@@ -40,7 +41,7 @@ def run_on_clip(request: Request) -> tuple[Report, bytes]:
         bvh = read_bvh(read_file(path), request.encoding)
         clip: Clip = BvhClip(bvh, name, stepped=request.tool == "convert")
     else:
-        clip = FbxClip(read_file(path), request.encoding)
+        clip = FbxClip(read_fbx_file(path), request.encoding)
     return _Job(request, clip, BareRig(clip, name)).run()
 
 

@@ -12,7 +12,7 @@ from rot_tools.cli.formats.fbx import binary, records, takes
 from rot_tools.cli.formats.fbx.clip import FbxClip
 
 from ..conftest import ENVIRONMENT, ROOT, run_here
-from .files import STYLES, curve, one_node, record, rewrite
+from .files import STYLES, Fbx, curve, one_node, record, rewrite
 
 SAVINGS = {
     "bom": lambda text: text.encode("utf-8-sig"),
@@ -82,14 +82,29 @@ def test_a_refusal_names_its_cause(form, command):
 
 
 @pytest.mark.parametrize(
-    ("module", "limit"), [(records, "MOST_RECORDS"), (takes, "MOST_KEYS"), (binary, "MOST_NUMBERS")]
+    ("module", "limit", "value"),
+    [
+        (records, "MOST_BYTES", 1000),
+        (records, "MOST_RECORDS", 20),
+        (takes, "MOST_CURVES", 1),
+        (takes, "MOST_KEYS", 400),
+        (binary, "MOST_NUMBERS", 400),
+        (binary, "MOST_UNPACKED", 3000),
+    ],
 )
-def test_past_a_limit_it_is_refused(monkeypatch, module, limit):
-    data = one_node(curve(dict.fromkeys(range(500), 0)), 0, 0).data()
-    assert FbxClip(data, None).takes[0].tracks
-    monkeypatch.setattr(module, limit, 20 if module is records else 400)
+def test_past_a_limit_it_is_refused(monkeypatch, module, limit, value):
+    path = one_node(curve(dict.fromkeys(range(500), 0)), 0, 0).save()
+    assert run_here("scan", path).orders
+    monkeypatch.setattr(module, limit, value)
     with pytest.raises(FileError, match="our limit"):
-        FbxClip(data, None)
+        run_here("scan", path)
+
+
+def test_a_file_without_animation_has_nothing_to_scan_or_change():
+    file = Fbx()
+    file.model("Still")
+    report, new = rewrite("fix-gimbal", path := file.save())
+    assert (str(report), new.read_bytes()) == ("Nothing to change", path.read_bytes())
 
 
 def damaged_copies(data, seed, count):

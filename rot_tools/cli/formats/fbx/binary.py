@@ -6,7 +6,6 @@ values, and its children. A record of all zeros closes the children.
 
 import struct
 import zlib
-from functools import partial
 
 import numpy as np
 
@@ -14,6 +13,7 @@ from ....rotation.arrays import Array
 from .. import FileError
 from .records import (
     MOST_NUMBERS,
+    MOST_UNPACKED,
     Blob,
     Letter,
     Long,
@@ -50,7 +50,7 @@ def read(data: bytes) -> tuple[Record, int]:
     if is_big_endian:
         raise FileError("it is a big-endian FBX, as from a PowerPC; export it again")
     head = _head(version)
-    decode = partial(_values, data)
+    decode = _Decoder(data).values
     root = Record("", [])
     # The records that are open, and where each ends.
     parents, ends = [root], [len(data)]
@@ -91,43 +91,53 @@ def _head(version: int) -> struct.Struct:
     return _WIDE if version >= _FIRST_WIDE_VERSION else _NARROW
 
 
-def _values(data: bytes, record: Record) -> list[Value]:
-    assert record.place
-    start, position, end, _ = record.place
-    values: list[Value] = []
-    try:
-        while position < end:
-            code, position = data[position], position + 1
-            if code in (_STRING, _BLOB):
-                first = position + 4
-                position = first + _LENGTH.unpack_from(data, position)[0]
-                value: Value = data[first:position]
-                value = value if code == _STRING else Blob(value)
-            elif number := _NUMBERS.get(code):
-                (value,) = number.unpack_from(data, position)
-                value, position = Long(value) if code == _LONG else value, position + number.size
-            elif code == _LETTER:
-                value, position = Letter(data[position : position + 1]), position + 1
-            else:
-                value, position = _array(data, position, _ARRAYS[code])
-            values.append(value)
-    except (KeyError, ValueError, struct.error, zlib.error):
-        position = -1
-    if position != end:
-        raise damaged(f"the values of the record at byte {start:,} cannot be read")
-    return values
+class _Decoder:
+    """Reads the values of a file's records."""
 
+    def __init__(self, data: bytes) -> None:
+        self._data, self._unpacked = data, 0
 
-def _array(data: bytes, position: int, dtype: np.dtype) -> tuple[Array, int]:
-    """The array that starts here, and the position after it."""
-    count, is_packed, length = _ARRAY_HEAD.unpack_from(data, position)
-    if count > MOST_NUMBERS:
-        raise past_limit(f"an array of over {MOST_NUMBERS:,} numbers")
-    start = position + _ARRAY_HEAD.size
-    content = data[start : start + length]
-    if is_packed and count:
-        content = zlib.decompressobj().decompress(content, count * dtype.itemsize)
-    return np.frombuffer(content, dtype, count), start + length
+    def values(self, record: Record) -> list[Value]:
+        assert record.place
+        data, (start, position, end, _) = self._data, record.place
+        values: list[Value] = []
+        try:
+            while position < end:
+                code, position = data[position], position + 1
+                if code in (_STRING, _BLOB):
+                    first = position + _LENGTH.size
+                    position = first + _LENGTH.unpack_from(data, position)[0]
+                    content = data[first:position]
+                    values.append(content if code == _STRING else Blob(content))
+                elif form := _NUMBERS.get(code):
+                    (number,) = form.unpack_from(data, position)
+                    values.append(Long(number) if code == _LONG else number)
+                    position += form.size
+                elif code == _LETTER:
+                    values.append(Letter(data[position : position + 1]))
+                    position += 1
+                else:
+                    array, position = self._array(position, _ARRAYS[code])
+                    values.append(array)
+        except (KeyError, ValueError, struct.error, zlib.error):
+            position = -1
+        if position != end:
+            raise damaged(f"the values of the record at byte {start:,} cannot be read")
+        return values
+
+    def _array(self, position: int, dtype: np.dtype) -> tuple[Array, int]:
+        """The array that starts here, and the position after it."""
+        count, is_packed, length = _ARRAY_HEAD.unpack_from(self._data, position)
+        if count > MOST_NUMBERS:
+            raise past_limit(f"an array of over {MOST_NUMBERS:,} numbers")
+        start = position + _ARRAY_HEAD.size
+        content = self._data[start : start + length]
+        if is_packed and count:
+            self._unpacked += count
+            if self._unpacked > MOST_UNPACKED:
+                raise past_limit(f"over {MOST_UNPACKED:,} numbers in its curves")
+            content = zlib.decompressobj().decompress(content, count * dtype.itemsize)
+        return np.frombuffer(content, dtype, count), start + length
 
 
 def write(root: Record, version: int, original: bytes = b"") -> bytes:

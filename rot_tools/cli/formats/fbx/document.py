@@ -12,7 +12,7 @@ import numpy as np
 from ....rotation.arrays import Array
 from .. import FileError, wide_codec
 from . import binary, text
-from .records import MOST_BYTES, Long, Record, Value, damaged, past_limit
+from .records import Long, Record, Value, damaged
 
 _NTSC = 1000 / 1001
 # Frames a second, by TimeMode. One more mode means that the file states a rate of its own.
@@ -56,8 +56,6 @@ class _Links:
 
 class Document:
     def __init__(self, data: bytes) -> None:
-        if len(data) > MOST_BYTES:
-            raise past_limit(f"over {MOST_BYTES:,} bytes")
         self.is_text = not data.startswith(binary.MAGIC)
         self._codec = wide_codec(data) if self.is_text else None
         self._data = _in_utf8(data, self._codec) if self._codec else data

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import FileError
+from .. import FileError, read_file
 
 MOST_BYTES = 2**31
-MOST_RECORDS = 10_000_000
+MOST_RECORDS = 4_000_000  # each takes about 350 bytes of memory
 MOST_DEPTH = 32  # ordinary files nest their records five deep
-MOST_NUMBERS = 100_000_000  # in one array
+MOST_NUMBERS = 50_000_000  # in one array
+MOST_UNPACKED = 200_000_000  # numbers, in all the compressed arrays that we open
 
 # A value is bytes for a string, an int, a float, a numpy array, or one of the three classes below.
 Value = Any
@@ -50,7 +53,7 @@ class Record:
         place: Place | None = None,
         decode: Callable[[Record], list[Value]] | None = None,
     ) -> None:
-        self.name, self.place, self._decode = name, place, decode
+        self.name, self.place, self._decode = sys.intern(name), place, decode
         self._values = None if values is None else list(values)
         self.children = list(children)
         self.is_block = bool(self.children)  # it encloses its children, even if there are none
@@ -94,6 +97,12 @@ def damaged(what: str) -> FileError:
 
 def past_limit(what: str) -> FileError:
     return FileError(f"it has {what}, which is our limit for an FBX; export it in parts")
+
+
+def read_fbx_file(path: Path) -> bytes:
+    if path.is_file() and path.stat().st_size > MOST_BYTES:
+        raise past_limit(f"over {MOST_BYTES:,} bytes")
+    return read_file(path)
 
 
 def check_tree_size(records: int, depth: int) -> None:

@@ -10,7 +10,7 @@ from .curves import Curve, read_curve
 from .document import Document
 from .records import Record, past_limit
 
-MOST_KEYS = 50_000_000  # that we read from one file
+MOST_CURVES, MOST_KEYS = 1_000_000, 20_000_000  # that we read from one file
 ROTATION = b"Lcl Rotation"
 AXES = (b"d|X", b"d|Y", b"d|Z")
 # By RotationOrder. The last is "spheric XYZ", which plays as XYZ.
@@ -41,8 +41,8 @@ def animated_properties(document: Document) -> Iterator[Animated]:
                 links = document.incoming(curve_node, "AnimationCurve")
                 curves = {_axis_name(name): curve for curve, _, name in links}
                 for _, target, name in document.outgoing(curve_node):
-                    if (count := count + 1 + len(links)) > MOST_KEYS // 10:
-                        raise past_limit(f"over {MOST_KEYS // 10:,} curves")
+                    if (count := count + 1 + len(links)) > MOST_CURVES:
+                        raise past_limit(f"over {MOST_CURVES:,} curves")
                     if name:
                         yield Animated(take, layer, is_blended, target, name, curve_node, curves)
 

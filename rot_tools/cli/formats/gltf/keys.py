@@ -22,7 +22,7 @@ from ....curves.keys import (
 )
 from ....rotation import angle_between, make_continuous, normalize
 from ....rotation.arrays import Array, dot
-from ..file_keys import kept_apart
+from ..file_keys import kept_apart, own_keys
 
 STEP, CUBICSPLINE = "STEP", "CUBICSPLINE"
 NTSC = 1.001
@@ -102,9 +102,8 @@ def _keys(
     # A Bezier whose handles reach a third of the way to the next key is a cubic in time.
     thirds = np.diff(frames) / 3
     runs = {LEFT: -np.append(1 / 3, thirds), RIGHT: np.append(thirds, 1 / 3)}
-    channels = [Keys.plain(frames, column) for column in values.T]
+    channels = [own_keys(frames, column, interpolation) for column in values.T]
     for index, keys in enumerate(channels):
-        keys.flags[INTERPOLATION], keys.flags[KEY_TYPE] = interpolation, KEYFRAME
         for (side, run), slope in zip(runs.items(), slopes or ()):
             keys.points[side] = np.c_[frames + run, values[:, index] + run * slope[:, index]]
             keys.flags[HANDLE_TYPES] = FREE

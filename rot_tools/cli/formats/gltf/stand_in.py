@@ -183,8 +183,9 @@ def _rekey(curves: list[FCurve], probed: _Probed, rate: float) -> None:
     real = GltfCurve(
         probed.interpolation, probed.seconds * rate, values + offset, arriving, leaving
     )
+    state = read_curve(curves[0])  # the importer gives all of them the same settings
     for curve, keys in zip(curves, specified_keys(real)):
-        write_curve(curve, replace(read_curve(curve), keys=keys))
+        write_curve(curve, replace(state, keys=keys))
 
 
 def _fit_strips() -> None:
