@@ -59,7 +59,10 @@ class PlayedPoses:
         old, new = ([plan.keys(source) for source in stack.sources] for plan in (before, after))
         self._mode = mode = old[0].mode
         changed = [before.change(source) is not after.change(source) for source in stack.sources]
-        self.frames, posed_by = _samples(stack, before, changed, moves_poses=moves_poses)
+        covering = keyed_channels(old).all(axis=1) & keyed_channels(new).all(axis=1)
+        frames, posed_by = _samples(stack, before, changed, moves_poses=moves_poses)
+        mixed = _is_mixed(_at_any_influence(stack, frames), covering)
+        self.frames, posed_by = frames[mixed], posed_by[mixed]
         self._layers = layers = _at_any_influence(stack, self.frames)
         old_values, new_values = layer_values(layers, old), layer_values(layers, new)
         self._restored = [nearest_equivalence(mode, *pair) for pair in zip(new_values, old_values)]
@@ -141,6 +144,15 @@ def _samples(
             frames.append(stack.showing(index, key_outline(plan.keys(source)).poses))
             posed_by.append(np.full(len(frames[-1]), index))
     return np.concatenate(frames), np.concatenate(posed_by)
+
+
+def _is_mixed(layers: Sequence[Layer], covering: Array) -> Array:
+    """On which frames the result is more than one clip's own rotation."""
+    mixed = np.zeros(len(layers[0].frames), dtype=bool)
+    for layer, shown, covers in zip(layers, visible(layers, covering.tolist()), covering):
+        is_plain = covers and layer.blend == "REPLACE"
+        mixed |= shown & (layer.influence * layer.share < 1 if is_plain else True)
+    return mixed
 
 
 def _at_any_influence(stack: PlayedStack, frames: Array) -> list[Layer]:

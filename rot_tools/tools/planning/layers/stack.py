@@ -59,9 +59,10 @@ class PlayedStack:
 
     def showing(self, index: int, own_frames: Array) -> Array:
         """The scene frames on which a clip passes through any of these rising frames of its own."""
-        strip = self.placements[index].strip
-        ends = [strip.frame_start, strip.frame_end] if strip else []
-        scene = np.union1d(self.frames, ends)
+        scene = self.frames
+        if strip := self.placements[index].strip:
+            ends = strip.frame_start, strip.frame_end
+            scene = np.union1d(scene[(scene > ends[0]) & (scene < ends[1])], ends)
         own = self._layer(index, scene).frames
         # Between two samples the clip's time runs evenly, so each frame there can be interpolated.
         first = np.searchsorted(own_frames, np.minimum(own[:-1], own[1:]))

@@ -5,9 +5,8 @@ chain of parents, errors can at most add up, so most takes are seen to be safe w
 """
 
 import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from bpy.types import Object
@@ -17,6 +16,7 @@ from ....rotation.arrays import Array
 from ....scene.actions import nla_layers
 from ....scene.actions.catalog import Catalog
 from ....scene.actions.slots import Slot
+from ....scene.playback.cast import placed_in
 from ....scene.playback.stage import LAST_FRAME
 from ....scene.sources import Identity
 from ....scene.targets import Target
@@ -84,27 +84,42 @@ def all_takes(plan: Plan, targets: Sequence[Target], least_error: float = 0) -> 
 
     Conversions with less than `least_error` are left out.
     """
-    catalog = plan.reading.catalog
-    by_slot: dict[tuple[Object, Slot], list[tuple[Target, Change]]] = {}
+    by_owner: dict[Object, list[tuple[Target, Change]]] = {}
     for target in targets:
         for source in plan.reading.playing(target):
             change = plan.change(source)
             if change and change.converted and own_error(change) >= least_error:
-                by_slot.setdefault((target.owner, source.slot), []).append((target, change))
+                by_owner.setdefault(target.owner, []).append((target, change))
 
-    @cache
-    def playing(alone: Alone) -> Take:
+    def take(alone: Alone, owners: Iterable[Object]) -> Take:
         changes: dict[Target, list[Change]] = {}
-        for (owner, slot), own in by_slot.items():
-            uses = [use for use in slot.uses if use.owner == owner and use.playing]
-            if alone and alone[0] == owner:
-                uses = [use for use in uses if not use.placement]  # Action constraints go on
-            for target, change in own if uses or alone == (owner, slot) else ():
+        for target, change in (pair for owner in owners for pair in by_owner[owner]):
+            if _plays(target.owner, change.source.slot, alone):
                 changes.setdefault(target, []).append(change)
         return Take(alone, changes)
 
-    hidden = [pair for pair in by_slot if catalog.can_show_more_alone(*pair)]
-    return [playing(alone) for alone in (None, *hidden)]
+    catalog, related = plan.reading.catalog, _related_owners(plan, by_owner)
+    pairs = {(owner, c.source.slot): None for owner, own in by_owner.items() for _, c in own}
+    hidden = [pair for pair in pairs if catalog.can_show_more_alone(*pair)]
+    return [take(None, by_owner), *(take(alone, related[alone[0]]) for alone in hidden)]
+
+
+def _plays(owner: Object, slot: Slot, alone: Alone) -> bool:
+    """Whether the object plays the slot in this take. Its Action constraints always go on."""
+    uses = [use for use in slot.uses if use.owner == owner and use.playing]
+    if alone and alone[0] == owner:
+        return alone[1] is slot or any(not use.placement for use in uses)
+    return bool(uses)
+
+
+def _related_owners(plan: Plan, owners: Collection[Object]) -> dict[Object, dict[Object, None]]:
+    """For each of these objects: itself, and those among them that move it or that it moves."""
+    related = {owner: {owner: None} for owner in owners}
+    for owner in owners if len(owners) > 1 else ():
+        for other in plan.reading.dependents.influences.upstream(placed_in([owner])):
+            if other.owner in related:
+                related[owner][other.owner] = related[other.owner][owner] = None
+    return related
 
 
 def risky_takes(
