@@ -18,7 +18,6 @@ from .arguments import Frames, FrameScope, all_frames
 from .planning.clearance import group_clearances, survey_sources
 from .planning.conversion.families import Family, families
 from .planning.conversion.feedback import Feedback
-from .planning.conversion.lengths import with_lengths_kept
 from .planning.conversion.step import Options, with_modes
 from .planning.diagnosis.findings import Diagnosis, Finding, diagnosed, findings_of, with_findings
 from .planning.diagnosis.to_mend import chosen_findings
@@ -168,7 +167,7 @@ def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: FrameScope, sty
         return max(min(reaches[source]), start), min(max(reaches[source]), end)
 
     plan = with_flips_undone(plan, flipped, frames)
-    plan = with_lengths_kept(with_new_paths(plan, astray, style, within_reach))
+    plan = with_new_paths(plan, astray, style, within_reach)
     return with_blends_mended(plan, [(each.source, each.blend) for each in chosen if each.blend])
 
 

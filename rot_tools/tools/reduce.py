@@ -19,7 +19,6 @@ from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from . import arguments
 from .arguments import FrameScope
-from .planning.conversion.lengths import with_lengths_kept
 from .planning.diagnosis.notices import with_kept_flips_named
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
@@ -54,7 +53,7 @@ def reduce(
 
     plan = with_unrepairable_named(Plan(Reading(targets, actions)))
     plan = with_fewer_keys(plan, repairable(plan), span, tolerance, max_drift, unbroken=unbroken)
-    return told(carry_out(with_lengths_kept(with_kept_flips_named(plan)), dry_run), REDUCED)
+    return told(carry_out(with_kept_flips_named(plan), dry_run), REDUCED)
 
 
 def with_fewer_keys(

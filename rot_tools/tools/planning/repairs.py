@@ -13,8 +13,8 @@ from ...curves.playback.comparison import largest_differences
 from ...scene.sources import Source
 from ..report import frame_range
 from .checks import fit_warnings
-from .conversion.lengths import with_lengths_kept
 from .layers.repairing import with_changes_under_layers
+from .lengths import with_lengths_kept
 from .plan import Change, Plan
 from .problems import Code, Problem, skip, warning
 from .reading import distinct

@@ -12,13 +12,13 @@ from ....curves.operations.convert import converted
 from ....scene.sources import Source
 from ....scene.targets import Target
 from ..checks import fit_warnings, missed_tolerance, why_not_editable, why_unkeyed_channels_differ
+from ..lengths import length_keepers
 from ..plan import Change, Fits, Plan, Setting
 from ..problems import Code, Effect, Problem, obstacle, refusal, warning
 from ..reading import Reading
 from . import curves, dependents, obstacles, poses
 from .families import Family, family_sources
 from .feedback import Feedback
-from .lengths import length_keepers
 from .locks import lock_warnings
 
 # Of the tolerance. A limb that is nearly straight magnifies errors, and often for so short a moment
