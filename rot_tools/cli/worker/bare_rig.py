@@ -10,12 +10,13 @@ import bpy
 import numpy as np
 from bpy.types import Action, FCurve, Object, PoseBone
 
-from ...curves.keys import BEZIER, KEY, KEY_TYPE, KEYFRAME
+from ...curves.keys import BEZIER, KEY, KEY_TYPE, KEYFRAME, LEFT, RIGHT
 from ...curves.track import Channel, Track
 from ...scene.compat import CurveHolder, assign_action, curve_holders, new_curve
-from ...scene.fcurves import CurveState, Settings, read_curve, write_curve
+from ...scene.fcurves import CurveState, Settings, key_points, write_curve
 from ...scene.modifiers import Modifier
 from ..formats.clip import Clip, Node, Take
+from ..formats.file_keys import own_keys
 from ..formats.scene_time import set_range, set_rate
 
 _MARK = "rot_tools_bare_rig"  # a property of the scene that holds one
@@ -178,6 +179,13 @@ def _write(curve: FCurve, channel: Channel) -> None:
 
 
 def _read(curve: FCurve) -> Channel:
-    state = read_curve(curve)
-    cycle = state.modifiers[0].cycle if state.modifiers else None
-    return Channel(state.keys, extrapolates=state.settings.extrapolation == "LINEAR", cycle=cycle)
+    """Only what a file can store is read, which takes a fraction of the time of `read_curve`."""
+    frames, values = key_points(curve).T
+    interpolation = np.empty(len(frames), np.uint8)
+    curve.keyframe_points.foreach_get("interpolation", interpolation)
+    keys = own_keys(frames, values, interpolation)
+    if BEZIER in interpolation:
+        curve.keyframe_points.foreach_get("handle_left", keys.points[LEFT].ravel())
+        curve.keyframe_points.foreach_get("handle_right", keys.points[RIGHT].ravel())
+    cycle = Modifier.read(curve.modifiers[0]).cycle if len(curve.modifiers) else None
+    return Channel(keys, extrapolates=curve.extrapolation == "LINEAR", cycle=cycle)

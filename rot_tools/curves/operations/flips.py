@@ -72,12 +72,14 @@ def may_flip(track: Track) -> bool:
     keys = [channel.keys for channel in track.channels]
     if track.mode != AXIS_ANGLE and all(each.level for each in keys):
         return False
-    if track.mode == AXIS_ANGLE or len({each.frames.tobytes() for each in keys}) > 1:
+    in_step = len({each.frames.tobytes() for each in keys}) == 1
+    if track.mode in EULER_ORDERS and (in_step or all(c.plain for c in track.channels)):
+        steps = (np.abs(each.values[1:] - each.values[:-1]) for each in keys)
+        return any(step.max(initial=0) > 1 for step in steps)
+    if track.mode == AXIS_ANGLE or not in_step:
         return moves_far(track)
     values = np.array([each.values for each in keys])
-    if track.mode == QUATERNION:
-        return bool((values[:, :-1] * values[:, 1:]).sum(axis=0).min(initial=1) < 0)
-    return bool(np.abs(values[:, 1:] - values[:, :-1]).max(initial=0) > 1)
+    return bool((values[:, :-1] * values[:, 1:]).sum(axis=0).min(initial=1) < 0)
 
 
 def moves_far(track: Track) -> bool:

@@ -7,7 +7,7 @@ and without the other two, so the tools need to see only R.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +41,8 @@ _LIMITS = [b"Rotation" + end + axis for end in (b"Min", b"Max") for axis in (b"X
 _ZEROS = (0.0, 0.0, 0.0)
 _RADIANS = math.pi / 180
 _WIDE_STEP = 150  # degrees from one key to the next, as at a wrap or a change of Euler solution
+
+Pose = list[float]  # x, y and z in degrees
 
 
 class FbxClip(Clip):
@@ -107,7 +109,7 @@ class FbxClip(Clip):
         if not all(abs(angle) < 1e9 for angle in angles):
             raise CurveError("its rotation is infinite or not a number (NaN); type values into it")
 
-    def _rest(self, node: Node) -> list[float]:
+    def _rest(self, node: Node) -> Pose:
         """The angles that it has where no take animates it."""
         return [*map(float, self._document.numbers(self._models[node], ROTATION, _ZEROS))]
 
@@ -174,10 +176,18 @@ class FbxClip(Clip):
 
     def rewritten(self, changes: Mapping[Node, Tracks], tolerance: float) -> bytes:
         record_of = {take: record for record, take in self._takes.items()}
+        by_orders: dict[tuple[str, str], list[Node]] = {}
         for node, tracks in changes.items():
             order = next(iter(tracks.values())).mode
             if order != node.order:
-                self._change_order(node, order)
+                by_orders.setdefault((node.order, order), []).append(node)
+        for (old_order, order), nodes in by_orders.items():
+            # Converting them all at once takes no longer than one.
+            olds = [pose for node in nodes for pose in self._unkeyed_poses(node)]
+            pairs = zip(olds, _in_order(olds, old_order, order))
+            for node in nodes:
+                self._change_order(node, order, pairs)
+        for node, tracks in changes.items():
             for take, track in tracks.items():
                 self._write_track(self._played[node][record_of[take]], take.tracks[node], track)
         return self._document.to_bytes()
@@ -185,18 +195,21 @@ class FbxClip(Clip):
     def read_again(self, data: bytes) -> FbxClip:
         return FbxClip(data, self._encoding)
 
-    def _change_order(self, node: Node, order: str) -> None:
-        """Set the order, and convert the angles that are not on curves."""
+    def _unkeyed_poses(self, node: Node) -> list[Pose]:
+        """The angles that are not on curves: its own, and then those of each take."""
+        played = self._played[node].values()
+        return [self._rest(node), *(unkeyed_values(self._document, each) for each in played)]
+
+    def _change_order(self, node: Node, order: str, poses: Iterator[tuple[Pose, Pose]]) -> None:
+        """`poses` yields the node's `_unkeyed_poses` next, each in the old order and the new."""
         document, model = self._document, self._models[node]
         if not uses_own_order(document, model):
             self._activate_order(model)
         document.set_property(model, (b"RotationOrder", b"enum", b"", b""), [ORDERS.index(order)])
-        played = self._played[node].values()
-        olds = [self._rest(node), *(unkeyed_values(document, each) for each in played)]
-        rest, *unkeyed = _in_order(olds, node.order, order)
-        if rest != olds[0]:
-            document.set_property(model, (ROTATION, ROTATION, b"", b"A+"), rest)
-        for animated, old, new in zip(played, olds[1:], unkeyed):
+        old, new = next(poses)
+        if new != old:
+            document.set_property(model, (ROTATION, ROTATION, b"", b"A+"), new)
+        for animated, (old, new) in zip(self._played[node].values(), poses):
             for axis, angle in zip(AXES, new) if new != old else ():
                 document.set_property(animated.curve_node, (axis, b"Number", b"", b"A"), [angle])
 
@@ -229,8 +242,8 @@ def _is_bone(model: Record) -> bool:
     return subtype_of(model) in _BONES
 
 
-def _in_order(angles: list[list[float]], old: str, new: str) -> list[list[float]]:
-    """These poses, each x, y and z in degrees, in another order."""
+def _in_order(angles: list[Pose], old: str, new: str) -> list[Pose]:
+    """These poses in another order."""
     if not np.any(angles):
         return angles
     rotations = rotations_from_values(old, np.radians(angles).T)

@@ -125,7 +125,7 @@ def write_curve(record: Record, curve: Curve, clock: Clock, old: Curve | None = 
     flags, numbers = _attributes(curve)
     if old and old.auto_flags.any():
         _restore_auto(flags, numbers, curve, old, clock)
-    rows = np.c_[flags, numbers.view("<i4")]
+    rows = np.column_stack([flags, numbers.view("<i4")])
     starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
     children = [
         Record("Default", [float(curve.values[0])]),

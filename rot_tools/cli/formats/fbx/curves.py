@@ -67,10 +67,12 @@ class Curve:
     after: Extrapolation = HOLDS
 
     @classmethod
-    def straight(cls, ticks: Array, values: Array) -> Curve:
+    def straight(cls, ticks: Array, values: Array, *sides: Extrapolation) -> Curve:
         count = len(ticks)
         kinds, weights = np.full(count, LINEAR, np.uint8), np.full((2, count), THIRD)
-        return cls(ticks, values, kinds, np.zeros((2, count)), weights, np.zeros(count, "<i4"))
+        return cls(
+            ticks, values, kinds, np.zeros((2, count)), weights, np.zeros(count, "<i4"), *sides
+        )
 
     def arrays(self) -> dict[str, Array]:
         named = ((field.name, getattr(self, field.name)) for field in fields(self))
@@ -97,7 +99,7 @@ def read_curve(record: Record, clock: Clock) -> Curve | None:
     before, after = (_extrapolation(record.find(side)) for side in SIDES)
     flags, numbers = _attributes(record, len(ticks))
     if not (flags & (CONSTANT_FLAG | CUBIC_FLAG)).any() and SLOPE not in (before.kind, after.kind):
-        return replace(Curve.straight(ticks, values), before=before, after=after)
+        return Curve.straight(ticks, values, before, after)
     with np.errstate(all="ignore"):
         slopes, weights = tangents_of(ticks / clock.ticks_a_second, values, flags, numbers)
     slopes[ARRIVING, 0], slopes[LEAVING, -1] = slopes[LEAVING, 0], slopes[ARRIVING, -1]
