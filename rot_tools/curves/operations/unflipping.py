@@ -29,7 +29,7 @@ from ..ragged import earliest, latest
 from ..track import Channel, Track
 from .flips import KeyPairs, spans_a_frame
 
-_SAME_VALUE = 1e-5  # radians: what rounding to single precision can do to a handle
+_ROUNDING = 1e-5  # what single precision can do to a handle
 
 
 def unflipped(
@@ -141,9 +141,10 @@ def _with_new_handles(channel: Channel, pairs: KeyPairs, within: tuple[float, fl
     borders = stays & ~(np.append(True, stays[:-1]) & np.append(stays[1:], True))
     borders |= stays & _ends_a_flip(channel, pairs, pairs.flipped)
     placed = _placed(channel, fixed=borders)
-    shift = np.abs(placed.keys.points[LEFT:, :, 1] - keys.points[LEFT:, :, 1]).max(axis=0)
-    moved = stays & (shift > _SAME_VALUE * np.maximum(np.abs(keys.values), 1))
-    return _placed(channel, fixed=stays) if moved.any() else placed
+    # It does not where an older Blender placed them, by other rules.
+    old, new = (each.points[LEFT:, stays] for each in (keys, placed.keys))
+    is_same = np.allclose(new, old, rtol=_ROUNDING, atol=_ROUNDING)
+    return placed if is_same else _placed(channel, fixed=stays)
 
 
 def _placed(channel: Channel, fixed: Array) -> Channel:
@@ -180,6 +181,8 @@ def _wants_to_follow(channel: Channel, pairs: KeyPairs) -> Array:
     shown = spans_a_frame(channel.keys.frames.astype(np.float64))
     beyond = bool(channel.cycle) and (shown[0] or shown[-1])
     hidden = ~(np.append(beyond, shown) | np.append(shown, beyond))
+    run = np.cumsum(~hidden)  # the same for hidden keys in a row, of which only a flip's count
+    hidden &= np.isin(run, run[hidden & unseen])
     # The last entry stands for "no flip on that side".
     is_seen, flips = np.append(seen, False), seen | unseen
     return hidden | is_seen[latest(flips)] | is_seen[earliest(flips)]

@@ -89,6 +89,17 @@ def test_mending_a_flip_between_two_frames_moves_no_frame(tool, mode, beyond):
         assert {p.co.x for p in all_keys(thing) if p.handle_left_type != "AUTO_CLAMPED"} == {30, 31}
 
 
+def test_auto_handles_that_an_older_blender_placed_stay_beside_a_flip_between_two_frames():
+    angles = {1: 100, 15: 175, 16: -175, 30: -100}
+    thing = key(new_object(), {frame: (0, 0, angle) for frame, angle in angles.items()})
+    handles = np.array([point.handle_right for point in curves(thing)[2].keyframe_points])
+    handles[0, 0] += 3
+    curves(thing)[2].keyframe_points.foreach_set("handle_right", handles.ravel())
+    thing.animation_data.action.update_tag()
+    with same_motion(thing, np.arange(1, 31), within=0.01):
+        assert rot_tools.fix_gimbal([thing]).changed
+
+
 def test_the_handles_that_follow_a_flip_are_in_its_reach_and_in_its_preview():
     thing = about_z([*range(20, 180, 20), *range(-175, -20, 20)])
     (finding,) = to_decide(thing)
