@@ -115,9 +115,14 @@ def frames_for_the_turn_that_carries_it_on(frames):
     return severities(about_z([400, 600, 700], [10, frames]))
 
 
-@sides((28, 1), (32, 0))
+@sides((28, "FAULT"), (32, "DOUBT"))
 def frames_to_a_key_that_is_a_turn_out(frames):
-    return len(troubles_of(about_z([0, 10, 380, 15, 0], [10, frames, 10, 10])))
+    return severities(about_z([0, 10, 380, 15, 0], [10, frames, 10, 10]))
+
+
+@sides((2.3, 41), (2.8, 11))
+def frames_back_from_a_spin_that_make_it_a_bad_key(frames):
+    return troubles_of(about_z([0, 10, 375, 20, 30], [10, 30, frames, 10]))[0].start
 
 
 @sides((5, 1), (6, 2))

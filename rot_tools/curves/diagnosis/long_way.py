@@ -38,7 +38,7 @@ from ..modes import (
     rotations_from_values,
     straight_paths,
 )
-from ..operations.flips import ALIKE, KeyPairs, reverses_axis
+from ..operations.flips import ALIKE, BLUR, KeyPairs, is_amid_motion, may_go_together, reverses_axis
 from ..operations.paths.arcs import Arcs
 from .trouble import Trouble
 
@@ -50,8 +50,6 @@ _ADDED_UP = np.radians(240)
 _WHIP = np.radians(300)
 # Radians a frame. A turn at this speed, once round in 18 frames, has the odds of its calmness.
 _BRISK = np.radians(20)
-# Radians a frame. Nobody can see which way a turn this fast goes, so nobody keys one.
-_BLUR = np.radians(140)
 # The odds that make a fault. Animators type angles that count turns, but never a change of sign.
 _SURE_OF_A_WRAP, _SURE_OF_A_MIRROR = 11, 6
 _QUARTER_TURN = np.radians(90)  # a move this large is a turn of its own, and no wind-up or settle
@@ -166,14 +164,14 @@ def _verdict(ways: _Ways, group: range, sure: float, *, has_cause: bool) -> str:
         return ADVICE
     # Where the short way is a leap too, the pose was reset, and neither way round was meant.
     is_small = lengths(ways.short[:, group]).max() < _QUARTER_TURN
-    is_blur = is_small and max(map(ways.speed, group)) >= _BLUR
+    is_blur = is_small and max(map(ways.speed, group)) >= BLUR
     odds = max(ways.odds(move, group) for move in group)
     return FAULT if odds >= sure and (has_cause or is_blur) else DOUBT
 
 
 def _severities(pairs: KeyPairs, ways: _Ways, flips: Array) -> dict[range, str]:
     """By group of flips. One sure flip gives away all that the same program has made."""
-    every = {group: _severity(pairs, ways, group) for group in _groups(pairs, flips)}
+    every = {group: _severity(pairs, ways, group) for group in _groups(pairs, ways, flips)}
     found = {group: severity for group, severity in every.items() if severity}
     sure = [ways.duration[group].max() for group in found if found[group] == FAULT]
     if sure and _is_wrapped(pairs):
@@ -224,13 +222,17 @@ def _wrap_severity(ways: _Ways, group: range, angle: float) -> str | None:
     # Programs wrap an angle where it passes a multiple of 180°.
     low, high = sorted((angle, angle + ways.short[0, group.start]))
     on_a_seam = math.ceil((low - _ROUNDING) / np.pi) <= math.floor((high + _ROUNDING) / np.pi)
-    has_cause = (on_a_seam or len(group) > 1) and ways.is_led_into(group)
+    # The turns to a stray key and back are alike. If one is much slower, it may be a spin.
+    times = ways.duration[group]
+    is_stray = times.max() <= ALIKE * times.min() if len(group) > 1 else on_a_seam
+    has_cause = is_stray and ways.is_led_into(group)
     return _verdict(ways, group, _SURE_OF_A_WRAP, has_cause=has_cause)
 
 
-def _groups(pairs: KeyPairs, flips: Array) -> Iterator[range]:
+def _groups(pairs: KeyPairs, ways: _Ways, flips: Array) -> Iterator[range]:
     """Each flip alone, but for the two that lead to one bad key and back from it."""
-    mend, duration = pairs.mend, np.diff(pairs.outline.frames)
+    amid_motion = is_amid_motion(np.abs(ways.played).max(axis=0))
+    mend, together = pairs.mend, may_go_together(ways.duration, amid_motion)
     is_quaternion, waiting = pairs.track.mode == QUATERNION, set(flips.tolist())
     every = frozenset(waiting)
 
@@ -239,8 +241,7 @@ def _groups(pairs: KeyPairs, flips: Array) -> Iterator[range]:
             return every.isdisjoint((pair - 1, pair + 2))
         scale, offset = mend.take(np.array([pair, pair + 1])).accumulated().take(np.array([2]))
         cancels = np.all(scale == 1) and np.abs(offset).max() < _ROUNDING
-        both = duration[pair : pair + 2]
-        return bool(cancels and both.max() <= ALIKE * both.min())
+        return bool(cancels and together[pair])
 
     for pair in flips.tolist():
         if pair in waiting:
@@ -307,8 +308,8 @@ def _joined(flips: list[Trouble]) -> list[Trouble]:
         alike = run and (run.severity, run.needs_unflip) == (flip.severity, flip.needs_unflip)
         # A moment of calm does not part two flips that each lie within a frame or two.
         calm = flip.start - run.end if run else math.inf
-        is_brief = flip.end - flip.start <= TURN / _BLUR
-        if run and alike and calm <= (2 * TURN / _BLUR if is_brief else 0):
+        is_brief = flip.end - flip.start <= TURN / BLUR
+        if run and alike and calm <= (2 * TURN / BLUR if is_brief else 0):
             runs[-1] = run._replace(
                 end=max(run.end, flip.end),
                 stray=max(run.stray, flip.stray),

@@ -36,6 +36,8 @@ from ..playback.outline import Outline, key_outline
 from ..track import Track
 
 ALIKE = 3  # two moves are alike in time, or in speed, within this factor
+# Radians a frame. Nobody can see which way a turn this fast goes, so nobody keys one.
+BLUR = np.radians(140)
 _SHORTER = np.radians(1)  # the least that mending must save, so that rounding never decides
 _OPPOSED = -0.7  # the cosine between two axes from which on one is the other reversed
 _AT_REST = 0.01  # the sine of half an angle so small that its axis does not matter
@@ -209,12 +211,27 @@ def _is_taken_back(change: Array, duration: Array) -> Array:
     """
     turns = np.round(whole_turns("XYZ", change[None])[0] / TURN)
     cancel = (turns[:-1] == -turns[1:]) & (turns[1:] != 0)
-    shorter, longer = np.sort([duration[:-1], duration[1:]], axis=0)
     spin = is_spin(change, duration)
-    moves = np.pad((np.abs(change) > _ROUNDING) & ~spin, 1)
-    amid_motion = moves[:-3] & moves[3:]
-    is_out = cancel & (longer <= ALIKE * shorter) & (amid_motion | ~(spin[:-1] & spin[1:]))
+    amid_motion = is_amid_motion(np.abs(change))
+    is_out = cancel & may_go_together(duration, amid_motion)
+    is_out &= amid_motion | ~(spin[:-1] & spin[1:])
     return np.append(is_out, False) | np.append(False, is_out)
+
+
+def is_amid_motion(angles: Array) -> Array:
+    """(n - 1,): whether each two of n turns in a row have a turn the short way on both sides."""
+    is_calm = np.pad((angles > _ROUNDING) & (angles < np.pi), 1)
+    return is_calm[:-3] & is_calm[3:]
+
+
+def may_go_together(duration: Array, amid_motion: Array) -> Array:
+    """(n - 1,): whether each two of n moves in a row can be the way to one bad key and back.
+
+    A slow turn with a quick one back is a spin and its reset. Amid other motion, it takes a reset
+    that is a blur to show that.
+    """
+    shorter, longer = np.sort([duration[:-1], duration[1:]], axis=0)
+    return (longer <= ALIKE * shorter) | (amid_motion & (shorter > TURN / BLUR))
 
 
 def reverses_axis(values: Array) -> Array:

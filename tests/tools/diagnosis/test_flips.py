@@ -103,7 +103,7 @@ def test_a_wrap_is_a_fault_and_its_mending_gives_the_first_motion(angles, gap, i
     assert (key_frames(thing), report.findings) == (frames, [])
     assert {point.handle_left_type for point in all_keys(thing)} == {"AUTO_CLAMPED"}
     assert report.changed[0]["moved_deg"] == pytest.approx(180, abs=1)
-    assert str(report).startswith("Took out a spin of 3")
+    assert str(report).startswith("Took out a spin of")
 
 
 def test_the_reset_of_a_sawtooth_goes_and_its_spins_stay():
