@@ -30,7 +30,7 @@ from ..keys import (
     storable,
 )
 from ..limits import FINEST_STEP, CurveError
-from ..modes import Equivalence, nearest_equivalence, rotations_from_values
+from ..modes import Equivalence, nearest_equivalence, rotations_from_values, whole_turns
 from ..playback.motion import values_at
 from ..playback.outline import key_outline
 from ..track import Channel, Track
@@ -40,6 +40,7 @@ _UNMOVED = 1e-6  # in a channel's value: single precision cannot tell less from 
 _FADE_FRAMES, _FADE_KEYS = 12, 3  # the speed is evened out over so many frames, or keys if more
 _NEIGHBOURS = 3  # keys on each side, whose corners the seam is compared with
 _LEAST_JUMP = np.radians(0.01)  # a frame
+_CLOSE = 0.5  # in a channel's value, from one key to the next
 _NUDGE = 1e-3  # frames, over which a handle's slope is followed
 
 # A clip goes on turning, and is no loop, if its gap is above all of these.
@@ -93,9 +94,10 @@ def closed(track: Track, start: float, end: float, *, as_rotation: bool = True) 
     correction = Correction(start, end, gap, np.zeros(3), 1.0)
     if not holds and _keys_set_the_speed(track, frames):
         correction = _with_speed_evened(correction, frames, rotations)
-    new = _corrected(track.mode, old, frames, correction) if as_rotation else old
-    # The last key stores the first pose, with the whole turns and the sign that it has come to.
-    to_last = nearest_equivalence(track.mode, old[:, :1], new[:, -1:])
+    new = _without_new_flips(track.mode, old, _corrected(track.mode, old, frames, correction))
+    new = new if as_rotation else old
+    to_last = _first_pose_as_last(track, old[:, :1], new[:, -1:])
+    # What still parts the last key from that, such as a quaternion's length, is spread too.
     share = (frames - start) / (end - start)
     new = new + (to_last.apply(old[:, :1]) - new[:, -1:]) * share
     new[:, 0] = old[:, 0]
@@ -168,6 +170,27 @@ def _corrected(mode: str, values: Array, frames: Array, correction: Correction) 
     """The values (channels, n) for the corrected rotations, each nearest to its old ones."""
     rotations = multiply(correction.at(frames), rotations_from_values(mode, values).T)
     return values_near(mode, rotations.T, values)
+
+
+def _without_new_flips(mode: str, old: Array, new: Array) -> Array:
+    """Near gimbal lock, two close keys can come out on different solutions. Puts them on one."""
+    were_close = np.abs(np.diff(old)).max(axis=0) < _CLOSE
+    parted = np.flatnonzero(were_close & (np.abs(np.diff(new)).max(axis=0) > 2 * _CLOSE))
+    if not len(parted):
+        return new
+    mends = nearest_equivalence(mode, new[:, parted + 1], new[:, parted])
+    return mends.accumulated().take(np.searchsorted(parted, np.arange(new.shape[1]))).apply(new)
+
+
+def _first_pose_as_last(track: Track, first: Array, last: Array) -> Equivalence:
+    """What gives the first key's values the whole turns and the sign that the last has come to."""
+    change = nearest_equivalence(track.mode, first, last)
+    holds_still = np.array([[not channel.moves()] for channel in track.channels])
+    if (np.abs(change.apply(first) - first) * holds_still < 10 * _UNMOVED).all():
+        return change
+    # A channel that holds still is left alone, so only the others can gain turns.
+    turns = whole_turns(track.mode, last - first) * ~holds_still
+    return Equivalence(np.ones(first.shape), turns)
 
 
 def _keyed_at_ends(track: Track, ends: Array) -> list[Channel]:

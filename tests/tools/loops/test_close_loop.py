@@ -193,3 +193,26 @@ def test_fix_keeps_a_loop_closed_when_it_mends_beside_the_seam(keep_mode, cycle)
     before = speed_jump(thing)
     assert rot_tools.fix_gimbal([thing], keep_mode=keep_mode).changed
     assert gap(thing) < 0.001 and speed_jump(thing) < before + 0.15
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_any_clip_is_closed_on_its_own_keys_or_skipped(seed):
+    random = np.random.default_rng(seed)
+    frames = sorted({1, END, *random.integers(2, END, 4).tolist()})
+    walk = random.normal(0, 50, (len(frames), 3)).cumsum(axis=0) * (random.random(3) < 0.8)
+    kind = random.choice(["BEZIER", "BEZIER", "LINEAR", "CONSTANT", "SINE"])
+    thing = clip(dict(zip(frames, walk)), random.choice([*MODES, *KINDS]), kind)
+    with same_motion(thing, [1], within=0.001):
+        report = rot_tools.close_loop([thing])
+    assert key_frames(thing) == frames
+    assert gap(thing) < 0.001 or "goes on turning" in report.skipped[0]["reason"]
+
+
+def test_dense_keys_that_are_turned_past_gimbal_lock_gain_no_tumble():
+    share = np.linspace(0, 1, END)[:, None]
+    drift = np.random.default_rng(2).normal(0, 3, 3) - (0, 12, 0)
+    angles = (0, 72, 0) + share * drift + np.sin(np.pi * share) * ((8, 15, 8) + share * (0, 6, 0))
+    thing = clip(dict(enumerate(angles, 1)), kind="LINEAR")
+    before = travel(thing, 1, END)
+    rot_tools.close_loop([thing])
+    assert gap(thing) < 0.001 and travel(thing, 1, END) < before + 2
