@@ -4,8 +4,11 @@ A record is its end's offset in the file, the count and the length of its values
 values, and its children. A record of all zeros closes the children.
 """
 
+from __future__ import annotations
+
 import struct
 import zlib
+from array import array
 
 import numpy as np
 
@@ -40,8 +43,7 @@ _LEAST_PACKED = 1024  # bytes: packing a shorter array takes more time than it i
 _FOOTER_ID, _FOOTER_ENDING, _FEWEST_ZEROS = 16, 140, 5
 
 
-def read(data: bytes) -> tuple[Record, int]:
-    """The record that holds all others, and the file's version."""
+def _version(data: bytes) -> int:
     if len(data) < _START:
         raise damaged("it ends in its header")
     is_big_endian = data[len(MAGIC)] == 1
@@ -49,57 +51,71 @@ def read(data: bytes) -> tuple[Record, int]:
     check_version(version)
     if is_big_endian:
         raise FileError("it is a big-endian FBX, as from a PowerPC; export it again")
-    head = _head(version)
-    decode = _Decoder(data).values
-    root = Record("", [])
-    # The records that are open, and where each ends.
-    parents, ends = [root], [len(data)]
-    position, count = _START, 0
+    return version
+
+
+def _walk(data: bytes, head: struct.Struct) -> tuple[array[int], int]:
+    """Check that the records nest. Returns where each starts, and where the last one ends."""
+    starts, ends = array("q"), [len(data)]  # the ends are those of the records that are open
+    position, size, unpack = _START, head.size, head.unpack_from
     while True:
-        if position == ends[-1]:
-            if len(parents) == 1:
-                break
-            del parents[-1], ends[-1]
+        if position == ends[-1] and len(ends) > 1:
+            ends.pop()
             continue
-        if position + head.size > ends[-1]:
+        if position == len(data):
+            return starts, position
+        if position + size > ends[-1]:
             raise damaged(f"a record at byte {position:,} is incomplete")
-        end, _, length, name_length = head.unpack_from(data, position)
+        end, _, length, name_length = unpack(data, position)
         if not end and not name_length:
-            if len(parents) == 1:
-                break
-            position = ends[-1]
+            if len(ends) == 1:
+                return starts, position
+            position = ends.pop()
             continue
-        values_start = position + head.size + name_length
-        values_end = values_start + length
-        end = end or values_end  # some writers leave out the end of a record without children
-        if not values_end <= end <= ends[-1]:
+        values_end = position + size + name_length + length
+        if not values_end <= (end or values_end) <= ends[-1]:
             raise damaged(f"a record at byte {position:,} reaches past its end")
-        name = data[position + head.size : values_start].decode("latin-1")
-        record = Record(name, None, (), Place(position, values_start, values_end, end), decode)
-        parents[-1].children.append(record)
+        starts.append(position)
         if values_end < end:
-            record.is_block = True
-            parents.append(record)
             ends.append(end)
-        position, count = values_end, count + 1
-        check_tree_size(count, len(parents))
-    root.place, root.is_block = Place(0, _START, _START, position), True
-    return root, version
+        position = values_end
+        check_tree_size(len(starts), len(ends))
 
 
 def _head(version: int) -> struct.Struct:
     return _WIDE if version >= _FIRST_WIDE_VERSION else _NARROW
 
 
-class _Decoder:
-    """Reads the values of a file's records."""
+class BinaryFile:
+    """Checks how the records nest at once, and reads each when it is asked for."""
 
     def __init__(self, data: bytes) -> None:
-        self._data, self._unpacked = data, 0
+        self.data, self.version = data, _version(data)
+        self._head, self._unpacked = _head(self.version), 0
+        self.starts, self.end = _walk(data, self._head)
+        self.root = Record("", [], None, Place(0, _START, _START, self.end), self)
+
+    def children(self, record: Record) -> list[Record]:
+        assert record.place
+        data, head, position = self.data, self._head, record.place.values_end
+        children = []
+        while position < record.place.end:
+            end, _, length, name_length = head.unpack_from(data, position)
+            if not end and not name_length:
+                break
+            values_start = position + head.size + name_length
+            values_end = values_start + length
+            end = end or values_end  # some writers leave out the end of a record without children
+            name = data[position + head.size : values_start].decode("latin-1")
+            child = Record(name, None, None, Place(position, values_start, values_end, end), self)
+            child.is_block = values_end < end
+            children.append(child)
+            position = end
+        return children
 
     def values(self, record: Record) -> list[Value]:
         assert record.place
-        data, (start, position, end, _) = self._data, record.place
+        data, (start, position, end, _) = self.data, record.place
         values: list[Value] = []
         try:
             while position < end:
@@ -117,8 +133,8 @@ class _Decoder:
                     values.append(Letter(data[position : position + 1]))
                     position += 1
                 else:
-                    array, position = self._array(position, _ARRAYS[code])
-                    values.append(array)
+                    numbers, position = self._array(position, _ARRAYS[code])
+                    values.append(numbers)
         except (KeyError, ValueError, struct.error, zlib.error):
             position = -1
         if position != end:
@@ -127,11 +143,11 @@ class _Decoder:
 
     def _array(self, position: int, dtype: np.dtype) -> tuple[Array, int]:
         """The array that starts here, and the position after it."""
-        count, is_packed, length = _ARRAY_HEAD.unpack_from(self._data, position)
+        count, is_packed, length = _ARRAY_HEAD.unpack_from(self.data, position)
         if count > MOST_NUMBERS:
             raise past_limit(f"an array of over {MOST_NUMBERS:,} numbers")
         start = position + _ARRAY_HEAD.size
-        content = self._data[start : start + length]
+        content = self.data[start : start + length]
         if is_packed and count:
             self._unpacked += count
             if self._unpacked > MOST_UNPACKED:
@@ -140,14 +156,20 @@ class _Decoder:
         return np.frombuffer(content, dtype, count), start + length
 
 
-def write(root: Record, version: int, original: bytes = b"") -> bytes:
+def write(root: Record, version: int, original: BinaryFile | None = None) -> bytes:
     """The file. Records that are not new are copied from the `original` that they were read in."""
     head = _head(version)
-    closing, source = bytes(head.size), memoryview(original)
+    closing, source = bytes(head.size), memoryview(original.data if original else b"")
     out = bytearray(MAGIC + b"\0" + _LENGTH.pack(version))
+
+    copies: list[tuple[int, int, int]] = []
 
     def put(record: Record) -> None:
         start = len(out)
+        if record.is_untouched and record.place:
+            out.extend(source[record.place.start : record.place.end])
+            copies.append((record.place.start, record.place.end, start - record.place.start))
+            return
         if record.is_new or not record.place:
             name, encoded = record.name.encode("latin-1"), b"".join(map(_encoded, record.values))
             out.extend(head.pack(0, len(record.values), len(encoded), len(name)) + name + encoded)
@@ -161,10 +183,29 @@ def write(root: Record, version: int, original: bytes = b"") -> bytes:
 
     for record in root.children:
         put(record)
-    if not (original and root.place):
+    if not original:
         return bytes(out + closing)
-    footer = original[root.place.end + head.size :]
-    return bytes(out + closing + _realigned(footer, len(out) - root.place.end))
+    if copies:
+        _move_ends(out, np.array(original.starts), np.array(copies), head)
+    footer = original.data[original.end + head.size :]
+    return bytes(out + closing + _realigned(footer, len(out) - original.end))
+
+
+def _move_ends(out: bytearray, starts: Array, copies: Array, head: struct.Struct) -> None:
+    """Correct the ends that the records in copied stretches state.
+
+    `starts` are those of all records in the original. `copies` (n, 3) has, for each stretch, its
+    start and its end there, and how far it has moved.
+    """
+    first, end, shift = copies[copies[:, 0].argsort()].T
+    stretch = np.searchsorted(first, starts, "right") - 1
+    was_copied = (stretch >= 0) & (starts < end[stretch])
+    shifts = shift[stretch[was_copied]]
+    dtype, places = np.dtype(head.format[:2]), starts[was_copied] + shifts
+    characters, index = np.frombuffer(out, np.uint8), places[:, None] + np.arange(dtype.itemsize)
+    ends = characters[index].view(dtype)[:, 0].astype(np.int64)
+    moved = np.where(ends, ends + shifts, 0).astype(dtype)
+    characters[index] = moved.view(np.uint8).reshape(index.shape)
 
 
 def _realigned(footer: bytes, shift: int) -> bytes:

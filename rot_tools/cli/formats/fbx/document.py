@@ -13,6 +13,7 @@ from ....rotation.arrays import Array
 from .. import FileError, wide_codec
 from . import binary, text
 from .records import Long, Record, Value, damaged
+from .text_types import make_binary
 
 _NTSC = 1000 / 1001
 # Frames a second, by TimeMode. One more mode means that the file states a rate of its own.
@@ -59,8 +60,9 @@ class Document:
         self.is_text = not data.startswith(binary.MAGIC)
         self._codec = wide_codec(data) if self.is_text else None
         self._data = _in_utf8(data, self._codec) if self._codec else data
-        if not self.is_text:
-            self.root, self.version = binary.read(data)
+        self._binary = None if self.is_text else binary.BinaryFile(data)
+        if self._binary:
+            self.root, self.version = self._binary.root, self._binary.version
         elif version := text.stated_version(self._data):
             self.root, self.version = text.read(self._data, version), version
         elif data.startswith(b"version https://git-lfs"):
@@ -87,9 +89,15 @@ class Document:
     def to_bytes(self) -> bytes:
         """The file with its changes, in the form that it came in."""
         if not self.is_text:
-            return binary.write(self.root, self.version, self._data)
+            return self.to_binary()
         data = text.write(self.root, self.version, self._data)
         return data.decode().encode(self._codec) if self._codec else data
+
+    def to_binary(self) -> bytes:
+        """The file with its changes. A text file's records are of no use after this."""
+        if self.is_text:
+            make_binary(self.root)
+        return binary.write(self.root, self.version, self._binary)
 
     def objects(self, kind: str) -> list[Record]:
         return [each for each in self._by_id.values() if each.name == kind]

@@ -17,6 +17,7 @@ _TOLERANCE = np.radians(0.04)
 _SHARE_OF_RANGE = 5e-4  # the tolerance of any other curve
 _WIDEST_STEP, _WIDEST_STEP_ABOUT_A_PIVOT = 120, 4  # degrees
 _LOST = 150  # degrees in one step, from where the way round is in doubt
+_LEAST_JUMP = 0.01  # degrees
 _GAP = 1.1 * MERGE_DISTANCE  # the importer merges keys that are any closer
 _PROBES = np.array([0.25, 0.5, 0.75])[:, None]
 _MOMENT = 2.0**-11  # frames: long enough to pass a jump, and too short to move otherwise
@@ -73,8 +74,9 @@ class _Curves:
         values = [channel.keys.values for channel in channels]
         ranges = np.array([np.ptp(each) + 1e-2 * np.abs(each).max() for each in values])
         self._tolerances = _SHARE_OF_RANGE * ranges[:, None] + 1e-6
-        if turning:
-            self._tolerances[:3] = np.inf
+        self._least_jumps = self._tolerances / 10
+        if turning:  # whose angles are judged together, as a rotation
+            self._tolerances[:3], self._least_jumps[:3] = np.inf, _LEAST_JUMP
 
     def at(self, frames: Array) -> Array:
         """(channels, n)."""
@@ -86,11 +88,8 @@ class _Curves:
         moment = np.maximum(_MOMENT, 2 * np.spacing(np.abs(frames).astype(np.float32)))
         earlier, before, on = (self.at(frames - steps * moment) for steps in (1.5, 1, 0))
         # A jump is a change that the speed just before it does not explain.
-        return (np.abs(on - before) > 8 * np.abs(before - earlier) + 1e-2 * self._least).any(axis=0)
-
-    @property
-    def _least(self) -> Array:
-        return np.where(np.isinf(self._tolerances), 1, 10 * self._tolerances)
+        explained = 8 * np.abs(before - earlier)
+        return (np.abs(on - before) > explained + self._least_jumps).any(axis=0)
 
     def judge(self, start: Array, end: Array) -> tuple[Array, Array]:
         """For each step, whether a straight line strays from it, and the degrees that it turns."""

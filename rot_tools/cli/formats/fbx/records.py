@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from .. import FileError, read_file
 
 MOST_BYTES = 2**31
-MOST_RECORDS = 4_000_000  # each takes about 350 bytes of memory
+MOST_RECORDS = 4_000_000
 MOST_DEPTH = 32  # ordinary files nest their records five deep
 MOST_NUMBERS = 50_000_000  # in one array
 MOST_UNPACKED = 200_000_000  # numbers, in all the compressed arrays that we open
@@ -40,30 +40,53 @@ class Place(NamedTuple):
     end: int
 
 
-class Record:
-    """A name, values and child records. Values are decoded only when they are asked for."""
+class Source(Protocol):
+    """The file that records stand in."""
 
-    __slots__ = ("_decode", "_values", "children", "is_block", "is_new", "name", "place")
+    def values(self, record: Record) -> list[Value]: ...
+
+    def children(self, record: Record) -> list[Record]: ...
+
+
+class Record:
+    """A name, values and child records. Those in a file are read only when they are asked for."""
+
+    __slots__ = ("_children", "_source", "_values", "is_block", "is_new", "name", "place")
 
     def __init__(
         self,
         name: str,
         values: Iterable[Value] | None = None,
-        children: Iterable[Record] = (),
+        children: Iterable[Record] | None = None,
         place: Place | None = None,
-        decode: Callable[[Record], list[Value]] | None = None,
+        source: Source | None = None,
     ) -> None:
-        self.name, self.place, self._decode = sys.intern(name), place, decode
+        self.name, self.place, self._source = sys.intern(name), place, source
         self._values = None if values is None else list(values)
-        self.children = list(children)
-        self.is_block = bool(self.children)  # it encloses its children, even if there are none
+        self._children = None if children is None else list(children)
+        self.is_block = bool(self._children)  # it encloses its children, even if there are none
         self.is_new = place is None  # it is to be written from its values, and not copied
 
     @property
     def values(self) -> list[Value]:
         if self._values is None:
-            self._values = self._decode(self) if self._decode else []
+            self._values = self._source.values(self) if self._source else []
         return self._values
+
+    @property
+    def children(self) -> list[Record]:
+        if self._children is None:
+            self._children = self._source.children(self) if self._source else []
+        return self._children
+
+    @children.setter
+    def children(self, children: list[Record]) -> None:
+        self._children = children
+
+    @property
+    def is_untouched(self) -> bool:
+        """Whether it is sure that nothing in it has changed, since nobody has looked inside."""
+        return not self.is_new and self._children is None
 
     def rewrite(self, values: Iterable[Value]) -> None:
         self._values, self.is_new = list(values), True

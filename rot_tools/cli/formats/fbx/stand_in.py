@@ -20,7 +20,6 @@ from ....tools.report import frame_range
 from ..file_keys import own_keys
 from ..imported_keys import KeyRoles, finish_imported_keys
 from ..scene_time import LAST_SCENE_FRAME, set_rate
-from . import binary
 from .curve_writing import write_curve
 from .curves import Curve, channel_of
 from .document import CUSTOM_RATE, Clock, Document, subtype_of
@@ -36,7 +35,6 @@ from .takes import (
     take_frames,
     uses_own_order,
 )
-from .text_types import make_binary
 
 _SCALING = b"Lcl Scaling"
 _TRANSFORM = {ROTATION: 0.0, b"Lcl Translation": 0.0, _SCALING: 1.0}  # with what is at rest
@@ -65,9 +63,7 @@ class FbxStandIn:
         self._state_what_is_meant()
         for picture in (*document.objects("Texture"), *document.objects("Video")):
             self._name_in_full(picture)
-        if document.is_text:
-            make_binary(document.root)
-        self.data = binary.write(document.root, document.version, b"" if document.is_text else data)
+        self.data = document.to_binary()
 
     def finish(self) -> list[str]:
         """Call after the import. Returns warnings."""

@@ -6,7 +6,7 @@ A record is `Name: value, value`, and may be followed by its children in braces.
 
 import re
 from collections.abc import Iterator
-from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,7 +55,7 @@ def stated_version(data: bytes) -> int | None:
 def read(data: bytes, version: int) -> Record:
     """The record that holds all others."""
     check_version(version)
-    decode = partial(_values, data, version)
+    source = _Source(data, version)
     root = Record("", [], place=Place(0, 0, 0, len(data)))
     root.is_block = True
     parents, position, count = [root], 0, 0
@@ -69,7 +69,7 @@ def read(data: bytes, version: int) -> Record:
         else:
             values_start, values_end = found.span("values" if found.start("array") < 0 else "array")
             place = Place(found.start("name"), values_start, values_end, values_end)
-            record = Record(found["name"].decode("latin-1"), None, (), place, decode)
+            record = Record(found["name"].decode("latin-1"), None, None, place, source)
             parents[-1].children.append(record)
             if found["open"]:
                 record.is_block = True
@@ -90,18 +90,25 @@ def _line_of(data: bytes, position: int) -> int:
     return max(data.count(b"\n", 0, position), data.count(b"\r", 0, position)) + 1
 
 
-def _values(data: bytes, version: int, record: Record) -> list[Value]:
-    assert record.place
-    text = data[record.place.values_start : record.place.values_end]
-    try:
-        if text.startswith(b"*") and text.endswith(b"}"):
-            return [_array(text, record.name, version)]
-        return [_word(word) if word else _string(string) for string, word in _VALUE.findall(text)]
-    except (ValueError, OverflowError):
-        line = _line_of(data, record.place.start)
-        raise damaged(
-            f"{record.name[:40]} on line {line} has something that is no number"
-        ) from None
+class _Source(NamedTuple):
+    data: bytes
+    version: int
+
+    def values(self, record: Record) -> list[Value]:
+        assert record.place
+        text = self.data[record.place.values_start : record.place.values_end]
+        try:
+            if text.startswith(b"*") and text.endswith(b"}"):
+                return [_array(text, record.name, self.version)]
+            return [
+                _word(word) if word else _string(quoted) for quoted, word in _VALUE.findall(text)
+            ]
+        except (ValueError, OverflowError):
+            where = f"{record.name[:40]} on line {_line_of(self.data, record.place.start)}"
+            raise damaged(f"{where} has something that is no number") from None
+
+    def children(self, record: Record) -> list[Record]:
+        return []  # `read` adds them as it comes to them
 
 
 def _string(text: bytes) -> bytes:
@@ -162,7 +169,7 @@ class _Speller:
                 yield brace, brace, b"\t" + text + self._new_line(depth - 1)
             elif record.is_new:
                 yield record.place.start, record.place.end, self._record(record, depth)
-            elif record.children:
+            elif not record.is_untouched:
                 yield from self.replacements(record, depth + 1)
 
     def _new_line(self, depth: int) -> bytes:
