@@ -105,6 +105,7 @@ class Track:
     channels: tuple[Channel, ...]
     # A keyed rotation mode: from each of these frames on, that track plays instead.
     switches: tuple[tuple[float, Track], ...] = ()
+    _is_still: bool | None = field(default=None, init=False, repr=False)
 
     def all_channels(self) -> tuple[Channel, ...]:
         if not self.switches:
@@ -112,8 +113,10 @@ class Track:
         return sum((track.channels for _, track in self.switches), self.channels)
 
     def is_still(self) -> bool:
-        """Whether it plainly holds one pose for ever, as most bones of a rig's action do."""
-        return not self.switches and all(c.plain and not c.moves() for c in self.channels)
+        """Whether it holds one pose for ever, as most bones of a rig's action do."""
+        if self._is_still is None:
+            self._is_still = not (self.switches or any(c.moves() for c in self.channels))
+        return self._is_still
 
     def key_range(self) -> tuple[float, float] | None:
         return key_range(channel.keys for channel in self.all_channels())

@@ -5,11 +5,13 @@ enclose a spike. A cubic through the sound keys on both sides bridges the gap, a
 are a spike if they miss that bridge by much more than the clip's usual roughness.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ...rotation import multiply, quaternion_from_rotation_vector, slerp
+from ...rotation import multiply, quaternion_from_rotation_vector
 from ...rotation.arrays import Array
-from ...rotation.interpolation import turn_between
+from ...rotation.interpolation import nlerp, turn_between
 from ..choices import SPIKE
 from ..modes import angles_apart, lengths
 from .dense_runs import DenseRun, usual_roughness
@@ -25,6 +27,14 @@ _SHAKES = 4.5  # times its size: out, across and back is four, and a longer way 
 _SPOILED = 0.15  # of its size: a key that is nearer to the bridge is a sound one between two pops
 _NOISE_KEYS = 12  # on each side, from which the roughness nearby is judged
 SOUND_KEYS = 3  # on each side, through which the motion is bridged
+
+
+class _SoundMotion(NamedTuple):
+    """The keys on both sides of a gap."""
+
+    centre: Array  # a rotation amid the gap
+    times: Array  # (n,): see `_elapsed`
+    offsets: Array  # (n, 3): their turns from the centre
 
 
 def spikes(run: DenseRun) -> list[Glitch]:
@@ -102,7 +112,8 @@ def _spike(run: DenseRun, before: int, after: int, least_size: float) -> Glitch 
     rough, inside = run.rough, np.arange(before + 1, after)
     if len(_sound_keys(run, before, after)) <= SOUND_KEYS or run.is_posed(before, after):
         return None
-    rotations = bridge(run, before, after)
+    sound = _sound_motion(run, before, after)
+    rotations = _bridged(sound, _elapsed(run, before, after, inside))
     misses = angles_apart(rotations, run.rotations[:, inside])
     size = float(misses.max())
     edges = [rough[key] for key in (before, after) if 0 < key < len(rough) - 1]
@@ -110,7 +121,7 @@ def _spike(run: DenseRun, before: int, after: int, least_size: float) -> Glitch 
         return None
     strays = turn_between(rotations.T, run.rotations[:, inside].T).T
     travel = lengths(np.diff(strays, prepend=0, append=0)).sum()
-    if travel > _SHAKES * size or _displacement(run, before, after) > COMES_BACK * size:
+    if travel > _SHAKES * size or _displacement(sound) > COMES_BACK * size:
         return None
     spoiled, worst = misses > _SPOILED * size, int(inside[misses.argmax()])
     return Glitch(SPIKE, before, after, worst, size, inside[spoiled], rotations[:, spoiled])
@@ -118,28 +129,28 @@ def _spike(run: DenseRun, before: int, after: int, least_size: float) -> Glitch 
 
 def bridge(run: DenseRun, before: int, after: int) -> Array:
     """(4, n): for the keys between these two, a cubic fitted to the sound keys on both sides."""
-    centre, times, offsets = _sound_motion(run, before, after)
-    powers = min(len(times), 4)
-    cubic = np.linalg.lstsq(np.vander(times, powers), offsets, rcond=None)[0]
-    inner_times = _elapsed(run, before, after, np.arange(before + 1, after))
-    return multiply(
-        centre, quaternion_from_rotation_vector(np.vander(inner_times, powers) @ cubic)
-    ).T
+    inside = np.arange(before + 1, after)
+    return _bridged(_sound_motion(run, before, after), _elapsed(run, before, after, inside))
 
 
-def _displacement(run: DenseRun, before: int, after: int) -> float:
-    """Radians: the step in the parabola with a step that best fits the sound keys on both sides."""
-    _, times, offsets = _sound_motion(run, before, after)
-    model = np.column_stack([np.vander(times, 3), times >= 1])
-    return float(lengths(np.linalg.lstsq(model, offsets, rcond=None)[0][-1]))
+def _bridged(sound: _SoundMotion, times: Array) -> Array:
+    powers = min(len(sound.times), 4)
+    cubic = np.linalg.lstsq(np.vander(sound.times, powers), sound.offsets, rcond=None)[0]
+    offsets = np.vander(times, powers) @ cubic
+    return multiply(sound.centre, quaternion_from_rotation_vector(offsets)).T
 
 
-def _sound_motion(run: DenseRun, before: int, after: int) -> tuple[Array, Array, Array]:
-    """A rotation amid the gap, the times of the sound keys around it, and their turns from it."""
-    sound = _sound_keys(run, before, after)
-    centre = slerp(run.rotations[:, before], run.rotations[:, after], 0.5)
-    offsets = turn_between(centre, run.rotations[:, sound].T)
-    return centre, _elapsed(run, before, after, sound), offsets
+def _displacement(sound: _SoundMotion) -> float:
+    """Radians: the jump in the parabola with a jump that best fits the sound keys on both sides."""
+    model = np.column_stack([np.vander(sound.times, 3), sound.times >= 1])
+    return float(lengths(np.linalg.lstsq(model, sound.offsets, rcond=None)[0][-1]))
+
+
+def _sound_motion(run: DenseRun, before: int, after: int) -> _SoundMotion:
+    keys = _sound_keys(run, before, after)
+    centre = nlerp(run.rotations[:, before], run.rotations[:, after], 0.5)
+    offsets = turn_between(centre, run.rotations[:, keys].T)
+    return _SoundMotion(centre, _elapsed(run, before, after, keys), offsets)
 
 
 def _sound_keys(run: DenseRun, before: int, after: int) -> Array:

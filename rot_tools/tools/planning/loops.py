@@ -34,7 +34,7 @@ _SAME_PLACE = 1e-4  # scene units
 
 def declared_loops(source: Source, track: Track) -> list[Loop]:
     """The frames that the file says repeat: by a strip, by Cycles modifiers, or by the action."""
-    if not any(channel.moves() for channel in track.channels):
+    if track.is_still():
         return []
     uses = [use for use in source.slot.uses if use.plays(source.target) and use.placement]
     strips = [use.placement.strip for use in uses if use.placement and use.placement.strip]
