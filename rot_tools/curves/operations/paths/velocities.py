@@ -14,7 +14,7 @@ from .motion import ArcMotion
 
 _NUDGE = 2.0**-14  # of an arc's duration: the step over which a velocity is measured
 _ASTRAY = np.radians(20)  # a velocity that is this far off, over a whole arc, bends it by 3°
-_HINGE = np.radians(3)  # velocities this far off, over a whole arc, bend it by under half a degree
+_HINGE = np.radians(0.5)  # velocities this far off, over a whole arc, bend it by under 0.1°
 _GOES_ON = 0.5  # the cosine between two turns from which on a stop between them is a stall
 
 
