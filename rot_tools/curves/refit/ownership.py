@@ -16,7 +16,7 @@ _SAME_HANDLE = 1e-3  # of a handle's length: Blender realigns handles whenever i
 def adopted_columns(seen: Comparison) -> Array:
     """The new columns, not poses yet, in which the animator has made one of our keys theirs."""
     new = seen.new
-    taken = new.generated & ~seen.unmoved & _where_ours_lie(seen)
+    taken = new.generated & ~seen.unmoved & _where_ours_lie(seen) & ~_only_snapped(seen)
     along = seen.beside_displaced()
     for channel in np.flatnonzero((taken & along).any(axis=1)).tolist():
         suspects = np.flatnonzero(taken[channel] & along)
@@ -33,6 +33,22 @@ def _where_ours_lie(seen: Comparison) -> Array:
     before = np.searchsorted(seen.poses[known], np.arange(len(seen.new.frames))) - 1
     recorded = np.append(seen.intervals["path"] != PLAIN, False)  # nothing follows the last pose
     return on_ours | ((before >= 0) & recorded[seen.was[known][before]])
+
+
+def _only_snapped(seen: Comparison) -> Array:
+    """(channels, new columns): our keys that snapping took to a whole frame next to their own.
+
+    When keys are scaled a little, one of ours can move by a frame while the poses beside it stay.
+    """
+    old, new = seen.old, seen.new
+    old_columns, new_columns = seen.matches
+    any_retimed = not np.array_equal(old.frames[old_columns], new.frames[new_columns])
+    following = np.searchsorted(old.frames, new.frames)
+    snapped = np.zeros(new.values.shape, dtype=bool)
+    for column in np.clip([following - 1, following, following + 1], 0, len(old.frames) - 1):
+        is_near = np.abs(old.frames[column] - new.frames) <= (1.5 if any_retimed else 0.5)
+        snapped |= is_near & old.generated[:, column] & (old.values[:, column] == new.values)
+    return snapped & (new.frames == np.round(new.frames))
 
 
 def _moved_along(seen: Comparison, channel: int, values: Array) -> Array:
@@ -109,12 +125,14 @@ def _restyled_alone(seen: Comparison) -> Array:
     old, new, column = seen.old, seen.new, seen.same_frame
     ours = seen.unmoved & new.generated & seen.added[:, column]
     kinds = [INTERPOLATION, *range(HANDLE_TYPES.start, HANDLE_TYPES.stop)]
-    restyled = (new.flags[kinds] != old.flags[kinds][:, :, column]).any(axis=0)
+    restyled = new.flags[kinds] != old.flags[kinds][:, :, column]
     pose_before = seen.poses[np.maximum(np.searchsorted(seen.poses, np.arange(len(column))) - 1, 0)]
-    shared = (new.flags[kinds] == new.flags[kinds][:, :, pose_before]).all(axis=0)
-    restyled &= ~(shared & restyled[:, pose_before])
-    turned = _turned(old.handles[:, :, column], new.handles) & is_fixed(new.flags[HANDLE_TYPES])
-    return ours & (restyled | (turned.any(axis=0) & ~seen.beside_displaced()))
+    restyled &= new.flags[kinds] != new.flags[kinds][:, :, pose_before]
+    # Scaling in time turns a handle too, but leaves its height.
+    before, now = old.handles[:, :, column], new.handles
+    raised = np.abs(before[..., 1] - now[..., 1]) > _ROUNDING
+    dragged = _turned(before, now) & raised & is_fixed(new.flags[HANDLE_TYPES])
+    return ours & (restyled.any(axis=0) | (dragged.any(axis=0) & ~seen.beside_displaced()))
 
 
 def pinned_poses(seen: Comparison) -> Array:

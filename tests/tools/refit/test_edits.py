@@ -61,10 +61,10 @@ def refit(thing):
     return report
 
 
-def snapped_scale(thing):
+def snapped_scale(thing, factor=1.3):
     for frame in sorted({point.co.x for point in all_keys(thing)}, reverse=True):
-        if round(frame * 1.3) != frame:
-            move_key(thing, frame, round(frame * 1.3))
+        if round(frame * factor) != frame:
+            move_key(thing, frame, round(frame * factor))
 
 
 EDITS = {
@@ -74,6 +74,7 @@ EDITS = {
     "last earlier": lambda thing: move_key(thing, 90, 82),
     "own scaled": lambda thing: transform_keys(thing, list(POSES), time=lambda f: 1.47 * f),
     "all scaled and snapped": snapped_scale,
+    "all scaled a little": lambda thing: snapped_scale(thing, 1.024),
     "later ones shifted": lambda t: transform_keys(t, range(46, 99), time=lambda f: f + 9),
     "posed": lambda thing: pose_at(thing, 46, (1, 1, 0), 25),
     "new key": lambda thing: pose_at(thing, 39, (0, 1, 1), 8),
