@@ -150,11 +150,15 @@ class Shapes:
         """
         others, duration = self.spans.neighbours, self.duration[:, None]
         facing = others, np.array([1, 0])  # the neighbour's end that meets each of ours
-        old = self._old_velocities / np.diff(self._span)[..., None]
+        old_duration = np.diff(self._span)
+        old = self._old_velocities / old_duration[..., None]
+        # Scaling both sides in time scales the jump with them, and is no reason to change shape.
+        pace = (old_duration + old_duration[others, 0]) / (duration + self.duration[others])
+        old_jump = related * pace * length(old - old[facing])
         new = (self._briskness * slopes / duration)[..., None] * self.turn[:, None]
         gentle = _GENTLE_JUMP * length(self.turn) / self.duration
         allowed = np.maximum(gentle[:, None], gentle[others])
-        allowed = np.maximum(allowed, related * _SAME_JUMP * length(old - old[facing]))
+        allowed = np.maximum(allowed, _SAME_JUMP * old_jump)
         return np.minimum(1, allowed / np.maximum(length(new - new[facing]), 1e-12))
 
     def _velocities_of_splines(self) -> Array:
