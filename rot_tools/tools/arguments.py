@@ -93,14 +93,14 @@ def _frame_pair(frames: Sequence[float]) -> Frames:
     return float(first), float(last)
 
 
-def action_set(actions: Iterable[bpy.types.Action] | None) -> set[bpy.types.Action] | None:
+def action_set(actions: Iterable[bpy.types.Action] | None) -> frozenset[bpy.types.Action] | None:
     if actions is None:
         return None
     listed = _listed("actions", actions, "None or a list of actions, such as [bpy.data.actions[0]]")
     for action in listed:
         if not isinstance(action, bpy.types.Action):
             raise TypeError(f"actions must hold actions from bpy.data.actions, not {action!r}")
-    return set(listed)
+    return frozenset(listed)
 
 
 def finding_list(findings: Iterable[FindingEntry] | None) -> list[FindingEntry] | None:

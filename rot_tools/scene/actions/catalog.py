@@ -21,6 +21,7 @@ from .slots import Slot, is_setting
 from .uses import Varying, uses_by
 
 Owners = Sequence[Object | None]  # None stands for an object that is not in the file
+SomeActions = frozenset[Action] | None  # None is all
 
 
 class Catalog:
@@ -40,6 +41,7 @@ class Catalog:
         self._stacks: dict[Object, list[tuple[Slot, nla.Placement]]] = {}
         self._played: dict[Object, dict[Slot, None]] = {}
         self._uncovered: dict[Object, set[tuple[Action, int]]] = {}
+        self._spares: dict[SomeActions, dict[Object, dict[Slot, Owners]]] = {}
         self._shown: dict[Slot, set[float]] = {}
         self._scene_frames: dict[Object, tuple[float, float]] = {}
         self._slot_frames: dict[tuple[Slot, Object], tuple[float, float]] = {}
@@ -95,23 +97,28 @@ class Catalog:
         spare = [s for s in self._keys_settings if s.action.users == s.action.use_fake_user]
         return list({curve.data_path: curve for slot in spare for curve in slot.settings}.values())
 
-    def slots(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
+    def slots(
+        self, target: Target, together: Collection[Target] = (), actions: SomeActions = None
+    ) -> list[Slot]:
         """The slots that rotate the target.
 
         An unassigned one that several could own counts only if all of them are in `together`.
         """
         owner, bone = target.owner, target.bone
+        played = (s for s in self._played.get(owner, ()) if actions is None or s.action in actions)
         spare = [
             slot
-            for slot, owners in self._spare_for(owner, bone).items()
+            for slot, owners in self._spare_for(target, actions).items()
             if all(o == owner or (o and Target.find(o, bone) in together) for o in owners)
         ]
-        return [slot for slot in self._played.get(owner, ()) if bone in slot.rotations] + spare
+        return [slot for slot in played if bone in slot.rotations] + spare
 
-    def doubtful(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
+    def doubtful(
+        self, target: Target, together: Collection[Target] = (), actions: SomeActions = None
+    ) -> list[Slot]:
         """Unassigned slots that could be the target's, but could be another's too."""
-        own = set(self.slots(target, together))
-        return [slot for slot in self._spare_for(target.owner, target.bone) if slot not in own]
+        own = set(self.slots(target, together, actions))
+        return [slot for slot in self._spare_for(target, actions) if slot not in own]
 
     def stack(self, owner: Object, *, silent: bool = False) -> list[tuple[Slot, nla.Placement]]:
         """What plays on the object, bottom up. `silent` adds muted strips: they reset channels."""
@@ -145,9 +152,7 @@ class Catalog:
 
     def sharers(self, slot: Slot, target: Target) -> list[Target]:
         """The others that have, or may have, the target's curves in this slot."""
-        spare = (
-            self._spare.get(target.owner, {}).get(slot) if target.bone or not slot.uses else None
-        )
+        spare = self._spare(target.owner).get(slot) if target.bone or not slot.uses else None
         owners = spare or [use.owner for use in slot.uses]
         others = {owner: None for owner in owners if owner and owner != target.owner}
         return [other for owner in others if (other := Target.find(owner, target.bone))]
@@ -160,7 +165,7 @@ class Catalog:
             # only where the owner is certain.
             keyed = {
                 bone
-                for slot, owners in (slots | self._spare.get(owner, {})).items()
+                for slot, owners in (slots | self._spare(owner)).items()
                 for bone, curves in slot.rotations.items()
                 if curves.keys() - {MODE_PROPERTY}
                 and (bone is not None or not slot.uses or slot in slots)
@@ -199,24 +204,24 @@ class Catalog:
             end = slot.frame_range[1] if extrapolation == "NOTHING" else end
         return start, end
 
-    def _spare_for(self, owner: Object, bone: str | None) -> dict[Slot, Owners]:
+    def _spare_for(self, target: Target, actions: SomeActions) -> dict[Slot, Owners]:
         """The unclaimed slots that rotate this target, each with all who could own it."""
         return {
             slot: owners
-            for slot, owners in self._spare.get(owner, {}).items()
-            if bone in slot.rotations and (bone is not None or not slot.uses)
+            for slot, owners in self._spare(target.owner, actions).items()
+            if target.bone in slot.rotations and (target.bone is not None or not slot.uses)
         }
 
-    @cached_property
-    def _spare(self) -> dict[Object, dict[Slot, Owners]]:
-        """For each object, the unclaimed slots that it could own, each with all who could."""
-        by_owner: dict[Object, dict[Slot, Owners]] = {}
-        for slot in self._slots.values():
-            if slot.rotations and not _is_claimed(slot):
+    def _spare(self, owner: Object, actions: SomeActions = None) -> dict[Slot, Owners]:
+        """The unclaimed slots that the object could own, each with all who could."""
+        if (by_owner := self._spares.get(actions)) is None:
+            by_owner = self._spares[actions] = {}
+            asked = (s for s in self._slots.values() if actions is None or s.action in actions)
+            for slot in (s for s in asked if not _is_claimed(s) and s.rotations):
                 owners = self._guess.of(slot)
-                for owner in filter(None, owners):
-                    by_owner.setdefault(owner, {})[slot] = owners
-        return by_owner
+                for each in filter(None, owners):
+                    by_owner.setdefault(each, {})[slot] = owners
+        return by_owner.get(owner, {})
 
     @cached_property
     def _guess(self) -> _OwnerGuess:

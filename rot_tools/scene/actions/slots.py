@@ -2,7 +2,6 @@
 
 import re
 from functools import cached_property, lru_cache
-from itertools import groupby
 from operator import attrgetter
 
 import bpy
@@ -15,6 +14,9 @@ _BONE_PATH = re.compile(r'pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|(\d+))\]\.?(.*)', 
 _ROTATION_PROPERTIES = frozenset(
     ("rotation_euler", "rotation_quaternion", "rotation_axis_angle", "rotation_mode")
 ) | {"delta_rotation_euler", "delta_rotation_quaternion"}
+# Finds all paths that lead to a setting or give a bone by index, and a few others.
+_RARE_PATH = re.compile(r"constraints\[|animation_data\.|bones\[\d")
+_read_path = attrgetter("data_path")
 
 
 @lru_cache(maxsize=16384)
@@ -43,22 +45,33 @@ class Slot:
         self.action, self.handle, self.slot_name, self.holder = action, handle, slot_name, holder
         self.name: str = action.name
         self.uses: list[Use] = []
-        self.bones: set[str] = set()
-        # By bone (None for the object itself), then by property.
-        self.rotations: dict[str | None, dict[str, list[FCurve]]] = {}
+        # The curves as they are now. They are sorted out only if asked for, since a call that
+        # follows one edit has no need of most slots.
+        self._curves = holder.fcurves[:]
+        self._paths: list[str] = [*map(_read_path, self._curves)]
         self.settings: list[FCurve] = []  # of constraints and of the NLA
         self.numbered: list[tuple[int, str, FCurve]] = []  # rotations of bones given by index
-        for path, curves in groupby(holder.fcurves[:], attrgetter("data_path")):
-            bone, name = parse_path(path)
-            if isinstance(bone, int):
-                self.numbered += [(bone, name, curve) for curve in curves] if name else []
-                continue
-            if bone is not None:
-                self.bones.add(bone)
-            if name:
-                self.rotations.setdefault(bone, {}).setdefault(name, []).extend(curves)
-            elif is_setting(path):
-                self.settings += curves
+        if _RARE_PATH.search("\n".join(set(self._paths))):
+            for path, curve in zip(self._paths, self._curves):
+                bone, name = parse_path(path)
+                if isinstance(bone, int):
+                    self.numbered += [(bone, name, curve)] if name else []
+                elif is_setting(path) and not name:
+                    self.settings.append(curve)
+
+    @cached_property
+    def bones(self) -> set[str]:
+        """The names of the bones that have any curve."""
+        return {bone for bone, _ in map(parse_path, set(self._paths)) if isinstance(bone, str)}
+
+    @cached_property
+    def rotations(self) -> dict[str | None, dict[str, list[FCurve]]]:
+        """The rotation curves by bone (None for the object itself), and then by property."""
+        found: dict[str | None, dict[str, list[FCurve]]] = {}
+        for (bone, name), curve in zip(map(parse_path, self._paths), self._curves):
+            if name and not isinstance(bone, int):
+                found.setdefault(bone, {}).setdefault(name, []).append(curve)
+        return found
 
     def name_bones(self, rig: Object) -> None:
         """Count the curves that give their bone by index as those of this rig's bones."""

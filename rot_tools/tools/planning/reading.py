@@ -77,11 +77,10 @@ class Reading:
     def _of(self, target: Target) -> tuple[list[Source], list[Problem]]:
         if target in self._read:
             return self._read[target]
-        slots = self.catalog.slots(target, self.targets)
-        doubtful = self.catalog.doubtful(target, self.targets)
-        if self._actions is not None:
-            # Naming an unassigned action settles whose it is.
-            slots, doubtful = [s for s in slots + doubtful if s.action in self._actions], []
+        slots = self.catalog.slots(target, self.targets, self._actions)
+        doubtful = self.catalog.doubtful(target, self.targets, self._actions)
+        if self._actions is not None:  # naming an unassigned action settles whose it is
+            slots, doubtful = slots + doubtful, []
         sources, problems = self._read[target] = [], []
         for slot in doubtful:
             text = (
