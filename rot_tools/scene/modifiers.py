@@ -8,9 +8,11 @@ from functools import cached_property
 from itertools import chain
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from bpy.types import FCurve, FModifier, FModifierEnvelope
 
 from ..curves.track import Cycle
+from ..rotation.arrays import Array
 
 if TYPE_CHECKING:
     from bpy.stub_internal.rna_enums import FmodifierTypeItems
@@ -88,6 +90,16 @@ class Modifier:
         if settings.get("use_restricted_range"):
             return None
         return Cycle(*(settings[name] for name in _CYCLE_SETTINGS))
+
+    def stepped(self, frames: Array) -> Array:
+        """For a Stepped modifier: the frames whose values it shows on these."""
+        settings = self.settings
+        step, offset = settings["frame_step"] or 1.0, settings["frame_offset"]
+        # A frame that rounding has left just short of a step is on that step.
+        held = np.trunc(np.round((frames - offset) / step, 5)) * step + offset
+        start = settings["frame_start"] if settings["use_frame_start"] else -np.inf
+        end = settings["frame_end"] if settings["use_frame_end"] else np.inf
+        return np.where((frames < start) | (frames > end), frames, held)
 
     @property
     def detail(self) -> float:

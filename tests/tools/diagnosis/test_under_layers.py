@@ -98,6 +98,18 @@ def test_a_new_path_in_a_layer_may_move_the_poses_beneath_only_if_it_is_asked_fo
     assert rot_tools.rebake([thing], actions=[layer]).changed
 
 
+@pytest.mark.parametrize("kind", ["STEPPED", "NOISE"])
+def test_a_modifier_on_the_layer_counts_too(kind):
+    thing, _, layer = layered(MIRRORED, LEAN if kind == "STEPPED" else {1: (0, 0, 0)})
+    for curve in curves(thing, layer):
+        modifier = curve.modifiers.new(kind)
+        if kind == "STEPPED":
+            modifier.frame_step = 5
+    with same_motion(thing, [*MIRRORED], within=0.05):
+        report = rot_tools.unflip([thing])
+    assert report.changed or report.skipped
+
+
 def test_a_strip_that_keys_one_channel_counts_as_a_layer():
     thing = new_object()
     add_strip(thing, unassign(key(thing, MIRRORED)))

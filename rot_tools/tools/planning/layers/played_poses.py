@@ -56,7 +56,7 @@ class PlayedPoses:
     ) -> None:
         """`long_fades` are scene frames that went the long way round, so they are free to move."""
         self._stack = stack
-        old, new = ([plan.keys(source) for source in stack.sources] for plan in (before, after))
+        old, new = ([plan.track(source) for source in stack.sources] for plan in (before, after))
         self._mode = mode = old[0].mode
         changed = [before.change(source) is not after.change(source) for source in stack.sources]
         covering = keyed_channels(old).all(axis=1) & keyed_channels(new).all(axis=1)
@@ -119,7 +119,7 @@ class PlayedPoses:
         return found
 
     def _played(self, plan: Plan) -> Array:
-        tracks = [plan.keys(source) for source in self._stack.sources]
+        tracks = [plan.track(source) for source in self._stack.sources]
         return self._mixed(layer_values(self._layers, tracks), tracks)
 
     def _mixed(self, values: Sequence[Array], tracks: Sequence[Track]) -> Array:

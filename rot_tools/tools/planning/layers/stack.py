@@ -1,7 +1,7 @@
 """A target's NLA stack: the one model of what its clips play together."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -47,7 +47,14 @@ class PlayedStack:
 
     def layers(self, frames: Array) -> list[Layer]:
         """Each clip's own time and weight on these scene frames."""
-        return [self._layer(index, frames) for index in range(len(self.placements))]
+        layers = [self._layer(index, frames) for index in range(len(self.placements))]
+        for index, source in enumerate(self.sources):
+            # A track leaves out the Stepped modifiers that all its curves share.
+            for modifier in reversed(source.carried):
+                layers[index] = replace(
+                    layers[index], frames=modifier.stepped(layers[index].frames)
+                )
+        return layers
 
     def pose(self, mode: str) -> tuple[float, ...]:
         """The values that stay in the channels which no clip keys."""
