@@ -208,3 +208,11 @@ def test_a_second_fix_changes_nothing():
 
 def test_a_slight_wobble_at_lock_is_a_doubt():
     assert verdicts(key(new_object(), {1: (0, 0, 0), 20: (20, 90, 20)})) == [("WOBBLE", "DOUBT")]
+
+
+def test_a_neighbour_that_is_only_nearly_a_hinge_gives_up_its_spoiled_speed():
+    poses = [(22, -119, -105), (43, -105, -104), (-30, -99, 0), (53, -71, -71), (81, -67, -68)]
+    thing = key(new_object(), dict(zip((1, 10, 18, 28, 35), poses)))
+    assert to_decide(thing)[0]["reach"][1] == 35
+    rot_tools.fix_gimbal([thing])
+    assert off_the_arc(thing, 18, 28) < 3
