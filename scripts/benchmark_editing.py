@@ -19,8 +19,8 @@ from rot_tools.scene.edit import Edit
 from rot_tools.scene.targets import Target
 from rot_tools.tools.convert import conversion_planner
 from rot_tools.tools.planning.conversion.feedback import Feedback
-from rot_tools.tools.planning.conversion.step import Options
-from rot_tools.tools.planning.refitting import recorded
+from rot_tools.tools.planning.steps.conversion import Options
+from rot_tools.tools.planning.steps.refitting import recorded
 from rot_tools.ui.findings import scanning
 from rot_tools.ui.following import follow
 

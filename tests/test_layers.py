@@ -1,6 +1,7 @@
 """Imports point down the layers and never round in a circle, and no folder is a heap."""
 
 import ast
+from collections import Counter
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
@@ -12,13 +13,13 @@ LAYERS = [
     ("ui", "cli"),
     ("tools",),
     ("scene",),
-    ("curves.diagnosis",),
+    ("curves.troubles",),
     ("curves.loops",),
     ("curves.capture", "curves.refit"),
     ("curves.operations",),
     ("curves.fitter",),
     ("curves.editing",),
-    ("curves.playback",),
+    ("curves.evaluation",),
     ("curves",),
     ("rotation",),
 ]
@@ -96,6 +97,17 @@ def test_the_package_never_imports_itself_by_name():
 @pytest.mark.parametrize("folder", ["curves", "rotation"])
 def test_the_numpy_layers_know_nothing_of_blender(folder):
     assert [m for m in MODULES if m.startswith(folder) and BLENDER & imports(m)[1]] == []
+
+
+def repeated(names):
+    return [name for name, count in Counter(names).items() if count > 1]
+
+
+def test_no_two_folders_or_shared_classes_have_one_name():
+    trees = [ast.parse(path.read_text(encoding="utf-8")) for path in MODULES.values()]
+    classes = [node.name for tree in trees for node in tree.body if isinstance(node, ast.ClassDef)]
+    assert repeated(name for name in classes if not name.startswith("_")) == []
+    assert repeated(folder.name for folder in {path.parent for path in MODULES.values()}) == []
 
 
 def test_no_folder_has_over_16_files():

@@ -7,7 +7,7 @@ MODES = (QUATERNION, *map("".join, permutations("XYZ")), AXIS_ANGLE)
 BEST_EULER = "BEST_EULER"  # not a mode, but a way to choose one
 
 KEY_PLACEMENTS = ("FIT", "SAME", "EVERY_FRAME", "AUTO", "LINEAR")
-FIT, SAME, EVERY_FRAME, AUTO, LINEAR_KEYS = KEY_PLACEMENTS
+FIT, SAME, EVERY_FRAME, AUTO_KEYS, LINEAR_KEYS = KEY_PLACEMENTS
 FEWEST = "FEWEST"  # for reduce: like FIT, but old keys between frames are good places too
 ADDING_KEYS = (FIT, LINEAR_KEYS, FEWEST)  # these add whatever keys the tolerance needs
 

@@ -22,12 +22,12 @@ Result = TypeVar("Result")
 
 
 @dataclass(frozen=True, slots=True)
-class _Kept:
+class _Remembered:
     result: Any
     stand_ins: list[object]  # in the result, for the parts of the arguments
 
 
-Memo = dict[bytes, _Kept]
+Memo = dict[bytes, _Remembered]
 _in_use: list[Memo] = []
 
 
@@ -90,7 +90,7 @@ class _Content:
 
     def keep(self, memo: Memo, result: object) -> None:
         stand_ins = [object() for _ in self._parts]
-        memo[self.key] = _Kept(_swapped(result, self._parts, stand_ins), stand_ins)
+        memo[self.key] = _Remembered(_swapped(result, self._parts, stand_ins), stand_ins)
 
     def recall(self, memo: Memo) -> Any:
         kept = memo[self.key]

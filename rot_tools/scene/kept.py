@@ -1,7 +1,7 @@
 """Kept findings: those that the animator says are meant, stored on the action.
 
 The action's custom property `rot_tools_kept` holds JSON, `{"version": 1, "kept": [...]}`, with a
-`Record` for each kept finding. A record holds while the keys in its frames are the same, and also
+`KeptEntry` for each kept finding. One holds while the keys in its frames are the same, and also
 while the motion there is: the first outlasts edits to other keys, which move Auto handles, and the
 second outlasts a conversion.
 
@@ -19,9 +19,9 @@ import numpy as np
 from bpy.types import Action
 
 from ..curves.choices import EULER_FLIP, MODE_MISMATCH, QUATERNION_FLIP, SNAP, SPIKE, WOBBLE
+from ..curves.evaluation.motion import KeyedMotion
 from ..curves.keys import BEZIER, EASING, GENERATED, KEY, KEY_TYPE, LEFT, RIGHT, Keys
 from ..curves.modes import angles_apart
-from ..curves.playback.motion import KeyedMotion
 from ..rotation import EULER_ORDERS
 from ..rotation.arrays import Array
 from .compat import NO_SLOT
@@ -43,7 +43,7 @@ class KeptError(Exception):
     """An action's kept findings cannot be read or changed. The message gives the way out."""
 
 
-class Record(TypedDict):
+class KeptEntry(TypedDict):
     slot: int  # its handle, which renaming and copying keep; 0 before Blender 4.4
     bone: str | None
     prefix: str  # "delta_" for an object's delta rotation
@@ -60,7 +60,7 @@ class Kept:
     """The kept findings of a file. It reads each action once, so make a new one for each call."""
 
     def __init__(self) -> None:
-        self._read: dict[Action, list[Record] | KeptError] = {}
+        self._read: dict[Action, list[KeptEntry] | KeptError] = {}
 
     def holds(self, source: Source, kind: str, start: float, end: float) -> bool:
         """Whether the source's finding of this kind, on these frames, is kept."""
@@ -85,7 +85,7 @@ class Kept:
         records = self._records(action)
         return [] if isinstance(records, list) else [str(records)]
 
-    def _records(self, action: Action) -> list[Record] | KeptError:
+    def _records(self, action: Action) -> list[KeptEntry] | KeptError:
         if action not in self._read:
             try:
                 self._read[action] = _load(action)
@@ -101,7 +101,7 @@ def keep(source: Source, kind: str, start: float, end: float) -> None:
     start, end = _poses_around(keys, start, end)
     count = min(max(2 * math.ceil(end - start) + 1, _FEWEST_SAMPLES), _MOST_SAMPLES)
     motion = [] if kind == MODE_MISMATCH else _motion(source, start, end, count).T.round(5).tolist()
-    record = Record(
+    record = KeptEntry(
         slot=_slot_handle(source),
         bone=source.target.bone,
         prefix=source.prefix,
@@ -121,7 +121,7 @@ def take_back(source: Source, kind: str, start: float, end: float) -> None:
     _store(source.slot.action, _records_without(source, kind, start, end))
 
 
-def _records_without(source: Source, kind: str, start: float, end: float) -> list[Record]:
+def _records_without(source: Source, kind: str, start: float, end: float) -> list[KeptEntry]:
     """The action's records, less this finding's and those of this source that have lapsed."""
     action = source.slot.action
     if not is_local(action):
@@ -130,7 +130,7 @@ def _records_without(source: Source, kind: str, start: float, end: float) -> lis
             "do this in its own file, or make the action local"
         )
 
-    def goes(record: Record) -> bool:
+    def goes(record: KeptEntry) -> bool:
         if not _is_about(record, source):
             return False
         if _is_current(record, source):
@@ -140,7 +140,7 @@ def _records_without(source: Source, kind: str, start: float, end: float) -> lis
     return [record for record in _load(action) if not goes(record)]
 
 
-def _load(action: Action) -> list[Record]:
+def _load(action: Action) -> list[KeptEntry]:
     text = action.get(PROPERTY)
     if text is None:
         return []
@@ -161,7 +161,7 @@ def _load(action: Action) -> list[Record]:
     )
 
 
-def _check(record: Record) -> None:
+def _check(record: KeptEntry) -> None:
     """Raise one of the errors that `_load` expects, unless each field has its type."""
     texts = (record["prefix"], record["kind"], record["mode"], record["keys"])
     numbers = [record["start"], record["end"], *(n for turn in record["motion"] for n in turn)]
@@ -175,7 +175,7 @@ def _check(record: Record) -> None:
         raise ValueError
 
 
-def _store(action: Action, records: list[Record]) -> None:
+def _store(action: Action, records: list[KeptEntry]) -> None:
     if records:
         action[PROPERTY] = json.dumps({"version": VERSION, "kept": records}, separators=(",", ":"))
     elif action.get(PROPERTY) is not None:
@@ -186,7 +186,7 @@ def _slot_handle(source: Source) -> int:
     return getattr(source.slot.holder, "slot_handle", NO_SLOT)
 
 
-def _is_about(record: Record, source: Source) -> bool:
+def _is_about(record: KeptEntry, source: Source) -> bool:
     """Whether the record can be this source's. A bone whose name is gone was perhaps renamed."""
     bone, handles = record["bone"], {record["slot"], _slot_handle(source)} - {NO_SLOT}
     renamed = bool(bone and source.target.bone) and bone not in source.slot.rotations
@@ -194,7 +194,7 @@ def _is_about(record: Record, source: Source) -> bool:
     return same_target and len(handles) < 2 and record["prefix"] == source.prefix
 
 
-def _covers(record: Record, source: Source, kind: str, start: float, end: float) -> bool:
+def _covers(record: KeptEntry, source: Source, kind: str, start: float, end: float) -> bool:
     first, last = record["start"], record["end"]
     has_old_rules = record.get("rules") != RULES
     may_differ = has_old_rules or record["mode"] != source.mode
@@ -204,7 +204,7 @@ def _covers(record: Record, source: Source, kind: str, start: float, end: float)
     return alike and (within or (has_old_rules and overlaps)) and _is_about(record, source)
 
 
-def _is_current(record: Record, source: Source) -> bool:
+def _is_current(record: KeptEntry, source: Source) -> bool:
     """Whether the keys, or else the motion, are still those that were kept."""
     start, end, keys = record["start"], record["end"], _keys_of(source, record["kind"])
     if record["mode"] == source.mode and any(

@@ -8,7 +8,7 @@ import bpy
 import numpy as np
 from bpy.types import FCurve, Object, PoseBone
 
-from ..curves.capture.reduction.skeleton import Inheritance, Node
+from ..curves.capture.reduction.skeleton import Inheritance, Transform
 from ..curves.choices import QUATERNION
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
@@ -51,7 +51,7 @@ class Hierarchies:
             groups.setdefault((_lineage(owner)[0], take), []).append(source)
         return list(groups.values())
 
-    def nodes(self, sources: Mapping[Source, Track]) -> tuple[list[Node], dict[Source, int]]:
+    def nodes(self, sources: Mapping[Source, Track]) -> tuple[list[Transform], dict[Source, int]]:
         """All that carries these sources' targets or hangs from them, and the node of each source.
 
         The sources play together, and are given with their tracks.
@@ -117,7 +117,7 @@ def _in_effect(constraint: bpy.types.Constraint) -> bool:
 
 class _Builder:
     def __init__(self, catalog: Catalog, sources: Mapping[Source, Track]) -> None:
-        self.nodes: list[Node] = []
+        self.nodes: list[Transform] = []
         self.source_nodes: dict[Source, int] = {}
         self._catalog, self._tracks = catalog, sources
         self._sources = {(source.target, source.prefix): source for source in sources}
@@ -141,29 +141,33 @@ class _Builder:
         # Blender applies both locations, the delta rotation, the rotation, and then both scales.
         location, scale = (partial(self._channels, target, name) for name in ("location", "scale"))
         parent = self._add(
-            Node(parent, rest, rest[:3, :3], location(DELTA), _NO_ROTATION, _NO_SCALE, _NO_TIPS)
+            Transform(
+                parent, rest, rest[:3, :3], location(DELTA), _NO_ROTATION, _NO_SCALE, _NO_TIPS
+            )
         )
         plain = np.eye(4), np.eye(3)
         parent = self._add(
-            Node(parent, *plain, location(), self._rotation(target, DELTA), _NO_SCALE, _NO_TIPS)
+            Transform(
+                parent, *plain, location(), self._rotation(target, DELTA), _NO_SCALE, _NO_TIPS
+            )
         )
         parent = self._add(
-            Node(parent, *plain, _NO_LOCATION, self._rotation(target), scale(), _NO_TIPS)
+            Transform(parent, *plain, _NO_LOCATION, self._rotation(target), scale(), _NO_TIPS)
         )
         corners = [] if owner.pose else [corner[:] for corner in owner.bound_box]
         tips = np.unique([(0.0, 0.0, 0.0), *corners], axis=0)
-        own = self._add(Node(parent, *plain, _NO_LOCATION, _NO_ROTATION, scale(DELTA), tips))
+        own = self._add(Transform(parent, *plain, _NO_LOCATION, _NO_ROTATION, scale(DELTA), tips))
         self._node_of[target] = own
         for bone in sorted(
             owner.pose.bones if owner.pose else (), key=lambda b: len(b.parent_recursive)
         ):
             self._node_of[Target.of(bone)] = self._add(self._bone_node(bone, own))
 
-    def _add(self, node: Node) -> int:
+    def _add(self, node: Transform) -> int:
         self.nodes.append(node)
         return len(self.nodes) - 1
 
-    def _bone_node(self, pose_bone: PoseBone, armature: int) -> Node:
+    def _bone_node(self, pose_bone: PoseBone, armature: int) -> Transform:
         target, bone = Target.of(pose_bone), pose_bone.bone
         parent, rest, inheritance = armature, np.array(bone.matrix_local), None
         if pose_bone.parent:
@@ -179,7 +183,9 @@ class _Builder:
         axes = (rest[:3, :3] if bone.use_local_location else np.eye(3)) * (not bone.use_connect)
         location, scale = (self._channels(target, name) for name in ("location", "scale"))
         tail = np.array([[0, bone.length, 0]])
-        return Node(parent, rest, axes, location, self._rotation(target), scale, tail, inheritance)
+        return Transform(
+            parent, rest, axes, location, self._rotation(target), scale, tail, inheritance
+        )
 
     def _rotation(self, target: Target, prefix: str = "") -> Track:
         """The rotation of the node that is added next."""

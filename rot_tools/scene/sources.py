@@ -9,10 +9,10 @@ from bpy.types import FCurve
 
 from ..curves import progress
 from ..curves.choices import AXIS_ANGLE, MODES, QUATERNION
+from ..curves.evaluation.nla_blending import reset_values
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
 from ..curves.operations.join_modes import joined
-from ..curves.playback.nla_blending import reset_values
 from ..curves.track import Channel, Track
 from .actions import nla
 from .actions.catalog import Catalog

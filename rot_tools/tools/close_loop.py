@@ -6,11 +6,11 @@ import bpy
 
 from ..scene.targets import Rotatable
 from . import arguments
-from .planning.loops import loop_frames, with_loops_closed, with_open_locations_named
 from .planning.plan import Plan
 from .planning.reading import Reading
-from .planning.refitting import with_stale_keys_named
-from .planning.repairs import repairable, with_unrepairable_named
+from .planning.steps.loops import loop_frames, with_loops_closed, with_open_locations_named
+from .planning.steps.refitting import with_stale_keys_named
+from .planning.steps.repairs import repairable, with_unrepairable_named
 from .planning.writing import carry_out
 from .report import CLOSED, Report, told
 

@@ -6,15 +6,15 @@ from ..curves.choices import BEST_EULER, KEY_PLACEMENTS, MODES
 from ..curves.operations.gimbal import best_order
 from ..scene.targets import Rotatable
 from . import arguments
-from .planning.clearance import group_clearances
 from .planning.conversion.families import families
 from .planning.conversion.feedback import Feedback
-from .planning.conversion.step import Options, with_idle_curves_settled, with_modes
-from .planning.diagnosis.notices import with_kept_flips_named, with_new_lock_named
-from .planning.mirrors import with_mirrors
+from .planning.conversion.mirrors import with_mirrors
+from .planning.diagnosis.clearance import group_clearances
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
-from .planning.refitting import with_stale_keys_named
+from .planning.steps.conversion import Options, with_idle_curves_settled, with_modes
+from .planning.steps.notices import with_kept_flips_named, with_new_lock_named
+from .planning.steps.refitting import with_stale_keys_named
 from .planning.verification.check import Check
 from .planning.verification.takes import safe_tolerances
 from .planning.writing import carry_out

@@ -8,27 +8,27 @@ import bpy
 import numpy as np
 
 from ..curves import progress
-from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, LINEAR_KEYS, QUATERNION, STALE
+from ..curves.choices import AUTO_KEYS, FIT, KEY_PLACEMENTS, LINEAR_KEYS, QUATERNION, STALE
 from ..curves.operations.gimbal import best_order
 from ..curves.operations.rebake import SEAMLESS, Style
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope, all_frames
-from .planning.clearance import group_clearances, survey_sources
+from .planning.checks.repairs import is_locked
 from .planning.conversion.families import Family, families
 from .planning.conversion.feedback import Feedback
-from .planning.conversion.step import Options, with_modes
+from .planning.conversion.mirrors import with_mirrors
+from .planning.diagnosis.clearance import group_clearances, survey_sources
 from .planning.diagnosis.findings import Diagnosis, Finding, diagnosed, findings_of, with_findings
 from .planning.diagnosis.to_mend import chosen_findings
-from .planning.layers.repairing import with_blends_mended
-from .planning.mirrors import with_mirrors
 from .planning.plan import Plan
 from .planning.problems import Code, refusal
 from .planning.reading import Reading, distinct
-from .planning.refitting import with_refits
-from .planning.repair_checks import is_locked
-from .planning.repairs import with_moves_measured
+from .planning.steps.conversion import Options, with_modes
+from .planning.steps.layers import with_blends_mended
+from .planning.steps.refitting import with_refits
+from .planning.steps.repairs import with_moves_measured
 from .planning.verification.check import Check
 from .planning.writing import carry_out
 from .rebake import with_new_paths
@@ -128,7 +128,7 @@ def _with_new_modes(
     """Repairs these families as a draft, and converts that. Only the conversions are kept."""
     members = {member for family in groups for member in family}
     own = [each for each in chosen if each.source.target in members]
-    placement = FIT if options.placement in (AUTO, LINEAR_KEYS) else options.placement
+    placement = FIT if options.placement in (AUTO_KEYS, LINEAR_KEYS) else options.placement
     style = Style(placement, _DRAFT_TOLERANCE, SEAMLESS)
     with progress.stage(0, 0.3):
         draft = _with_repairs(plan, own, options.frames, style)

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..curves.choices import LOOP
-from ..curves.playback.motion import KeyedMotion
-from ..curves.playback.outline import key_outline
+from ..curves.evaluation.motion import KeyedMotion
+from ..curves.evaluation.outline import key_outline
 from ..rotation.arrays import Array
 from ..scene.targets import Rotatable
 from .arguments import all_frames
@@ -15,7 +15,7 @@ from .fix_gimbal import FixOptions, with_fixes
 from .planning.conversion.feedback import Feedback
 from .planning.diagnosis.to_mend import chosen_findings
 from .planning.layers.fades import stack_rotations
-from .planning.loops import with_loops_closed
+from .planning.steps.loops import with_loops_closed
 from .report import FindingEntry
 from .scan import find_again
 

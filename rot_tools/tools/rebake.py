@@ -6,7 +6,7 @@ from dataclasses import replace
 import bpy
 import numpy as np
 
-from ..curves.choices import AUTO, FIT, KEY_PLACEMENTS, LONG, PATHS, SLERP, SMOOTH, TIMINGS
+from ..curves.choices import AUTO_KEYS, FIT, KEY_PLACEMENTS, LONG, PATHS, SLERP, SMOOTH, TIMINGS
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.keys import SELECTED
 from ..curves.limits import CurveError
@@ -20,11 +20,11 @@ from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope, all_frames
 from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
-from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.reading import Reading
-from .planning.refitting import with_paths_noted, with_refits
-from .planning.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
+from .planning.steps.notices import with_lost_turns_named
+from .planning.steps.refitting import with_paths_noted, with_refits
+from .planning.steps.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
 from .planning.writing import carry_out
 from .report import REBAKED, Report, told
 
@@ -76,13 +76,13 @@ def with_new_paths(
         RebakeRequest(plan.keys(source), source.played_frames(), within(source), touching)
         for source, touching in ranges.items()
     ]
-    fitting = replace(style, placement=FIT) if style.placement == AUTO else style
+    fitting = replace(style, placement=FIT) if style.placement == AUTO_KEYS else style
     outcomes = dict(zip(ranges, each_remembered(rebaked, requests, fitting)))
     plan = plan.with_problems(
         w for s, each in outcomes.items() for w in spin_warnings(s, each.spins)
     )
     results = {source: each.result for source, each in outcomes.items() if each.result}
-    if style.placement != AUTO:
+    if style.placement != AUTO_KEYS:
         repaired = with_repairs(plan, results, style.placement, style.tolerance)
         taken = [s for s in ranges if s not in results or repaired.change(s) is not plan.change(s)]
         path = _RECORDED_PATHS[style.path]

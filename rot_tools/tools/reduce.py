@@ -7,23 +7,23 @@ import numpy as np
 
 from ..curves.capture.reduction.drift import Drift, reduced_within_drift
 from ..curves.capture.reduction.reduce import Reduction, reduction_request
-from ..curves.capture.reduction.skeleton import Node
+from ..curves.capture.reduction.skeleton import Transform
 from ..curves.choices import ADVICE, FEWEST, SMOOTH, TANGENTS
-from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.frame_ranges import RangeRequest
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
 from ..curves.memo import each_remembered, remembered
+from ..curves.troubles.diagnose import flips
 from ..scene.skeleton import Hierarchies
 from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from . import arguments
 from .arguments import FrameScope
-from .planning.diagnosis.notices import with_kept_flips_named
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
 from .planning.reading import Reading
-from .planning.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.steps.notices import with_kept_flips_named
+from .planning.steps.repairs import repairable, with_repairs, with_unrepairable_named
 from .planning.writing import carry_out
 from .report import REDUCED, Report, told
 
@@ -89,7 +89,7 @@ def _reduced(requests: Sequence[RangeRequest], tolerance: float, unbroken: bool)
 
 def _reduced_within(
     requests: Sequence[RangeRequest],
-    skeletons: Sequence[tuple[Sequence[Node], Mapping[int, int]]],
+    skeletons: Sequence[tuple[Sequence[Transform], Mapping[int, int]]],
     tolerance: float,
     limit: float,
     unbroken: bool,

@@ -9,8 +9,8 @@ from ..scene.targets import Rotatable
 from . import arguments
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
-from .planning.refitting import with_refits
-from .planning.repairs import repairable
+from .planning.steps.refitting import with_refits
+from .planning.steps.repairs import repairable
 from .planning.writing import carry_out
 from .report import REFITTED, Report, told
 

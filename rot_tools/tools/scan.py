@@ -11,7 +11,7 @@ from ..curves.operations.gimbal import best_order
 from ..rotation import EULER_ORDERS
 from ..scene.targets import Rotatable, Target
 from . import arguments
-from .planning.clearance import Surveys, least_clearances, survey_sources
+from .planning.diagnosis.clearance import Surveys, least_clearances, survey_sources
 from .planning.diagnosis.findings import Finding, diagnosed, findings_of, with_findings, within
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector

@@ -19,13 +19,13 @@ from . import arguments
 from .arguments import Frames, FrameScope
 from .planning.diagnosis.findings import findings_of
 from .planning.diagnosis.kept_moves import kept_moves, passed_over
-from .planning.diagnosis.notices import flips_left
 from .planning.diagnosis.shots import shot_of
 from .planning.diagnosis.to_mend import findings_to_smooth
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, skip, warning
 from .planning.reading import Reading, distinct
-from .planning.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.steps.notices import flips_left
+from .planning.steps.repairs import repairable, with_repairs, with_unrepairable_named
 from .planning.writing import carry_out
 from .report import SMOOTHED, FindingEntry, Report, counted, told
 

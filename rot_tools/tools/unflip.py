@@ -4,22 +4,22 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import bpy
 
-from ..curves.diagnosis.diagnose import flips
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
 from ..curves.operations.flips import KeyPairs, key_pairs, suspect_pairs
 from ..curves.operations.unflipping import unflipped
 from ..curves.ragged import true_runs
+from ..curves.troubles.diagnose import flips
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope
 from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
-from .planning.diagnosis.notices import with_lost_turns_named
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
 from .planning.reading import Reading
-from .planning.repairs import (
+from .planning.steps.notices import with_lost_turns_named
+from .planning.steps.repairs import (
     repairable,
     spin_warnings,
     stuck_flip_text,

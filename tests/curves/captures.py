@@ -4,9 +4,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from rot_tools.curves.capture.glitch import Shot
-from rot_tools.curves.diagnosis.diagnose import troubles
 from rot_tools.curves.keys import LINEAR
 from rot_tools.curves.track import Channel, Track
+from rot_tools.curves.troubles.diagnose import troubles
 
 from .tracks import keyed
 

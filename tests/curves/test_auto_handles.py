@@ -5,6 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rot_tools.curves.evaluation.auto_handles import (
+    all_with_auto_handles,
+    channels_with_auto_handles,
+    with_auto_handles,
+    with_auto_handles_unplaced,
+)
 from rot_tools.curves.keys import (
     ALIGNED,
     AUTO,
@@ -18,12 +24,6 @@ from rot_tools.curves.keys import (
     RIGHT,
     VECTOR,
     Keys,
-)
-from rot_tools.curves.playback.auto_handles import (
-    all_with_auto_handles,
-    channels_with_auto_handles,
-    with_auto_handles,
-    with_auto_handles_unplaced,
 )
 from rot_tools.curves.track import Channel, Cycle, Track
 

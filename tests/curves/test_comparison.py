@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rot_tools.curves.evaluation.auto_handles import with_auto_handles
+from rot_tools.curves.evaluation.comparison import differences_at, largest_differences
 from rot_tools.curves.keys import BEZIER, INTERPOLATION, Keys
-from rot_tools.curves.playback.auto_handles import with_auto_handles
-from rot_tools.curves.playback.comparison import differences_at, largest_differences
 from rot_tools.curves.track import Channel, Track
 
 FRAMES = np.arange(300.0)

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 
 from rot_tools.curves.editing.insert_keys import InexactError, with_end_slopes, with_keys_at
 from rot_tools.curves.editing.replace_ranges import with_ranges_replaced
+from rot_tools.curves.evaluation.outline import key_outline
 from rot_tools.curves.keys import LINEAR, SINE
-from rot_tools.curves.playback.outline import key_outline
 from rot_tools.curves.track import Channel, Cycle, Track
 
 from .tracks import TIMES, TUMBLE, drift, key_frames, keyed, track_of, values_of

@@ -5,8 +5,8 @@ import pytest
 
 pytest.importorskip("bpy")
 
-from rot_tools.curves.playback.motion import KeyedMotion
-from rot_tools.curves.playback.table import CurveTable
+from rot_tools.curves.evaluation.motion import KeyedMotion
+from rot_tools.curves.evaluation.table import CurveTable
 from rot_tools.curves.track import Channel, Track
 from rot_tools.scene.fcurves import read_curve
 

@@ -7,12 +7,12 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from rot_tools.curves.choices import EVERY_FRAME, FEWEST, FIT, MODES, SAME
+from rot_tools.curves.evaluation.motion import KeyedMotion
+from rot_tools.curves.evaluation.outline import key_outline
 from rot_tools.curves.fitter.fit import FitRequest, fit
 from rot_tools.curves.fitter.frame_ranges import RangeRequest, fit_ranges
 from rot_tools.curves.keys import CONSTANT, GENERATED, KEY_TYPE, LINEAR
 from rot_tools.curves.limits import CurveError
-from rot_tools.curves.playback.motion import KeyedMotion
-from rot_tools.curves.playback.outline import key_outline
 from rot_tools.curves.track import Channel, Track
 
 from .tracks import TOLERANCE, Formula, degrees_apart, drift, key_frames, play, track_of

@@ -7,6 +7,7 @@ import pytest
 
 from rot_tools.curves.choices import EVERY_FRAME, FIT
 from rot_tools.curves.editing.insert_keys import freeze, with_keys_at
+from rot_tools.curves.evaluation.outline import key_outline
 from rot_tools.curves.keys import (
     AUTO_CLAMPED,
     BEZIER,
@@ -17,7 +18,6 @@ from rot_tools.curves.keys import (
     KEYFRAME,
     LINEAR,
 )
-from rot_tools.curves.playback.outline import key_outline
 from rot_tools.curves.track import Channel, Track
 
 from .tracks import TUMBLE, convert, key_frames, track_of

@@ -6,11 +6,11 @@ from scipy.spatial.transform import Rotation
 
 from rot_tools.curves import limits, progress
 from rot_tools.curves.choices import EVERY_FRAME, FIT, SAME
+from rot_tools.curves.evaluation.outline import key_outline
 from rot_tools.curves.fitter import fit as fitting
 from rot_tools.curves.fitter.sampling import Sampler
 from rot_tools.curves.keys import CONSTANT, LINEAR, NO_KEYS
 from rot_tools.curves.limits import CurveError
-from rot_tools.curves.playback.outline import key_outline
 from rot_tools.curves.track import Channel, Cycle, Track
 
 from .test_fitter import fitted, sway

@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.spatial.transform import Rotation
 
+from rot_tools.curves.evaluation.nla_blending import Layer, blended
+from rot_tools.curves.evaluation.outline import key_outline, motion_outline
 from rot_tools.curves.keys import BOUNCE, CONSTANT, GENERATED, KEY_TYPE, LINEAR, QUAD
-from rot_tools.curves.playback.nla_blending import Layer, blended
-from rot_tools.curves.playback.outline import key_outline, motion_outline
 from rot_tools.curves.track import MIRROR, REPEAT, REPEAT_OFFSET, Channel, Cycle, Track
 
 from .tracks import as_scipy, degrees_apart, keyed, play, track_of, values_of

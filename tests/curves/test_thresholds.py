@@ -16,12 +16,12 @@ from rot_tools.curves.capture.dense_runs import (
 from rot_tools.curves.capture.glitch import Shot
 from rot_tools.curves.capture.reposing import Reposing
 from rot_tools.curves.capture.smooth import smoothed, without_glitches
-from rot_tools.curves.diagnosis.diagnose import troubles
 from rot_tools.curves.keys import GENERATED, KEY_TYPE
 from rot_tools.curves.limits import ALL_FRAMES
 from rot_tools.curves.operations.flips import suspect_pairs
 from rot_tools.curves.operations.gimbal import LockRange
 from rot_tools.curves.operations.jumps import cuts
+from rot_tools.curves.troubles.diagnose import troubles
 
 from .captures import FRAMES, captured, glide, glitches_of, jitter, posed, poses, troubles_of
 

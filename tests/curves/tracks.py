@@ -4,6 +4,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from rot_tools.curves.choices import FIT
+from rot_tools.curves.evaluation.motion import KeyedMotion, Pieces
+from rot_tools.curves.evaluation.table import CurveTable
 from rot_tools.curves.fitter.whole_tracks import TrackRequest
 from rot_tools.curves.keys import (
     ALIGNED,
@@ -18,8 +20,6 @@ from rot_tools.curves.keys import (
     Keys,
 )
 from rot_tools.curves.operations.convert import converted
-from rot_tools.curves.playback.motion import KeyedMotion, Pieces
-from rot_tools.curves.playback.table import CurveTable
 from rot_tools.curves.track import Channel, Track
 
 TOLERANCE = np.radians(0.1)

@@ -11,7 +11,7 @@ from rot_tools.curves import progress
 from rot_tools.scene.targets import Target
 from rot_tools.ui.addresses import Address
 from rot_tools.ui.operators.job import Job, run_if_quick
-from rot_tools.ui.operators.request import Request, Scope
+from rot_tools.ui.operators.request import Scope, ToolCall
 
 from ..support.edits import off_the_arc
 from ..support.playback import file_state, play, untouched
@@ -35,7 +35,7 @@ def scene():
 
 def job_for(tool, targets):
     scope = Scope([Address.of(Target.of(each)) for each in targets])
-    return Job(Request(getattr(rot_tools, tool), [scope], TOOLS[tool]))
+    return Job(ToolCall(getattr(rot_tools, tool), [scope], TOOLS[tool]))
 
 
 def rehearsed(job):

@@ -26,7 +26,7 @@ class Node:
 
 
 @dataclass(eq=False)
-class Take:
+class ClipTake:
     """One animation in a clip. Time 0 is frame 1, as after an import."""
 
     name: str
@@ -35,7 +35,7 @@ class Take:
     layer_name: str = ""
 
 
-Tracks = Mapping[Take, Track]  # of one node
+Tracks = Mapping[ClipTake, Track]  # of one node
 _MOST_UNDERSCORES = 8
 
 
@@ -46,7 +46,7 @@ class Clip(ABC):
     data: bytes
     rate: float  # frames a second
     nodes: list[Node]
-    takes: list[Take]
+    takes: list[ClipTake]
     unread: dict[Node, str]  # why these nodes are in no take, although they are animated
     notes: list[str]  # warnings about the file
 

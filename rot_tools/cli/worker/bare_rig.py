@@ -15,7 +15,7 @@ from ...curves.track import Channel, Track
 from ...scene.compat import CurveHolder, assign_action, curve_holders, new_curve
 from ...scene.fcurves import CurveState, Settings, key_points, write_curve
 from ...scene.modifiers import Modifier
-from ..formats.clip import Clip, Node, Take
+from ..formats.clip import Clip, ClipTake, Node
 from ..formats.file_keys import own_keys
 from ..formats.scene_time import set_range, set_rate
 
@@ -40,8 +40,8 @@ class BareRig:
             bones.update(zip(group, _new_bones(name, [node.label for node in group])))
         self.bones = {node: bones[node] for node in nodes}
         self._nodes = {(_armature(b).name, b.name): node for node, b in self.bones.items()}
-        self.takes: dict[Action, Take] = {}
-        self._holders: dict[tuple[Take, Object], CurveHolder] = {}
+        self.takes: dict[Action, ClipTake] = {}
+        self._holders: dict[tuple[ClipTake, Object], CurveHolder] = {}
         for take in reversed(clip.takes):  # so that the first is left playing
             self._key(take, take.tracks)
 
@@ -52,7 +52,7 @@ class BareRig:
     def bones_of(self, nodes: Iterable[Node]) -> list[PoseBone]:
         return [self.bones[node] for node in nodes]
 
-    def rekey(self, tracks: Mapping[Take, Mapping[Node, Track]]) -> None:
+    def rekey(self, tracks: Mapping[ClipTake, Mapping[Node, Track]]) -> None:
         """Give the nodes these tracks, and their modes, in place of what they have."""
         for take, own in tracks.items():
             for node, curves in self._curves(take, own).items():
@@ -64,9 +64,9 @@ class BareRig:
             for name in list(action.keys()):
                 del action[name]
 
-    def tracks(self, nodes: Iterable[Node]) -> dict[Node, dict[Take, Track]]:
+    def tracks(self, nodes: Iterable[Node]) -> dict[Node, dict[ClipTake, Track]]:
         """What these nodes play now, in each take that they are in."""
-        found: dict[Node, dict[Take, Track]] = {node: {} for node in nodes}
+        found: dict[Node, dict[ClipTake, Track]] = {node: {} for node in nodes}
         for take in dict.fromkeys(self.takes.values()):
             for node, curves in self._curves(take, found).items():
                 by_index = {c.array_index: c for c in curves if c.data_path.endswith("_euler")}
@@ -74,7 +74,7 @@ class BareRig:
                 found[node][take] = Track(self.bones[node].rotation_mode, channels)
         return found
 
-    def _key(self, take: Take, tracks: Mapping[Node, Track]) -> None:
+    def _key(self, take: ClipTake, tracks: Mapping[Node, Track]) -> None:
         for node, track in tracks.items():
             bone = self.bones[node]
             holder = self._holder(take, _armature(bone))
@@ -85,13 +85,13 @@ class BareRig:
             for index, channel in enumerate(track.channels):
                 _write(new_curve(holder, path, index, bone.name), channel)
 
-    def _holder(self, take: Take, armature: Object) -> CurveHolder:
+    def _holder(self, take: ClipTake, armature: Object) -> CurveHolder:
         if (take, armature) not in self._holders:
             action, self._holders[take, armature] = _new_action(take, armature)
             self.takes[action] = take
         return self._holders[take, armature]
 
-    def _curves(self, take: Take, nodes: Iterable[Node]) -> dict[Node, list[FCurve]]:
+    def _curves(self, take: ClipTake, nodes: Iterable[Node]) -> dict[Node, list[FCurve]]:
         paths: dict[Object, dict[str, Node]] = {}
         for node in (each for each in nodes if each in take.tracks):
             bone = self.bones[node]
@@ -148,7 +148,7 @@ def _armature(bone: PoseBone) -> Object:
     return owner
 
 
-def _new_action(take: Take, armature: Object) -> tuple[Action, CurveHolder]:
+def _new_action(take: ClipTake, armature: Object) -> tuple[Action, CurveHolder]:
     # A first key makes the action, with the slot and the layer that this Blender needs.
     assign_action(armature, None)
     armature.keyframe_insert("location", index=0)

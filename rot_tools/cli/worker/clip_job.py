@@ -20,7 +20,7 @@ from ...tools.report import ChangeEntry, FindingEntry, Report, file_warnings
 from ..formats import BVH, read_file
 from ..formats.bvh.clip import BvhClip, too_few_channels
 from ..formats.bvh.reading import read_bvh
-from ..formats.clip import Clip, Node, Take
+from ..formats.clip import Clip, ClipTake, Node
 from ..formats.fbx.clip import FbxClip
 from ..formats.fbx.records import read_fbx_file
 from ..messages import Request
@@ -42,10 +42,10 @@ def run_on_clip(request: Request) -> tuple[Report, bytes]:
         clip: Clip = BvhClip(bvh, name, stepped=request.tool == "convert")
     else:
         clip = FbxClip(read_fbx_file(path), request.encoding)
-    return _Job(request, clip, BareRig(clip, name)).run()
+    return _ClipJob(request, clip, BareRig(clip, name)).run()
 
 
-class _Job:
+class _ClipJob:
     def __init__(self, request: Request, clip: Clip, rig: BareRig) -> None:
         self._clip, self._rig = clip, rig
         self._request = replace(
@@ -104,7 +104,7 @@ class _Job:
         assert node
         return node
 
-    def _changes(self, nodes: list[Node], tolerance: float) -> dict[Node, dict[Take, Track]]:
+    def _changes(self, nodes: list[Node], tolerance: float) -> dict[Node, dict[ClipTake, Track]]:
         """The nodes' new tracks. Skips those that the file cannot hold."""
         changes = {}
         for node, tracks in self._rig.tracks(nodes).items():

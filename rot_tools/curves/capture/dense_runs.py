@@ -12,10 +12,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ...rotation import conjugate, multiply
 from ...rotation.arrays import Array
+from ..evaluation.motion import values_at
+from ..evaluation.outline import key_outline
 from ..keys import CONSTANT
 from ..modes import angle_channels, angles_apart, lengths, rotations_from_values
-from ..playback.motion import values_at
-from ..playback.outline import key_outline
 from ..ragged import true_runs
 from ..track import REPEAT, REPEAT_OFFSET, Track, shared_cycle
 

@@ -14,14 +14,14 @@ from ..editing.insert_keys import (
     with_closed_cycle,
     with_keys_at,
 )
+from ..evaluation.auto_handles import with_auto_handles
+from ..evaluation.comparison import largest_differences
+from ..evaluation.motion import values_at
+from ..evaluation.outline import Outline, key_outline
 from ..fitter.channel_values import values_from_poses
 from ..keys import BEZIER, KEY, LEFT, Keys
 from ..modes import Equivalence, angles_apart, lengths, nearest_equivalence, rotations_from_values
 from ..operations.flips import plain_flips
-from ..playback.auto_handles import with_auto_handles
-from ..playback.comparison import largest_differences
-from ..playback.motion import values_at
-from ..playback.outline import Outline, key_outline
 from ..track import Track
 from .dense_runs import DenseRun
 

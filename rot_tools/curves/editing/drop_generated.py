@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation.arrays import Array
+from ..evaluation.auto_handles import channels_with_auto_handles, with_auto_handles_unplaced
+from ..evaluation.outline import Outline
 from ..keys import (
     AUTO_CLAMPED,
     BEZIER,
@@ -24,8 +26,6 @@ from ..keys import (
     Keys,
 )
 from ..limits import FINEST_STEP
-from ..playback.auto_handles import channels_with_auto_handles, with_auto_handles_unplaced
-from ..playback.outline import Outline
 from ..track import Channel
 from .insert_keys import InexactError, freeze, nearest_keys, transform, with_keys_at
 

@@ -5,6 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...rotation.arrays import Array
+from ..evaluation.outline import Outline
+from ..evaluation.segments import Segments, bezier_parameter, bezier_rate
+from ..evaluation.table import CurveTable
 from ..keys import (
     ALIGNED,
     BEZIER,
@@ -24,9 +27,6 @@ from ..keys import (
     storable,
 )
 from ..limits import FINEST_STEP, CurveError
-from ..playback.outline import Outline
-from ..playback.segments import Segments, bezier_parameter, bezier_rate
-from ..playback.table import CurveTable
 from ..track import REPEAT, REPEAT_OFFSET, Channel, Cycle, Track, shared_cycle
 
 

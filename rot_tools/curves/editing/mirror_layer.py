@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ...rotation.arrays import Array
+from ..evaluation.outline import key_outline
 from ..keys import GENERATED, KEY_TYPE, KEYFRAME, storable
-from ..playback.outline import key_outline
 from ..track import Track
 from .insert_keys import freeze, nearest_keys, transform, with_keys_at
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import AXIS_ANGLE, QUATERNION
+from ..evaluation.outline import Outline
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, INTERPOLATION, KEY, LEFT, RIGHT, Keys
 from ..modes import Equivalence, lengths, nearest_equivalence
-from ..playback.outline import Outline
 from ..track import Track
 from .insert_keys import (
     InexactError,

@@ -10,9 +10,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from ..evaluation.motion import values_at
 from ..limits import CurveError
 from ..modes import TURN, angle_channels
-from ..playback.motion import values_at
 from ..track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle, Track, shared_cycle
 
 _MOST_REPEATS = 360

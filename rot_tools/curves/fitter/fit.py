@@ -16,6 +16,8 @@ import numpy as np
 from ...rotation.arrays import Array
 from .. import limits, progress
 from ..choices import ADDING_KEYS, EVERY_FRAME, FEWEST, LINEAR_KEYS, SAME
+from ..evaluation.motion import Motion
+from ..evaluation.outline import Outline
 from ..keys import Keys
 from ..limits import (
     FINEST_TOLERANCE_DEG,
@@ -24,8 +26,6 @@ from ..limits import (
     check_added_keys,
     over_limit,
 )
-from ..playback.motion import Motion
-from ..playback.outline import Outline
 from ..ragged import chunks, opens_run
 from .channel_values import starting_reference
 from .long_tracks import estimated_samples, excerpts, joined_parts, part_edges

@@ -12,10 +12,10 @@ import numpy as np
 from ...rotation.arrays import Array
 from ..editing.insert_keys import InexactError
 from ..editing.replace_ranges import with_ranges_replaced
+from ..evaluation.motion import Motion, values_at
+from ..evaluation.outline import Outline, motion_outline
 from ..limits import POSE_LIMIT_DEG, CurveError
 from ..modes import angles_apart, rotations_from_values
-from ..playback.motion import Motion, values_at
-from ..playback.outline import Outline, motion_outline
 from ..track import Track
 from .fit import Fit, FitRequest, fit
 from .whole_tracks import FittedTrack, TrackRequest, fit_tracks

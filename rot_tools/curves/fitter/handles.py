@@ -13,9 +13,9 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from .. import progress
+from ..evaluation.segments import bezier_cubic, cubic_at, cubic_with_slope, solved
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, SHORTEST_HANDLE, Keys, storable
 from ..modes import angles_apart, rotations_from_values
-from ..playback.segments import bezier_cubic, cubic_at, cubic_with_slope, solved
 from ..ragged import chunks, starts_of
 from .sampling import Grid
 from .slopes import Slopes

@@ -11,10 +11,10 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from .. import progress
+from ..evaluation.motion import Motion
+from ..evaluation.outline import Outline
 from ..keys import FREE, HANDLE_TYPES, LEFT, RIGHT, Keys, storable
 from ..limits import MOST_FITTED_SAMPLES
-from ..playback.motion import Motion
-from ..playback.outline import Outline
 from .sampling import Sampler, TooManySamples
 
 _FRAMES_AT_ONCE = 50_000

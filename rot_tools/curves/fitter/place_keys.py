@@ -12,6 +12,7 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import ADDING_KEYS, AXIS_ANGLE, FEWEST, LINEAR_KEYS, QUATERNION
+from ..evaluation.segments import Segments
 from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, LINEAR, MARKS, MERGE_DISTANCE, Keys
 from ..limits import WIDEST_TURN
 from ..modes import (
@@ -23,7 +24,6 @@ from ..modes import (
     rotations_from_values,
     unflipping,
 )
-from ..playback.segments import Segments
 from ..ragged import latest, opens_run, spread, starts_of
 from .channel_values import Series, continuous_values, nearest_values
 from .handles import HandleFitter, Handles, keys_with_handles

@@ -13,11 +13,11 @@ import numpy as np
 
 from ...rotation import slerp
 from ...rotation.arrays import Array
+from ..evaluation.motion import Motion, Pieces
+from ..evaluation.outline import Outline
 from ..keys import LINEAR, MERGE_DISTANCE, storable
 from ..limits import FINEST_STEP
 from ..modes import angles_apart, dots, lengths, rotations_from_values
-from ..playback.motion import Motion, Pieces
-from ..playback.outline import Outline
 from .channel_values import Series, continuous_values
 
 SAME_POSE = 1e-7  # radians

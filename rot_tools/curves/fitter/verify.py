@@ -8,10 +8,10 @@ import numpy as np
 
 from ...rotation import slerp
 from ...rotation.arrays import Array
+from ..evaluation.segments import Segments
 from ..keys import LINEAR, storable
 from ..limits import FINEST_STEP
 from ..modes import angles_apart, rotations_from_values
-from ..playback.segments import Segments
 from ..ragged import opens_run, spread
 from .place_keys import PlacedKeys
 from .sampling import Grid, Sampler

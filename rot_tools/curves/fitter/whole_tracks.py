@@ -13,11 +13,11 @@ import numpy as np
 from ...rotation.arrays import Array
 from ..choices import EVERY_FRAME, LINEAR_KEYS, SAME
 from ..editing.insert_keys import with_end_slopes
+from ..evaluation.motion import KeyedMotion, Motion
+from ..evaluation.outline import Outline, key_outline, motion_outline
 from ..keys import KEY, MERGE_DISTANCE
 from ..limits import CurveError
 from ..modes import angles_apart, nearest_equivalence, rotations_from_values
-from ..playback.motion import KeyedMotion, Motion
-from ..playback.outline import Outline, key_outline, motion_outline
 from ..ragged import chunks
 from ..track import Channel, Track
 from .beyond_keys import Extent, check_bakeable, extents

@@ -16,6 +16,8 @@ from ...rotation.interpolation import turn_between
 from ..capture.dense_runs import WIDEST_SPACING
 from ..capture.reposing import values_near
 from ..editing.insert_keys import nearest_keys, with_closed_cycle, with_keys_at
+from ..evaluation.motion import values_at
+from ..evaluation.outline import key_outline
 from ..keys import (
     BEZIER,
     CONSTANT,
@@ -31,8 +33,6 @@ from ..keys import (
 )
 from ..limits import FINEST_STEP, CurveError
 from ..modes import Equivalence, nearest_equivalence, rotations_from_values, whole_turns
-from ..playback.motion import values_at
-from ..playback.outline import key_outline
 from ..track import Channel, Track
 from .handles import with_handles_joined
 

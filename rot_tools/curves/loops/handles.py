@@ -7,8 +7,8 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..editing.insert_keys import nearest_keys
+from ..evaluation.auto_handles import channels_with_auto_handles
 from ..keys import ALIGNED, BEZIER, FREE, HANDLE_TYPES, KEY, LEFT, LINEAR, RIGHT, Keys
-from ..playback.auto_handles import channels_with_auto_handles
 from ..track import Channel
 
 _SAME_SLOPE = 1e-4  # in a channel's value, a frame

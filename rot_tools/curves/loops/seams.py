@@ -7,8 +7,8 @@ import numpy as np
 
 from ...rotation.arrays import Array, length
 from ...rotation.interpolation import turn_between
+from ..evaluation.motion import KeyedMotion
 from ..modes import angles_apart
-from ..playback.motion import KeyedMotion
 from ..ragged import chunks, spread, starts_of
 from ..track import REPEAT, REPEAT_OFFSET, Track
 

@@ -10,12 +10,12 @@ from dataclasses import replace
 import numpy as np
 
 from .. import progress
-from ..choices import AUTO, EVERY_FRAME, FEWEST, FIT, LINEAR_KEYS
+from ..choices import AUTO_KEYS, EVERY_FRAME, FEWEST, FIT, LINEAR_KEYS
+from ..evaluation.motion import KeyedMotion
+from ..evaluation.outline import Outline, key_outline
 from ..fitter.whole_tracks import FittedTrack, TrackRequest, fit_tracks
 from ..keys import LINEAR
 from ..limits import CurveError
-from ..playback.motion import KeyedMotion
-from ..playback.outline import Outline, key_outline
 from ..ragged import chunks
 from ..track import Track
 from .held_poses import converted_without_fitting
@@ -47,7 +47,7 @@ def _signature(request: TrackRequest) -> tuple[object, ...]:
 
 def _converted(requests: Sequence[TrackRequest], placement: str) -> list[Result]:
     results: dict[int, Result] = {}
-    if placement == AUTO:
+    if placement == AUTO_KEYS:
         # What that leaves is motion made by modifiers alone, which has no keys to keep.
         results.update(converted_on_own_keys(requests))
         placement = FIT

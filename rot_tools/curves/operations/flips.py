@@ -14,6 +14,8 @@ import numpy as np
 from ...rotation import EULER_ORDERS
 from ...rotation.arrays import Array
 from ..choices import AXIS_ANGLE, QUATERNION
+from ..evaluation.motion import values_at
+from ..evaluation.outline import Outline, key_outline
 from ..keys import BEZIER, CONSTANT, LEFT, RIGHT, Keys
 from ..limits import ALL_FRAMES, FINEST_STEP
 from ..modes import (
@@ -31,8 +33,6 @@ from ..modes import (
     unflipping,
     whole_turns,
 )
-from ..playback.motion import values_at
-from ..playback.outline import Outline, key_outline
 from ..track import Track
 
 ALIKE = 3  # two moves are alike in time, or in speed, within this factor

@@ -14,10 +14,10 @@ from ...rotation import EULER_ORDERS
 from ...rotation.arrays import Array
 from ...rotation.euler import euler_sequence
 from .. import progress
+from ..evaluation.motion import Motion
 from ..keys import CONSTANT, LINEAR
 from ..limits import MOST_SAMPLES, TOO_MUCH_WORK, CurveError
 from ..modes import dots, rotations_from_values
-from ..playback.motion import Motion
 from ..ragged import chunks, opens_run, spread, true_runs
 from ..track import Track
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import QUATERNION
+from ..evaluation.auto_handles import with_auto_handles
+from ..evaluation.comparison import Stretches
+from ..evaluation.motion import KeyedMotion
+from ..evaluation.outline import key_outline
 from ..fitter.channel_values import values_from_poses
 from ..keys import BEZIER, GENERATED, INTERPOLATION, KEY_TYPE, KEYFRAME, Keys
 from ..limits import FINEST_STEP
 from ..modes import angles_apart, nearest_equivalence, rotations_from_values
-from ..playback.auto_handles import with_auto_handles
-from ..playback.comparison import Stretches
-from ..playback.motion import KeyedMotion
-from ..playback.outline import key_outline
 from ..track import NO_CYCLE, Channel, Track
 
 _SAME_MOTION = np.radians(0.01)

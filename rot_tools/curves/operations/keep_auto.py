@@ -10,14 +10,14 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from .. import progress
+from ..evaluation.auto_handles import handle_settings, same_axes, updated_handles
+from ..evaluation.comparison import Stretches
+from ..evaluation.motion import KeyedMotion
+from ..evaluation.outline import Outline, key_outline
+from ..evaluation.segments import Segments
 from ..fitter.whole_tracks import FittedTrack, TrackRequest
 from ..keys import AUTO_CLAMPED, BEZIER, GENERATED, HANDLE_TYPES, KEY, KEY_TYPE, LEFT, RIGHT, Keys
 from ..modes import angles_apart, rotations_from_values
-from ..playback.auto_handles import handle_settings, same_axes, updated_handles
-from ..playback.comparison import Stretches
-from ..playback.motion import KeyedMotion
-from ..playback.outline import Outline, key_outline
-from ..playback.segments import Segments
 from ..ragged import Timeline, chunks, earliest, latest, spread, starts_of
 from ..track import Channel, Track
 
@@ -43,7 +43,7 @@ def with_auto_kept(
     for numbers in by_mode.values():
         sizes = np.array([len(fits[number].track.channels[0].keys) for number in numbers])
         for batch in (numbers[part] for part in chunks(sizes, _KEYS_AT_ONCE)):
-            trial = _Trial(motion, [requests[n] for n in batch], [fits[n] for n in batch])
+            trial = _Candidates(motion, [requests[n] for n in batch], [fits[n] for n in batch])
             for number, result in zip(batch, trial.run()):
                 results[number] = result
     return results
@@ -60,7 +60,7 @@ def _is_worth_trying(source: Track, fitted: Track) -> bool:
     )
 
 
-class _Trial:
+class _Candidates:
     """Fits in one mode, laid end to end: all first channels, then all second ones, and so on."""
 
     def __init__(

@@ -11,15 +11,15 @@ from ...rotation.arrays import Array
 from ..choices import QUATERNION
 from ..editing.drop_generated import Intervals, cleaned, joined_interpolation
 from ..editing.insert_keys import with_closed_cycle
+from ..evaluation.auto_handles import all_with_auto_handles, same_axes
+from ..evaluation.comparison import Stretches, largest_differences
+from ..evaluation.motion import KeyedMotion
+from ..evaluation.outline import key_outline
 from ..fitter.channel_values import Series, continuous_values, nearest_values, starting_reference
 from ..fitter.whole_tracks import FittedTrack, TrackRequest
 from ..keys import BEZIER, EASING, INTERPOLATION, MARKS, Keys
 from ..limits import ALL_FRAMES, CurveError
 from ..modes import angles_apart, channel_count, dots, nearest_equivalence, rotations_from_values
-from ..playback.auto_handles import all_with_auto_handles, same_axes
-from ..playback.comparison import Stretches, largest_differences
-from ..playback.motion import KeyedMotion
-from ..playback.outline import key_outline
 from ..ragged import chunks, opens_run, spread, starts_of
 from ..track import Channel, Track
 

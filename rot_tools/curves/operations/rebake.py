@@ -17,13 +17,13 @@ from ..choices import (
     SLERP,
     SMOOTH,
 )
+from ..evaluation.motion import KeyedMotion, values_at
+from ..evaluation.outline import Outline
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
 from ..keys import LINEAR
 from ..limits import ALL_FRAMES, FINEST_STEP, MOST_SAMPLES, WIDEST_TURN, CurveError
 from ..modes import angles_apart, rotations_from_values
-from ..playback.motion import KeyedMotion, values_at
-from ..playback.outline import Outline
 from ..ragged import chunks, spread
 from ..track import Track
 from .flips import key_pairs

@@ -20,11 +20,11 @@ from ..editing.insert_keys import (
     with_closed_cycle,
     with_keys_at,
 )
+from ..evaluation.auto_handles import channels_with_auto_handles
+from ..evaluation.motion import values_at
 from ..keys import AUTO_CLAMPED, BEZIER, HANDLE_TYPES, LEFT, LINEAR, Keys
 from ..limits import FINEST_STEP, POSE_LIMIT_DEG
 from ..modes import Equivalence, angles_apart, rotations_from_values
-from ..playback.auto_handles import channels_with_auto_handles
-from ..playback.motion import values_at
 from ..ragged import earliest, latest
 from ..track import Channel, Track
 from .flips import KeyPairs, spans_a_frame

@@ -8,6 +8,8 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..editing.insert_keys import nearest_keys
+from ..evaluation.auto_handles import with_auto_handles
+from ..evaluation.motion import values_at
 from ..keys import (
     BEZIER,
     CONSTANT,
@@ -22,8 +24,6 @@ from ..keys import (
     Keys,
 )
 from ..modes import rotations_from_values
-from ..playback.auto_handles import with_auto_handles
-from ..playback.motion import values_at
 from ..track import Track
 from .comparison import Comparison
 from .key_table import KeyTable, totals_between

@@ -10,12 +10,12 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import QUATERNION
+from ..evaluation.outline import Outline, key_outline
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
 from ..keys import LINEAR
 from ..limits import CurveError
 from ..modes import angles_apart, lengths
-from ..playback.outline import Outline, key_outline
 from ..ragged import chunks, spread, starts_of, true_runs
 from ..track import Track
 from .edits import EditedTrack

@@ -11,11 +11,11 @@ from ...rotation import multiply, quaternion_from_rotation_vector, rotate
 from ...rotation.arrays import Array, length
 from ...rotation.interpolation import turn_between
 from ..choices import QUATERNION
+from ..evaluation.motion import KeyedMotion
+from ..evaluation.outline import key_outline
+from ..evaluation.segments import bezier
 from ..keys import ALIGNED, BEZIER, HANDLE_TYPES, INTERPOLATION, KEY, LEFT, RIGHT, Keys
 from ..modes import TURN
-from ..playback.motion import KeyedMotion
-from ..playback.outline import key_outline
-from ..playback.segments import bezier
 from ..track import Channel, Track
 from .comparison import Comparison
 from .pose_matching import NEW, Poses

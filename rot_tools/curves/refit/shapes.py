@@ -23,11 +23,11 @@ from ...rotation import conjugate, multiply, rotate
 from ...rotation import quaternion_from_rotation_vector as turned_by
 from ...rotation.arrays import Array, dot, length
 from ...rotation.interpolation import curved_turn, turn_between
+from ..evaluation.easing import eased_change
+from ..evaluation.motion import KeyedMotion
+from ..evaluation.segments import bezier
 from ..keys import BEZIER, LINEAR
 from ..modes import TURN
-from ..playback.easing import eased_change
-from ..playback.motion import KeyedMotion
-from ..playback.segments import bezier
 from .record import ARC, SPLINE, is_dormant
 from .turns import nearest_branch, parent_turn_between, swept, velocity_at_first
 
@@ -46,7 +46,7 @@ _NUDGE = 2.0**-9  # of an interval: the step over which a velocity is measured
 
 
 @dataclass(frozen=True, slots=True)
-class Spans:
+class EditedIntervals:
     """Intervals of many tracks, each with all that its motion depends on."""
 
     intervals: Array  # of INTERVAL, whose `origin` is an index into `origins`
@@ -57,7 +57,7 @@ class Spans:
 
 
 class Shapes:
-    def __init__(self, spans: Spans) -> None:
+    def __init__(self, spans: EditedIntervals) -> None:
         self.spans, intervals = spans, spans.intervals
         self.every = np.arange(len(intervals))
         self.duration = intervals["end"].astype(np.float64) - intervals["start"]

@@ -6,9 +6,9 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..editing.insert_keys import nearest_keys
+from ..evaluation.auto_handles import with_auto_handles, with_auto_handles_unplaced
 from ..keys import GENERATED, HANDLE_TYPES, KEY, KEY_TYPE, LEFT, MARKS, RIGHT, Keys
 from ..limits import FINEST_STEP
-from ..playback.auto_handles import with_auto_handles, with_auto_handles_unplaced
 from ..track import Track
 from .edits import EditedTrack
 

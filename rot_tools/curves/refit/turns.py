@@ -8,9 +8,9 @@ from ...rotation import conjugate, multiply, rotation_vector_from_quaternion
 from ...rotation.arrays import Array, dot, length
 from ...rotation.interpolation import turn_between
 from ..choices import QUATERNION
+from ..evaluation.motion import KeyedMotion
+from ..evaluation.outline import key_outline
 from ..modes import TURN, nearest_equivalence, rotations_from_values, straight_paths
-from ..playback.motion import KeyedMotion
-from ..playback.outline import key_outline
 from ..ragged import spread, starts_of
 
 _LEAST_SAMPLES = 16

@@ -8,16 +8,16 @@ import numpy as np
 
 from ...rotation import multiply, quaternion_from_rotation_vector
 from ...rotation.arrays import Array, length
+from ..evaluation.easing import corners
+from ..evaluation.motion import KeyedMotion, Pieces, values_at
+from ..evaluation.segments import bezier
 from ..keys import BEZIER, CONSTANT, EASING, FREE, LEFT_TYPE, LINEAR
 from ..modes import angles_apart, rotations_from_values
-from ..playback.easing import corners
-from ..playback.motion import KeyedMotion, Pieces, values_at
-from ..playback.segments import bezier
 from ..ragged import Timeline, starts_of
 from ..track import REPEAT, REPEAT_OFFSET, Track
 from .edits import EditedTrack
 from .record import ARC, CARRIED, MIXED_INTERPOLATION, PLAIN, is_dormant
-from .shapes import NO_NEIGHBOUR, Shapes, Spans
+from .shapes import NO_NEIGHBOUR, EditedIntervals, Shapes
 from .turns import velocity_at_first
 
 _NUDGE = 1 / 1024  # frames: the step over which the velocity of what plays is measured
@@ -185,7 +185,9 @@ class WantedMotion:
         return (own.frames[is_corner & (own.frames > first)] - first) / (last - first)
 
 
-def _spans(tracks: Sequence[EditedTrack], places: Sequence[Array], firsts: Array) -> Spans:
+def _spans(
+    tracks: Sequence[EditedTrack], places: Sequence[Array], firsts: Array
+) -> EditedIntervals:
     intervals, poses, same_values, neighbours = [], [], [], []
     origins: list[Track] = []
     for edited, place, first in zip(tracks, places, firsts.tolist()):
@@ -204,4 +206,4 @@ def _spans(tracks: Sequence[EditedTrack], places: Sequence[Array], firsts: Array
         found = np.minimum(np.searchsorted(place, beside), len(place) - 1)
         neighbours.append(np.where(place[found] == beside, first + found, NO_NEIGHBOUR))
     columns = map(np.concatenate, (poses, same_values, neighbours))
-    return Spans(np.concatenate(intervals), KeyedMotion(origins), *columns)
+    return EditedIntervals(np.concatenate(intervals), KeyedMotion(origins), *columns)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from bpy.types import AnimData, NlaStrip
 
-from ...curves.playback.nla_blending import Layer
+from ...curves.evaluation.nla_blending import Layer
 from ...rotation.arrays import Array
 from ..fcurves import evaluate
 from .nla import Placement, Spot, control_curve, is_fade

@@ -1,1 +1,1 @@
-"""The plan: reading it, the steps that change it, what stands in its way, reporting and writing."""
+"""The plan itself, and the road that it takes: reading, reporting and writing."""

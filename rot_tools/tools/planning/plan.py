@@ -8,9 +8,9 @@ from types import MappingProxyType
 
 import bpy
 
+from ...curves.evaluation.table import with_modifiers
 from ...curves.fitter.whole_tracks import FittedTrack
 from ...curves.limits import CurveError
-from ...curves.playback.table import with_modifiers
 from ...curves.refit.record import AskedPath, Intent
 from ...curves.track import Track
 from ...scene.sources import Identity, Source

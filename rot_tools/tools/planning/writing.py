@@ -9,8 +9,8 @@ from ...scene.writing import rekey_mode, replace_tracks, set_mode, update_track
 from ..report import Report
 from .plan import Plan
 from .reading import distinct
-from .refitting import recorded
 from .reporting import report_of
+from .steps.refitting import recorded
 from .verification.check import Check, write_verified
 
 

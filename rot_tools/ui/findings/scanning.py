@@ -8,8 +8,8 @@ from bpy.types import Action
 from ...curves.choices import GIMBAL, MODE_MISMATCH
 from ...curves.operations.gimbal import Survey
 from ...scene.targets import Rotatable, Target, is_local
+from ...tools.planning.checks.repairs import is_locked
 from ...tools.planning.diagnosis.findings import Finding
-from ...tools.planning.repair_checks import is_locked
 from ...tools.report import KIND_LABELS, Report, can_fix, counted, urgency
 from ...tools.scan import FullScan, full_scan
 from ..addresses import Address, resolve

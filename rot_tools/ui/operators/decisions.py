@@ -22,7 +22,7 @@ from ..following import follow
 from ..options import hidden_text
 from ..selection import ScopeError
 from .navigation import OnFindings, has_scan
-from .request import Request, Scope
+from .request import Scope, ToolCall
 from .running import guarded
 from .tools import ADDRESSES, ROT_TOOLS_OT_fix_gimbal, Tool, properties
 
@@ -69,7 +69,7 @@ class _OnListed(Tool):
     def scope_of(self, entry: FindingEntry, first: float, last: float) -> Scope:
         return Scope(self.whom(), [bpy.data.actions[entry["action"]].session_uid], (first, last))
 
-    def bound_fix(self) -> Request:
+    def bound_fix(self) -> ToolCall:
         own = self.properties
         return self.bound(
             fix_gimbal,
@@ -91,7 +91,7 @@ class ROT_TOOLS_OT_fix_faults(_OnListed):
     def pick(self, scan: Scan) -> Sequence[Listed]:
         return listing.faults_to_fix(scan)
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         return self.bound_fix()
 
 
@@ -103,7 +103,7 @@ Gimbal lock also takes a new rotation mode, unless Keep Mode is on"""
     bl_label = "Fix Rotation Finding"
     __annotations__ = properties(*_FIX_OPTIONS, **_PICKED)
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         return self.bound_fix()
 
 
@@ -114,13 +114,13 @@ class ROT_TOOLS_OT_smooth_finding(_OnListed):
     bl_label = "Smooth Rotation Finding"
     __annotations__ = properties(width=options.width(0), **_PICKED)
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         (entry,), width = self.entries(), self.properties.width
         if not width:
             return self.bound(smooth, findings=[entry])
         # With a width, the jitter in the finding's frames goes too.
         scope = self.scope_of(entry, entry["start"], entry["end"])
-        return Request(smooth, [scope], {"width": width})
+        return ToolCall(smooth, [scope], {"width": width})
 
 
 class ROT_TOOLS_OT_close_finding(_OnListed):
@@ -130,9 +130,9 @@ class ROT_TOOLS_OT_close_finding(_OnListed):
     bl_label = "Close Rotation Loop Finding"
     __annotations__ = properties(**_PICKED)
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         (entry,) = self.entries()
-        return Request(close_loop, [self.scope_of(entry, *entry["reach"])], {})
+        return ToolCall(close_loop, [self.scope_of(entry, *entry["reach"])], {})
 
 
 class ROT_TOOLS_OT_keep(Operator):

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 
 from ...curves import memo, progress
 from ...tools.report import Report
-from .request import Request
+from .request import ToolCall
 
 _TURN = 0.25  # seconds
 _FIRST_BATCH = 500  # keys, until it is known how long they take
@@ -25,7 +25,7 @@ class _OutOfTime(BaseException):
 
 
 class Job:
-    def __init__(self, request: Request) -> None:
+    def __init__(self, request: ToolCall) -> None:
         self.request, self.share_done = request, 0.0
         self._memo: memo.Memo = {}
         self._waiting = request.key_counts()
@@ -59,7 +59,7 @@ class Job:
             return self.request.run()
 
 
-def run_if_quick(request: Request, seconds: float) -> Report | None:
+def run_if_quick(request: ToolCall, seconds: float) -> Report | None:
     """Run the tool, unless it has not begun to write within this time. It then changes nothing."""
     try:
         with _time_limit(seconds):

@@ -16,7 +16,7 @@ from ..findings.results import Listed
 from ..following import follow
 from ..selection import ScopeError
 from ..settings import current_settings
-from .request import Request, Scope
+from .request import Scope, ToolCall
 from .running import guarded
 from .tools import Scanner
 
@@ -56,11 +56,11 @@ class ROT_TOOLS_OT_rescan(Scanner):
         cls.poll_message_set("Select objects or bones, and scan them first")
         return results.state.scan is not None
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         follow.note_changes()  # for bones that were renamed
         scan = present(results.state.scan)
         scope = Scope([*scan.results], scan.action_uids, scan.frames)
-        return Request(scanning.watch, [scope], {"threshold_deg": scan.threshold_deg})
+        return ToolCall(scanning.watch, [scope], {"threshold_deg": scan.threshold_deg})
 
 
 class ROT_TOOLS_OT_stop_watching(Operator):

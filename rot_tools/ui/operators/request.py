@@ -23,7 +23,7 @@ class Scope:
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class ToolCall:
     tool: Callable[..., Report]
     scopes: Sequence[Scope]  # a call for each: selected keys may lie in several stretches
     options: Mapping[str, Any]

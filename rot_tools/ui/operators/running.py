@@ -15,7 +15,7 @@ from ..blender import UNDOABLE, Outcome, present, redraw
 from ..hooks import Hook, handler
 from ..selection import ScopeError
 from .job import Job, run_if_quick
-from .request import Request
+from .request import ToolCall
 
 _WITHOUT_PAUSE, _BETWEEN_TURNS, _UNTIL_IDLE = 0.5, 0.01, 0.25  # seconds
 
@@ -51,7 +51,7 @@ class Stoppable(Operator):
 
     bl_options = UNDOABLE
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         """Return the call of the tool that the context and the properties ask for."""
         raise NotImplementedError
 

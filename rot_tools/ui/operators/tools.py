@@ -26,7 +26,7 @@ from ..options import CURRENT, DRY_RUN, OPTIONS, hidden_text, in_degrees
 from ..selection import ScopeError
 from ..settings import current_settings
 from . import scopes
-from .request import Request, Scope
+from .request import Scope, ToolCall
 from .running import Stoppable, guarded
 
 ADDRESSES = hidden_text("Internal: whom a sidebar button stands for, instead of the selection")
@@ -76,11 +76,11 @@ class Tool(Stoppable):
                 raise ScopeError("Select rotation keys here, or switch Selected Keys off")
             own.stretches = json.dumps(stretches)
 
-    def bound(self, tool: Callable[..., Report], **options: object) -> Request:
+    def bound(self, tool: Callable[..., Report], **options: object) -> ToolCall:
         """Bind a tool to these options, and to the targets, actions and frames in scope."""
         if "dry_run" in self.properties.bl_rna.properties:
             options["dry_run"] = self.properties.dry_run
-        return Request(tool, self.scopes(), options)
+        return ToolCall(tool, self.scopes(), options)
 
     def scopes(self) -> Sequence[Scope]:
         own = self.properties
@@ -137,7 +137,7 @@ The list then follows your edits"""
         if scan and scan.made_selection == selection.picked():
             self.properties.addresses = json.dumps([*scan.results])
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         return self.bound(scanning.watch, threshold_deg=in_degrees(self.properties.threshold))
 
     def remember(self, report: Report) -> None:
@@ -159,7 +159,7 @@ No key pose moves"""
         findings=hidden_text("A JSON list of a scan's findings, to mend instead of every fault"),
     )
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         own = self.properties
         return self.bound(
             fix_gimbal,
@@ -187,7 +187,7 @@ class ROT_TOOLS_OT_convert(Tool):
             return super().whom()
         return selection.addresses(own.scope, own.bones, rigs_of_skins=False)
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         own = self.properties
         request = self.bound(
             convert,
@@ -221,7 +221,7 @@ rotation mode. No key pose moves"""
     bl_label = "Unflip Rotations"
     __annotations__ = _tool_properties("keep_spins", *_SCOPE)
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         return self.bound(unflip, keep_spins=self.properties.keep_spins)
 
 
@@ -234,7 +234,7 @@ class ROT_TOOLS_OT_rebake(Tool):
         "path", "timing", "key_placement", "tolerance", "keep_spins", *_SCOPE
     )
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         own = self.properties
         return self.bound(
             rebake,
@@ -254,7 +254,7 @@ class ROT_TOOLS_OT_refit(Tool):
     sidebar_names: ClassVar = {"actions": None}
     __annotations__ = _tool_properties(*_WHOM, actions=options.actions("ALL"))
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         return self.bound(refit)
 
 
@@ -268,7 +268,7 @@ class ROT_TOOLS_OT_smooth(Tool):
         findings=hidden_text("A JSON list of a scan's spikes and snaps, to mend just those"),
     )
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         own = self.properties
         findings = json.loads(own.findings) if own.findings else None
         return self.bound(smooth, width=own.width, findings=findings)
@@ -285,7 +285,7 @@ class ROT_TOOLS_OT_reduce(Tool):
         **_tool_properties("tangents", "max_drift", *_SCOPE),
     }
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         own = self.properties
         request = self.bound(
             reduce,
@@ -303,7 +303,7 @@ class ROT_TOOLS_OT_close_loop(Tool):
     bl_label = "Close Rotation Loop"
     __annotations__ = _tool_properties(*_SCOPE)
 
-    def request(self) -> Request:
+    def request(self) -> ToolCall:
         return self.bound(close_loop)
 
 

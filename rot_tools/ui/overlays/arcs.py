@@ -27,7 +27,7 @@ _MOST_SEGMENTS, _MOST_DOTS = 200, 150
 _VISIBLE_TWIST, _SAME_PATH = np.radians(10), np.radians(0.5)
 
 
-class Arcs(NamedTuple):
+class TipPaths(NamedTuple):
     """The paths about the target's pivot. Each first axis of 2 is: now, and after Fix."""
 
     frames: Array  # (n,)
@@ -41,7 +41,7 @@ class Arcs(NamedTuple):
 
 
 @lru_cache(maxsize=1)
-def arcs_of(outlook: Outlook, inner: Matrix) -> Arcs:
+def arcs_of(outlook: Outlook, inner: Matrix) -> TipPaths:
     """Return the paths of a target whose pivot has this inner matrix."""
     preview = outlook.preview
     rotations = matrix_from_quaternion(np.array([preview.before, preview.after]))
@@ -58,7 +58,9 @@ def arcs_of(outlook: Outlook, inner: Matrix) -> Arcs:
     has_rim = bool(twist > max(2 * swing, _VISIBLE_TWIST))
     lengths = np.reshape(_LONG_RIBS, (2, 1, 1)) if has_rim else _SHORT_RIB
     rib_ends = tips + sides * lengths if twist > _VISIBLE_TWIST else None
-    return Arcs(preview.frames, axis, tips, rib_ends, has_rim, bool(max(twist, swing) > _SAME_PATH))
+    return TipPaths(
+        preview.frames, axis, tips, rib_ends, has_rim, bool(max(twist, swing) > _SAME_PATH)
+    )
 
 
 def playhead(outlook: Outlook, scene_frame: float) -> tuple[Timing, float]:
@@ -67,7 +69,7 @@ def playhead(outlook: Outlook, scene_frame: float) -> tuple[Timing, float]:
     return timing, timing.frame + (scene_frame - timing.scene_frame) / timing.scale
 
 
-def _strokes(arcs: Arcs, key_frames: Array, timing: Timing) -> Iterator[Stroke]:
+def _strokes(arcs: TipPaths, key_frames: Array, timing: Timing) -> Iterator[Stroke]:
     frames = arcs.frames
     first, last = sorted(timing.scene_frame + (frames[[0, -1]] - timing.frame) * timing.scale)
     in_scene = np.arange(np.ceil(first - 1e-3), last + 1e-3, (last - first) // _MOST_DOTS + 1)

@@ -16,7 +16,7 @@ from ..settings import current_settings
 from .strokes import Color
 
 
-class _Style(NamedTuple):
+class _Look(NamedTuple):
     color: Color
     opacity: float
     edge_height: float  # pixels; it tells the severities apart without color
@@ -24,10 +24,10 @@ class _Style(NamedTuple):
 
 # In drawing order, so that the worst lies on top.
 _STYLES = {
-    listing.KEPT: _Style((0.6, 0.6, 0.6), 0.07, 2),
-    ADVICE: _Style((0.35, 0.6, 1.0), 0.07, 1.5),
-    DOUBT: _Style((1.0, 0.8, 0.15), 0.13, 3.5),
-    FAULT: _Style((0.95, 0.22, 0.2), 0.18, 7),
+    listing.KEPT: _Look((0.6, 0.6, 0.6), 0.07, 2),
+    ADVICE: _Look((0.35, 0.6, 1.0), 0.07, 1.5),
+    DOUBT: _Look((1.0, 0.8, 0.15), 0.13, 3.5),
+    FAULT: _Look((0.95, 0.22, 0.2), 0.18, 7),
 }
 _LEAST_WIDTH, _RULER_HEIGHT = 3, 23  # pixels
 

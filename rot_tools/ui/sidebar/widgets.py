@@ -13,7 +13,7 @@ from bpy.types import UILayout
 from ...curves.operations.gimbal import best_order
 from ...rotation import EULER_ORDERS
 from ...scene.targets import Target
-from ...tools.planning.clearance import pose_clearances
+from ...tools.planning.diagnosis.clearance import pose_clearances
 from ...tools.report import Report, counted, grouped, summary
 from ..addresses import Address
 from ..blender import present, ui_scale

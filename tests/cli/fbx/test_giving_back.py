@@ -8,7 +8,7 @@ import pytest
 
 import rot_tools
 from rot_tools.cli.formats import FileError
-from rot_tools.cli.formats.fbx.document import Document
+from rot_tools.cli.formats.fbx.document import FbxDocument
 
 from ...support.scenes import key, new_object
 from ..conftest import listing, open_file, run, run_here, run_json
@@ -41,7 +41,7 @@ def miss(old, new, frames=FRAMES, rate=30):
 
 
 def arrays(path, name):
-    curves = Document(Path(path).read_bytes()).objects("AnimationCurve")
+    curves = FbxDocument(Path(path).read_bytes()).objects("AnimationCurve")
     return [each.first_value(name) for each in curves]
 
 

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 
 import rot_tools
-from rot_tools.scene.targets import Target
-from rot_tools.tools.scan import rescue_modes
+from rot_tools.ui.findings import results, scanning
 
 from ...support.playback import degrees_apart, play, speeds, untouched
 from ...support.reports import refused, warnings
@@ -153,7 +152,12 @@ def test_own_keys_can_be_asked_for_in_a_rescue():
 
 def test_the_rescue_that_is_offered_keeps_both_sets():
     bone, first, second = switched(EARLY, LATE)
-    ((old, new),) = rescue_modes([Target.of(bone)]).values()
+    rot_tools.register()
+    try:
+        scanning.watch([bone], threshold_deg=15)
+        ((old, new),) = {finding.rescue for finding in results.state.scan.findings} - {None}
+    finally:
+        rot_tools.unregister()
     assert not rot_tools.convert([bone], new, from_mode=old).skipped
     assert_plays(bone, EARLY, first)
     assert_plays(bone, LATE, second)

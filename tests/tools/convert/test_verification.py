@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import rot_tools
-from rot_tools.tools.planning.conversion import obstacles
+from rot_tools.tools.planning.checks import conversion as obstacles
 
 from ...support.playback import degrees_apart, go_to, play, untouched
 from ...support.reports import refused, warnings

@@ -11,14 +11,14 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ....curves.evaluation.motion import values_at
 from ....curves.keys import CONSTANT, LINEAR
-from ....curves.playback.motion import values_at
 from ....curves.track import Channel, Track
 from ....rotation import quaternion_from_euler
 from ....rotation.arrays import Array
 from ....rotation.quaternion import unit_angle_between
 from ....tools.report import ChangeEntry
-from ..clip import Clip, Node, Take, Tracks
+from ..clip import Clip, ClipTake, Node, Tracks
 from ..file_keys import own_keys
 from .reading import Bvh
 from .writing import Rotations, rewritten
@@ -40,7 +40,7 @@ class BvhClip(Clip):
             node.owner = name
         interpolation = CONSTANT if stepped else LINEAR
         tracks = {node: self._track(node, interpolation) for node in self.nodes if node.axes}
-        self.takes = [Take(name, (1, len(self._frames)), tracks)]
+        self.takes = [ClipTake(name, (1, len(self._frames)), tracks)]
 
     def _track(self, node: Node, interpolation: int) -> Track:
         angles = self._bvh.angles(node)

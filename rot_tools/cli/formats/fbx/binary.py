@@ -18,10 +18,10 @@ from .records import (
     MOST_NUMBERS,
     MOST_UNPACKED,
     Blob,
+    FbxRecord,
     Letter,
     Long,
     Place,
-    Record,
     Value,
     check_tree_size,
     check_version,
@@ -93,9 +93,9 @@ class BinaryFile:
         self.data, self.version = data, _version(data)
         self._head, self._unpacked = _head(self.version), 0
         self.starts, self.end = _walk(data, self._head)
-        self.root = Record("", [], None, Place(0, _START, _START, self.end), self)
+        self.root = FbxRecord("", [], None, Place(0, _START, _START, self.end), self)
 
-    def children(self, record: Record) -> list[Record]:
+    def children(self, record: FbxRecord) -> list[FbxRecord]:
         assert record.place
         data, head, position = self.data, self._head, record.place.values_end
         children = []
@@ -107,13 +107,15 @@ class BinaryFile:
             values_end = values_start + length
             end = end or values_end  # some writers leave out the end of a record without children
             name = data[position + head.size : values_start].decode("latin-1")
-            child = Record(name, None, None, Place(position, values_start, values_end, end), self)
+            child = FbxRecord(
+                name, None, None, Place(position, values_start, values_end, end), self
+            )
             child.is_block = values_end < end
             children.append(child)
             position = end
         return children
 
-    def values(self, record: Record) -> list[Value]:
+    def values(self, record: FbxRecord) -> list[Value]:
         assert record.place
         data, (start, position, end, _) = self.data, record.place
         values: list[Value] = []
@@ -156,7 +158,7 @@ class BinaryFile:
         return np.frombuffer(content, dtype, count), start + length
 
 
-def write(root: Record, version: int, original: BinaryFile | None = None) -> bytes:
+def write(root: FbxRecord, version: int, original: BinaryFile | None = None) -> bytes:
     """The file. Records that are not new are copied from the `original` that they were read in."""
     head = _head(version)
     closing, source = bytes(head.size), memoryview(original.data if original else b"")
@@ -164,7 +166,7 @@ def write(root: Record, version: int, original: BinaryFile | None = None) -> byt
 
     copies: list[tuple[int, int, int]] = []
 
-    def put(record: Record) -> None:
+    def put(record: FbxRecord) -> None:
         start = len(out)
         if record.is_untouched and record.place:
             out.extend(source[record.place.start : record.place.end])

@@ -17,12 +17,12 @@ from ....curves.keys import AUTO_CLAMPED, BEZIER, HANDLE_TYPES, KEY, LEFT, LINEA
 from ....curves.limits import CurveError
 from ....curves.modes import rotations_from_values
 from ....curves.track import Channel, Track
-from ..clip import Clip, Node, Take, Tracks, labelled
+from ..clip import Clip, ClipTake, Node, Tracks, labelled
 from ..file_keys import own_keys
 from .curve_writing import curve_of, write_curve
-from .curves import Curve, channel_of
-from .document import Document, subtype_of
-from .records import Record
+from .curves import FbxCurve, channel_of
+from .document import FbxDocument, subtype_of
+from .records import FbxRecord
 from .takes import (
     AXES,
     ORDERS,
@@ -50,15 +50,15 @@ class FbxClip(Clip):
 
     def __init__(self, data: bytes, encoding: str | None) -> None:
         self.data, self._encoding = data, encoding
-        self._document = document = Document(data)
+        self._document = document = FbxDocument(data)
         self._reader = CurveReader(document)
         self.rate, self.notes, self.unread = document.clock.rate, [], {}
-        self._owners: dict[Record, str] = {}
+        self._owners: dict[FbxRecord, str] = {}
         self._models = {self._node(model): model for model in document.objects("Model")}
         self.nodes = labelled([*self._models])
         # For each node, what plays in each take; and for each of those, its three curves.
-        self._played: dict[Node, dict[Record, Animated]] = {}
-        self._curves: dict[Animated, list[Curve | None]] = {}
+        self._played: dict[Node, dict[FbxRecord, Animated]] = {}
+        self._curves: dict[Animated, list[FbxCurve | None]] = {}
         node_of = {model: node for node, model in self._models.items()}
         for animated in animated_properties(document):
             if animated.property_name == ROTATION and (node := node_of.get(animated.target)):
@@ -70,21 +70,21 @@ class FbxClip(Clip):
         self.takes = [*self._takes.values()]
         self._fill_takes()
 
-    def _name(self, thing: Record) -> str:
+    def _name(self, thing: FbxRecord) -> str:
         name = self._document.name_of(thing)
         try:
             return name.decode()
         except UnicodeDecodeError:
             return name.decode(self._encoding or "cp1252", "replace")
 
-    def _node(self, model: Record) -> Node:
+    def _node(self, model: FbxRecord) -> Node:
         name, order = self._name(model) or "Model", order_of(self._document, model)
         return Node(name, order, owner=self._rig_name(model) if _is_bone(model) else None)
 
-    def _rig_name(self, bone: Record) -> str:
+    def _rig_name(self, bone: FbxRecord) -> str:
         """What Blender's importer would call its armature: after the Null above the skeleton."""
-        chain: dict[Record, None] = {}
-        above: Record | None = bone
+        chain: dict[FbxRecord, None] = {}
+        above: FbxRecord | None = bone
         while above and _is_bone(above) and above not in self._owners and above not in chain:
             chain[above] = None
             parents = (link.target for link in self._document.outgoing(above))
@@ -113,10 +113,10 @@ class FbxClip(Clip):
         """The angles that it has where no take animates it."""
         return [*map(float, self._document.numbers(self._models[node], ROTATION, _ZEROS))]
 
-    def _take(self, record: Record) -> Take:
+    def _take(self, record: FbxRecord) -> ClipTake:
         layers = self._document.incoming(record, "AnimationLayer")
         name, frames = self._name(record) or "Take", take_frames(self._document, record)
-        return Take(name, frames, {}, self._name(layers[0].source) if layers else name)
+        return ClipTake(name, frames, {}, self._name(layers[0].source) if layers else name)
 
     def _fill_takes(self) -> None:
         for node in (node for node in self._played if node not in self.unread):
@@ -213,7 +213,7 @@ class FbxClip(Clip):
             for axis, angle in zip(AXES, new) if new != old else ():
                 document.set_property(animated.curve_node, (axis, b"Number", b"", b"A"), [angle])
 
-    def _activate_order(self, model: Record) -> None:
+    def _activate_order(self, model: FbxRecord) -> None:
         """Make its order count, and clear the settings that would start to count along with it."""
         document = self._document
         switches = [b"RotationSpaceForLimitOnly"]
@@ -238,7 +238,7 @@ class FbxClip(Clip):
             write_curve(record, curve_of(after, clock, olds), clock, curve)
 
 
-def _is_bone(model: Record) -> bool:
+def _is_bone(model: FbxRecord) -> bool:
     return subtype_of(model) in _BONES
 
 
@@ -250,7 +250,7 @@ def _in_order(angles: list[Pose], old: str, new: str) -> list[Pose]:
     return (np.degrees(values_from_poses(new, rotations)).round(10) + 0).T.tolist()
 
 
-def _free_spoiled_tangents(pairs: list[tuple[Curve, Channel]]) -> None:
+def _free_spoiled_tangents(pairs: list[tuple[FbxCurve, Channel]]) -> None:
     """Make the Auto tangents beside a possible flip automatic handles, to follow when it is mended.
 
     Other Auto tangents are fixed handles, since Blender would place them in another way.

@@ -8,9 +8,9 @@ from ....curves.keys import BEZIER, CONSTANT, KEY, LEFT, LINEAR, RIGHT, Keys
 from ....curves.track import Channel
 from ....rotation.arrays import Array
 from ..file_keys import INSTANT
-from .curves import CYCLES, ENDLESS, HOLD_NEXT, HOLDS, SIDES, SLOPE, Curve, Extrapolation
+from .curves import CYCLES, ENDLESS, HOLD_NEXT, HOLDS, SIDES, SLOPE, Extrapolation, FbxCurve
 from .document import Clock
-from .records import Letter, Record
+from .records import FbxRecord, Letter
 from .tangents import (
     ARRIVING,
     AUTO_FLAG,
@@ -36,11 +36,13 @@ _FLAGS[[LINEAR, BEZIER]] = LINEAR_FLAG | AUTO_FLAG, CUBIC_FLAG | USER_FLAG
 _UNSEEN = 1e-3  # degrees that a handle may move, for a simpler tangent to take its place
 
 
-def curve_of(channel: Channel, clock: Clock, olds: list[Curve]) -> Curve:
+def curve_of(channel: Channel, clock: Clock, olds: list[FbxCurve]) -> FbxCurve:
     """The channel in degrees. A key on the frame of a key of `olds` gets that key's very tick."""
     keys = channel.keys
     frames = keys.frames.astype(np.float64)
-    curve = Curve.straight(_ticks(keys.frames, clock, olds), np.degrees(keys.values, dtype=float))
+    curve = FbxCurve.straight(
+        _ticks(keys.frames, clock, olds), np.degrees(keys.values, dtype=float)
+    )
     curve.kinds[:] = keys.interpolation
     if (curved := np.flatnonzero(keys.interpolation[:-1] == BEZIER)).size:
         _set_tangents(curve, keys, curved, clock)
@@ -49,7 +51,7 @@ def curve_of(channel: Channel, clock: Clock, olds: list[Curve]) -> Curve:
     return _with_extrapolation(curve, channel, clock)
 
 
-def _ticks(frames: Array, clock: Clock, olds: list[Curve]) -> Array:
+def _ticks(frames: Array, clock: Clock, olds: list[FbxCurve]) -> Array:
     ticks = clock.ticks(frames.astype(np.float64))
     for old in olds:
         old_frames = clock.frames(old.ticks).astype(np.float32)
@@ -58,7 +60,7 @@ def _ticks(frames: Array, clock: Clock, olds: list[Curve]) -> Array:
     return ticks
 
 
-def _set_tangents(curve: Curve, keys: Keys, curved: Array, clock: Clock) -> None:
+def _set_tangents(curve: FbxCurve, keys: Keys, curved: Array, clock: Clock) -> None:
     """Fill in the slopes and weights of the segments that start on the `curved` keys."""
     points = keys.points.astype(np.float64)
     spans = points[KEY, curved + 1, 0] - points[KEY, curved, 0]
@@ -73,7 +75,7 @@ def _set_tangents(curve: Curve, keys: Keys, curved: Array, clock: Clock) -> None
         curve.slopes[row, index] = np.degrees(rise) / run * clock.rate
 
 
-def _with_hold_next(curve: Curve, frames: Array) -> Curve:
+def _with_hold_next(curve: FbxCurve, frames: Array) -> FbxCurve:
     """A jump an instant after a key becomes the HOLD_NEXT key that it stands for."""
     instant = np.maximum(INSTANT, 2 * np.spacing(np.abs(frames[:-1]).astype(np.float32)))
     jumps = np.flatnonzero((curve.kinds[:-1] == CONSTANT) & (np.diff(frames) <= 1.01 * instant))
@@ -86,7 +88,7 @@ def _with_hold_next(curve: Curve, frames: Array) -> Curve:
     return curve.take(np.delete(np.arange(len(frames)), landings[is_flat]))
 
 
-def _with_extrapolation(curve: Curve, channel: Channel, clock: Clock) -> Curve:
+def _with_extrapolation(curve: FbxCurve, channel: Channel, clock: Clock) -> FbxCurve:
     if len(curve.ticks) < 2 or channel.plain:
         return curve
     sides = [HOLDS, HOLDS]
@@ -103,7 +105,7 @@ def _with_extrapolation(curve: Curve, channel: Channel, clock: Clock) -> Curve:
     return replace(curve, before=sides[0], after=sides[1])
 
 
-def _with_end_slope(curve: Curve, side: int, slope: float, clock: Clock) -> Curve:
+def _with_end_slope(curve: FbxCurve, side: int, slope: float, clock: Clock) -> FbxCurve:
     """FBX carries on along an end key's inner tangent. Where that differs, one more key does it."""
     end, segment = ((0, 0), (-1, -2))[side]
     seconds = (curve.ticks[segment + 1] - curve.ticks[segment]) / clock.ticks_a_second
@@ -120,7 +122,9 @@ def _with_end_slope(curve: Curve, side: int, slope: float, clock: Clock) -> Curv
     return longer
 
 
-def write_curve(record: Record, curve: Curve, clock: Clock, old: Curve | None = None) -> None:
+def write_curve(
+    record: FbxRecord, curve: FbxCurve, clock: Clock, old: FbxCurve | None = None
+) -> None:
     """Put the curve in the record. Keys of the `old` curve stay Auto wherever that plays alike."""
     flags, numbers = _attributes(curve)
     if old and old.auto_flags.any():
@@ -128,25 +132,28 @@ def write_curve(record: Record, curve: Curve, clock: Clock, old: Curve | None = 
     rows = np.column_stack([flags, numbers.view("<i4")])
     starts = np.flatnonzero(np.append(True, (rows[1:] != rows[:-1]).any(axis=1)))
     children = [
-        Record("Default", [float(curve.values[0])]),
-        record.find("KeyVer") or Record("KeyVer", [_KEY_VERSION]),
-        Record("KeyTime", [curve.ticks.astype("<i8")]),
-        Record("KeyValueFloat", [curve.values.astype("<f4")]),
-        Record("KeyAttrFlags", [flags[starts]]),
-        Record("KeyAttrDataFloat", [numbers[starts].ravel()]),
-        Record("KeyAttrRefCount", [np.diff(starts, append=len(flags)).astype("<i4")]),
+        FbxRecord("Default", [float(curve.values[0])]),
+        record.find("KeyVer") or FbxRecord("KeyVer", [_KEY_VERSION]),
+        FbxRecord("KeyTime", [curve.ticks.astype("<i8")]),
+        FbxRecord("KeyValueFloat", [curve.values.astype("<f4")]),
+        FbxRecord("KeyAttrFlags", [flags[starts]]),
+        FbxRecord("KeyAttrDataFloat", [numbers[starts].ravel()]),
+        FbxRecord("KeyAttrRefCount", [np.diff(starts, append=len(flags)).astype("<i4")]),
     ]
     replaced = {*SIDES, *(child.name for child in children)}
     children += [child for child in record.children if child.name not in replaced]
     for name, side in zip(SIDES, (curve.before, curve.after)):
         if side != HOLDS:
-            settings = Record("Type", [Letter(side.kind)]), Record("Repetition", [side.repeats])
-            children.append(Record(name, [], settings))
+            settings = (
+                FbxRecord("Type", [Letter(side.kind)]),
+                FbxRecord("Repetition", [side.repeats]),
+            )
+            children.append(FbxRecord(name, [], settings))
     record.rewrite(record.values)
     record.children, record.is_block = children, True
 
 
-def _attributes(curve: Curve) -> tuple[Array, Array]:
+def _attributes(curve: FbxCurve) -> tuple[Array, Array]:
     """Each key's flags, and its four numbers."""
     flags, numbers = _FLAGS[curve.kinds], np.zeros((len(curve.ticks), 4), "<f4")
     weights = np.full((len(flags), 2), round(THIRD / WEIGHT_UNIT), "<u2")
@@ -165,7 +172,9 @@ def _attributes(curve: Curve) -> tuple[Array, Array]:
     return flags, numbers
 
 
-def _restore_auto(flags: Array, numbers: Array, curve: Curve, old: Curve, clock: Clock) -> None:
+def _restore_auto(
+    flags: Array, numbers: Array, curve: FbxCurve, old: FbxCurve, clock: Clock
+) -> None:
     nearest = np.searchsorted(old.ticks, curve.ticks).clip(max=len(old.ticks) - 1)
     auto_flags = old.auto_flags[nearest] & ~(RIGHT_WEIGHTED | NEXT_LEFT_WEIGHTED)
     was_auto = (old.ticks[nearest] == curve.ticks) & (auto_flags != 0) & (curve.kinds == BEZIER)

@@ -25,7 +25,7 @@ from ....curves.track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, C
 from ....rotation.arrays import Array
 from ..file_keys import INSTANT, kept_apart, own_keys
 from .document import Clock
-from .records import Record, damaged
+from .records import FbxRecord, damaged
 from .tangents import (
     ARRIVING,
     CONSTANT_FLAG,
@@ -54,7 +54,7 @@ HOLDS = Extrapolation()
 
 
 @dataclass(frozen=True)
-class Curve:
+class FbxCurve:
     """Keys in the file's own units. The last axis of each array has an entry for each key."""
 
     ticks: Array
@@ -67,7 +67,7 @@ class Curve:
     after: Extrapolation = HOLDS
 
     @classmethod
-    def straight(cls, ticks: Array, values: Array, *sides: Extrapolation) -> Curve:
+    def straight(cls, ticks: Array, values: Array, *sides: Extrapolation) -> FbxCurve:
         count = len(ticks)
         kinds, weights = np.full(count, LINEAR, np.uint8), np.full((2, count), THIRD)
         return cls(
@@ -78,13 +78,13 @@ class Curve:
         named = ((field.name, getattr(self, field.name)) for field in fields(self))
         return {name: value for name, value in named if isinstance(value, np.ndarray)}
 
-    def take(self, index: Array | slice) -> Curve:
+    def take(self, index: Array | slice) -> FbxCurve:
         taken = (array[..., index] for array in self.arrays().values())
         ticks, values, kinds, slopes, weights, auto_flags = taken
-        return Curve(ticks, values, kinds, slopes, weights, auto_flags, self.before, self.after)
+        return FbxCurve(ticks, values, kinds, slopes, weights, auto_flags, self.before, self.after)
 
 
-def read_curve(record: Record, clock: Clock) -> Curve | None:
+def read_curve(record: FbxRecord, clock: Clock) -> FbxCurve | None:
     """None if it has no keys. Raises CurveError for keys that cannot be played."""
     ticks, values = _array(record, "KeyTime", "<i8"), _array(record, "KeyValueFloat", "<f8")
     if len(ticks) != len(values):
@@ -99,7 +99,7 @@ def read_curve(record: Record, clock: Clock) -> Curve | None:
     before, after = (_extrapolation(record.find(side)) for side in SIDES)
     flags, numbers = _attributes(record, len(ticks))
     if not (flags & (CONSTANT_FLAG | CUBIC_FLAG)).any() and SLOPE not in (before.kind, after.kind):
-        return Curve.straight(ticks, values, before, after)
+        return FbxCurve.straight(ticks, values, before, after)
     with np.errstate(all="ignore"):
         slopes, weights = tangents_of(ticks / clock.ticks_a_second, values, flags, numbers)
     slopes[ARRIVING, 0], slopes[LEAVING, -1] = slopes[LEAVING, 0], slopes[ARRIVING, -1]
@@ -107,7 +107,9 @@ def read_curve(record: Record, clock: Clock) -> Curve | None:
     held = np.where(flags & NEXT_FLAG, HOLD_NEXT, CONSTANT)
     kinds = np.where(flags & CONSTANT_FLAG, held, np.where(flags & CUBIC_FLAG, BEZIER, LINEAR))
     weights, auto_flags = np.minimum(weights, 1), flags * is_auto(flags)
-    return Curve(ticks, values, kinds.astype(np.uint8), slopes, weights, auto_flags, before, after)
+    return FbxCurve(
+        ticks, values, kinds.astype(np.uint8), slopes, weights, auto_flags, before, after
+    )
 
 
 def _check_finite(numbers: Array, largest: float = _LARGEST) -> None:
@@ -115,7 +117,7 @@ def _check_finite(numbers: Array, largest: float = _LARGEST) -> None:
         raise CurveError("it has a key that is infinite or not a number (NaN); delete that key")
 
 
-def _array(record: Record, name: str, dtype: str) -> Array:
+def _array(record: FbxRecord, name: str, dtype: str) -> Array:
     found = record.find(name)
     values = found.values if found else []
     if len(values) == 1 and isinstance(values[0], np.ndarray):
@@ -127,7 +129,7 @@ def _array(record: Record, name: str, dtype: str) -> Array:
         return np.array(values).astype(dtype)
 
 
-def _attributes(record: Record, count: int) -> tuple[Array, Array]:
+def _attributes(record: FbxRecord, count: int) -> tuple[Array, Array]:
     """Each key's flags and four numbers. The file has them once for each run of like keys."""
     flags, runs = _array(record, "KeyAttrFlags", "<i4"), _array(record, "KeyAttrRefCount", "<i8")
     numbers = _array(record, "KeyAttrDataFloat", "<f4")
@@ -139,7 +141,7 @@ def _attributes(record: Record, count: int) -> tuple[Array, Array]:
     return flags[run], numbers.reshape(-1, 4)[run]
 
 
-def _extrapolation(record: Record | None) -> Extrapolation:
+def _extrapolation(record: FbxRecord | None) -> Extrapolation:
     if not record:
         return HOLDS
     kind, repeats = record.first_value("Type"), record.first_value("Repetition")
@@ -150,7 +152,7 @@ def _extrapolation(record: Record | None) -> Extrapolation:
     return Extrapolation(bytes(kind), repeats if kind in CYCLES else ENDLESS)
 
 
-def channel_of(curve: Curve, clock: Clock, played: tuple[float, float], scale: float) -> Channel:
+def channel_of(curve: FbxCurve, clock: Clock, played: tuple[float, float], scale: float) -> Channel:
     """A channel that plays as the curve does, with its values multiplied by `scale`.
 
     A cycle that Blender cannot express is written out as keys, over the frames that are `played`.
@@ -190,7 +192,7 @@ def _prepare_end_slopes(kinds: Array, slopes: Array, weights: Array, is_sloped: 
         kinds[0], slopes[ARRIVING, 1] = BEZIER, slopes[LEAVING, 0]
 
 
-def _cycle(curve: Curve) -> Cycle | None:
+def _cycle(curve: FbxCurve) -> Cycle | None:
     before, after = (CYCLES.get(side.kind, NO_CYCLE) for side in (curve.before, curve.after))
     if before == after == NO_CYCLE:
         return None
@@ -198,7 +200,7 @@ def _cycle(curve: Curve) -> Cycle | None:
     return Cycle(before, after, *counts)
 
 
-def _without_hold_next(curve: Curve, frames: Array) -> tuple[Curve, Array, Array]:
+def _without_hold_next(curve: FbxCurve, frames: Array) -> tuple[FbxCurve, Array, Array]:
     """With a key an instant after each HOLD_NEXT key. Also the frames, and which keys are added."""
     jumps = curve.kinds == HOLD_NEXT
     if not jumps.any():
@@ -213,7 +215,7 @@ def _without_hold_next(curve: Curve, frames: Array) -> tuple[Curve, Array, Array
     return longer, frames[index] + instant[index] * is_added, is_added
 
 
-def _unrolled(curve: Curve, first_tick: int, last_tick: int) -> Curve:
+def _unrolled(curve: FbxCurve, first_tick: int, last_tick: int) -> FbxCurve:
     """With its repeats as keys. Those of an endless cycle reach to these ticks."""
     backwards = _backwards(curve)
     earlier = [*map(_backwards, _repeats(backwards, -first_tick))][::-1]
@@ -224,11 +226,11 @@ def _unrolled(curve: Curve, first_tick: int, last_tick: int) -> Curve:
     for array in (slopes, weights):
         array[ARRIVING, twins + 1] = array[ARRIVING, twins]
     before, after = (side if side.kind == SLOPE else HOLDS for side in (curve.before, curve.after))
-    joined = Curve(ticks, values, kinds, slopes, weights, 0 * ticks, before, after)
+    joined = FbxCurve(ticks, values, kinds, slopes, weights, 0 * ticks, before, after)
     return joined.take(np.delete(np.arange(len(ticks)), twins))
 
 
-def _repeats(curve: Curve, last_tick: int) -> list[Curve]:
+def _repeats(curve: FbxCurve, last_tick: int) -> list[FbxCurve]:
     """The copies of a curve that play after it."""
     kind, count = curve.after
     if kind not in CYCLES:
@@ -250,14 +252,14 @@ def _repeats(curve: Curve, last_tick: int) -> list[Curve]:
     return copies
 
 
-def _backwards(curve: Curve) -> Curve:
+def _backwards(curve: FbxCurve) -> FbxCurve:
     """The curve mirrored about time 0."""
     turned = curve.take(slice(None, None, -1))
     kinds = np.roll(turned.kinds, -1)  # a segment's kind is on its first key
     holds, holds_next = kinds == CONSTANT, kinds == HOLD_NEXT
     kinds[holds], kinds[holds_next] = HOLD_NEXT, CONSTANT
     slopes, weights = -turned.slopes[::-1], turned.weights[::-1]
-    return Curve(
+    return FbxCurve(
         -turned.ticks,
         turned.values,
         kinds,

@@ -12,7 +12,7 @@ import numpy as np
 from ....rotation.arrays import Array
 from .. import FileError, wide_codec
 from . import binary, text
-from .records import Long, Record, Value, damaged
+from .records import FbxRecord, Long, Value, damaged
 from .text_types import make_binary
 
 _NTSC = 1000 / 1001
@@ -44,8 +44,8 @@ class Clock(NamedTuple):
 class Link(NamedTuple):
     """A connection from one object to another, or to one property of that."""
 
-    source: Record
-    target: Record
+    source: FbxRecord
+    target: FbxRecord
     property_name: bytes
 
 
@@ -55,7 +55,7 @@ class _Links:
     outgoing: list[Link]
 
 
-class Document:
+class FbxDocument:
     def __init__(self, data: bytes) -> None:
         self.is_text = not data.startswith(binary.MAGIC)
         self._codec = wide_codec(data) if self.is_text else None
@@ -81,7 +81,7 @@ class Document:
         self._links = {each: _Links([], []) for each in self._by_id.values()}
         for connection in connections.all("C"):
             self._note(connection.values)
-        self._properties: dict[Record, dict[bytes, Record]] = {}
+        self._properties: dict[FbxRecord, dict[bytes, FbxRecord]] = {}
         self._templates = self._read_templates()
         self._next_id = 1_000_000
         self.clock = self._read_clock()
@@ -99,48 +99,50 @@ class Document:
             make_binary(self.root)
         return binary.write(self.root, self.version, self._binary)
 
-    def objects(self, kind: str) -> list[Record]:
+    def objects(self, kind: str) -> list[FbxRecord]:
         return [each for each in self._by_id.values() if each.name == kind]
 
-    def name_of(self, thing: Record) -> bytes:
+    def name_of(self, thing: FbxRecord) -> bytes:
         """An object's name without its class. Text puts the class first, and binary last."""
         name = thing.values[1] if isinstance(thing.values[1], bytes) else b""
         return name.split(b"::", 1)[-1] if self.is_text else name.partition(b"\0\1")[0]
 
-    def incoming(self, target: Record, kind: str) -> list[Link]:
+    def incoming(self, target: FbxRecord, kind: str) -> list[Link]:
         """The links to an object from objects of this kind, in the file's order."""
         return [link for link in self._links[target].incoming if link.source.name == kind]
 
-    def outgoing(self, source: Record) -> list[Link]:
+    def outgoing(self, source: FbxRecord) -> list[Link]:
         return self._links[source].outgoing
 
-    def number(self, thing: Record, name: bytes, default: float) -> float:
+    def number(self, thing: FbxRecord, name: bytes, default: float) -> float:
         return self.numbers(thing, name, (default,))[0]
 
-    def numbers(self, thing: Record, name: bytes, default: Sequence[float]) -> Sequence[float]:
+    def numbers(self, thing: FbxRecord, name: bytes, default: Sequence[float]) -> Sequence[float]:
         """A property's values: the object's own, or else those of its kind's template."""
         found = self._own(thing).get(name) or self._templates.get(thing.name, {}).get(name)
         values = found.values[_PROPERTY_HEAD : _PROPERTY_HEAD + len(default)] if found else ()
         are_numbers = all(isinstance(value, int | float) for value in values)
         return values if are_numbers and len(values) == len(default) else default
 
-    def set_property(self, thing: Record, head: Sequence[bytes], values: Sequence[Value]) -> None:
+    def set_property(
+        self, thing: FbxRecord, head: Sequence[bytes], values: Sequence[Value]
+    ) -> None:
         """`head` is the name, type, label and flags, for a property that the object lacks."""
         if found := self._own(thing).get(head[0]):
             found.rewrite([*found.values[:_PROPERTY_HEAD], *values])
             return
-        holder = thing.find("Properties70") or thing.add(Record("Properties70", []))
-        self._own(thing)[head[0]] = holder.add(Record("P", [*head, *values]))
+        holder = thing.find("Properties70") or thing.add(FbxRecord("Properties70", []))
+        self._own(thing)[head[0]] = holder.add(FbxRecord("P", [*head, *values]))
 
-    def new_curve(self, curve_node: Record, property_name: bytes) -> Record:
+    def new_curve(self, curve_node: FbxRecord, property_name: bytes) -> FbxRecord:
         """Add an AnimationCurve, as yet without keys, that animates a curve node's property."""
         while self._next_id in self._by_id:
             self._next_id += 1
         name = b"AnimCurve::" if self.is_text else b"\0\1AnimCurve"
-        curve = self._objects.add(Record("AnimationCurve", [Long(self._next_id), name, b""]))
+        curve = self._objects.add(FbxRecord("AnimationCurve", [Long(self._next_id), name, b""]))
         self._by_id[self._next_id], self._links[curve] = curve, _Links([], [])
         link = [b"OP", curve.values[0], Long(curve_node.values[0]), property_name]
-        self._note(self._connections.add(Record("C", link)).values)
+        self._note(self._connections.add(FbxRecord("C", link)).values)
         self._count_one_more(b"AnimationCurve")
         return curve
 
@@ -149,7 +151,7 @@ class Document:
         if not (definitions := self.root.find("Definitions")):
             return
         entry = next((e for e in definitions.all("ObjectType") if _first_string(e) == kind), None)
-        entry = entry or definitions.add(Record("ObjectType", [kind], [Record("Count", [0])]))
+        entry = entry or definitions.add(FbxRecord("ObjectType", [kind], [FbxRecord("Count", [0])]))
         for holder in (entry, definitions):
             if (count := holder.find("Count")) and isinstance(holder.first_value("Count"), int):
                 count.rewrite([count.values[0] + 1])
@@ -165,14 +167,14 @@ class Document:
             self._links[source].outgoing.append(link)
             self._links[target].incoming.append(link)
 
-    def _own(self, thing: Record) -> dict[bytes, Record]:
+    def _own(self, thing: FbxRecord) -> dict[bytes, FbxRecord]:
         if thing not in self._properties:
             holder = thing.find("Properties70")
             listed = holder.all("P") if holder else ()
             self._properties[thing] = {_first_string(each): each for each in listed}
         return self._properties[thing]
 
-    def _read_templates(self) -> dict[str, dict[bytes, Record]]:
+    def _read_templates(self) -> dict[str, dict[bytes, FbxRecord]]:
         definitions = self.root.find("Definitions")
         return {
             _first_string(kind).decode("latin-1"): self._own(template)
@@ -181,13 +183,13 @@ class Document:
         }
 
     def _read_clock(self) -> Clock:
-        settings = self.root.find("GlobalSettings") or Record("GlobalSettings", [])
+        settings = self.root.find("GlobalSettings") or FbxRecord("GlobalSettings", [])
         mode = self.number(settings, b"TimeMode", -1)
         rate = _RATES_BY_MODE.get(int(mode) if math.isfinite(mode) else -1, _DEFAULT_RATE)
         if mode == CUSTOM_RATE:
             stated = self.number(settings, b"CustomFrameRate", _DEFAULT_RATE)
             rate = stated if 0.01 <= stated <= 32767 else _DEFAULT_RATE
-        header = self.root.find("FBXHeaderExtension") or Record("", [])
+        header = self.root.find("FBXHeaderExtension") or FbxRecord("", [])
         header_version = header.first_value("FBXHeaderVersion")
         mark = header.first_value("OtherFlags", "TCDefinition")
         is_stated = isinstance(header_version, int) and header_version >= 1004
@@ -195,12 +197,12 @@ class Document:
         return Clock(float(rate), _NEW_TICKS if is_new else _OLD_TICKS)
 
 
-def subtype_of(thing: Record) -> bytes:
+def subtype_of(thing: FbxRecord) -> bytes:
     """What an object is within its kind, such as LimbNode for a Model."""
     return thing.values[2] if isinstance(thing.values[2], bytes) else b""
 
 
-def _first_string(record: Record) -> bytes:
+def _first_string(record: FbxRecord) -> bytes:
     return record.values[0] if record.values and isinstance(record.values[0], bytes) else b""
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ....curves.evaluation.outline import key_outline, motion_outline
+from ....curves.evaluation.table import CurveTable
 from ....curves.keys import CONSTANT, GENERATED, KEY_TYPE, MERGE_DISTANCE, storable
 from ....curves.limits import check_added_keys
 from ....curves.modes import angles_apart, dots, lengths, rotations_from_values
-from ....curves.playback.outline import key_outline, motion_outline
-from ....curves.playback.table import CurveTable
 from ....curves.track import Channel, Track
 from ....rotation.arrays import Array
 

@@ -40,15 +40,15 @@ class Place(NamedTuple):
     end: int
 
 
-class Source(Protocol):
+class RecordFile(Protocol):
     """The file that records stand in."""
 
-    def values(self, record: Record) -> list[Value]: ...
+    def values(self, record: FbxRecord) -> list[Value]: ...
 
-    def children(self, record: Record) -> list[Record]: ...
+    def children(self, record: FbxRecord) -> list[FbxRecord]: ...
 
 
-class Record:
+class FbxRecord:
     """A name, values and child records. Those in a file are read only when they are asked for."""
 
     __slots__ = ("_children", "_source", "_values", "is_block", "is_new", "name", "place")
@@ -57,9 +57,9 @@ class Record:
         self,
         name: str,
         values: Iterable[Value] | None = None,
-        children: Iterable[Record] | None = None,
+        children: Iterable[FbxRecord] | None = None,
         place: Place | None = None,
-        source: Source | None = None,
+        source: RecordFile | None = None,
     ) -> None:
         self.name, self.place, self._source = sys.intern(name), place, source
         self._values = None if values is None else list(values)
@@ -74,13 +74,13 @@ class Record:
         return self._values
 
     @property
-    def children(self) -> list[Record]:
+    def children(self) -> list[FbxRecord]:
         if self._children is None:
             self._children = self._source.children(self) if self._source else []
         return self._children
 
     @children.setter
-    def children(self, children: list[Record]) -> None:
+    def children(self, children: list[FbxRecord]) -> None:
         self._children = children
 
     @property
@@ -91,21 +91,21 @@ class Record:
     def rewrite(self, values: Iterable[Value]) -> None:
         self._values, self.is_new = list(values), True
 
-    def add(self, child: Record) -> Record:
+    def add(self, child: FbxRecord) -> FbxRecord:
         if not self.is_block:
             self.rewrite(self.values)
             self.is_block = True
         self.children.append(child)
         return child
 
-    def find(self, *path: str) -> Record | None:
+    def find(self, *path: str) -> FbxRecord | None:
         """The first child of this name, or with more names the first child of that, and so on."""
         for child in self.children:
             if child.name == path[0]:
                 return child.find(*path[1:]) if len(path) > 1 else child
         return None
 
-    def all(self, name: str) -> Iterator[Record]:
+    def all(self, name: str) -> Iterator[FbxRecord]:
         return (child for child in self.children if child.name == name)
 
     def first_value(self, *path: str) -> Value:

@@ -21,10 +21,10 @@ from ..file_keys import own_keys
 from ..imported_keys import KeyRoles, finish_imported_keys
 from ..scene_time import LAST_SCENE_FRAME, set_rate
 from .curve_writing import write_curve
-from .curves import Curve, channel_of
-from .document import CUSTOM_RATE, Clock, Document, subtype_of
+from .curves import FbxCurve, channel_of
+from .document import CUSTOM_RATE, Clock, FbxDocument, subtype_of
 from .linear_samples import Samples, Turning, linear_samples
-from .records import Record
+from .records import FbxRecord
 from .takes import (
     AXES,
     ROTATION,
@@ -48,7 +48,7 @@ _STILL = 1e-4  # a curve whose values spread no more than this does not move
 class FbxStandIn:
     def __init__(self, data: bytes, folder: Path) -> None:
         """`folder` is where the file stands, and so where its pictures are looked for."""
-        self._document = document = Document(data)
+        self._document = document = FbxDocument(data)
         self._reader, self._folder = CurveReader(document), folder
         # The importer counts frames at a whole rate, so the copy's clock has one.
         self._clock = Clock(max(round(document.clock.rate), 1), document.clock.ticks_a_second)
@@ -71,7 +71,7 @@ class FbxStandIn:
         finish_imported_keys(self._roles)
         return self._notes
 
-    def _name(self, thing: Record) -> str:
+    def _name(self, thing: FbxRecord) -> str:
         return self._document.name_of(thing).decode(errors="replace")
 
     def _about(self, animated: Animated) -> str:
@@ -115,7 +115,7 @@ class FbxStandIn:
         ticks = self._clock.ticks(samples.frames)
         for (animated, axis), row in zip(places, samples.values):
             record = animated.curves.get(axis) or document.new_curve(animated.curve_node, axis)
-            write_curve(record, Curve.straight(ticks, row), self._clock)
+            write_curve(record, FbxCurve.straight(ticks, row), self._clock)
         self._roles.append(KeyRoles(samples.frames, samples.is_own, samples.holds, samples.is_late))
         self._warn_of_what_is_lost(group, samples)
 
@@ -162,7 +162,7 @@ class FbxStandIn:
                     "tell its rotation; use --format same, or keep the scale above zero"
                 )
 
-    def _is_skinned(self, model: Record) -> bool:
+    def _is_skinned(self, model: FbxRecord) -> bool:
         incoming = self._document.incoming
         meshes = [link.source for link in incoming(model, "Geometry")]
         deformers = [link.source for mesh in meshes for link in incoming(mesh, "Deformer")]
@@ -180,7 +180,7 @@ class FbxStandIn:
             if is_active != document.number(model, b"RotationActive", 0):
                 document.set_property(model, (b"RotationActive", b"bool", b"", b""), [+is_active])
 
-    def _name_in_full(self, picture: Record) -> None:
+    def _name_in_full(self, picture: FbxRecord) -> None:
         """The copy stands in another folder, so it names each picture by its whole path."""
         records = [record for name in _FILE_NAMES if (record := picture.find(name))]
         stated = [value for record in records for value in record.values[:1]]
@@ -192,7 +192,7 @@ class FbxStandIn:
         found = found or self._files_below.get(paths[0].name.casefold(), paths[0])
         for record in records:
             record.rewrite([b""])
-        full = picture.find("FileName") or picture.add(Record("FileName"))
+        full = picture.find("FileName") or picture.add(FbxRecord("FileName"))
         full.rewrite([os.path.normpath(found).encode(errors="replace")])
 
     @cached_property
@@ -205,10 +205,10 @@ class FbxStandIn:
         return found
 
 
-def _groups(document: Document) -> Iterator[list[Animated]]:
+def _groups(document: FbxDocument) -> Iterator[list[Animated]]:
     """The properties that the importer keys together. A rotation comes first in its group."""
     groups: dict[object, dict[bytes, Animated]] = {}
-    done: set[Record] = set()
+    done: set[FbxRecord] = set()
     for animated in animated_properties(document):
         name = animated.property_name
         if (name in _TRANSFORM or name in _OTHERS_IMPORTED) and animated.curve_node not in done:

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ....curves.limits import LAST_FRAME
-from .curves import Curve, read_curve
-from .document import Document
-from .records import Record, past_limit
+from .curves import FbxCurve, read_curve
+from .document import FbxDocument
+from .records import FbxRecord, past_limit
 
 MOST_CURVES, MOST_KEYS = 1_000_000, 20_000_000  # that we read from one file
 ROTATION = b"Lcl Rotation"
@@ -22,16 +22,16 @@ _ADDITIVE, _OVERRIDE = 0, 1  # of a layer's BlendMode
 class Animated:
     """One property of one object, as one layer of one take animates it."""
 
-    take: Record
-    layer: Record
+    take: FbxRecord
+    layer: FbxRecord
     is_blended: bool  # its values are mixed with those beneath, and do not simply replace them
-    target: Record
+    target: FbxRecord
     property_name: bytes
-    curve_node: Record
-    curves: dict[bytes, Record]  # by the curve node's own property, such as d|X
+    curve_node: FbxRecord
+    curves: dict[bytes, FbxRecord]  # by the curve node's own property, such as d|X
 
 
-def animated_properties(document: Document) -> Iterator[Animated]:
+def animated_properties(document: FbxDocument) -> Iterator[Animated]:
     """Take by take, and in each from the lowest layer up."""
     count = 0
     for take in document.objects("AnimationStack"):
@@ -51,17 +51,17 @@ def _axis_name(name: bytes) -> bytes:
     return b"d|" + name if name in (b"X", b"Y", b"Z") else name
 
 
-def _blend_mode(document: Document, layer: Record) -> float:
+def _blend_mode(document: FbxDocument, layer: FbxRecord) -> float:
     return document.number(layer, b"BlendMode", _ADDITIVE)
 
 
 class CurveReader:
     """Reads curves, and refuses the file once they have too many keys in all."""
 
-    def __init__(self, document: Document) -> None:
+    def __init__(self, document: FbxDocument) -> None:
         self._document, self._keys = document, 0
 
-    def read(self, record: Record | None) -> Curve | None:
+    def read(self, record: FbxRecord | None) -> FbxCurve | None:
         curve = read_curve(record, self._document.clock) if record else None
         self._keys += len(curve.ticks) if curve else 0
         if self._keys > MOST_KEYS:
@@ -83,12 +83,12 @@ class CurveReader:
         return True
 
 
-def unkeyed_values(document: Document, animated: Animated) -> list[float]:
+def unkeyed_values(document: FbxDocument, animated: Animated) -> list[float]:
     """What each axis holds in this take if it has no curve."""
     return [float(document.number(animated.curve_node, axis, 0)) for axis in AXES]
 
 
-def take_frames(document: Document, take: Record) -> tuple[float, float] | None:
+def take_frames(document: FbxDocument, take: FbxRecord) -> tuple[float, float] | None:
     """The first and the last frame of a take, if it states them."""
     for kind in (b"Local", b"Reference"):
         ticks = [document.number(take, kind + end, 0) for end in (b"Start", b"Stop")]
@@ -99,13 +99,13 @@ def take_frames(document: Document, take: Record) -> tuple[float, float] | None:
     return None
 
 
-def uses_own_order(document: Document, model: Record) -> bool:
+def uses_own_order(document: FbxDocument, model: FbxRecord) -> bool:
     """Whether its rotation order and its pre- and post-rotation count. If not, it plays as XYZ."""
     is_active = document.number(model, b"RotationActive", 1)
     return bool(is_active and not document.number(model, b"RotationSpaceForLimitOnly", 0))
 
 
-def order_of(document: Document, model: Record) -> str:
+def order_of(document: FbxDocument, model: FbxRecord) -> str:
     number = document.number(model, b"RotationOrder", 0)
     is_known = number in range(len(ORDERS)) and uses_own_order(document, model)
     return ORDERS[int(number)] if is_known else "XYZ"

@@ -13,9 +13,9 @@ import numpy as np
 from ....rotation.arrays import Array
 from .records import (
     MOST_NUMBERS,
+    FbxRecord,
     Letter,
     Place,
-    Record,
     Value,
     check_tree_size,
     check_version,
@@ -52,11 +52,11 @@ def stated_version(data: bytes) -> int | None:
     return int(versions[0][2] + versions[0][3]) * 100 if versions else None
 
 
-def read(data: bytes, version: int) -> Record:
+def read(data: bytes, version: int) -> FbxRecord:
     """The record that holds all others."""
     check_version(version)
-    source = _Source(data, version)
-    root = Record("", [], place=Place(0, 0, 0, len(data)))
+    source = _TextFile(data, version)
+    root = FbxRecord("", [], place=Place(0, 0, 0, len(data)))
     root.is_block = True
     parents, position, count = [root], 0, 0
     while (found := _STATEMENT.match(data, position)) and found["end"] is None:
@@ -69,7 +69,7 @@ def read(data: bytes, version: int) -> Record:
         else:
             values_start, values_end = found.span("values" if found.start("array") < 0 else "array")
             place = Place(found.start("name"), values_start, values_end, values_end)
-            record = Record(found["name"].decode("latin-1"), None, None, place, source)
+            record = FbxRecord(found["name"].decode("latin-1"), None, None, place, source)
             parents[-1].children.append(record)
             if found["open"]:
                 record.is_block = True
@@ -90,11 +90,11 @@ def _line_of(data: bytes, position: int) -> int:
     return max(data.count(b"\n", 0, position), data.count(b"\r", 0, position)) + 1
 
 
-class _Source(NamedTuple):
+class _TextFile(NamedTuple):
     data: bytes
     version: int
 
-    def values(self, record: Record) -> list[Value]:
+    def values(self, record: FbxRecord) -> list[Value]:
         assert record.place
         text = self.data[record.place.values_start : record.place.values_end]
         try:
@@ -107,7 +107,7 @@ class _Source(NamedTuple):
             where = f"{record.name[:40]} on line {_line_of(self.data, record.place.start)}"
             raise damaged(f"{where} has something that is no number") from None
 
-    def children(self, record: Record) -> list[Record]:
+    def children(self, record: FbxRecord) -> list[FbxRecord]:
         return []  # `read` adds them as it comes to them
 
 
@@ -144,7 +144,7 @@ def _array(text: bytes, name: str, version: int) -> Array:
         return numbers.astype("<f4") if name.startswith("Key") else numbers
 
 
-def write(root: Record, version: int, original: bytes) -> bytes:
+def write(root: FbxRecord, version: int, original: bytes) -> bytes:
     """The `original` text, with the new records spelled out in it."""
     line_end = _LINE_END.search(original)
     speller = _Speller(original, version, line_end[0] if line_end else b"\n")
@@ -159,7 +159,7 @@ class _Speller:
     def __init__(self, original: bytes, version: int, line_end: bytes) -> None:
         self._original, self._version, self._line_end = original, version, line_end
 
-    def replacements(self, parent: Record, depth: int) -> Iterator[tuple[int, int, bytes]]:
+    def replacements(self, parent: FbxRecord, depth: int) -> Iterator[tuple[int, int, bytes]]:
         """In order, each stretch of the original within this record, and its new text."""
         assert parent.place
         for record in parent.children:
@@ -175,7 +175,7 @@ class _Speller:
     def _new_line(self, depth: int) -> bytes:
         return self._line_end + b"\t" * depth
 
-    def _record(self, record: Record, depth: int) -> bytes:
+    def _record(self, record: FbxRecord, depth: int) -> bytes:
         if record.place and not record.is_new:
             return self._original[record.place.start : record.place.end]
         text = record.name.encode("latin-1") + b": "

@@ -5,7 +5,7 @@ import binascii
 
 import numpy as np
 
-from .records import Blob, Long, Record, Value
+from .records import Blob, FbxRecord, Long, Value
 
 _WHOLE_TYPES = {b"int", b"Integer", b"enum", b"Enum", b"bool", b"Bool", b"Visibility Inheritance"}
 _LONG_TYPES = {b"KTime", b"ULongLong", b"LongLong"}
@@ -13,20 +13,20 @@ _FLOAT_RECORDS = {"Default", "DeformPercent", "Link_DeformAcuracy"}
 _RECORDS_OF_IDS = {"C", "Node", "RootNode"}
 
 
-def make_binary(root: Record) -> None:
+def make_binary(root: FbxRecord) -> None:
     for top in root.children:
         _retype(top, is_object=False)
         for child in top.children:
             _retype_all(child, is_object=top.name == "Objects")
 
 
-def _retype_all(record: Record, *, is_object: bool = False) -> None:
+def _retype_all(record: FbxRecord, *, is_object: bool = False) -> None:
     _retype(record, is_object=is_object)
     for child in record.children:
         _retype_all(child)
 
 
-def _retype(record: Record, *, is_object: bool) -> None:
+def _retype(record: FbxRecord, *, is_object: bool) -> None:
     values = record.values
     if record.name == "P" and len(values) >= 4:
         values = _property_values(values)

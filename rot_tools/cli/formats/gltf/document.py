@@ -29,7 +29,7 @@ class Unreadable(Exception):
 MALFORMED = (Unreadable, LookupError, TypeError, ValueError, AttributeError, struct.error)
 
 
-class Document:
+class GltfDocument:
     """Raises one of MALFORMED for what is not glTF."""
 
     def __init__(self, path: Path) -> None:

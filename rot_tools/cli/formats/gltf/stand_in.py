@@ -21,7 +21,7 @@ from ....scene.compat import curve_holders
 from ....scene.fcurves import key_points, read_curve, write_curve
 from .. import FileError, read_file
 from ..scene_time import set_rate
-from .document import MALFORMED, Document, Json, Unreadable
+from .document import MALFORMED, GltfDocument, Json, Unreadable
 from .keys import CUBICSPLINE, NTSC, GltfCurve, keyed_rate, specified_keys
 
 _PROPERTIES = ("location", "rotation_quaternion", "scale")
@@ -48,7 +48,7 @@ class GltfStandIn:
         self._rate, self._extensions = 24.0, ""
         self.data: bytes | None = None  # None if only the importer can tell what is wrong with it
         with suppress(*MALFORMED, RecursionError):
-            document = Document(path)
+            document = GltfDocument(path)
             self._extensions = str(document.json.get("extensionsUsed", "")).lower()
             self._put_in_probes(document)
             self.data = document.portable_bytes()
@@ -57,7 +57,7 @@ class GltfStandIn:
         # The importer multiplies by the rate's base where Blender divides, so it gets none.
         set_rate(round(self._rate))
 
-    def _put_in_probes(self, document: Document) -> None:
+    def _put_in_probes(self, document: GltfDocument) -> None:
         places: list[tuple[Json, Json]] = []
         times, others = [], []
         for animation in document.json.get("animations", ()):
@@ -132,7 +132,9 @@ def _path(target: Json) -> str | None:
     return rest[1] if kind == "nodes" and len(rest) == 2 and rest[1] in _PROBES else None
 
 
-def _probed(document: Document, sampler: Json, path: str | None, seconds: Array) -> _Probed | None:
+def _probed(
+    document: GltfDocument, sampler: Json, path: str | None, seconds: Array
+) -> _Probed | None:
     """None where the importer's reading stands, as the specification does not say how it plays."""
     if not path:
         return None

@@ -14,10 +14,10 @@ import numpy as np
 
 from ....rotation.arrays import Array
 from ...choices import QUATERNION
+from ...evaluation.motion import values_at
+from ...evaluation.segments import bezier
 from ...keys import LINEAR
 from ...modes import angles_apart, lengths, rotations_from_values
-from ...playback.motion import values_at
-from ...playback.segments import bezier
 from ...ragged import spread
 from ...track import Track
 

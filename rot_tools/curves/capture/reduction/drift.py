@@ -11,15 +11,15 @@ import numpy as np
 
 from ....rotation.arrays import Array, length
 from ... import progress
+from ...evaluation.outline import key_outline
 from ...fitter.frame_ranges import RangeRequest
 from ...fitter.whole_tracks import FittedTrack
 from ...keys import Keys
 from ...limits import FINEST_TOLERANCE_DEG, CurveError
-from ...playback.outline import key_outline
 from ...ragged import spread
 from ...track import Track
 from .reduce import Reduction
-from .skeleton import Node, Skeleton, turns
+from .skeleton import Skeleton, Transform, turns
 
 _BOLDNESS = 1.4  # times the share that would do if the errors of a chain were independent
 _AIM = 0.98  # of the distance: the rest is for peaks between the measured frames
@@ -34,7 +34,7 @@ _POSES_AT_ONCE = 200_000  # nodes times frames
 class Drift:
     """How far the tips of one skeleton move when some of its nodes get new rotations."""
 
-    def __init__(self, nodes: Sequence[Node], requests: Mapping[int, int]) -> None:
+    def __init__(self, nodes: Sequence[Transform], requests: Mapping[int, int]) -> None:
         """`requests` has, for each node that is being reduced, the number of its request."""
         self._old, self._nodes = Skeleton(nodes), list(requests)
         self.numbers = list(requests.values())
@@ -146,7 +146,7 @@ def _reach(arms: Array, axes: Array) -> float:
     return float((length(unscaled) * np.linalg.norm(axes, 2, axis=(-2, -1))).max(initial=0))
 
 
-def _measured_frames(nodes: Sequence[Node], reduced: Sequence[Track]) -> Array:
+def _measured_frames(nodes: Sequence[Transform], reduced: Sequence[Track]) -> Array:
     """Every key of the reduced tracks and frames between: at least one, and two a frame.
 
     Where there are cycles, they go on for as long as any rotation of the skeleton has keys.

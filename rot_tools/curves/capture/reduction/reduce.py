@@ -9,13 +9,13 @@ from ....rotation.arrays import Array
 from ... import progress
 from ...choices import FEWEST
 from ...editing.insert_keys import InexactError
+from ...evaluation.motion import KeyedMotion, values_at
+from ...evaluation.outline import key_outline
 from ...fitter.frame_ranges import RangeRequest, fit_ranges
 from ...fitter.whole_tracks import FittedTrack
 from ...keys import BEZIER, GENERATED, KEY_TYPE, KEYFRAME, LINEAR, count_frames
 from ...limits import ALL_FRAMES, CurveError
 from ...operations.flips import key_pairs, may_flip
-from ...playback.motion import KeyedMotion, values_at
-from ...playback.outline import key_outline
 from ...ragged import chunks, true_runs
 from ...track import Track
 from ..dense_runs import FEWEST_KEYS, dense_intervals, spins_too_fast

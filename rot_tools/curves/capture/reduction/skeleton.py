@@ -8,8 +8,8 @@ import numpy as np
 
 from ....rotation import matrix_from_quaternion
 from ....rotation.arrays import Array
-from ...playback.motion import KeyedMotion
-from ...playback.table import CurveTable
+from ...evaluation.motion import KeyedMotion
+from ...evaluation.table import CurveTable
 from ...track import Channel, Track
 
 
@@ -22,7 +22,7 @@ class Inheritance(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Node:
+class Transform:
     """One transform of a hierarchy: its rest, then a location, a rotation and a scale."""
 
     parent: int  # an earlier node, or -1
@@ -38,7 +38,7 @@ class Node:
 class Skeleton:
     """Nodes that play together, each after its parent."""
 
-    def __init__(self, nodes: Sequence[Node]) -> None:
+    def __init__(self, nodes: Sequence[Transform]) -> None:
         self.nodes = nodes
         self._motion = KeyedMotion([node.rotation for node in nodes])
         self._turns = [turns(node.rotation) for node in nodes]

@@ -7,6 +7,7 @@ for that keeps an unbroken tangent if shorter handles, tried from long to short,
 import numpy as np
 
 from ....rotation.arrays import Array
+from ...evaluation.segments import bezier
 from ...keys import (
     ALIGNED,
     BEZIER,
@@ -19,7 +20,6 @@ from ...keys import (
     storable,
 )
 from ...modes import angles_apart, rotations_from_values
-from ...playback.segments import bezier
 from .spans import ARRIVING, LEAVING, VALUE
 from .spline import Spline
 

@@ -5,9 +5,9 @@ import numpy as np
 from ....rotation import conjugate, multiply, quaternion_from_rotation_vector
 from ....rotation.arrays import Array
 from ....rotation.interpolation import curved_turn, turn_between
+from ...evaluation.motion import KeyedMotion, Pieces
 from ...keys import BEZIER, LINEAR
 from ...modes import TURN, angles_apart, dots, lengths
-from ...playback.motion import KeyedMotion, Pieces
 from ...ragged import Timeline
 from .arcs import AS_PLAYED, CUBIC, EASED, EVEN, EVENED_SPIN, KEPT_PATH, Arcs
 

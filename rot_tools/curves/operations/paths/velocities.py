@@ -4,8 +4,8 @@ import numpy as np
 
 from ....rotation.arrays import Array
 from ....rotation.interpolation import pose_velocities, turn_between
+from ...evaluation.motion import KeyedMotion, Motion
 from ...modes import angles_apart, dots, lengths
-from ...playback.motion import KeyedMotion, Motion
 from ...track import MIRROR
 from ..flips import spans_a_frame
 from ..jumps import cuts

@@ -1,1 +1,1 @@
-"""The step that changes rotation modes, and what stands in its way."""
+"""What a change of mode involves: whom it takes along, which curves, and which unkeyed pose."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from ....curves.choices import AUTO, AXIS_ANGLE, EVERY_FRAME, LINEAR_KEYS
+from ....curves.choices import AUTO_KEYS, AXIS_ANGLE, EVERY_FRAME, LINEAR_KEYS
 from ....scene.sources import Curve, Source
 from ....scene.targets import is_local, rotation_property
 from ....scene.writing import nla_resets_mode
@@ -19,7 +19,7 @@ def changes_mode(source: Source, mode: str) -> bool:
 def needs_fitting(source: Source, mode: str, placement: str) -> bool:
     if not source.track or (source.prefix and mode == AXIS_ANGLE):
         return False
-    asks_for_new_keys = placement in (EVERY_FRAME, AUTO, LINEAR_KEYS)
+    asks_for_new_keys = placement in (EVERY_FRAME, AUTO_KEYS, LINEAR_KEYS)
     return changes_mode(source, mode) or (asks_for_new_keys and not source.muted)
 
 
@@ -97,6 +97,10 @@ def dropped_curve_warnings(source: Source, mode: str, placement: str) -> Iterato
         if count:
             text = f"dropped {counted(count, noun)} that did not play"
             yield warning(Code.DROPPED_CURVES, source, text)
-    if placement == AUTO and source.track and any(c.opaque for c in source.track.all_channels()):
+    if (
+        placement == AUTO_KEYS
+        and source.track
+        and any(c.opaque for c in source.track.all_channels())
+    ):
         text = "its modifiers were dropped, since AUTO adds no keys; FIT would bake them"
         yield warning(Code.MODIFIERS, source, text)

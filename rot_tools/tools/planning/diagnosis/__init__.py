@@ -1,1 +1,1 @@
-"""Findings on a plan's curves and NLA stacks, and the warnings that come from them."""
+"""Findings on a plan's curves and NLA stacks, and which of them a tool is to mend."""

@@ -8,25 +8,25 @@ from typing import NamedTuple
 from ....curves import progress
 from ....curves.capture.glitch import Shot
 from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, STALE, WOBBLE
-from ....curves.diagnosis.blends import Blend, Clip
-from ....curves.diagnosis.diagnose import troubles
-from ....curves.diagnosis.loops import seam_troubles
-from ....curves.diagnosis.trouble import Trouble
 from ....curves.limits import CurveError
 from ....curves.memo import each_remembered
 from ....curves.operations.gimbal import LockRange, Survey
 from ....curves.refit.refit import Stale, Verdict
 from ....curves.track import Track
+from ....curves.troubles.blends import Blend, Clip
+from ....curves.troubles.diagnose import troubles
+from ....curves.troubles.loops import seam_troubles
+from ....curves.troubles.trouble import Trouble
 from ....scene.kept import Kept
 from ....scene.sources import Source
 from ....scene.targets import Target, rotation_property
 from ...arguments import FrameScope, all_frames
 from ...report import FindingEntry
-from ..clearance import Surveys, survey_sources
 from ..layers.fades import Stacks
-from ..loops import declared_loops
 from ..plan import Plan
 from ..problems import Code, skip, warning
+from ..steps.loops import declared_loops
+from .clearance import Surveys, survey_sources
 from .shots import shot_of
 
 

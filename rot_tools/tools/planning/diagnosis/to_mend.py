@@ -8,7 +8,7 @@ from ...arguments import Frames, FrameScope
 from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth, frame_range
 from ..plan import Plan
 from ..problems import Code, Problem, skip, warning
-from ..repairs import KEYED_MODE_TEXT, stuck_flip_text
+from ..steps.repairs import KEYED_MODE_TEXT, stuck_flip_text
 from .findings import Finding, within
 from .named import named_findings
 

@@ -1,1 +1,1 @@
-"""What NLA layers make of a plan: the stack, its fades, and the poses that it plays."""
+"""The one model of the NLA: a target's stack as a plan has it, and its fades."""

@@ -2,18 +2,10 @@
 
 from collections.abc import Callable, Iterable, Iterator
 
-from ....curves.diagnosis.blends import (
-    Blend,
-    Blends,
-    Clip,
-    Shifts,
-    Stack,
-    mending_shifts,
-    shifted,
-)
+from ....curves.evaluation.nla_blending import keyed_channels
 from ....curves.modes import Equivalence
-from ....curves.playback.nla_blending import keyed_channels
 from ....curves.track import Track
+from ....curves.troubles.blends import Blend, Blends, Clip, Shifts, Stack, mending_shifts, shifted
 from ....rotation.arrays import Array
 from ....scene.sources import Source
 from ....scene.targets import Target

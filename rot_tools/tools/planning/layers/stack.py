@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
+from ....curves.evaluation.nla_blending import Layer, blended
 from ....curves.limits import CurveError
-from ....curves.playback.nla_blending import Layer, blended
 from ....curves.ragged import spread
 from ....curves.track import Track
 from ....rotation.arrays import Array

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Object
 
-from ....curves.playback.comparison import differences_at
+from ....curves.evaluation.comparison import differences_at
 from ....rotation.arrays import Array
 from ....scene.actions import nla_layers
 from ....scene.actions.catalog import Catalog

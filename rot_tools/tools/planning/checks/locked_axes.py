@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....curves.evaluation.motion import values_at
+from ....curves.evaluation.outline import key_outline
 from ....curves.fitter.channel_values import values_from_poses
 from ....curves.modes import rotations_from_values
-from ....curves.playback.motion import values_at
-from ....curves.playback.outline import key_outline
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS
 from ....rotation.arrays import Array

@@ -6,9 +6,9 @@ import numpy as np
 from bpy.types import DriverTarget
 
 from ....curves.choices import AXIS_ANGLE, QUATERNION
+from ....curves.evaluation.motion import values_at
+from ....curves.evaluation.outline import key_outline
 from ....curves.modes import TURN, rotations_from_values
-from ....curves.playback.motion import values_at
-from ....curves.playback.outline import key_outline
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS, euler_solutions, multiply
 from ....rotation.arrays import Array
@@ -17,10 +17,10 @@ from ....scene.dependents.drivers import frame_of
 from ....scene.dependents.index import Pin
 from ....scene.sources import Identity
 from ....scene.targets import DELTA, MODE_PROPERTY, Target, is_local, rotation_property
+from ..conversion.poses import new_modes
 from ..plan import Plan, Setting
 from ..problems import Code, Problem, obstacle, warning
 from ..reading import Reading
-from .poses import new_modes
 
 _SAME_ANGLE = 1e-3  # radians between two readings of a driver that count as one
 

@@ -11,11 +11,11 @@ from ....scene.actions.slots import bone_name
 from ....scene.sources import Identity, Source, imposed_modes
 from ....scene.targets import MODE_PROPERTY, Target, rotation_property
 from ...report import frame_range
+from ..conversion.families import Family, family_sources
 from ..layers.stack import in_one_mode, played_stack
 from ..plan import Plan
 from ..problems import Code, Problem, obstacle
 from ..reading import Reading
-from .families import Family, family_sources
 
 
 def source_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:

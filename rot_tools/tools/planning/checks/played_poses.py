@@ -13,23 +13,23 @@ from dataclasses import replace
 import numpy as np
 
 from ....curves.editing.mirror_layer import with_middle_negated
-from ....curves.limits import POSE_LIMIT_DEG, CurveError
-from ....curves.modes import angles_apart, nearest_equivalence, rotations_from_values
-from ....curves.playback.motion import values_at
-from ....curves.playback.nla_blending import (
+from ....curves.evaluation.motion import values_at
+from ....curves.evaluation.nla_blending import (
     Layer,
     keyed_channels,
     layer_values,
     stacked_values,
     visible,
 )
-from ....curves.playback.outline import key_outline
+from ....curves.evaluation.outline import key_outline
+from ....curves.limits import POSE_LIMIT_DEG, CurveError
+from ....curves.modes import angles_apart, nearest_equivalence, rotations_from_values
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS
 from ....rotation.arrays import Array
 from ....scene.sources import Source
+from ..layers.stack import PlayedStack
 from ..plan import Plan
-from .stack import PlayedStack
 
 MOST_PLAYED_MOVE = np.radians(0.05)  # a mix can magnify the rounding of its clips
 _UNMOVED = np.radians(2 * POSE_LIMIT_DEG)

@@ -24,7 +24,7 @@ _MOST_RELEASES = 2  # how often Blender frees a slope that it has pinned to a li
 _DOUBLINGS = 5
 
 
-class Curves(NamedTuple):
+class KeyRows(NamedTuple):
     """Curves laid end to end. Where an array has two rows, they are a key's left and right."""
 
     first: Array  # for each curve, the index of its first key
@@ -35,7 +35,7 @@ class Curves(NamedTuple):
     flat: Array  # (n,): the keys that are held flat
 
 
-class _Segments(NamedTuple):
+class _Links(NamedTuple):
     """The segments of all chains, end to end."""
 
     leaves: Array  # the key that each starts on
@@ -58,7 +58,7 @@ class _Chains(NamedTuple):
     origins: Array  # for each curve, the key that Blender starts from
 
 
-def smooth_handles(handles: Array, curves: Curves, chosen: Array) -> None:
+def smooth_handles(handles: Array, curves: KeyRows, chosen: Array) -> None:
     """Smooth the `chosen` curves' handles, (2, n, 2) and measured from their keys, in place."""
     chains = _chains(curves, _segments(curves, chosen))
     if not len(chains.chain):
@@ -94,7 +94,7 @@ def align_handles(handles: Array, chosen: Array) -> None:
         handles[chosen] = -other * (np.hypot(*own.T) / np.hypot(*other.T))[:, None]
 
 
-def _segments(curves: Curves, chosen: Array) -> _Segments:
+def _segments(curves: KeyRows, chosen: Array) -> _Links:
     """The segments of the chosen curves that belong to a chain, in Blender's order."""
     is_auto = ((curves.types == AUTO) | (curves.types == AUTO_CLAMPED)) & ~curves.flat
     is_bound = ~is_auto.all(axis=0)
@@ -116,10 +116,10 @@ def _segments(curves: Curves, chosen: Array) -> _Segments:
     # Blender leaves a chain of one segment alone, unless just one of its handles is loose.
     has_one_loose = loose[_RIGHT, leaves] != loose[_LEFT, leaves + 1]
     used = ~(opens & closes) | has_one_loose | in_ring
-    return _Segments(leaves[used], opens[used], closes[used], in_ring[used], loose, first + shift)
+    return _Links(leaves[used], opens[used], closes[used], in_ring[used], loose, first + shift)
 
 
-def _chains(curves: Curves, segments: _Segments) -> _Chains:
+def _chains(curves: KeyRows, segments: _Links) -> _Chains:
     # Each segment brings the member that it leaves, and the last of a chain its far end too.
     segment, position = spread(1 + (segments.closes & ~segments.in_ring))
     is_far_end, in_ring = position == 1, segments.in_ring[segment]
@@ -144,7 +144,7 @@ def _chains(curves: Curves, segments: _Segments) -> _Chains:
     return _Chains(chain, key, neighbour, linked, given, clamped, segments.origins)
 
 
-def _slopes(handles: Array, curves: Curves, chains: _Chains) -> Array:
+def _slopes(handles: Array, curves: KeyRows, chains: _Chains) -> Array:
     """(m,): the slopes at which each member's acceleration is the same on both sides."""
     steps = curves.steps[_SIDES, chains.key]
     times, chords = steps[..., 0], steps[..., 1] / steps[..., 0]

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...curves.choices import FEWEST, FIT
-from ...curves.fitter.whole_tracks import FittedTrack
-from ...curves.keys import BEZIER
-from ...curves.limits import CurveError
-from ...curves.playback.comparison import largest_differences
-from ...scene.sources import Source
-from ..report import frame_range
-from .checks import fit_warnings
-from .layers.repairing import with_changes_under_layers
+from ....curves.choices import FEWEST, FIT
+from ....curves.evaluation.comparison import largest_differences
+from ....curves.fitter.whole_tracks import FittedTrack
+from ....curves.keys import BEZIER
+from ....curves.limits import CurveError
+from ....scene.sources import Source
+from ...report import frame_range
+from ..checks.common import fit_warnings
+from ..checks.repairs import ROUNDING, SMALL_MOVE, objections, side_effects
+from ..plan import Change, Plan
+from ..problems import Code, Problem, skip, warning
+from ..reading import distinct
+from .layers import with_changes_under_layers
 from .lengths import with_lengths_kept
-from .plan import Change, Plan
-from .problems import Code, Problem, skip, warning
-from .reading import distinct
-from .repair_checks import ROUNDING, SMALL_MOVE, objections, side_effects
 
 KEYED_MODE_TEXT = "its rotation mode is keyed; convert it first"
 

@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...curves.fitter.beyond_keys import extents
-from ...curves.limits import ALL_FRAMES, CurveError
-from ...curves.memo import each_remembered
-from ...curves.modes import rotations_from_values
-from ...curves.operations.gimbal import (
+from ....curves.evaluation.motion import KeyedMotion
+from ....curves.evaluation.outline import key_outline, motion_outline
+from ....curves.fitter.beyond_keys import extents
+from ....curves.limits import ALL_FRAMES, CurveError
+from ....curves.memo import each_remembered
+from ....curves.modes import rotations_from_values
+from ....curves.operations.gimbal import (
     Survey,
     Watch,
     clear_poses,
@@ -16,16 +18,14 @@ from ...curves.operations.gimbal import (
     joined_surveys,
     survey,
 )
-from ...curves.playback.motion import KeyedMotion
-from ...curves.playback.outline import key_outline, motion_outline
-from ...curves.track import Track
-from ...rotation import EULER_ORDERS
-from ...rotation.arrays import Array
-from ...scene.sources import Source
-from ...scene.targets import Target
-from ..arguments import Frames, FrameScope, all_frames
-from .plan import Plan
-from .reading import distinct
+from ....curves.track import Track
+from ....rotation import EULER_ORDERS
+from ....rotation.arrays import Array
+from ....scene.sources import Source
+from ....scene.targets import Target
+from ...arguments import Frames, FrameScope, all_frames
+from ..plan import Plan
+from ..reading import distinct
 
 Surveys = dict[Source, Survey | CurveError]
 

@@ -4,22 +4,29 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from ....curves.choices import ADDING_KEYS, AUTO, AXIS_ANGLE, FIT
+from ....curves.choices import ADDING_KEYS, AUTO_KEYS, AXIS_ANGLE, FIT
 from ....curves.fitter.whole_tracks import FittedTrack, TrackRequest
 from ....curves.limits import CurveError
 from ....curves.memo import each_remembered
 from ....curves.operations.convert import converted
 from ....scene.sources import Source
 from ....scene.targets import Target
-from ..checks import fit_warnings, missed_tolerance, why_not_editable, why_unkeyed_channels_differ
-from ..lengths import length_keepers
+from ..checks import conversion as obstacles
+from ..checks import dependents
+from ..checks.common import (
+    fit_warnings,
+    missed_tolerance,
+    why_not_editable,
+    why_unkeyed_channels_differ,
+)
+from ..checks.locked_axes import lock_warnings
+from ..conversion import curves, poses
+from ..conversion.families import Family, family_sources
+from ..conversion.feedback import Feedback
 from ..plan import Change, Fits, Plan, Setting
 from ..problems import Code, Effect, Problem, obstacle, refusal, warning
 from ..reading import Reading
-from . import curves, dependents, obstacles, poses
-from .families import Family, family_sources
-from .feedback import Feedback
-from .locks import lock_warnings
+from .lengths import length_keepers
 
 # Of the tolerance. A limb that is nearly straight magnifies errors, and often for so short a moment
 # that the playback check would miss it.
@@ -207,9 +214,9 @@ def _fit_obstacles(
 def _change(source: Source, fitted: FittedTrack, options: Options) -> Change:
     mode, placement = fitted.track.mode, options.placement
     # AUTO is meant to change the motion between the poses, so no tolerance applies.
-    tolerance = math.inf if placement == AUTO else options.tolerance
+    tolerance = math.inf if placement == AUTO_KEYS else options.tolerance
     warnings = tuple(fit_warnings(source, fitted, placement, tolerance))
-    if placement == AUTO and not curves.changes_mode(source, mode):
+    if placement == AUTO_KEYS and not curves.changes_mode(source, mode):
         return Change(source, fitted.track, fitted.error, warnings=warnings)
     warnings = (*curves.dropped_curve_warnings(source, mode, placement), *warnings)
     return Change(source, fitted.track, fitted.error, converted=True, warnings=warnings)

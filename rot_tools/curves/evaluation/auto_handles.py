@@ -9,7 +9,7 @@ from ...rotation.arrays import Array
 from ..keys import ALIGNED, AUTO, AUTO_CLAMPED, HANDLE_TYPES, KEY, LEFT, VECTOR, Keys
 from ..ragged import starts_of
 from ..track import REPEAT, REPEAT_OFFSET, Channel, Track
-from .handle_smoothing import Curves, align_handles, smooth_handles
+from .handle_smoothing import KeyRows, align_handles, smooth_handles
 
 _SMOOTH, _NOT_SMOOTH = "CONT_ACCEL", "NONE"  # the values of FCurve.auto_smoothing
 # Without smoothing, a handle covers this share of the time to the neighbouring key, and that
@@ -114,7 +114,7 @@ def updated_handles(keys: Keys, counts: Array, settings: Array) -> Array:
     ends = ends[both_auto[ends]]
     handles[:, ends, 1], flat[ends] = 0, True
 
-    curves = Curves(first, last, cyclic & ~flat[first], steps, types, flat)
+    curves = KeyRows(first, last, cyclic & ~flat[first], steps, types, flat)
     smooth_handles(handles, curves, smoothed & (counts > 1))
     return points[KEY] + handles
 

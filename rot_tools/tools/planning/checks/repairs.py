@@ -4,16 +4,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...curves.modes import TURN
-from ...curves.playback.motion import values_at
-from ...curves.playback.outline import key_outline
-from ...curves.track import Track
-from ...rotation import EULER_ORDERS
-from ...scene.sources import Curve, Source, keyed_modes
-from ...scene.targets import rotation_property
-from .checks import why_not_editable, why_unkeyed_channels_differ
-from .problems import Code, Problem, skip, warning
-from .reading import Reading
+from ....curves.evaluation.motion import values_at
+from ....curves.evaluation.outline import key_outline
+from ....curves.modes import TURN
+from ....curves.track import Track
+from ....rotation import EULER_ORDERS
+from ....scene.sources import Curve, Source, keyed_modes
+from ....scene.targets import rotation_property
+from ..problems import Code, Problem, skip, warning
+from ..reading import Reading
+from .common import why_not_editable, why_unkeyed_channels_differ
 
 # By how much a key's value may differ and still be the same, for a modifier or a driver.
 ROUNDING, SMALL_MOVE = 1e-5, 0.5

@@ -15,6 +15,8 @@ from ...rotation import EULER_ORDERS, conjugate, euler_from_quaternion, multiply
 from ...rotation.arrays import Array
 from ...rotation.euler import euler_sequence
 from ..choices import DOUBT, FAULT, QUATERNION, WOBBLE
+from ..evaluation.motion import KeyedMotion, values_at
+from ..evaluation.outline import key_outline
 from ..keys import LINEAR
 from ..limits import ALL_FRAMES
 from ..modes import dots, lengths, straight_paths
@@ -22,8 +24,6 @@ from ..operations.flips import key_pairs, spans_a_frame
 from ..operations.gimbal import clearances
 from ..operations.paths.arcs import Arcs, pose_arcs
 from ..operations.paths.velocities import camera_cuts, flowing_velocities
-from ..playback.motion import KeyedMotion, values_at
-from ..playback.outline import key_outline
 from ..ragged import chunks, true_runs
 from ..track import Track
 from .reach import SHARES, paths_of, with_new_paths_tried

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ...curves.choices import AUTO, FIT, SAME
-from ...curves.fitter.whole_tracks import FittedTrack
-from ...curves.refit.record import (
+from ....curves.choices import AUTO_KEYS, FIT, SAME
+from ....curves.fitter.whole_tracks import FittedTrack
+from ....curves.refit.record import (
     AskedPath,
     Intent,
     Record,
@@ -15,13 +15,13 @@ from ...curves.refit.record import (
     record_of,
     with_added_keys_selected,
 )
-from ...curves.refit.refit import Verdict, refitted
-from ...scene.sources import Source
-from ..arguments import Frames
-from ..report import frame_range
-from .plan import Plan, Purpose
-from .problems import Code, warning
-from .reading import distinct
+from ....curves.refit.refit import Verdict, refitted
+from ....scene.sources import Source
+from ...arguments import Frames
+from ...report import frame_range
+from ..plan import Plan, Purpose
+from ..problems import Code, warning
+from ..reading import distinct
 from .repairs import with_repairs
 
 
@@ -101,7 +101,7 @@ def _final_intent(plan: Plan, source: Source, verdict: Verdict | None) -> Intent
         return purpose.refitted
     record = plan.reading.record(source)
     # A new path may take no more than other handles. It is ours to keep, unless keys are unwanted.
-    takes_keys = not plan.fitting or plan.fitting[0] not in (SAME, AUTO)
+    takes_keys = not plan.fitting or plan.fitting[0] not in (SAME, AUTO_KEYS)
     has_path = takes_keys and bool(record or (purpose.asked and change))
     if not track or not (has_path or has_added_keys(track)) or not track.key_range():
         return None

@@ -10,9 +10,9 @@ from ...rotation import make_continuous
 from ...rotation.arrays import Array, dot
 from ...rotation.quaternion import unit_angle_between
 from ..choices import ADVICE, QUATERNION, TOO_FAST
+from ..evaluation.motion import KeyedMotion
 from ..keys import CONSTANT, LINEAR, Keys
 from ..operations.flips import moves_far
-from ..playback.motion import KeyedMotion
 from ..ragged import opens_run, spread
 from ..track import Track
 from .trouble import Trouble

@@ -16,8 +16,8 @@ from ...rotation import EULER_ORDERS
 from ...rotation.arrays import Array
 from ..choices import QUATERNION
 from ..editing.insert_keys import transform
+from ..evaluation.nla_blending import Layer, keyed_channels, layer_values, stacked_values, visible
 from ..modes import TURN, Equivalence, angles_apart, nearest_equivalence, rotations_from_values
-from ..playback.nla_blending import Layer, keyed_channels, layer_values, stacked_values, visible
 from ..ragged import true_runs
 from ..track import Track
 
@@ -97,7 +97,7 @@ def _partial_runs(
                     yield index, kind, np.arange(first, stop)
 
 
-class Verdict(NamedTuple):
+class LongBlend(NamedTuple):
     """On a blend that goes the long way."""
 
     sure: bool
@@ -129,7 +129,7 @@ class Stack:
             return "MULTIPLY" not in self._kinds
         return self._kinds == {"REPLACE"} and bool(self._keyed.all())
 
-    def verdicts(self, shifts: Shifts) -> dict[Blend, Verdict]:
+    def verdicts(self, shifts: Shifts) -> dict[Blend, LongBlend]:
         """The blends that go the long way once these clips are shifted."""
         values = [
             shifts[clip].apply(own) if clip in shifts else own
@@ -163,7 +163,7 @@ class Stack:
                 start, weight = below[:, own] * (1 - blend.peak_weight), blend.peak_weight
                 ways = (start + sign * weight * above[:, own] for sign in (1, -1))
                 stray = angles_apart(*(rotations_from_values(self.mode, way) for way in ways)).max()
-            found[blend] = Verdict(
+            found[blend] = LongBlend(
                 bool(steady and apart.max() < _SURE), float(sweep), float(stray), middle
             )
         return found

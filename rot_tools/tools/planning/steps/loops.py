@@ -6,24 +6,24 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 from bpy.types import FModifierCycles, Object
 
-from ...curves import progress
-from ...curves.capture.dense_runs import dense_runs
-from ...curves.choices import QUATERNION
-from ...curves.fitter.whole_tracks import FittedTrack
-from ...curves.limits import CurveError
-from ...curves.loops.closing import closed
-from ...curves.loops.seams import Loop, own_loops
-from ...curves.modes import angles_apart, rotations_from_values
-from ...curves.playback.comparison import largest_differences
-from ...curves.playback.motion import values_at
-from ...curves.track import MIRROR, REPEAT_OFFSET, Track
-from ...scene.actions.slots import Slot
-from ...scene.sources import Source
-from ...scene.targets import Target
-from ..arguments import Frames, FrameScope
-from ..report import frame_range
-from .plan import Plan
-from .problems import Code, Effect, Problem, warning
+from ....curves import progress
+from ....curves.capture.dense_runs import dense_runs
+from ....curves.choices import QUATERNION
+from ....curves.evaluation.comparison import largest_differences
+from ....curves.evaluation.motion import values_at
+from ....curves.fitter.whole_tracks import FittedTrack
+from ....curves.limits import CurveError
+from ....curves.loops.closing import closed
+from ....curves.loops.seams import Loop, own_loops
+from ....curves.modes import angles_apart, rotations_from_values
+from ....curves.track import MIRROR, REPEAT_OFFSET, Track
+from ....scene.actions.slots import Slot
+from ....scene.sources import Source
+from ....scene.targets import Target
+from ...arguments import Frames, FrameScope
+from ...report import frame_range
+from ..plan import Plan
+from ..problems import Code, Effect, Problem, warning
 from .repairs import with_repairs
 
 _SHORTEST_LOOP = 1  # frames

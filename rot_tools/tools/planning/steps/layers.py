@@ -9,19 +9,19 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
-from ....curves.diagnosis.blends import Blend, Stack
-from ....curves.playback.comparison import largest_differences
-from ....curves.playback.nla_blending import keyed_channels
+from ....curves.evaluation.comparison import largest_differences
+from ....curves.evaluation.nla_blending import keyed_channels
 from ....curves.track import Track
+from ....curves.troubles.blends import Blend, Stack
 from ....scene.sources import Identity, Source
 from ....scene.targets import Target
 from ...report import frame_range
+from ..checks.played_poses import MOST_PLAYED_MOVE, PlayedPoses
+from ..checks.repairs import ROUNDING, objections, side_effects
+from ..layers.fades import Stacks, shifted_clips, spoiled_blends
+from ..layers.stack import PlayedStack, fellow_players, in_one_mode, played_stack
 from ..plan import Change, Plan
 from ..problems import Code, skip, warning
-from ..repair_checks import ROUNDING, objections, side_effects
-from .fades import Stacks, shifted_clips, spoiled_blends
-from .played_poses import MOST_PLAYED_MOVE, PlayedPoses
-from .stack import PlayedStack, fellow_players, in_one_mode, played_stack
 
 
 def with_changes_under_layers(plan: Plan, changes: Sequence[Change], *, moves_poses: bool) -> Plan:

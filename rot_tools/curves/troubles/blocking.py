@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..capture.dense_runs import FEWEST_KEYS
+from ..evaluation.auto_handles import channels_with_auto_handles
 from ..keys import BEZIER, CONSTANT, INTERPOLATION
-from ..playback.auto_handles import channels_with_auto_handles
 from ..track import Channel, Track
 
 

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from functools import cache, partial
 
 from ....curves.choices import ADVICE, FAULT
-from ....curves.diagnosis.diagnose import flips, spins
-from ....curves.diagnosis.trouble import Trouble
 from ....curves.limits import NEAR_LOCK
 from ....curves.operations.gimbal import nearest_key_to_lock
 from ....curves.track import Track
+from ....curves.troubles.diagnose import flips, spins
+from ....curves.troubles.trouble import Trouble
 from ....rotation import EULER_ORDERS
 from ....scene.kept import Kept
 from ....scene.sources import Source

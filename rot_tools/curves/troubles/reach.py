@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ...rotation.arrays import Array
+from ..evaluation.motion import KeyedMotion, Motion
 from ..keys import BEZIER
 from ..limits import ALL_FRAMES, CurveError
 from ..modes import angles_apart
@@ -14,7 +15,6 @@ from ..operations.paths.arcs import Arcs
 from ..operations.paths.motion import ArcMotion
 from ..operations.paths.velocities import make_seamless
 from ..operations.unflipping import unflipped
-from ..playback.motion import KeyedMotion, Motion
 from .trouble import Trouble
 
 _UNMOVED = math.radians(0.05)  # half the tolerance of a fit, since the samples can miss a peak

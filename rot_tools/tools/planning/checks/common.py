@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from ...curves.choices import EVERY_FRAME, SAME
-from ...curves.fitter.whole_tracks import FittedTrack
-from ...scene.actions.slots import Slot
-from ...scene.sources import Source, unkeyed_values
-from ...scene.targets import Target, is_editable, is_local
-from ..report import frame_range
-from .problems import Code, Problem, warning
+from ....curves.choices import EVERY_FRAME, SAME
+from ....curves.fitter.whole_tracks import FittedTrack
+from ....scene.actions.slots import Slot
+from ....scene.sources import Source, unkeyed_values
+from ....scene.targets import Target, is_editable, is_local
+from ...report import frame_range
+from ..problems import Code, Problem, warning
 
 
 def why_not_editable(target: Target, slots: Iterable[Slot], *, changes_mode: bool) -> str | None:

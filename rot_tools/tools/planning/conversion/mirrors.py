@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import bpy
 
-from ...scene.targets import Target
-from .conversion.families import Family, families
-from .reading import Reading
+from ....scene.targets import Target
+from ..reading import Reading
+from .families import Family, families
 
 
 def with_mirrors(reading: Reading, groups: Sequence[Family]) -> list[Family]:

@@ -6,14 +6,14 @@ from functools import cache
 
 from bpy.types import Action, NlaStrip
 
-from ...curves.keys import Keys, key_range
-from ...scene.actions.lengths import Span, joined_span, key_spans, synced_strips
-from ...scene.actions.slots import Slot
-from ...scene.sources import Curve
-from ...scene.targets import rotation_property
-from ..report import frame_range
-from .plan import Change, Plan, Setting
-from .problems import Code, Problem, warning
+from ....curves.keys import Keys, key_range
+from ....scene.actions.lengths import Span, joined_span, key_spans, synced_strips
+from ....scene.actions.slots import Slot
+from ....scene.sources import Curve
+from ....scene.targets import rotation_property
+from ...report import frame_range
+from ..plan import Change, Plan, Setting
+from ..problems import Code, Problem, warning
 
 
 def with_lengths_kept(plan: Plan) -> Plan:

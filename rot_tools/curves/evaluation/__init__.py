@@ -1,0 +1,1 @@
+"""Our own evaluation of what Blender plays: segments, easing, whole tracks and NLA blends."""

@@ -1,1 +1,0 @@
-"""What Blender plays: segments, easing, whole tracks and NLA blends."""
