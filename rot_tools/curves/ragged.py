@@ -46,6 +46,11 @@ def chunks(sizes: Array, capacity: int) -> Iterator[slice]:
     return map(slice, edges[:-1], edges[1:])
 
 
+def even_chunks(count: int, capacity: int) -> Iterator[slice]:
+    """`chunks` for so many items of one size, of which `capacity` fit."""
+    return chunks(np.ones(count, dtype=int), capacity)
+
+
 class Timeline:
     """Finds frames in many sorted series with one search. Every series has at least one frame."""
 

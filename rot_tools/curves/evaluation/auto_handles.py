@@ -96,7 +96,7 @@ def updated_handles(keys: Keys, counts: Array, settings: Array) -> Array:
     both_auto = auto.all(axis=0)
     cyclic = repeats & both_auto[first] & both_auto[last] & (counts > 1)
     points = keys.points.astype(np.float64)
-    steps = _steps_to_neighbours(points[KEY], first, last, cyclic)
+    to_neighbours = _offsets_to_neighbours(points[KEY], first, last, cyclic)
 
     # From here on, a handle is measured from its key. Blender keeps it on its own side.
     handles = np.where(np.isnan(points[LEFT:]), _OUTWARDS * (1 / 3, 0), points[LEFT:] - points[KEY])
@@ -104,8 +104,8 @@ def updated_handles(keys: Keys, counts: Array, settings: Array) -> Array:
     open_ends = np.append(first[~cyclic], last[~cyclic])
     clamps = types == AUTO_CLAMPED
     clamps[:, open_ends] = False
-    flat = _aim_auto_handles(handles, steps, auto, clamps, np.repeat(smoothed, counts))
-    handles[types == VECTOR] = steps[types == VECTOR] / 3
+    flat = _aim_auto_handles(handles, to_neighbours, auto, clamps, np.repeat(smoothed, counts))
+    handles[types == VECTOR] = to_neighbours[types == VECTOR] / 3
     align_handles(handles, (types == ALIGNED) & keys.automatic[::-1])
 
     # A curve eases out of a constant extrapolation, and a cycle is flat at both ends or neither.
@@ -114,7 +114,7 @@ def updated_handles(keys: Keys, counts: Array, settings: Array) -> Array:
     ends = ends[both_auto[ends]]
     handles[:, ends, 1], flat[ends] = 0, True
 
-    curves = KeyRows(first, last, cyclic & ~flat[first], steps, types, flat)
+    curves = KeyRows(first, last, cyclic & ~flat[first], to_neighbours, types, flat)
     smooth_handles(handles, curves, smoothed & (counts > 1))
     return points[KEY] + handles
 
@@ -127,7 +127,7 @@ def _repeats_for_ever(channel: Channel) -> bool:
     return {cycle.before, cycle.after} <= {REPEAT, REPEAT_OFFSET}
 
 
-def _steps_to_neighbours(keys: Array, first: Array, last: Array, cyclic: Array) -> Array:
+def _offsets_to_neighbours(keys: Array, first: Array, last: Array, cyclic: Array) -> Array:
     """(2, n, 2): the frames and the change of value from each key to the one before and after.
 
     An end key looks round the cycle, or else mirrors its only neighbour.
@@ -146,13 +146,13 @@ def _steps_to_neighbours(keys: Array, first: Array, last: Array, cyclic: Array) 
 
 
 def _aim_auto_handles(
-    handles: Array, steps: Array, auto: Array, clamps: Array, smoothed: Array
+    handles: Array, to_neighbours: Array, auto: Array, clamps: Array, smoothed: Array
 ) -> Array:
     """Set Auto handles on the mean slope to both neighbours, and clamp them, in place.
 
     Returns which keys are held flat, as a peak, a trough or the end of a hold.
     """
-    times, changes = steps[..., 0], steps[..., 1]
+    times, changes = to_neighbours[..., 0], to_neighbours[..., 1]
     slope = (changes / times).mean(axis=0)
     limited = np.minimum(np.abs(times), _MOST_LOPSIDED * np.abs(times[::-1]))
     reach = np.where(smoothed, times / 3, np.copysign(limited * _UNSMOOTHED_REACH, times))

@@ -14,7 +14,7 @@ from ..limits import ALL_FRAMES, FINEST_STEP
 from ..modes import angles_apart, rotations_from_values
 from ..ragged import chunks, opens_run, spread, starts_of
 from ..track import Channel, Track
-from .motion import KeyedMotion, values_at
+from .motion import KeyedMotion, Motion, values_at
 
 _LEAST_PROBES, _MOST_PROBES = 16, 20_000  # in one stretch
 _PROBES_BETWEEN_DENSE_KEYS = 5
@@ -54,14 +54,24 @@ class Stretches(NamedTuple):
         short = (pieces.interpolation == LINEAR) & (pieces.travel < _SHORT_STEP)
         modified = [any(c.cycle or c.opaque for c in each.all_channels()) for each in motion.tracks]
         by_time = _PROBES_A_FRAME * (self.end - self.start) * np.array(modified)[self.track_index]
-        counts = np.maximum(np.where(short, 3, np.maximum(least, 2 * pieces.steps)), by_time)
+        counts = np.maximum(np.where(short, 3, np.maximum(least, 2 * pieces.samples)), by_time)
         return np.minimum(counts, _MOST_PROBES).astype(int)
 
     def probes(self, counts: Array) -> tuple[Array, Array]:
         """The stretch and the frame of each probe. They are evenly spread, and avoid the ends."""
         stretch, position = spread(counts)
-        step = (self.end - self.start) / counts
-        return stretch, self.start[stretch] + step[stretch] * (position + 0.5)
+        spacing = (self.end - self.start) / counts
+        return stretch, self.start[stretch] + spacing[stretch] * (position + 0.5)
+
+
+def between(one: Motion, other: Motion, stretches: Stretches) -> Difference:
+    """The difference of two motions that number their tracks alike."""
+
+    def difference(stretch: Array, frames: Array) -> Array:
+        index = stretches.track_index[stretch]
+        return angles_apart(one.rotations(index, frames), other.rotations(index, frames))
+
+    return difference
 
 
 def largest_differences(
@@ -81,11 +91,7 @@ def largest_differences(
     if not len(stretches.start):
         return np.array(on_keys)
     one, other = KeyedMotion(first), KeyedMotion(second)
-
-    def difference(stretch: Array, frames: Array) -> Array:
-        index = stretches.track_index[stretch]
-        return angles_apart(one.rotations(index, frames), other.rotations(index, frames))
-
+    difference = between(one, other, stretches)
     is_dense = np.array([len(each) > _LONG for each in frames])[stretches.track_index]
     is_brief = is_dense & (stretches.end - stretches.start <= 1)
     least = np.where(is_brief, _PROBES_BETWEEN_DENSE_KEYS, _LEAST_PROBES)
@@ -191,8 +197,8 @@ def _corners(first: Track, second: Track, played: tuple[float, float]) -> Array:
     return np.concatenate([frames[:1] - 1, frames, frames[-1:] + 1])
 
 
-def peaks(difference: Difference, stretches: Stretches, counts: Array, track_count: int) -> Array:
-    """For each track, the peak of `difference` on its stretches, or 0 if it has none."""
+def probed(difference: Difference, stretches: Stretches, counts: Array) -> tuple[Array, Array]:
+    """For each stretch, the largest `difference` that so many probes find, and its frame."""
     worst, where = np.zeros((2, len(counts)))
     for part in chunks(counts, _PROBES_AT_ONCE):
         stretch, frames = stretches.take(part).probes(counts[part])
@@ -200,6 +206,12 @@ def peaks(difference: Difference, stretches: Stretches, counts: Array, track_cou
         worst[part] = np.maximum.reduceat(angles, starts_of(counts[part]))
         highest = np.flatnonzero(~(angles < worst[part][stretch]))
         where[part] = frames[highest[opens_run(stretch[highest])]]
+    return worst, where
+
+
+def peaks(difference: Difference, stretches: Stretches, counts: Array, track_count: int) -> Array:
+    """For each track, the peak of `difference` on its stretches, or 0 if it has none."""
+    worst, where = probed(difference, stretches, counts)
     found = np.zeros(track_count)
     np.maximum.at(found, stretches.track_index, worst)
 

@@ -30,7 +30,7 @@ class KeyRows(NamedTuple):
     first: Array  # for each curve, the index of its first key
     last: Array
     cyclic: Array  # for each curve, whether slopes carry on from its last key to its first
-    steps: Array  # (2, n, 2): the frames and the change of value to each neighbour
+    to_neighbours: Array  # (2, n, 2): the frames and the change of value to each neighbour
     types: Array  # (2, n): of the handles
     flat: Array  # (n,): the keys that are held flat
 
@@ -73,7 +73,7 @@ def smooth_handles(handles: Array, curves: KeyRows, chosen: Array) -> None:
     passed_on = np.setdiff1d(np.flatnonzero(turned[_RIGHT]), chains.origins)
     bounds = handles.copy()
     while True:
-        heights = _slopes(bounds, curves, chains) * curves.steps[_SIDES, chains.key, 0] / 3
+        heights = _slopes(bounds, curves, chains) * curves.to_neighbours[_SIDES, chains.key, 0] / 3
         for side, own in enumerate(is_unknown):
             handles[side, chains.key[side, own], 1] = heights[side, own]
         align_handles(handles, turned)
@@ -146,8 +146,8 @@ def _chains(curves: KeyRows, segments: _Links) -> _Chains:
 
 def _slopes(handles: Array, curves: KeyRows, chains: _Chains) -> Array:
     """(m,): the slopes at which each member's acceleration is the same on both sides."""
-    steps = curves.steps[_SIDES, chains.key]
-    times, chords = steps[..., 0], steps[..., 1] / steps[..., 0]
+    to_neighbours = curves.to_neighbours[_SIDES, chains.key]
+    times, chords = to_neighbours[..., 0], to_neighbours[..., 1] / to_neighbours[..., 0]
     # A given handle counts as a slope and a reach. One that overlaps the next counts for less.
     reach, given_slope = np.full(len(chains.chain), 1 / 3), np.zeros(len(chains.chain))
     given = np.flatnonzero(chains.given)

@@ -27,7 +27,7 @@ class Pieces:
     easing: Array
     dynamics: Array
     travel: Array  # roughly how far it turns, in radians; exactly 0 where it holds still
-    steps: Array  # the fewest samples that can show its shape
+    samples: Array  # the fewest samples that can show its shape
     smooth: Array  # known to have no jump, at its ends either
 
 
@@ -119,19 +119,19 @@ class KeyedMotion:
         travel = (speed * moves).sum(axis=0) * duration
         is_quaternion = self._mode[variant] == MODES.index(QUATERNION)
         travel = np.where(is_quaternion, np.minimum(2 * travel, 4 * np.pi), travel)
-        steps = np.maximum(travel / _WIDEST_STEP, np.where(interpolation == LINEAR, 1, 4))
+        samples = np.maximum(travel / _WIDEST_STEP, np.where(interpolation == LINEAR, 1, 4))
         if (elastic := moves & (kind == ELASTIC)).any():
             period = np.abs(segments.keys.dynamics[2, key])
             period = np.where(period > 0, period, 0.3 * segments.length[key])
-            steps = np.maximum(steps, (6 * duration / period * elastic).max(axis=0))
+            samples = np.maximum(samples, (6 * duration / period * elastic).max(axis=0))
         detail = self.table.detail[channel].min(axis=0)
         if (opaque := np.isfinite(detail)).any():
-            steps = np.maximum(steps, duration / detail)
+            samples = np.maximum(samples, duration / detail)
             interpolation[opaque], travel[opaque] = BEZIER, np.maximum(travel[opaque], _STILL)
         easing = segments.keys.flags[EASING, leading_key]
         jumps = self.table.may_jump(channel, start, end) | stepped | (kind > BEZIER)
         smooth = ~jumps.any(axis=0) & (not self._switches)
-        return Pieces(interpolation, easing, dynamics, travel, steps, smooth)
+        return Pieces(interpolation, easing, dynamics, travel, samples, smooth)
 
     def _channels(self, variant: Array, width: int) -> Array:
         return self.first_channel.take(variant) + np.arange(width)[:, None]

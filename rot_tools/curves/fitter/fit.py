@@ -171,7 +171,7 @@ def _fit_together(
     sampler = Sampler(
         motion, track_indices, outlines, first.mode, tolerance, for_engines=for_engines
     )
-    if len(requests) > 1 and _USUAL_REFINEMENT * np.sum(sampler.pieces.steps - 1) > most_samples:
+    if len(requests) > 1 and _USUAL_REFINEMENT * np.sum(sampler.pieces.samples - 1) > most_samples:
         raise TooManySamples  # halving a batch costs less than sampling it in vain
     grid = sampler.grid(most_samples)
     default = starting_reference(first.mode)

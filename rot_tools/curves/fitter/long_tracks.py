@@ -15,6 +15,7 @@ from ..evaluation.motion import Motion
 from ..evaluation.outline import Outline
 from ..keys import FREE, HANDLE_TYPES, LEFT, RIGHT, Keys, storable
 from ..limits import MOST_FITTED_SAMPLES
+from ..ragged import even_chunks
 from .sampling import Sampler, TooManySamples
 
 _FRAMES_AT_ONCE = 50_000
@@ -31,12 +32,12 @@ def estimated_samples(
     The motion knows only the fewest that can show its shape. Short trials, spread over the whole,
     tell how many times that number the tolerance asks for.
     """
-    frames, steps = outline.frames, [np.zeros(1)]
-    for first in range(0, len(frames) - 1, _FRAMES_AT_ONCE):
-        part = frames[first : first + _FRAMES_AT_ONCE + 1]
-        steps.append(motion.pieces(np.full(len(part) - 1, track_index), part[:-1], part[1:]).steps)
+    frames, counts = outline.frames, [np.zeros(1)]
+    for part in even_chunks(len(frames) - 1, _FRAMES_AT_ONCE):
+        start, end = frames[:-1][part], frames[1:][part]
+        counts.append(motion.pieces(np.full(len(start), track_index), start, end).samples)
         progress.tick()
-    fewest = np.cumsum(np.concatenate(steps))
+    fewest = np.cumsum(np.concatenate(counts))
     if not fewest[-1] <= MOST_FITTED_SAMPLES:
         return fewest
     starts = fewest[-1] * np.arange(_TRIALS) / _TRIALS

@@ -1,7 +1,7 @@
 """Sample motions so finely that nothing happens between the samples, and find their jumps.
 
-The method is adaptive bisection. A step is halved for as long as a straight line between its ends
-misses the motion in the middle. A step that still misses at the finest size holds a jump.
+The method is adaptive bisection. A gap is halved for as long as a straight line between its ends
+misses the motion in the middle. A gap that still misses at the finest size holds a jump.
 """
 
 from __future__ import annotations
@@ -21,7 +21,7 @@ from ..modes import angles_apart, dots, lengths, rotations_from_values
 from .channel_values import Series, continuous_values
 
 SAME_POSE = 1e-7  # radians
-# Of the tolerance: how far a step may be from straight. A jump shows as half its size, and must be
+# Of the tolerance: how far a gap may be from straight. A jump shows as half its size, and must be
 # tracked down even if small. Linear keys can only be on samples, and need many to choose among.
 _STRAIGHT_IF_SMOOTH, _STRAIGHT_ELSEWHERE, _STRAIGHT_FOR_ENGINES = 1.5, 0.5, 0.05
 
@@ -32,7 +32,7 @@ class TooManySamples(Exception):
 
 @dataclass(slots=True)
 class Grid:
-    """The samples of many requests, in order. A step leads from a sample to the next."""
+    """The samples of many requests, in order. A gap leads from a sample to the next."""
 
     request: Array  # the index of each sample's request
     frames: Array
@@ -40,8 +40,8 @@ class Grid:
     corner: Array  # the sample's index in the outlines, or -1
     keep: Array  # must have a key
     added: Array  # has a key that the fitter added
-    jump: Array  # the step holds still, and then jumps
-    known_error: Array  # the error of the old interpolation on this step; NaN if unknown
+    jump: Array  # the gap holds still, and then jumps
+    known_error: Array  # the error of the old interpolation on this gap; NaN if unknown
 
     @classmethod
     def unkeyed(cls, request: Array, frames: Array, rotations: Array) -> Grid:
@@ -74,7 +74,7 @@ def _sort_key(request: Array, frames: Array) -> Array:
 
 
 @dataclass(slots=True)
-class _Steps:
+class _Gaps:
     request: Array
     start: Array
     end: Array
@@ -83,12 +83,12 @@ class _Steps:
     longest: Array  # the most frames that may lie between samples
     smooth: Array
 
-    def take(self, index: Array) -> _Steps:
-        return _Steps(*(getattr(self, name).take(index, axis=-1) for name in self.__slots__))
+    def take(self, index: Array) -> _Gaps:
+        return _Gaps(*(getattr(self, name).take(index, axis=-1) for name in self.__slots__))
 
-    def halves(self, middle: Array, rotations: Array) -> _Steps:
+    def halves(self, middle: Array, rotations: Array) -> _Gaps:
         # Interleaved, so that each track's frames stay in order, which evaluates fastest.
-        return _Steps(
+        return _Gaps(
             self.request.repeat(2),
             _interleaved(self.start, middle),
             _interleaved(middle, self.end),
@@ -140,23 +140,23 @@ class Sampler:
 
     def grid(self, most_added: int) -> Grid:
         """Raises TooManySamples rather than add more than `most_added` to the outlines' frames."""
-        if not np.sum(self.pieces.steps - 1) <= most_added:
+        if not np.sum(self.pieces.samples - 1) <= most_added:
             raise TooManySamples
         grid = self.at(self._request, self._frames)
         grid.corner, grid.keep = np.arange(len(grid)), self._keep
         duration = self._next_frames - self._frames
         index = np.flatnonzero(duration > 0)
-        steps = _Steps(
+        gaps = _Gaps(
             grid.request[index],
             grid.frames[index],
             grid.frames[index + 1],
             grid.rotations.take(index, axis=1),
             grid.rotations.take(index + 1, axis=1),
-            duration[index] / self.pieces.steps[index],
+            duration[index] / self.pieces.samples[index],
             self.pieces.smooth[index],
         )
-        self._find_known_errors(grid, index, steps)
-        unknown = steps.take(np.flatnonzero(np.isnan(grid.known_error[index])))
+        self._find_known_errors(grid, index, gaps)
+        unknown = gaps.take(np.flatnonzero(np.isnan(grid.known_error[index])))
         found, jumps = self._refine(unknown, most_added)
         if found:
             grid = grid.merged(found)
@@ -164,21 +164,21 @@ class Sampler:
             grid = grid if self.for_engines else grid.merged([self._beside_corners(grid)])
         return _with_ends_of_holds(grid) if self.for_engines else grid
 
-    def _find_known_errors(self, grid: Grid, index: Array, steps: _Steps) -> None:
-        """Set `known_error` for holds and short linear steps, which need no more samples."""
-        travel, turn = self.pieces.travel[index], angles_apart(steps.first, steps.second)
+    def _find_known_errors(self, grid: Grid, index: Array, gaps: _Gaps) -> None:
+        """Set `known_error` for holds and short linear gaps, which need no more samples."""
+        travel, turn = self.pieces.travel[index], angles_apart(gaps.first, gaps.second)
         still = travel == 0
-        # A mirrored hold, or the seam of a cycle, jumps at the start of its step instead.
-        held = steps.take(np.flatnonzero(still))
+        # A mirrored hold, or the seam of a cycle, jumps at the start of its gap instead.
+        held = gaps.take(np.flatnonzero(still))
         halfway = self.rotations(held.request, (held.start + held.end) / 2)
         still[still] = angles_apart(held.first, halfway) <= SAME_POSE
         grid.known_error[index[still]] = 0
         grid.jump[index[still & (turn > SAME_POSE)]] = True
-        # On a short step the error peaks in the middle, but for a term cubic in the step's size.
+        # On a short gap the error peaks in the middle, but for a term cubic in the gap's size.
         short = np.cbrt(self.tolerance)
         straight = ~still & (self.pieces.interpolation[index] == LINEAR) & (travel < 2 * short)
         chosen = np.flatnonzero(straight)
-        tried = steps if len(chosen) == len(index) else steps.take(chosen)
+        tried = gaps if len(chosen) == len(index) else gaps.take(chosen)
         middle = (tried.start + tried.end) / 2
         midway, stride = self._chord_error(tried, middle, self.rotations(tried.request, middle))
         size = np.maximum(np.maximum(stride, turn[chosen]), travel[chosen])
@@ -186,64 +186,64 @@ class Sampler:
         good = (error < 0.9 * self.tolerance) & (size < 2 * short)
         grid.known_error[index[chosen[good]]] = error[good]
 
-    def _refine(self, steps: _Steps, room: int) -> tuple[list[Grid], Array]:
-        """Halve steps until they are nearly straight. Returns new samples, and jumps' sort keys."""
+    def _refine(self, gaps: _Gaps, room: int) -> tuple[list[Grid], Array]:
+        """Halve gaps until they are nearly straight. Returns new samples, and jumps' sort keys."""
         found, jumps = [], [np.empty(0, dtype=np.int64)]
-        while len(steps.request):
-            if (room := room - len(steps.request)) < 0:
+        while len(gaps.request):
+            if (room := room - len(gaps.request)) < 0:
                 raise TooManySamples
-            middle = _split_points(steps.start, steps.end)
-            divisible = np.minimum(middle - steps.start, steps.end - middle) >= FINEST_STEP
-            middle = np.where(divisible, middle, (steps.start + steps.end) / 2)
-            rotations = self.rotations(steps.request, middle)
-            error, stride = self._chord_error(steps, middle, rotations)
-            allowed = np.where(steps.smooth, _STRAIGHT_IF_SMOOTH, _STRAIGHT_ELSEWHERE)
+            middle = _split_points(gaps.start, gaps.end)
+            divisible = np.minimum(middle - gaps.start, gaps.end - middle) >= FINEST_STEP
+            middle = np.where(divisible, middle, (gaps.start + gaps.end) / 2)
+            rotations = self.rotations(gaps.request, middle)
+            error, stride = self._chord_error(gaps, middle, rotations)
+            allowed = np.where(gaps.smooth, _STRAIGHT_IF_SMOOTH, _STRAIGHT_ELSEWHERE)
             rough = error > self.tolerance * allowed
             stuck = rough & ~divisible
-            jumps.append(_sort_key(steps.request[stuck], steps.start[stuck]))
+            jumps.append(_sort_key(gaps.request[stuck], gaps.start[stuck]))
             found.append(
-                Grid.unkeyed(steps.request, middle, rotations).take(np.flatnonzero(divisible))
+                Grid.unkeyed(gaps.request, middle, rotations).take(np.flatnonzero(divisible))
             )
-            duration = steps.end - steps.start
-            off_centre = np.abs(2 * middle - steps.start - steps.end) > duration / 2
+            duration = gaps.end - gaps.start
+            off_centre = np.abs(2 * middle - gaps.start - gaps.end) > duration / 2
             # A quaternion that has changed sign has been all the way round.
-            goes_far = (stride > 0.5) | (dots(steps.first, steps.second) < 0)
-            again = rough | off_centre | goes_far | (duration > steps.longest * 1.001)
+            goes_far = (stride > 0.5) | (dots(gaps.first, gaps.second) < 0)
+            again = rough | off_centre | goes_far | (duration > gaps.longest * 1.001)
             if self.for_engines:
                 again |= (error > self.tolerance * _STRAIGHT_FOR_ENGINES) & (duration > 1 / 16)
             again &= divisible
             chosen = np.flatnonzero(again)
-            steps = steps.take(chosen).halves(middle[chosen], rotations.take(chosen, axis=1))
+            gaps = gaps.take(chosen).halves(middle[chosen], rotations.take(chosen, axis=1))
         return found, np.concatenate(jumps)
 
-    def _chord_error(self, steps: _Steps, middle: Array, rotations: Array) -> tuple[Array, Array]:
+    def _chord_error(self, gaps: _Gaps, middle: Array, rotations: Array) -> tuple[Array, Array]:
         """How far linear keys on both ends miss at `middle`, and how far apart their values are."""
         count = len(middle)
         pairs = Series(
             np.repeat(np.arange(count), 2),
-            _interleaved(steps.start, steps.end),
-            _interleaved(steps.first, steps.second),
+            _interleaved(gaps.start, gaps.end),
+            _interleaved(gaps.first, gaps.second),
             np.zeros(2 * count, dtype=bool),
             self.tolerance / 8,
         )
         values = continuous_values(self.mode, pairs)
         change = values[:, 1::2] - values[:, ::2]
-        share = (middle - steps.start) / (steps.end - steps.start)
+        share = (middle - gaps.start) / (gaps.end - gaps.start)
         chord = rotations_from_values(self.mode, values[:, ::2] + change * share)
         error = angles_apart(chord, rotations)
         if self.for_engines:
-            in_engine = slerp(steps.first.T, steps.second.T, share).T
+            in_engine = slerp(gaps.first.T, gaps.second.T, share).T
             error = np.maximum(error, angles_apart(in_engine, rotations))
         return error, lengths(change)
 
     def _beside_corners(self, grid: Grid) -> Grid:
         """Two samples just inside both ends of each sampled piece, to give its slopes there."""
-        step = np.flatnonzero(
+        gap = np.flatnonzero(
             (grid.request[:-1] == grid.request[1:])
             & np.isnan(grid.known_error[:-1])
             & ~grid.jump[:-1]
         )
-        leaving, arriving = step[grid.corner[step] >= 0], step[grid.corner[step + 1] >= 0]
+        leaving, arriving = gap[grid.corner[gap] >= 0], gap[grid.corner[gap + 1] >= 0]
         corner, other = np.append(leaving, arriving + 1), np.append(leaving + 1, arriving)
         start, reach = grid.frames[corner], grid.frames[other] - grid.frames[corner]
         least = np.maximum(FINEST_STEP, np.abs(np.spacing(start.astype(np.float32))))

@@ -22,8 +22,8 @@ _PROBES = 24  # at least, in a span that comes near the tolerance
 
 def probe(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> Grid:
     """Play the keys at new times and update `placed.errors`. Returns samples of failing spans."""
-    key, step, frames = _probe_times(sampler, grid, placed)
-    probes = sampler.at(grid.request[step], frames)
+    key, gap, frames = _probe_times(sampler, grid, placed)
+    probes = sampler.at(grid.request[gap], frames)
     misses = angles_apart(_as_blender_plays(sampler.mode, placed, key, frames), probes.rotations)
     if sampler.for_engines:
         in_engine = _as_an_engine_plays(grid, placed, key, frames)
@@ -34,37 +34,37 @@ def probe(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> Grid:
 
     failing_keys = key[misses > _ACCEPT * sampler.tolerance]
     failed = np.flatnonzero(np.isin(key, failing_keys))
-    step = step[failed]
-    grid.known_error[step] = np.nan
+    gap = gap[failed]
+    grid.known_error[gap] = np.nan
     # Add the whole frames near them, so that the next round can put keys there.
     whole = np.round(frames[failed])
-    is_new = (whole > grid.frames[step]) & (whole < grid.frames[step + 1])
-    wholes = sampler.at(grid.request[step[is_new]], whole[is_new])
+    is_new = (whole > grid.frames[gap]) & (whole < grid.frames[gap + 1])
+    wholes = sampler.at(grid.request[gap[is_new]], whole[is_new])
     return probes.take(failed).merged([wholes]) if len(failed) else wholes
 
 
 def _probe_times(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> tuple[Array, Array, Array]:
-    """For each probe: the key that starts its span, the sample that starts its step, its frame."""
+    """For each probe: the key that starts its span, the sample that starts its gap, its frame."""
     first, last = placed.keyed[placed.unsure], placed.keyed[placed.unsure + 1]
     span, position = spread(last - first)
-    step, steps_in_span = first[span] + position, (last - first)[span]
-    # Evenly over the steps, and over time too, since samples crowd where the motion is fast.
+    gap, gaps_in_span = first[span] + position, (last - first)[span]
+    # Evenly over the gaps, and over time too, since samples crowd where the motion is fast.
     duration = (grid.frames[last] - grid.frames[first])[span]
-    share = np.maximum((grid.frames[step + 1] - grid.frames[step]) / duration, 1 / steps_in_span)
+    share = np.maximum((grid.frames[gap + 1] - grid.frames[gap]) / duration, 1 / gaps_in_span)
     counts = np.ceil(_PROBES * share - 1e-6).astype(int)
     # Where many samples show half the tolerance to spare, a few probes confirm it.
     has_spare = placed.errors[placed.unsure][span] < sampler.tolerance / 2
-    is_easy = has_spare & (steps_in_span >= _PROBES // 2)
+    is_easy = has_spare & (gaps_in_span >= _PROBES // 2)
     counts[is_easy] = np.maximum(position[is_easy] % 3 == 1, counts[is_easy] // 4)
-    counts[grid.jump[step] & np.isnan(grid.known_error[step])] = 0
+    counts[grid.jump[gap] & np.isnan(grid.known_error[gap])] = 0
 
     which, position = spread(counts)
-    key, step = placed.unsure[span[which]], step[which]
-    start, end = grid.frames[step], grid.frames[step + 1]
+    key, gap = placed.unsure[span[which]], gap[which]
+    start, end = grid.frames[gap], grid.frames[gap + 1]
     # Off the middle, so that probes do not fall in step with the motion.
     frames = storable(start + (end - start) * (position + 0.47) / counts[which])
     is_clear = np.minimum(frames - start, end - frames) >= FINEST_STEP
-    return key[is_clear], step[is_clear], frames[is_clear]
+    return key[is_clear], gap[is_clear], frames[is_clear]
 
 
 def _as_blender_plays(mode: str, placed: PlacedKeys, key: Array, frames: Array) -> Array:

@@ -13,7 +13,7 @@ from ..ragged import chunks, spread, starts_of
 from ..track import REPEAT, REPEAT_OFFSET, Track
 
 _BESIDE = 1e-3  # frames from the seam, where each side still shows its own pose
-_FEWEST_STEPS, _MOST_STEPS = 8, 2000  # over which speed is measured in one clip
+_FEWEST_STRIDES, _MOST_STRIDES = 8, 2000  # over which speed is measured in one clip
 _SAMPLES_AT_ONCE = 100_000
 
 
@@ -51,18 +51,18 @@ def seams(tracks: Sequence[Track], loops: Sequence[Loop]) -> list[Seam]:
         return []
     motion, index = KeyedMotion(tracks), np.arange(len(tracks))
     start, end = np.array([loop[:2] for loop in loops]).T
-    steps = np.clip(np.round(end - start), _FEWEST_STEPS, _MOST_STEPS).astype(int)
-    step = (end - start) / steps
+    strides = np.clip(np.round(end - start), _FEWEST_STRIDES, _MOST_STRIDES).astype(int)
+    stride = (end - start) / strides
 
     arrives, leaves = np.array([_sides(loop) for loop in loops]).T
-    times = (arrives - step, arrives - _BESIDE, leaves + _BESIDE, leaves + step)
+    times = (arrives - stride, arrives - _BESIDE, leaves + _BESIDE, leaves + stride)
     earlier, last, first, later = (motion.rotations(index, each).T for each in times)
-    speed_jumps = length(turn_between(first, later) - turn_between(earlier, last)) / step
+    speed_jumps = length(turn_between(first, later) - turn_between(earlier, last)) / stride
     gaps = angles_apart(last.T, first.T)
 
     usual = np.zeros(len(tracks))
-    for part in chunks(2 * steps, _SAMPLES_AT_ONCE):
-        usual[part] = _largest_jumps(motion, index[part], start[part], step[part], steps[part])
+    for part in chunks(2 * strides, _SAMPLES_AT_ONCE):
+        usual[part] = _largest_jumps(motion, index[part], start[part], stride[part], strides[part])
     return [*map(Seam, gaps.tolist(), speed_jumps.tolist(), usual.tolist())]
 
 
@@ -72,16 +72,16 @@ def _sides(loop: Loop) -> tuple[float, float]:
 
 
 def _largest_jumps(
-    motion: KeyedMotion, index: Array, start: Array, step: Array, steps: Array
+    motion: KeyedMotion, index: Array, start: Array, stride: Array, strides: Array
 ) -> Array:
-    """For each track, the largest change of angular velocity from one step to the next."""
-    # Samples are half a step apart, so that a corner is met squarely wherever it lies.
-    counts = 2 * steps + 1
+    """For each track, the largest change of angular velocity from one stride to the next."""
+    # Samples are half a stride apart, so that a corner is met squarely wherever it lies.
+    counts = 2 * strides + 1
     clip, position = spread(counts)
-    frames = start[clip] + np.clip(position, _BESIDE, counts[clip] - 1 - _BESIDE) * step[clip] / 2
+    frames = start[clip] + np.clip(position, _BESIDE, counts[clip] - 1 - _BESIDE) * stride[clip] / 2
     rotations = motion.rotations(index[clip], frames).T
     turns = turn_between(rotations[:-2], rotations[2:])
     jumps = np.zeros(len(clip))
     jumps[:-4] = length(turns[2:] - turns[:-2])
     jumps[position + 4 >= counts[clip]] = 0  # these reach into the next clip
-    return np.maximum.reduceat(jumps, starts_of(counts)) / step
+    return np.maximum.reduceat(jumps, starts_of(counts)) / stride

@@ -160,7 +160,7 @@ class _Samples:
         start = np.concatenate([each.frames for each in watches])
         end = np.where(np.append(opens_run(watch)[1:], True), start, np.roll(start, -1))
         pieces = motion.pieces(self.track_index[watch], start, end)
-        samples_in = np.where(pieces.interpolation == LINEAR, 1, 2 * pieces.steps)
+        samples_in = np.where(pieces.interpolation == LINEAR, 1, 2 * pieces.samples)
         samples_in = np.where(
             pieces.travel > 0, np.ceil(np.maximum(samples_in, pieces.travel / _SAMPLE_TURN)), 1
         )

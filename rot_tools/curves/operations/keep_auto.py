@@ -18,7 +18,7 @@ from ..evaluation.segments import Segments
 from ..fitter.whole_tracks import FittedTrack, TrackRequest
 from ..keys import AUTO_CLAMPED, BEZIER, GENERATED, HANDLE_TYPES, KEY, KEY_TYPE, LEFT, RIGHT, Keys
 from ..modes import angles_apart, rotations_from_values
-from ..ragged import Timeline, chunks, earliest, latest, spread, starts_of
+from ..ragged import Timeline, chunks, earliest, even_chunks, latest, spread, starts_of
 from ..track import Channel, Track
 
 _MOST_KEYS = 50_000  # of one track, which has to be tried whole: it bounds the memory
@@ -236,4 +236,4 @@ def _key_frames(outline: Outline, fit: FittedTrack, refitted: bool) -> Array:
 
 
 def _parts(probes: Array) -> list[Array]:
-    return [probes[at : at + _PROBES_AT_ONCE] for at in range(0, len(probes), _PROBES_AT_ONCE)]
+    return [probes[part] for part in even_chunks(len(probes), _PROBES_AT_ONCE)]

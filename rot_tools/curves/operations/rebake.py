@@ -17,14 +17,13 @@ from ..choices import (
     SLERP,
     SMOOTH,
 )
+from ..evaluation.comparison import Stretches, between, probed
 from ..evaluation.motion import KeyedMotion, values_at
 from ..evaluation.outline import Outline
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
-from ..keys import LINEAR
-from ..limits import ALL_FRAMES, FINEST_STEP, MOST_SAMPLES, WIDEST_TURN, CurveError
+from ..limits import ALL_FRAMES, FINEST_STEP, WIDEST_TURN, CurveError
 from ..modes import angles_apart, rotations_from_values
-from ..ragged import chunks, spread
 from ..track import Track
 from .flips import key_pairs
 from .paths.arcs import AS_PLAYED, EVEN, EVENED_SPIN, KEPT_PATH, Arcs, pose_arcs, take_the_long_way
@@ -37,6 +36,8 @@ SEAMLESS = "SEAMLESS"
 _FOR_EXPORT = (EVERY_FRAME, LINEAR_KEYS)
 
 Frames = tuple[float, float]
+
+_LEAST_PROBES = 40  # between two keys, to tell whether they follow the new path already
 
 
 @dataclass(frozen=True, slots=True)
@@ -199,19 +200,9 @@ def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) ->
     # Blender cannot resolve the moment next to a key, and neither does the fitter.
     margin = np.minimum(2 * FINEST_STEP, end - start)
     start, end = np.where(end - start > 2 * margin, (start + margin, end - margin), start)
-    pieces = keyed.pieces(arcs.track_index[arc], start, end)
-    plain = (pieces.interpolation == LINEAR) & (pieces.travel < 0.1)
-    counts = np.where(plain, 3, np.minimum(24 + 4 * pieces.steps, MOST_SAMPLES // 100)).astype(int)
-    for part in chunks(counts, 50_000):
-        piece, position = spread(counts[part])
-        share = (position + 1) / (counts[part][piece] + 1)
-        frames, own = start[part][piece] + (end - start)[part][piece] * share, arc[part][piece]
-        index_of = arcs.track_index[own]
-        np.maximum.at(
-            worst,
-            own,
-            angles_apart(motion.rotations(index_of, frames), keyed.rotations(index_of, frames)),
-        )
+    stretches = Stretches(arcs.track_index[arc], start, end)
+    counts = stretches.probe_counts(keyed, _LEAST_PROBES)
+    np.maximum.at(worst, arc, probed(between(motion, keyed, stretches), stretches, counts)[0])
     return worst
 
 

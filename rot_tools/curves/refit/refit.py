@@ -10,20 +10,21 @@ import numpy as np
 
 from ...rotation.arrays import Array
 from ..choices import QUATERNION
+from ..evaluation.comparison import Stretches, between, probed
 from ..evaluation.outline import Outline, key_outline
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
 from ..keys import LINEAR
 from ..limits import CurveError
-from ..modes import angles_apart, lengths
-from ..ragged import chunks, spread, starts_of, true_runs
+from ..modes import lengths
+from ..ragged import true_runs
 from ..track import Track
 from .edits import EditedTrack
 from .record import PLAIN, Intent, is_dormant, rebased
 from .splicing import with_own_keys_restored, without_keys_on
 from .wanted_motion import WantedMotion, is_drawn, with_neighbours
 
-_LEAST_PROBES, _PROBES_AT_ONCE = 24, 50_000
+_LEAST_PROBES = 24
 _SHORTEST = 0.5  # of a quaternion: one that is further off unit length is given that again
 
 Frames = tuple[float, float]
@@ -174,16 +175,8 @@ def _reach(edited: EditedTrack) -> tuple[Array, Array]:
 def _differences(motion: WantedMotion) -> tuple[Array, Array]:
     """For each interval, the largest angle between what plays and what should, and its frame."""
     counts = (_LEAST_PROBES + 4 * motion.shapes.detail).astype(int)
-    angles, frames = np.empty((2, len(counts)))
-    for part in chunks(counts, _PROBES_AT_ONCE):
-        number, position = spread(counts[part])
-        index, share = number + part.start, (position + 0.5) / counts[part][number]
-        when = motion.start[index] + share * motion.shapes.duration[index]
-        played = motion.keyed.rotations(motion.track_index[index], when)
-        apart = angles_apart(motion.at_shares(index, share).T, played)
-        worst = np.lexsort((-apart, number))[starts_of(counts[part])]
-        angles[part], frames[part] = apart[worst], when[worst]
-    return angles, frames
+    stretches = Stretches(motion.track_index, motion.start, motion.end)
+    return probed(between(motion, motion.keyed, stretches), stretches, counts)
 
 
 def _find_strays(verdict: Verdict) -> None:

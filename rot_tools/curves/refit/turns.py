@@ -58,7 +58,7 @@ def _steps_needed(motion: KeyedMotion, index: int, spans: Array) -> Array:
     if len(frames) < 2:
         return np.zeros(len(spans), dtype=int)
     pieces = motion.pieces(np.full(len(frames) - 1, index), frames[:-1], frames[1:])
-    steps = np.append(0, np.cumsum(pieces.travel / _WIDEST_STEP + pieces.steps))
+    steps = np.append(0, np.cumsum(pieces.travel / _WIDEST_STEP + pieces.samples))
     needed = np.diff(np.interp(spans, frames, steps))[:, 0]
     return np.minimum(needed, _MOST_SAMPLES).astype(int)
 

@@ -158,7 +158,7 @@ class WantedMotion:
         pieces.dynamics[:, inside] = np.where(dormant, intervals["dynamics"].T, played.dynamics)
         pieces.travel[inside] = np.where(travel > 1e-7, travel, 0)
         least = np.maximum(self.shapes.detail[index] * part, np.where(kinds > BEZIER, 32, 4))
-        pieces.steps[inside] = np.maximum(least, travel / _WIDEST_STEP)
+        pieces.samples[inside] = np.maximum(least, travel / _WIDEST_STEP)
         pieces.smooth[inside] = False
         return pieces
 

@@ -20,7 +20,7 @@ from .trouble import Trouble
 # For half a turn in a frame, at least one channel must change by this much in a frame.
 _LEAST_ANGLE_SPEED, _LEAST_QUATERNION_SPEED = np.pi / 3, 0.7
 _EASED_PEAK = 3  # how many times its mean speed an eased segment may reach
-_FEWEST_STEPS, _MOST_STEPS = 8, 256  # that a frame is followed in
+_FEWEST_A_FRAME, _MOST_A_FRAME = 8, 256  # samples that a frame is followed in
 _MOST_SAMPLES = 500_000
 _MARGIN = np.radians(0.1)  # exactly half a turn is not over it
 
@@ -34,9 +34,9 @@ def too_fast(track: Track) -> list[Trouble]:
     if not segments.size:
         return []
     start, end, speed = segments
-    steps = int(np.clip(np.ceil(4 * speed.max()), _FEWEST_STEPS, _MOST_STEPS))
-    frames, stride = _whole_frames(np.floor(start), np.ceil(end), _MOST_SAMPLES // steps)
-    turns = _turns(track, frames, steps)
+    samples = int(np.clip(np.ceil(4 * speed.max()), _FEWEST_A_FRAME, _MOST_A_FRAME))
+    frames, stride = _whole_frames(np.floor(start), np.ceil(end), _MOST_SAMPLES // samples)
+    turns = _turns(track, frames, samples)
     frames, turns = frames[turns > np.pi + _MARGIN], turns[turns > np.pi + _MARGIN]
     run = np.cumsum(np.diff(frames, prepend=-np.inf) > stride)
     edges = np.flatnonzero(opens_run(run))[1:]
@@ -64,9 +64,9 @@ def _whole_frames(start: Array, end: Array, most: int) -> tuple[Array, float]:
     return np.unique(start[segment] + position * stride), stride
 
 
-def _turns(track: Track, frames: Array, steps: int) -> Array:
+def _turns(track: Track, frames: Array, samples: int) -> Array:
     """How far it turns from each frame to the next, or 0 where the short way is the same way."""
-    times = frames + np.linspace(0, 1, steps + 1)[:, None]
+    times = frames + np.linspace(0, 1, samples + 1)[:, None]
     rotations = KeyedMotion([track]).rotations(np.zeros(times.size, dtype=int), times.ravel())
     poses = make_continuous(rotations.T.reshape(*times.shape, 4))
     travel = unit_angle_between(poses[:-1], poses[1:]).sum(axis=0)

@@ -24,7 +24,7 @@ from ..operations.flips import key_pairs, spans_a_frame
 from ..operations.gimbal import clearances
 from ..operations.paths.arcs import Arcs, pose_arcs
 from ..operations.paths.velocities import camera_cuts, flowing_velocities
-from ..ragged import chunks, true_runs
+from ..ragged import even_chunks, true_runs
 from ..track import Track
 from .reach import SHARES, paths_of, with_new_paths_tried
 from .trouble import Trouble
@@ -99,7 +99,7 @@ def _departures(keyed: KeyedMotion, intervals: Sequence[Array]) -> list[_Departu
     counts = [each.shape[1] for each in intervals]
     track_index, (start, end) = np.repeat(np.arange(len(counts)), counts), np.hstack(intervals)
     angle, frame = np.empty((2, len(start)))
-    for part in chunks(np.ones(len(start), dtype=int), _INTERVALS_AT_ONCE):
+    for part in even_chunks(len(start), _INTERVALS_AT_ONCE):
         off = _off_the_arc(paths_of(keyed, track_index[part], start[part], end[part]))
         angle[part] = off.max(axis=1)
         frame[part] = start[part] + (end - start)[part] * SHARES[off.argmax(axis=1)]

@@ -16,7 +16,7 @@ from ...fitter.frame_ranges import RangeRequest
 from ...fitter.whole_tracks import FittedTrack
 from ...keys import Keys
 from ...limits import FINEST_TOLERANCE_DEG, CurveError
-from ...ragged import spread
+from ...ragged import even_chunks, spread
 from ...track import Track
 from .reduce import Reduction
 from .skeleton import Skeleton, Transform, turns
@@ -83,9 +83,8 @@ class Drift:
     def _drifts_at(self, new: Skeleton, frames: Array) -> Array:
         drifts = np.zeros((len(self._nodes), len(frames)))
         at_once = max(_POSES_AT_ONCE // len(new.nodes), 100)
-        for start in range(0, len(frames), at_once):
-            progress.report(start / len(frames))
-            part = slice(start, start + at_once)
+        for part in even_chunks(len(frames), at_once):
+            progress.report(part.start / len(frames))
             moved = length(new.positions(frames[part])[1] - self._old.positions(frames[part])[1])
             drifts[:, part] = [moved[own].max(axis=0, initial=0) for own in self._carries]
         return drifts

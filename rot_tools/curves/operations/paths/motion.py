@@ -94,9 +94,9 @@ class ArcMotion:
         retimed = even | (timing == CUBIC)
         pieces.travel[inside] = np.where(retimed | (pieces.travel[inside] > 0), travel, 0)
         pieces.interpolation[inside[retimed]] = np.where(even, LINEAR, BEZIER)[retimed]
-        least = np.where(retimed, 4, pieces.steps[inside])
+        least = np.where(retimed, 4, pieces.samples[inside])
         least[pieces.interpolation[inside] == LINEAR] = 1
-        pieces.steps[inside] = np.maximum(least, 2 * travel)
+        pieces.samples[inside] = np.maximum(least, 2 * travel)
         return pieces
 
 
