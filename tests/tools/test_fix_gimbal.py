@@ -102,3 +102,27 @@ def test_a_flip_is_mended_though_another_action_keys_the_mode():
     key(bone, {1: (0, 0, 150), 11: (0, 0, 170), 21: (0, 0, -170), 31: (0, 0, -150)})
     assert not fix(bone).findings
     assert speeds(bone, [16]) < 5
+
+
+TWENTY_FROM_LOCK = {1: (0, 0, 0), 11: (10, 50, 5), 21: (100, 70, 90), 31: (20, 55, -10)}
+
+
+def test_a_wider_threshold_mends_a_wobble_that_is_further_from_lock():
+    bone = key(new_bone(), TWENTY_FROM_LOCK)
+    with untouched():
+        fix(bone)
+    assert not fix(bone, threshold_deg=30).findings
+    assert bone.rotation_mode in set(ORDERS) - {"XYZ"}
+
+
+def test_a_new_order_must_clear_the_threshold_or_else_it_is_quaternion():
+    bone = key(new_bone(), TWENTY_FROM_LOCK)
+    fix(bone, threshold_deg=85)
+    assert bone.rotation_mode == "QUATERNION"
+
+
+def test_what_remains_after_a_repair_is_judged_by_the_threshold():
+    bone = key(new_bone(), TWENTY_FROM_LOCK)
+    report = fix(bone, threshold_deg=30, keep_mode=True)
+    assert report.changed
+    assert report.findings == rot_tools.scan([bone], threshold_deg=30).findings != []

@@ -10,7 +10,7 @@ import rot_tools
 from ..curves.captures import FRAMES, glide, jitter
 from ..support.playback import go_to
 from ..support.reports import warnings
-from ..support.scenes import add_strip, assign, key, key_frames, new_object, new_rig, unassign
+from ..support.scenes import add_strip, all_keys, assign, key, key_frames, new_object, new_rig, unassign
 from ..support.whole_scene import new_chain
 
 FRAMES, TIMES = FRAMES[:60], np.arange(1, 60, 0.19)
@@ -166,3 +166,11 @@ def test_a_bone_along_a_short_axis_is_held_as_it_swings_along_a_long_one():
     rig.scale = (4, 0.3, 4)
     key(rig.pose.bones[0], dict(zip(FRAMES, glide(FRAMES) / 5)), "LINEAR")
     assert drift_of(rig.pose.bones) <= LIMIT
+
+
+@pytest.mark.parametrize("tangents", ["SMOOTH", "FREE"])
+def test_tangents_break_only_on_request_under_a_limit_too(tangents):
+    bones = arm().pose.bones
+    rot_tools.reduce(bones, max_drift=LIMIT, tangents=tangents)
+    inner = [point for point in all_keys(bones[0]) if FRAMES[0] < point.co.x < FRAMES[-1]]
+    assert any(point.handle_left_type == "FREE" for point in inner) == (tangents == "FREE")

@@ -38,6 +38,15 @@ def test_lock_that_only_a_wider_threshold_lists_can_be_kept():
     assert not rot_tools.scan([bone], threshold_deg=40).findings
 
 
+@pytest.mark.parametrize("options", [{"threshold_deg": 40}, {"frames": (18, 22)}], ids=str)
+def test_a_pass_near_lock_is_kept_whole_whatever_part_the_scan_showed(options):
+    poses = {frame: (0, 85 - 2 * abs(frame - 20), 0) for frame in range(1, 40, 2)}
+    bone = key(new_bone(), poses, "LINEAR")
+    (finding,) = rot_tools.scan([bone], **options).findings
+    rot_tools.keep([finding])
+    assert rot_tools.scan([bone], **options).findings == rot_tools.scan([bone]).findings == []
+
+
 @pytest.mark.parametrize(
     ("tool", "options"),
     [("unflip", {}), ("rebake", {}), ("rebake", {"keys": "AUTO"}), ("rebake", {"path": "SMOOTH"})],

@@ -156,6 +156,14 @@ def test_refit_finds_nothing_stale_afterwards_and_keeps_the_loop_after_an_edit()
     assert gap(thing) < 0.001 and speed_jump(thing) < 0.3
 
 
+def test_stale_added_keys_are_named_and_can_still_be_refitted():
+    thing = clip(AJAR)
+    rot_tools.rebake([thing])
+    key(thing, {11: (45, 10, -25)})
+    assert "stale" in warnings(closed(thing))
+    assert rot_tools.refit([thing]).changed and gap(thing) < 0.001
+
+
 KEEPERS = {
     "convert": lambda thing: rot_tools.convert([thing], "ZXY"),
     "to quaternion": lambda thing: rot_tools.convert([thing], "QUATERNION"),
