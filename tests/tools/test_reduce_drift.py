@@ -10,7 +10,16 @@ import rot_tools
 from ..curves.captures import FRAMES, glide, jitter
 from ..support.playback import go_to
 from ..support.reports import warnings
-from ..support.scenes import add_strip, all_keys, assign, key, key_frames, new_object, new_rig, unassign
+from ..support.scenes import (
+    add_strip,
+    all_keys,
+    assign,
+    key,
+    key_frames,
+    new_object,
+    new_rig,
+    unassign,
+)
 from ..support.whole_scene import new_chain
 
 FRAMES, TIMES = FRAMES[:60], np.arange(1, 60, 0.19)

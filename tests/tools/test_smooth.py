@@ -118,7 +118,7 @@ def test_a_greater_width_smooths_more():
         thing = imported(jitter(1))
         rot_tools.smooth([thing], width=width)
         left.append(rms(degrees_apart(play(thing, FRAMES[30:90]), np.eye(3))))
-    assert left == sorted(left, reverse=True)
+    assert (np.diff(left) < 0).all()
 
 
 @pytest.mark.parametrize("mode", MODES)

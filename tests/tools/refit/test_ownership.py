@@ -16,7 +16,7 @@ from ...support.edits import (
     transform_keys,
     update,
 )
-from ...support.playback import same_motion, untouched
+from ...support.playback import degrees_apart, play, same_motion, untouched
 from ...support.scenes import all_keys, key, new_object, wobble
 from .test_edits import POSES, after, refit
 
@@ -125,6 +125,16 @@ def test_re_bake_does_not_build_on_stale_keys():
         move_key(each, 46, 37)
         rot_tools.rebake([each])
     assert acceleration(thing, 1, 90) < 2 * acceleration(twin, 1, 90)
+
+
+@pytest.mark.parametrize("tool", ["slerp", "quaternion"])
+def test_re_bake_gives_stale_keys_the_timing_that_a_refit_would_have(tool):
+    stale, refitted = after(tool), after(tool)
+    for thing in (stale, refitted):
+        pose_at(thing, 46, (1, 1, 0), 25)
+    rot_tools.refit([refitted])
+    rot_tools.rebake([stale, refitted])
+    assert degrees_apart(play(stale, range(1, 91)), play(refitted, range(1, 91))).max() < 0.2
 
 
 def test_convert_keeps_stale_motion_with_a_warning_and_it_can_still_be_refitted():
