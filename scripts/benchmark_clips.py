@@ -13,7 +13,7 @@ from bpy.types import Object, PoseBone
 from rot_tools.cli.formats import blend, importing
 from rot_tools.curves.keys import BEZIER, INTERPOLATION, KEY_TYPE, KEYFRAME, Keys, count_frames
 from rot_tools.rotation import quaternion_from_euler
-from rot_tools.rotation.arrays import Array
+from rot_tools.rotation.array_types import Quaternions, Times
 from rot_tools.scene.actions.catalog import Catalog
 from rot_tools.scene.compat import assign_action, curve_holders, new_curve
 from rot_tools.scene.fcurves import CurveState, Settings, read_curve, write_curve
@@ -126,7 +126,7 @@ def key_count(rig: Object) -> int:
     )
 
 
-def sample_times(rig: Object) -> dict[str, Array]:
+def sample_times(rig: Object) -> dict[str, Times]:
     """Random times in each of the rig's actions."""
     catalog, random = Catalog(), np.random.default_rng(2)
     slots = {s.name: s for bone in bones_of(rig) for s in catalog.slots(Target.of(bone))}
@@ -134,7 +134,7 @@ def sample_times(rig: Object) -> dict[str, Array]:
     return {name: random.uniform(*slot.frame_range, count) for name, slot in sorted(slots.items())}
 
 
-def play(rig: Object, times: dict[str, Array]) -> Array:
+def play(rig: Object, times: dict[str, Times]) -> Quaternions:
     """Each bone's own rotation, with each action alone on the rig."""
     animation, scene = rig.animation_data_create(), bpy.context.scene
     assert animation and scene

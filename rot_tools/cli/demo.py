@@ -10,7 +10,7 @@ from bpy.types import Object, PoseBone, SpaceView3D
 from mathutils import Euler, Vector
 
 from ..rotation import angle_between
-from ..rotation.arrays import Array
+from ..rotation.array_types import Times
 from ..scene.compat import select_bone
 from ..tools.convert import convert
 from ..tools.fix_gimbal import fix_gimbal
@@ -133,7 +133,7 @@ def _present(rig: Object) -> None:
             view.view_rotation = Euler((1.66, 0, 0.9)).to_quaternion()
 
 
-def _degrees_apart(first: Object, second: Object, frames: Array) -> float:
+def _degrees_apart(first: Object, second: Object, frames: Times) -> float:
     poses = []
     for frame in frames.tolist():
         bpy.data.scenes[0].frame_set(int(frame), subframe=frame % 1)

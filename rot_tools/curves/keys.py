@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..rotation.arrays import Array
+from ..rotation.array_types import AnyArray, FloatGrid, Floats, Integers, Mask, Times
 
 CONSTANT, LINEAR, BEZIER, BACK, BOUNCE, CIRC, CUBIC, ELASTIC, EXPO, QUAD, QUART, QUINT, SINE = (
     range(13)
@@ -36,12 +36,12 @@ SHORTEST_HANDLE = 0.00105
 class Keys:
     """Keys in rising order. A handle that is NaN is an automatic one, left for Blender to place."""
 
-    points: Array  # float32 (3, n, 2): frame and value of the key and its handles
-    flags: Array  # uint8 (8, n)
-    dynamics: Array  # float32 (3, n): back, amplitude and period
+    points: FloatGrid  # float32 (3, n, 2): frame and value of the key and its handles
+    flags: Integers  # uint8 (8, n)
+    dynamics: FloatGrid  # float32 (3, n): back, amplitude and period
 
     @classmethod
-    def plain(cls, frames: Array, values: Array) -> Keys:
+    def plain(cls, frames: Times, values: Floats) -> Keys:
         """Linear keys of the type Generated, with automatic handles."""
         count = len(frames)
         points = np.full((3, count, 2), np.nan, dtype=np.float32)
@@ -62,7 +62,7 @@ class Keys:
     def __len__(self) -> int:
         return self.flags.shape[1]
 
-    def __getitem__(self, index: slice | Array) -> Keys:
+    def __getitem__(self, index: slice | AnyArray) -> Keys:
         return Keys(self.points[:, index], self.flags[:, index], self.dynamics[:, index])
 
     def copy(self) -> Keys:
@@ -76,15 +76,15 @@ class Keys:
         )
 
     @property
-    def frames(self) -> Array:
+    def frames(self) -> Times:
         return self.points[KEY, :, 0]
 
     @property
-    def values(self) -> Array:
+    def values(self) -> Floats:
         return self.points[KEY, :, 1]
 
     @property
-    def interpolation(self) -> Array:
+    def interpolation(self) -> Integers:
         return self.flags[INTERPOLATION]
 
     @property
@@ -99,12 +99,12 @@ class Keys:
         return values[4:] == values[:-4]
 
     @property
-    def stubby(self) -> Array:
+    def stubby(self) -> Mask:
         """Which keys have a handle so short that Blender would stretch it."""
         return (np.abs(self.points[LEFT:, :, 0] - self.frames) < SHORTEST_HANDLE).any(axis=0)
 
     @property
-    def automatic(self) -> Array:
+    def automatic(self) -> Mask:
         """(2, n): whether Blender recomputes the left and the right handle after an edit."""
         types = self.flags[HANDLE_TYPES]
         return (types != FREE) & (types != ALIGNED)
@@ -113,11 +113,11 @@ class Keys:
 NO_KEYS = Keys.plain(np.empty(0), np.empty(0))
 
 
-def same_bytes(first: Array, second: Array) -> bool:
+def same_bytes(first: AnyArray, second: AnyArray) -> bool:
     return first is second or first.tobytes() == second.tobytes()
 
 
-def storable(frames: Array) -> Array:
+def storable(frames: FloatGrid) -> FloatGrid:
     """The frames rounded to single precision, in which Blender stores keys."""
     return frames.astype(np.float32).astype(np.float64)
 

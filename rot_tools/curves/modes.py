@@ -7,7 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..rotation import EULER_ORDERS, quaternion_from_axis_angle, quaternion_from_euler
-from ..rotation.arrays import Array
+from ..rotation.array_types import (
+    ChannelValues,
+    FloatGrid,
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+)
 from ..rotation.euler import wrapped
 from ..rotation.quaternion import unit_angle_between
 from .choices import AXIS_ANGLE, QUATERNION
@@ -32,15 +39,15 @@ def angle_channels(mode: str) -> slice:
     return slice(0, {QUATERNION: 0, AXIS_ANGLE: 1}.get(mode, 3))
 
 
-def lengths(vectors: Array) -> Array:
+def lengths(vectors: FloatGrid) -> FloatGrid:
     return np.sqrt(dots(vectors, vectors))
 
 
-def dots(first: Array, second: Array) -> Array:
+def dots(first: FloatGrid, second: FloatGrid) -> FloatGrid:
     return np.einsum("i...,i...->...", first, second)
 
 
-def rotations_from_values(mode: str, values: Array) -> Array:
+def rotations_from_values(mode: str, values: ChannelValues) -> QuaternionColumns:
     """The unit quaternions (4, n) that Blender shows for channel values (channels, n)."""
     if mode == AXIS_ANGLE:
         return quaternion_from_axis_angle(values[1:].T, values[0]).T
@@ -52,13 +59,15 @@ def rotations_from_values(mode: str, values: Array) -> Array:
     return rotations
 
 
-def straight_paths(mode: str, first: Array, second: Array, count: int = 33) -> Array:
+def straight_paths(
+    mode: str, first: ChannelValues, second: ChannelValues, count: int = 33
+) -> QuaternionColumns:
     """(4, n, count): the rotations while the channels go straight from one value to the other."""
     values = first[..., None] + (second - first)[..., None] * np.linspace(0, 1, count)
     return rotations_from_values(mode, values.reshape(len(values), -1)).reshape(4, -1, count)
 
 
-def angles_apart(first: Array, second: Array) -> Array:
+def angles_apart(first: QuaternionColumns, second: QuaternionColumns) -> FloatGrid:
     """The angle between each pair of rotations, (4, n) each."""
     return unit_angle_between(first.T, second.T)
 
@@ -66,16 +75,16 @@ def angles_apart(first: Array, second: Array) -> Array:
 class Equivalence(NamedTuple):
     """A change of channel values that keeps every rotation. Both are (channels, n)."""
 
-    scale: Array
-    offset: Array
+    scale: ChannelValues
+    offset: ChannelValues
 
-    def apply(self, values: Array) -> Array:
+    def apply(self, values: ChannelValues) -> ChannelValues:
         return values * self.scale + self.offset
 
-    def take(self, index: Array) -> Equivalence:
+    def take(self, index: Integers) -> Equivalence:
         return Equivalence(self.scale.take(index, axis=1), self.offset.take(index, axis=1))
 
-    def changes(self) -> Array:
+    def changes(self) -> Mask:
         return np.any((self.scale != 1) | (self.offset != 0), axis=0)
 
     def accumulated(self) -> Equivalence:
@@ -87,7 +96,7 @@ class Equivalence(NamedTuple):
 
 
 def nearest_equivalence(
-    mode: str, values: Array, reference: Array, *, sure: bool = False
+    mode: str, values: ChannelValues, reference: ChannelValues, *, sure: bool = False
 ) -> Equivalence:
     """The change that brings values (channels, n) nearest to `reference`, in the same rotation.
 
@@ -108,19 +117,19 @@ def nearest_equivalence(
     return Equivalence(*(np.where(mirror, b, a) for a, b in zip(*options)))
 
 
-def _mirror_threshold(mode: str, values: Array, reference: Array) -> Array | float:
+def _mirror_threshold(mode: str, values: ChannelValues, reference: ChannelValues) -> Floats | float:
     """The share of the way that mirroring must get under. Lower where wide swings are normal."""
     if mode not in EULER_ORDERS:
         return 0.5 if mode == AXIS_ANGLE else 1
     return np.where(on_one_side_of_lock(mode, values, reference), 0.5, 1)
 
 
-def on_one_side_of_lock(order: str, first: Array, second: Array) -> Array:
+def on_one_side_of_lock(order: str, first: ChannelValues, second: ChannelValues) -> Mask:
     middle = "XYZ".index(order[1])
     return np.cos(first[middle]) * np.cos(second[middle]) > 0
 
 
-def whole_turns(mode: str, change: Array) -> Array:
+def whole_turns(mode: str, change: ChannelValues) -> ChannelValues:
     """The full turns to take off a change of values to leave it within half a turn."""
     turns, angles = np.zeros(change.shape), angle_channels(mode)
     needless = np.abs(change[angles]) > np.pi + _TIE
@@ -128,7 +137,7 @@ def whole_turns(mode: str, change: Array) -> Array:
     return turns
 
 
-def distance(mode: str, first: Array, second: Array) -> Array:
+def distance(mode: str, first: ChannelValues, second: ChannelValues) -> Floats:
     """How far the curves must travel from one set of values to the other."""
     if mode != AXIS_ANGLE:
         return lengths(first - second)
@@ -138,13 +147,13 @@ def distance(mode: str, first: Array, second: Array) -> Array:
     return np.hypot(first[0] - second[0], np.arccos(np.clip(cosine, -1, 1)) * leverage)
 
 
-def is_spin(change: Array, duration: Array) -> Array:
+def is_spin(change: FloatGrid, duration: Floats) -> Mask:
     """Whether an angle turns on purpose: by a full turn or more, over more than one frame."""
     return (np.abs(change) > TURN - 10 * _TIE) & (duration > 1 + 1e-3)
 
 
 def unflipping(
-    mode: str, before: Array, after: Array, spins: Array, *, sure: bool = False
+    mode: str, before: ChannelValues, after: ChannelValues, spins: Mask, *, sure: bool = False
 ) -> Equivalence:
     """The change to `after` that gives the shortest way from `before`. Spins keep their turns."""
     nearest = nearest_equivalence(mode, after, before, sure=sure)

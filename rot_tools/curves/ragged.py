@@ -4,43 +4,43 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..rotation.arrays import Array
+from ..rotation.array_types import AnyArray, Integers, Mask, Times
 
 
-def starts_of(counts: Array) -> Array:
+def starts_of(counts: AnyArray) -> AnyArray:
     return counts.cumsum() - counts
 
 
-def spread(counts: Array) -> tuple[Array, Array]:
+def spread(counts: Integers) -> tuple[Integers, Integers]:
     """For each element of runs of these lengths, its run and its position within that run."""
     run = np.arange(len(counts)).repeat(counts)
     return run, np.arange(len(run)) - starts_of(counts).repeat(counts)
 
 
-def opens_run(labels: Array) -> Array:
+def opens_run(labels: Integers) -> Mask:
     """Whether each label differs from the one before."""
     opens = np.ones(len(labels), dtype=bool)
     opens[1:] = labels[1:] != labels[:-1]
     return opens
 
 
-def true_runs(mask: Array) -> tuple[Array, Array]:
+def true_runs(mask: Mask) -> tuple[Integers, Integers]:
     """Where each run of True starts, and the index after its end."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False))
     return edges[::2], edges[1::2]
 
 
-def latest(mask: Array) -> Array:
+def latest(mask: Mask) -> Integers:
     """For each index, the last True at or before it, or -1."""
     return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))
 
 
-def earliest(mask: Array) -> Array:
+def earliest(mask: Mask) -> Integers:
     """For each index, the first True at or after it, or the length."""
     return len(mask) - 1 - latest(mask[::-1])[::-1]
 
 
-def chunks(sizes: Array, capacity: int) -> Iterator[slice]:
+def chunks(sizes: Integers, capacity: int) -> Iterator[slice]:
     """Slices of `sizes` that each add up to about `capacity`, to keep temporary arrays small."""
     edges = [*np.flatnonzero(opens_run(starts_of(sizes) // capacity)), len(sizes)]
     return map(slice, edges[:-1], edges[1:])
@@ -54,7 +54,7 @@ def even_chunks(count: int, capacity: int) -> Iterator[slice]:
 class Timeline:
     """Finds frames in many sorted series with one search. Every series has at least one frame."""
 
-    def __init__(self, frames: Array, counts: Array) -> None:
+    def __init__(self, frames: Times, counts: Integers) -> None:
         self.first = starts_of(counts)
         self.last = self.first + counts - 1
         self.start, self.end = frames[self.first], frames[self.last]
@@ -62,7 +62,7 @@ class Timeline:
         self._line = frames + np.repeat(self._shift, counts)
         self._index = np.arange(len(frames), dtype=np.float64)
 
-    def locate(self, series: Array, frames: Array) -> tuple[Array, Array]:
+    def locate(self, series: Integers, frames: Times) -> tuple[Times, Integers]:
         """The frames clamped to their series' range, and the entry at or before each."""
         inside = np.minimum(np.maximum(frames, self.start[series]), self.end[series])
         # Unlike searchsorted, interp starts each search where the last one ended.

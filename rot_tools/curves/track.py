@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..rotation.arrays import Array
+from ..rotation.array_types import FloatGrid, Floats, Times
 from .keys import (
     CONSTANT,
     ELASTIC,
@@ -48,7 +48,7 @@ class Channel:
     rest: float = 0.0  # the value where there are no keys
     extrapolates: bool = False
     cycle: Cycle | None = None
-    playback: Callable[[Array], Array] | None = None  # Blender's own evaluation, which is slow
+    playback: Callable[[Times], Floats] | None = None  # Blender's own evaluation, which is slow
     detail: float | None = None  # frames between samples, if a modifier leaves it to `playback`
     auto_smoothing: str | None = None  # Blender's setting; None leaves it as the old curve has it
     sampled: bool = False  # `keys` are the points of a sampled F-Curve, which nobody keyed
@@ -92,7 +92,7 @@ class Channel:
             return False
         if abs(self.keys.points.item(KEY, 0, 1) - self.keys.points.item(KEY, 1, 1)) > 2 * _STILL:
             return True  # the usual case, and far quicker to see
-        heights: Array = self.keys.points[..., 1]
+        heights: FloatGrid = self.keys.points[..., 1]
         spread = np.fmax.reduce(heights, None) - np.fmin.reduce(heights, None)  # passes over NaN
         return bool(spread > _STILL) or ELASTIC in self.keys.interpolation[:-1].tobytes()
 

@@ -3,14 +3,15 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, checked, dot, length, unit
+from .array_types import Quaternions, Vectors
+from .arrays import checked, dot, length, unit
 from .axis_angle import quaternion_from_axis_angle
 from .quaternion import multiply, rotate, shortest
 
 _PARALLEL = 1e-12
 
 
-def rotation_between(start: ArrayLike, end: ArrayLike) -> Array:
+def rotation_between(start: ArrayLike, end: ArrayLike) -> Quaternions:
     """The shortest turn that takes one direction to another; any half turn, if they oppose."""
     source, goal = np.broadcast_arrays(_direction(start, "start"), _direction(end, "end"))
     # The sum keeps the axis at right angles to both where they nearly oppose.
@@ -27,7 +28,7 @@ def look_along(
     *,
     track_axis: ArrayLike = (0, 0, -1),
     up_axis: ArrayLike = (0, 1, 0),
-) -> Array:
+) -> Quaternions:
     """Point the local `track_axis` along `direction`, with `up_axis` as near to `up` as it gets.
 
     The default axes are a Blender camera's. Looking straight along `up`, it adds no roll.
@@ -44,5 +45,5 @@ def look_along(
     return shortest(multiply(quaternion_from_axis_angle(forward, roll), swing))
 
 
-def _direction(vector: ArrayLike, name: str) -> Array:
+def _direction(vector: ArrayLike, name: str) -> Vectors:
     return unit(checked(vector, (3,), name), name)

@@ -1,14 +1,12 @@
 """Shape checks and component access, shared by the maths."""
 
-from typing import Any
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Array = NDArray[Any]
+from .array_types import FloatGrid
 
 
-def checked(values: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
+def checked(values: ArrayLike, shape: tuple[int, ...], name: str) -> FloatGrid:
     """`values` in float64, provided that its last dimensions are `shape`."""
     array = np.asarray(values, dtype=np.float64)
     if array.shape[-len(shape) :] != shape:
@@ -17,26 +15,26 @@ def checked(values: ArrayLike, shape: tuple[int, ...], name: str) -> Array:
     return array
 
 
-def components(values: ArrayLike, size: int, name: str) -> list[Array]:
+def components(values: ArrayLike, size: int, name: str) -> list[FloatGrid]:
     array = checked(values, (size,), name)
     return [array[..., index] for index in range(size)]
 
 
-def joined(*parts: Array) -> Array:
+def joined(*parts: FloatGrid) -> FloatGrid:
     """Components of one shape as a last dimension. Each stays contiguous, which is faster."""
     stacked = np.array(parts)
     return stacked.transpose(*range(1, stacked.ndim), 0)
 
 
-def dot(first: Array, second: Array) -> Array:
+def dot(first: FloatGrid, second: FloatGrid) -> FloatGrid:
     return np.einsum("...i,...i->...", first, second)
 
 
-def length(vectors: Array) -> Array:
+def length(vectors: FloatGrid) -> FloatGrid:
     return np.sqrt(dot(vectors, vectors))
 
 
-def unit(vectors: Array, name: str) -> Array:
+def unit(vectors: FloatGrid, name: str) -> FloatGrid:
     size = length(vectors)
     if np.any(size == 0):
         raise ValueError(f"{name} has zero length, so it has no direction")

@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, checked, components, joined, length
+from .array_types import FloatGrid, Quaternions, Vectors
+from .arrays import checked, components, joined, length
 from .quaternion import log, normalize, shortest
 
 
-def quaternion_from_axis_angle(axis: ArrayLike, angle: ArrayLike) -> Array:
+def quaternion_from_axis_angle(axis: ArrayLike, angle: ArrayLike) -> Quaternions:
     """As in Blender, the axis may have any length, and a zero axis gives no rotation."""
     direction = checked(axis, (3,), "axis")
     size = length(direction)
@@ -16,7 +17,7 @@ def quaternion_from_axis_angle(axis: ArrayLike, angle: ArrayLike) -> Array:
     return joined(np.cos(half), *(scale * part for part in components(direction, 3, "axis")))
 
 
-def axis_angle_from_quaternion(quaternion: ArrayLike) -> tuple[Array, Array]:
+def axis_angle_from_quaternion(quaternion: ArrayLike) -> tuple[Vectors, FloatGrid]:
     """A unit axis and an angle from 0 to pi. At rest the axis is Blender's default, Y."""
     vector = rotation_vector_from_quaternion(quaternion)
     angle = length(vector)
@@ -24,11 +25,11 @@ def axis_angle_from_quaternion(quaternion: ArrayLike) -> tuple[Array, Array]:
     return np.where(turns, vector / np.where(turns, angle[..., None], 1), (0.0, 1.0, 0.0)), angle
 
 
-def quaternion_from_rotation_vector(vector: ArrayLike) -> Array:
+def quaternion_from_rotation_vector(vector: ArrayLike) -> Quaternions:
     turn = checked(vector, (3,), "vector")
     return quaternion_from_axis_angle(turn, length(turn))
 
 
-def rotation_vector_from_quaternion(quaternion: ArrayLike) -> Array:
+def rotation_vector_from_quaternion(quaternion: ArrayLike) -> Vectors:
     """The axis times the angle, at most pi long."""
     return 2 * log(shortest(normalize(quaternion)))[..., 1:]

@@ -11,7 +11,8 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, checked, components, joined, length
+from .array_types import FloatGrid, Quaternions, Vectors
+from .arrays import checked, components, joined, length
 from .quaternion import normalize
 
 EULER_ORDERS = ("XYZ", "XZY", "YXZ", "YZX", "ZXY", "ZYX")
@@ -34,7 +35,9 @@ class EulerSequence:
     repeats: bool
     handedness: float
 
-    def points(self, quaternion: Array) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
+    def points(
+        self, quaternion: Quaternions
+    ) -> tuple[tuple[FloatGrid, FloatGrid], tuple[FloatGrid, FloatGrid]]:
         w = quaternion[..., 0]
         first, second, third = (quaternion[..., axis + 1] for axis in self.axes)
         third = third * self.handedness
@@ -46,7 +49,9 @@ class EulerSequence:
             (scale * (w + second), scale * (third - first)),
         )
 
-    def angles(self, half_sum: Array, half_difference: Array, opening: Array) -> Array:
+    def angles(
+        self, half_sum: FloatGrid, half_difference: FloatGrid, opening: FloatGrid
+    ) -> Vectors:
         """From the points' directions, and twice the arc tangent of the ratio of their radii."""
         first, middle, last = half_sum - half_difference, opening, half_sum + half_difference
         if not self.repeats:
@@ -73,7 +78,7 @@ def euler_sequence(name: str, moving_axes: bool = False) -> EulerSequence:
 
 def quaternion_from_euler(
     angles: ArrayLike, sequence: str = "XYZ", *, moving_axes: bool = False
-) -> Array:
+) -> Quaternions:
     """Continuous in the angles: a full turn gives the negated quaternion."""
     layout = euler_sequence(sequence, moving_axes)
     turns = components(angles, 3, "angles")
@@ -89,7 +94,7 @@ def quaternion_from_euler(
     return joined(w, *(parts[layout.axes.index(axis)] for axis in range(3)))
 
 
-def _cos_and_sin_of_half(angle: Array) -> tuple[Array, Array]:
+def _cos_and_sin_of_half(angle: FloatGrid) -> tuple[FloatGrid, FloatGrid]:
     # From one tangent, which numpy finds several times faster than a sine and a cosine.
     tangent = np.tan(angle / 4)
     scale = 2 / (1 + tangent * tangent)
@@ -98,7 +103,7 @@ def _cos_and_sin_of_half(angle: Array) -> tuple[Array, Array]:
 
 def euler_solutions(
     quaternion: ArrayLike, sequence: str = "XYZ", *, moving_axes: bool = False
-) -> tuple[Array, Array]:
+) -> tuple[Vectors, Vectors]:
     """Both sets of angles, each within ±pi.
 
     The first has its middle angle within ±pi/2, or from 0 to pi where the sequence repeats an
@@ -114,7 +119,7 @@ def euler_from_quaternion(
     *,
     moving_axes: bool = False,
     near: ArrayLike | None = None,
-) -> Array:
+) -> Vectors:
     """The first of `euler_solutions`, or of all equivalent angles those nearest to `near`."""
     if near is None:
         return euler_solutions(quaternion, sequence, moving_axes=moving_axes)[0]
@@ -127,13 +132,13 @@ def euler_from_quaternion(
     return reference + np.where((length(first) <= length(second))[..., None], first, second)
 
 
-def wrapped(angles: Array) -> Array:
+def wrapped(angles: FloatGrid) -> FloatGrid:
     return angles - 2 * np.pi * np.round(angles / (2 * np.pi))
 
 
 def _solutions(
-    quaternion: ArrayLike, layout: EulerSequence, reference: Array, *, share_lock: bool = False
-) -> tuple[Array, Array]:
+    quaternion: ArrayLike, layout: EulerSequence, reference: Vectors, *, share_lock: bool = False
+) -> tuple[Vectors, Vectors]:
     (sum_x, sum_y), (difference_x, difference_y) = layout.points(normalize(quaternion))
     sum_radius, difference_radius = np.hypot(sum_x, sum_y), np.hypot(difference_x, difference_y)
     half_sum, half_difference = np.arctan2(sum_y, sum_x), np.arctan2(difference_y, difference_x)

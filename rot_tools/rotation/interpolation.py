@@ -3,26 +3,27 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, dot, length
+from .array_types import Floats, Quaternions, Vectors
+from .arrays import dot, length
 from .axis_angle import quaternion_from_rotation_vector, rotation_vector_from_quaternion
 from .quaternion import conjugate, make_continuous, multiply, normalize
 
 
-def slerp(start: ArrayLike, end: ArrayLike, fraction: ArrayLike) -> Array:
+def slerp(start: ArrayLike, end: ArrayLike, fraction: ArrayLike) -> Quaternions:
     """The shortest path at constant speed. Fractions outside 0 to 1 carry on along it."""
     origin = normalize(start)
     share = np.asarray(fraction, dtype=np.float64)[..., None]
     return multiply(origin, quaternion_from_rotation_vector(turn_between(origin, end) * share))
 
 
-def nlerp(start: ArrayLike, end: ArrayLike, fraction: ArrayLike) -> Array:
+def nlerp(start: ArrayLike, end: ArrayLike, fraction: ArrayLike) -> Quaternions:
     """The same path as slerp, but faster in the middle than at the ends."""
     origin, goal = normalize(start), normalize(end)
     goal = np.where(dot(origin, goal)[..., None] < 0, -goal, goal)
     return normalize(origin + (goal - origin) * np.asarray(fraction, dtype=np.float64)[..., None])
 
 
-def spline(times: ArrayLike, quaternions: ArrayLike, at: ArrayLike) -> Array:
+def spline(times: ArrayLike, quaternions: ArrayLike, at: ArrayLike) -> Quaternions:
     """A path through rotations (n, 4) at rising `times`, with no corner in angular velocity.
 
     Before the first time and after the last it holds still.
@@ -47,19 +48,19 @@ def spline(times: ArrayLike, quaternions: ArrayLike, at: ArrayLike) -> Array:
     return multiply(poses[index], quaternion_from_rotation_vector(offset))
 
 
-def turn_between(start: ArrayLike, end: ArrayLike) -> Array:
+def turn_between(start: ArrayLike, end: ArrayLike) -> Vectors:
     """The shortest turn as a rotation vector in local axes, which is the same at both ends."""
     return rotation_vector_from_quaternion(multiply(conjugate(start), end))
 
 
-def pose_velocities(turns: Array, durations: Array) -> Array:
+def pose_velocities(turns: Vectors, durations: Floats) -> Vectors:
     """At each pose, the mean angular velocity over the intervals on either side."""
     padded_turns, padded_durations = np.pad(turns, ((1, 1), (0, 0))), np.pad(durations, 1)
     both_durations = padded_durations[:-1] + padded_durations[1:]
     return (padded_turns[:-1] + padded_turns[1:]) / both_durations[:, None]
 
 
-def curved_turn(turn: Array, leaving: Array, arriving: Array, fraction: Array) -> Array:
+def curved_turn(turn: Vectors, leaving: Vectors, arriving: Vectors, fraction: Floats) -> Vectors:
     """A cubic rotation vector from zero to `turn`, with these local velocities at its ends."""
     # A rotation vector's rate differs from the angular velocity, except at zero.
     angle = np.maximum(length(turn), 1e-4)[..., None]

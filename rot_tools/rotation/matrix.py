@@ -3,11 +3,12 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, checked, components, joined
+from .array_types import Matrices, Quaternions
+from .arrays import checked, components, joined
 from .quaternion import normalize, shortest
 
 
-def matrix_from_quaternion(quaternion: ArrayLike) -> Array:
+def matrix_from_quaternion(quaternion: ArrayLike) -> Matrices:
     w, x, y, z = components(normalize(quaternion), 4, "quaternion")
     rows = (
         joined(1 - 2 * (y * y + z * z), 2 * (x * y - w * z), 2 * (x * z + w * y)),
@@ -17,7 +18,7 @@ def matrix_from_quaternion(quaternion: ArrayLike) -> Array:
     return np.stack(rows, axis=-2)
 
 
-def orthonormalize(matrix: ArrayLike) -> Array:
+def orthonormalize(matrix: ArrayLike) -> Matrices:
     """The rotation matrix nearest to one that has drifted or is scaled."""
     drifted = checked(matrix, (3, 3), "matrix")
     if not np.all(np.isfinite(drifted)) or np.any(np.linalg.det(drifted) <= 0):
@@ -26,7 +27,7 @@ def orthonormalize(matrix: ArrayLike) -> Array:
     return left @ right
 
 
-def quaternion_from_matrix(matrix: ArrayLike) -> Array:
+def quaternion_from_matrix(matrix: ArrayLike) -> Quaternions:
     """The nearest rotation to the matrix, with w >= 0."""
     rotation = orthonormalize(matrix)
     (xx, xy, xz), (yx, yy, yz), (zx, zy, zz) = np.moveaxis(rotation, (-2, -1), (0, 1))

@@ -3,10 +3,11 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Array, checked, components, dot, joined, length, unit
+from .array_types import FloatGrid, Quaternions, Vectors
+from .arrays import checked, components, dot, joined, length, unit
 
 
-def multiply(left: ArrayLike, right: ArrayLike) -> Array:
+def multiply(left: ArrayLike, right: ArrayLike) -> Quaternions:
     """The Hamilton product: the rotation `right`, then `left`."""
     lw, lx, ly, lz = components(left, 4, "left")
     rw, rx, ry, rz = components(right, 4, "right")
@@ -18,38 +19,38 @@ def multiply(left: ArrayLike, right: ArrayLike) -> Array:
     )
 
 
-def conjugate(quaternion: ArrayLike) -> Array:
+def conjugate(quaternion: ArrayLike) -> Quaternions:
     return checked(quaternion, (4,), "quaternion") * np.array([1.0, -1.0, -1.0, -1.0])
 
 
-def norm(quaternion: ArrayLike) -> Array:
+def norm(quaternion: ArrayLike) -> FloatGrid:
     return length(checked(quaternion, (4,), "quaternion"))
 
 
-def normalize(quaternion: ArrayLike) -> Array:
+def normalize(quaternion: ArrayLike) -> Quaternions:
     """The same rotation at unit length. All zeros is no rotation, and raises ValueError."""
     return unit(checked(quaternion, (4,), "quaternion"), "quaternion")
 
 
-def inverse(quaternion: ArrayLike) -> Array:
+def inverse(quaternion: ArrayLike) -> Quaternions:
     return conjugate(normalize(quaternion)) / norm(quaternion)[..., None]
 
 
-def rotate(quaternion: ArrayLike, vector: ArrayLike) -> Array:
+def rotate(quaternion: ArrayLike, vector: ArrayLike) -> Vectors:
     """Turn vectors (..., 3). The quaternion's length does not scale them."""
     rotation, points = normalize(quaternion), checked(vector, (3,), "vector")
     swing = 2 * np.cross(rotation[..., 1:], points)
     return points + rotation[..., :1] * swing + np.cross(rotation[..., 1:], swing)
 
 
-def exp(quaternion: ArrayLike) -> Array:
+def exp(quaternion: ArrayLike) -> Quaternions:
     w, x, y, z = components(quaternion, 4, "quaternion")
     angle, size = np.sqrt(x * x + y * y + z * z), np.exp(w)
     scale = size * np.sinc(angle / np.pi)
     return joined(size * np.cos(angle), scale * x, scale * y, scale * z)
 
 
-def log(quaternion: ArrayLike) -> Array:
+def log(quaternion: ArrayLike) -> Quaternions:
     """The principal logarithm. A negative real quaternion, a full turn, is given the X axis."""
     w, x, y, z = components(normalize(quaternion), 4, "quaternion")
     sine = np.sqrt(x * x + y * y + z * z)
@@ -59,22 +60,22 @@ def log(quaternion: ArrayLike) -> Array:
     return joined(np.log(norm(quaternion)), along_x, scale * y, scale * z)
 
 
-def power(quaternion: ArrayLike, exponent: ArrayLike) -> Array:
+def power(quaternion: ArrayLike, exponent: ArrayLike) -> Quaternions:
     return exp(log(quaternion) * np.asarray(exponent, dtype=np.float64)[..., None])
 
 
-def angle_between(first: ArrayLike, second: ArrayLike) -> Array:
+def angle_between(first: ArrayLike, second: ArrayLike) -> FloatGrid:
     """The angle of the shortest turn from one rotation to the other, 0 to pi."""
     return unit_angle_between(normalize(first), normalize(second))
 
 
-def unit_angle_between(first: Array, second: Array) -> Array:
+def unit_angle_between(first: Quaternions, second: Quaternions) -> FloatGrid:
     # From the chord, since the arc cosine of the dot product loses small angles.
     chord = length(first - second * np.copysign(1.0, dot(first, second))[..., None])
     return 4 * np.arcsin(chord / 2)
 
 
-def make_continuous(quaternions: ArrayLike) -> Array:
+def make_continuous(quaternions: ArrayLike) -> Quaternions:
     """Negate quaternions of a series (n, ..., 4) so that each lies beside the one before."""
     series = checked(quaternions, (4,), "quaternions")
     if series.ndim < 2:
@@ -84,6 +85,6 @@ def make_continuous(quaternions: ArrayLike) -> Array:
     return series * signs[..., None]
 
 
-def shortest(quaternion: Array) -> Array:
+def shortest(quaternion: Quaternions) -> Quaternions:
     """The one of q and -q that turns by at most half a circle."""
     return np.where(quaternion[..., :1] < 0, -quaternion, quaternion)

@@ -23,7 +23,7 @@ from ..curves.keys import (
     Keys,
     same_bytes,
 )
-from ..rotation.arrays import Array
+from ..rotation.array_types import AnyArray, FloatGrid, Floats, Mask, Times
 from .modifiers import Modifier
 
 _POINTS = ("co", "handle_left", "handle_right")
@@ -70,11 +70,11 @@ class CurveState:
     lean: bool = False  # the handles were not read
 
 
-def evaluate(curve: FCurve, frames: Array) -> Array:
+def evaluate(curve: FCurve, frames: Times) -> Floats:
     return np.nan_to_num([*map(curve.evaluate, frames.tolist())], posinf=1e30, neginf=-1e30)
 
 
-def key_points(curve: FCurve) -> Array:
+def key_points(curve: FCurve) -> FloatGrid:
     """Frames and values, as (n, 2)."""
     points = np.empty((len(curve.keyframe_points), 2), np.float32)
     curve.keyframe_points.foreach_get("co", points.ravel())
@@ -144,7 +144,7 @@ def _empty_rows(count: int) -> tuple[Keys, dict[str, memoryview]]:
     """Blank keys, and a buffer into them for each property (handles last)."""
     points, dynamics = np.empty((3, 2 * count), np.float32), np.empty((3, count), np.float32)
     flags = np.empty((8, count), np.uint8)
-    rows: list[tuple[str, Array]] = [*zip(_ENUMS, flags), *zip(_DYNAMICS, dynamics)]
+    rows: list[tuple[str, AnyArray]] = [*zip(_ENUMS, flags), *zip(_DYNAMICS, dynamics)]
     for pair in zip(zip(_POINTS, points), zip(_SELECTIONS, flags[SELECTED:].view(bool))):
         rows += pair
     keys = Keys(points.reshape(3, count, 2), flags, dynamics)
@@ -237,7 +237,7 @@ def _flags_of_new_keys(count: int) -> bytes:
     return b"".join(bytes([flag]) * count for flag in flags)
 
 
-def _write_selection(keyframes: FCurveKeyframePoints, name: str, new: Array, old: bytes) -> None:
+def _write_selection(keyframes: FCurveKeyframePoints, name: str, new: Mask, old: bytes) -> None:
     changed = np.flatnonzero(new != np.frombuffer(old, bool))
     if len(changed) < len(new) * _FEW:
         for index in changed.tolist():
@@ -266,6 +266,6 @@ def _write_some_handles(keyframes: FCurveKeyframePoints, keys: Keys) -> None:
 _FLAT_HANDLES = np.array([[[-1 / 3, 0]], [[1 / 3, 0]]], dtype=np.float32)
 
 
-def _shapes_a_segment(keys: Keys, handles: Array) -> bool:
+def _shapes_a_segment(keys: Keys, handles: Mask) -> bool:
     """Whether any of these handles, (2, n), is part of a Bezier segment."""
     return bool(np.any((handles[1, :-1] | handles[0, 1:]) & (keys.interpolation[:-1] == BEZIER)))

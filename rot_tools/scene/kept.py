@@ -23,7 +23,7 @@ from ..curves.evaluation.motion import KeyedMotion
 from ..curves.keys import BEZIER, EASING, GENERATED, KEY, KEY_TYPE, LEFT, RIGHT, Keys
 from ..curves.modes import angles_apart
 from ..rotation import EULER_ORDERS
-from ..rotation.arrays import Array
+from ..rotation.array_types import QuaternionColumns
 from .compat import NO_SLOT
 from .sources import Source
 from .targets import is_local, rotation_property
@@ -279,7 +279,7 @@ def _digest(channels: Sequence[Keys], start: float, end: float) -> str:
     return digest.hexdigest()[:16]
 
 
-def _motion(source: Source, start: float, end: float, count: int) -> Array:
+def _motion(source: Source, start: float, end: float, count: int) -> QuaternionColumns:
     """The source's rotations, (4, count), at even steps from start to end."""
     assert source.track
     frames = np.linspace(start, end, count)

@@ -12,7 +12,7 @@ import numpy as np
 from bpy.types import FCurve, FModifier, FModifierEnvelope
 
 from ..curves.track import Cycle
-from ..rotation.arrays import Array
+from ..rotation.array_types import Times
 
 if TYPE_CHECKING:
     from bpy.stub_internal.rna_enums import FmodifierTypeItems
@@ -91,7 +91,7 @@ class Modifier:
             return None
         return Cycle(*(settings[name] for name in _CYCLE_SETTINGS))
 
-    def stepped(self, frames: Array) -> Array:
+    def stepped(self, frames: Times) -> Times:
         """For a Stepped modifier: the frames whose values it shows on these."""
         settings = self.settings
         step, offset = settings["frame_step"] or 1.0, settings["frame_offset"]

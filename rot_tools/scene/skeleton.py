@@ -13,7 +13,7 @@ from ..curves.choices import QUATERNION
 from ..curves.limits import CurveError
 from ..curves.modes import rest_values
 from ..curves.track import Channel, Track
-from ..rotation.arrays import Array
+from ..rotation.array_types import Matrices
 from .actions.catalog import Catalog
 from .actions.slots import Slot
 from .fcurves import read_curve
@@ -211,7 +211,7 @@ class _Builder:
         return channels
 
 
-def _bone_mount(bone: bpy.types.Bone) -> Array:
+def _bone_mount(bone: bpy.types.Bone) -> Matrices:
     """(4, 4): where an object that is parented to the bone hangs from, in the bone's space."""
     if bone.use_relative_parent:
         return np.linalg.inv(np.array(bone.matrix_local))

@@ -8,7 +8,7 @@ from bpy.types import FCurve
 from ..curves.keys import BEZIER, CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, LINEAR, Keys
 from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
 from ..curves.ragged import true_runs
-from ..rotation.arrays import Array
+from ..rotation.array_types import Times
 from .fcurves import CurveState
 
 
@@ -53,7 +53,7 @@ def _name(curve: FCurve) -> str:
     return f"{curve.data_path.rpartition('.')[2]}[{curve.array_index}]"
 
 
-def _well_apart(frames: Array) -> bool:
+def _well_apart(frames: Times) -> bool:
     if len(frames) > 16:
         return bool(np.diff(frames).min() > 1e-3)
     # Python is quicker than numpy on a handful.

@@ -8,7 +8,7 @@ import numpy as np
 from ..curves.choices import LOOP
 from ..curves.evaluation.motion import KeyedMotion
 from ..curves.evaluation.outline import key_outline
-from ..rotation.arrays import Array
+from ..rotation.array_types import Quaternions, Times
 from ..scene.targets import Rotatable
 from .arguments import all_frames
 from .fix_gimbal import FixOptions, with_fixes
@@ -24,10 +24,10 @@ _SAMPLES_A_FRAME, _LEAST_SAMPLES, _MOST_SAMPLES = 8, 256, 2048
 
 @dataclass(frozen=True, slots=True)
 class Preview:
-    frames: Array  # (n,): rising, with every whole frame among them unless there are too many
-    before: Array  # (n, 4): the target's own rotation
-    after: Array
-    key_frames: Array
+    frames: Times  # (n,): rising, with every whole frame among them unless there are too many
+    before: Quaternions  # (n, 4): the target's own rotation
+    after: Quaternions
+    key_frames: Times
     prefix: str  # "delta_" if the rotation is an object's delta
     in_scene_time: bool  # else the frames are in the action's time
     mends: bool  # False where Fix would leave the finding, so that `after` is `before`
@@ -70,7 +70,7 @@ def preview_fix(
     return Preview(frames, before, after, poses, source.prefix, False, mends)
 
 
-def _frames(start: float, end: float) -> Array:
+def _frames(start: float, end: float) -> Times:
     count = int(np.clip((end - start) * _SAMPLES_A_FRAME, _LEAST_SAMPLES, _MOST_SAMPLES))
     whole = np.arange(math.ceil(start), end, max(1, math.ceil((end - start) / _MOST_SAMPLES)))
     return np.union1d(np.linspace(start, end, count + 1).round(6), whole)

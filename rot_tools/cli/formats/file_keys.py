@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...curves.keys import INTERPOLATION, KEY_TYPE, KEYFRAME, SELECTED, Keys
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Integers, Times
 
 INSTANT = 2.0**-10  # frames between two keys that stand for a jump
 
 
-def own_keys(frames: Array, values: Array, interpolation: Array | int) -> Keys:
+def own_keys(frames: Times, values: Floats, interpolation: Integers | int) -> Keys:
     """Keys that count as the animator's, with automatic handles. Selected, as new keys are."""
     keys = Keys.plain(frames, values)
     keys.flags[INTERPOLATION], keys.flags[KEY_TYPE] = interpolation, KEYFRAME
@@ -16,7 +16,7 @@ def own_keys(frames: Array, values: Array, interpolation: Array | int) -> Keys:
     return keys
 
 
-def kept_apart(frames: Array, gap: float) -> Array:
+def kept_apart(frames: Times, gap: float) -> Times:
     """The frames, with a key moved earlier wherever it is less than `gap` before the next.
 
     A cut in an otherwise smooth curve is often written as two keys at nearly the same time.

@@ -16,7 +16,7 @@ from ...curves.modes import rotations_from_values
 from ...curves.operations.convert import converted
 from ...curves.track import Channel, Track
 from ...rotation import make_continuous
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Floats, Mask, Times
 from ...scene.compat import curve_holders
 from ...scene.fcurves import key_points, read_curve, write_curve
 from .file_keys import INSTANT, own_keys
@@ -29,10 +29,10 @@ _SAME_FRAME = 1e-3
 class KeyRoles(NamedTuple):
     """What each of the samples of one object in one take stands for. See `Samples`."""
 
-    frames: Array
-    is_own: Array
-    holds: Array
-    is_late: Array
+    frames: Times
+    is_own: Mask
+    holds: Mask
+    is_late: Mask
 
 
 def finish_imported_keys(all_roles: Sequence[KeyRoles]) -> None:
@@ -81,7 +81,7 @@ def _curves_by_property() -> Iterator[tuple[str, list[FCurve]]]:
                     yield path.rpartition(".")[2], curves
 
 
-def _keys(roles: KeyRoles, values: Array) -> Keys:
+def _keys(roles: KeyRoles, values: Floats) -> Keys:
     frames = roles.frames.copy()
     late = np.flatnonzero(roles.is_late)
     instant = np.maximum(INSTANT, 2 * np.spacing(np.abs(frames[late]).astype(np.float32)))
@@ -91,7 +91,7 @@ def _keys(roles: KeyRoles, values: Array) -> Keys:
     return keys
 
 
-def _request(index: int, roles: KeyRoles, values: Array, mode: str) -> TrackRequest:
+def _request(index: int, roles: KeyRoles, values: ChannelValues, mode: str) -> TrackRequest:
     """The samples were chosen so that quaternions follow the motion. Euler angles may not."""
     poses = make_continuous(rotations_from_values(mode, values).T).T
     track = Track(QUATERNION, tuple(Channel(_keys(roles, row)) for row in poses))
@@ -107,7 +107,7 @@ def _without_needless(keys: Keys) -> Keys:
     interval = np.cumsum(is_own) - 1
     rounding = 1e-5 * np.abs(values).max()
 
-    def follows(expected: Array) -> Array:
+    def follows(expected: Floats) -> Mask:
         return np.logical_and.reduceat(np.abs(values - expected) <= rounding, own)
 
     is_straight = follows(np.interp(frames, frames[own], values[own]))

@@ -8,7 +8,7 @@ off. Where they are too rough for that, it bridges them as it does a short spike
 import numpy as np
 
 from ...rotation import conjugate, multiply, quaternion_from_rotation_vector, slerp
-from ...rotation.arrays import Array
+from ...rotation.array_types import QuaternionColumns, Quaternions
 from ..choices import SPIKE
 from ..modes import angles_apart
 from ..operations.jumps import ABRUPT
@@ -67,7 +67,7 @@ def _is_a_cut(run: DenseRun, key: int, shot: Shot) -> bool:
     return shot.is_cut(start, end, roll_axis(run, key, key + 1))
 
 
-def _without_offset(run: DenseRun, before: int, after: int) -> tuple[Array, float]:
+def _without_offset(run: DenseRun, before: int, after: int) -> tuple[QuaternionColumns, float]:
     """The rotations (4, n) between two keys, turned to carry on the motion on both sides.
 
     Second comes the angle between the offsets at both ends. The offset can be steady in the
@@ -84,7 +84,7 @@ def _without_offset(run: DenseRun, before: int, after: int) -> tuple[Array, floa
     return multiply(slerp(parents[0], parents[1], shares), keyed).T, parents_mismatch
 
 
-def _carried_on(run: DenseRun, key: int, direction: int) -> Array:
+def _carried_on(run: DenseRun, key: int, direction: int) -> Quaternions:
     """The rotation one key on from this one, had the motion kept the speed that it has there."""
     source = int(np.clip(key - direction * (SOUND_KEYS - 1), 0, len(run.frames) - 1))
     time = run.frames[key] - run.frames[source]

@@ -11,7 +11,16 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...rotation import conjugate, multiply
-from ...rotation.arrays import Array
+from ...rotation.array_types import (
+    ChannelValues,
+    FloatGrid,
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+    Times,
+    VectorColumns,
+)
 from ..evaluation.motion import values_at
 from ..evaluation.outline import key_outline
 from ..keys import CONSTANT
@@ -36,10 +45,10 @@ _SEAM_CORNER = 1.5  # times the sharpest corner within a clip: a seam up to this
 class DenseRun:
     """Consecutive dense keys. A loop is laid out three times, so that its seam has neighbours."""
 
-    keys: Array  # (n,): indices into the frames of the track's key outline
-    frames: Array  # (n,)
-    rotations: Array  # (4, n)
-    stepped: Array  # (n - 1,): which intervals start on a Constant key
+    keys: Integers  # (n,): indices into the frames of the track's key outline
+    frames: Times  # (n,)
+    rotations: QuaternionColumns  # (4, n)
+    stepped: Mask  # (n - 1,): which intervals start on a Constant key
     own: slice  # all of it, or the middle copy of a loop
 
     @property
@@ -47,19 +56,19 @@ class DenseRun:
         return self.own.start > 0
 
     @cached_property
-    def turns(self) -> Array:
+    def turns(self) -> VectorColumns:
         return key_turns(self.rotations)
 
     @cached_property
-    def angles(self) -> Array:
+    def angles(self) -> Floats:
         return lengths(self.turns)
 
     @cached_property
-    def rough(self) -> Array:
+    def rough(self) -> Floats:
         return roughness(self.frames, self.turns)
 
     @cached_property
-    def path(self) -> Array:
+    def path(self) -> VectorColumns:
         """(3, n): the turns added up, which follow the motion with no wrap and no lock."""
         return np.hstack([np.zeros((3, 1)), np.cumsum(self.turns, axis=1)])
 
@@ -100,7 +109,7 @@ def dense_runs(track: Track) -> list[DenseRun]:
     return runs
 
 
-def _stepped(track: Track, frames: Array) -> Array:
+def _stepped(track: Track, frames: Times) -> Mask:
     """(n - 1,): which intervals between these frames start on a Constant key."""
     stepped = np.zeros(len(frames) - 1, dtype=bool)
     for keys in (channel.keys for channel in track.channels):
@@ -109,7 +118,7 @@ def _stepped(track: Track, frames: Array) -> Array:
     return stepped
 
 
-def dense_intervals(frames: Array) -> Array:
+def dense_intervals(frames: Times) -> Mask:
     """(n - 1,): which gaps between n keys are dense. A few dropped keys among such count too."""
     gaps = np.diff(frames) - _ROUNDING
     if gaps.max(initial=0) <= 1:
@@ -124,7 +133,7 @@ def dense_intervals(frames: Array) -> Array:
     return (gaps <= 1) | (is_sampled & (gaps <= widest))
 
 
-def spins_too_fast(mode: str, values: Array) -> Array:
+def spins_too_fast(mode: str, values: ChannelValues) -> Mask:
     """(n - 1,): where an angle gains over half a turn at each key, which poses cannot show."""
     change = np.diff(values[angle_channels(mode)])
     direction = np.sign(change) * (np.abs(change) > np.pi)
@@ -132,7 +141,7 @@ def spins_too_fast(mode: str, values: Array) -> Array:
     return np.append(repeated, False) | np.append(False, repeated)
 
 
-def is_loop(track: Track, frames: Array, rotations: Array) -> bool:
+def is_loop(track: Track, frames: Times, rotations: QuaternionColumns) -> bool:
     if not any(channel.cycle for channel in track.channels):
         return False
     cycle = shared_cycle(track, (frames[0], frames[-1]))
@@ -140,7 +149,7 @@ def is_loop(track: Track, frames: Array, rotations: Array) -> bool:
     return bool(repeats and angles_apart(rotations[:, 0], rotations[:, -1]) < _SAME_POSE)
 
 
-def runs_on_through_its_ends(frames: Array, rotations: Array) -> bool:
+def runs_on_through_its_ends(frames: Times, rotations: QuaternionColumns) -> bool:
     """Whether it ends on its first pose, at about its first speed, as a closed loop does."""
     if len(frames) < FEWEST_KEYS or angles_apart(rotations[:, 0], rotations[:, -1]) >= _SAME_POSE:
         return False
@@ -149,7 +158,7 @@ def runs_on_through_its_ends(frames: Array, rotations: Array) -> bool:
     return bool(at_seam <= _SEAM_CORNER * lengths(np.diff(velocities)).max())
 
 
-def key_turns(rotations: Array) -> Array:
+def key_turns(rotations: QuaternionColumns) -> VectorColumns:
     """(3, n - 1): the shortest turn from each of (4, n) rotations to the next, in local axes."""
     # As turn_between, but in a third of the time, since the rotations are known to be unit.
     turns = multiply(conjugate(rotations[:, :-1].T), rotations[:, 1:].T).T
@@ -157,7 +166,7 @@ def key_turns(rotations: Array) -> Array:
     return turns[1:] * np.copysign(2 * np.arctan2(sine, np.abs(turns[0])) / sine, turns[0])
 
 
-def roughness(frames: Array, turns: Array) -> Array:
+def roughness(frames: Times, turns: VectorColumns) -> Floats:
     """(n,) radians: how much the turn from key to key changes at each key. 0 at both ends."""
     gaps = np.diff(frames)
     spacing = 2 * gaps[1:] * gaps[:-1] / (gaps[1:] + gaps[:-1])
@@ -166,7 +175,7 @@ def roughness(frames: Array, turns: Array) -> Array:
     return rough
 
 
-def usual_roughness(rough: Array) -> Array:
+def usual_roughness(rough: FloatGrid) -> Floats:
     """The roughness that three in four keys stay under, along the last axis.
 
     Frequent spikes would pass for the noise themselves, so the median limits it.
@@ -177,7 +186,7 @@ def usual_roughness(rough: Array) -> Array:
     return np.minimum(upper_quartile, _ABOVE_MEDIAN * median)
 
 
-def corners(rough: Array, smallest: float) -> Array:
+def corners(rough: Floats, smallest: float) -> Mask:
     """(n,): the keys of a snap, a bounce or a cut, which are far rougher than the keys around."""
     found = rough > smallest
     if found.any():
@@ -191,7 +200,7 @@ def corners(rough: Array, smallest: float) -> Array:
     return found
 
 
-def eased(share: Array) -> Array:
+def eased(share: Floats) -> Floats:
     """Smoothstep: from 0 at 0 and below to 1 at 1 and above, with no corner."""
     share = np.clip(share, 0, 1)
     return share * share * (3 - 2 * share)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Integers, QuaternionColumns
 from .dense_runs import DenseRun
 
 # Radians from key to key. Bodies and wheels do turn this fast, but never from one key to the next.
@@ -21,8 +21,8 @@ class Glitch(NamedTuple):
     after: int  # the first sound key after it
     worst: int
     size: float  # radians
-    moved: Array  # (m,): the keys that mending moves, rising; none if it cannot be mended
-    rotations: Array  # (4, m): where it moves them
+    moved: Integers  # (m,): the keys that mending moves, rising; none if it cannot be mended
+    rotations: QuaternionColumns  # (4, m): where it moves them
 
     def frames(self, run: DenseRun) -> tuple[float, float]:
         return _own_frames(run, self.before, self.after)

@@ -7,7 +7,7 @@ turns. It is applied twice, as in Tukey's twicing, to give back what it took fro
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Integers, Mask, Times, VectorColumns
 from .. import progress
 from ..modes import dots
 from ..ragged import chunks, earliest, latest
@@ -22,7 +22,7 @@ _EASING_KEYS = 8  # the most over which the motion eases into an end, which itse
 _WEIGHTS_AT_ONCE = 16_000
 
 
-def jitter(run: DenseRun, width: float, chosen: Array) -> Array:
+def jitter(run: DenseRun, width: float, chosen: Mask) -> VectorColumns:
     """(3, n): rotation vectors, in local axes, by which the run's own keys are off a smooth motion.
 
     They are zero but for the `chosen` keys, which are consecutive. They are zero on the first and
@@ -58,7 +58,9 @@ def jitter(run: DenseRun, width: float, chosen: Array) -> Array:
     return result[:, run.own]
 
 
-def _jitter_of_parts(frames: Array, path: Array, start: Array, end: Array, radius: float) -> Array:
+def _jitter_of_parts(
+    frames: Times, path: VectorColumns, start: Times, end: Times, radius: float
+) -> VectorColumns:
     """(3, n), given for each key the frames on which its part starts and ends.
 
     Of a smooth motion the parabolas leave a smooth rest, which a second fit explains. Of jitter
@@ -78,7 +80,7 @@ def _jitter_of_parts(frames: Array, path: Array, start: Array, end: Array, radiu
     return offsets * _believable_share(offsets, len(weights) // 2)
 
 
-def _believable_share(offsets: Array, reach: int) -> Array:
+def _believable_share(offsets: VectorColumns, reach: int) -> Floats:
     """(n,): how much of the offsets is jitter, judged by the noise of the `reach` keys each side.
 
     Noise changes from each key to the next. A baked gesture can be as quick as the parabolas are
@@ -99,18 +101,18 @@ def _believable_share(offsets: Array, reach: int) -> Array:
     return np.minimum(np.maximum(most, _SURELY_JITTER) / size, 1)
 
 
-def _mean_around(values: Array, centres: Array, reach: int) -> Array:
+def _mean_around(values: Floats, centres: Integers, reach: int) -> Floats:
     first = np.clip(centres - reach, 0, len(values) - 1)
     stop = np.clip(centres + reach + 1, first + 1, len(values))
     return _sums(values, first, stop) / (stop - first)
 
 
-def _sums(values: Array, first: Array, stop: Array) -> Array:
+def _sums(values: Floats, first: Integers, stop: Integers) -> Floats:
     totals = np.append(0, np.cumsum(values))
     return totals[stop] - totals[first]
 
 
-def _parabola_weights(frames: Array, radius: float) -> Array:
+def _parabola_weights(frames: Times, radius: float) -> FloatGrid:
     """(neighbours, n): how much each key around a key counts in the parabola's value there.
 
     That is the parabola which best fits the keys within `radius` frames, the nearer the better.
@@ -144,7 +146,7 @@ def _parabola_weights(frames: Array, radius: float) -> Array:
     return weights.take(np.cumsum(differs) - 1, axis=1)
 
 
-def _off_parabolas(values: Array, weights: Array) -> Array:
+def _off_parabolas(values: VectorColumns, weights: FloatGrid) -> VectorColumns:
     margin = np.zeros((len(values), len(weights) // 2))
     around = sliding_window_view(np.hstack([margin, values, margin]), values.shape[1], axis=1)
     return values - np.einsum("wn,cwn->cn", weights, around)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation import euler_from_quaternion
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Integers, Mask, QuaternionColumns, Times
 from ..choices import AXIS_ANGLE, QUATERNION
 from ..editing.insert_keys import (
     common_cycle,
@@ -47,7 +47,9 @@ class Reposing:
         self._joined = np.zeros(count - 1, dtype=bool)  # the intervals that must not flip
         self._inner = np.zeros(count, dtype=bool)  # keys whose handles shape nothing else
 
-    def move(self, run: DenseRun, rotations: Array, moves: Array, like: Array) -> None:
+    def move(
+        self, run: DenseRun, rotations: QuaternionColumns, moves: Mask, like: Integers
+    ) -> None:
         """Gives the run's own keys these rotations (4, n), where `moves` says so.
 
         Each gets the values nearest to those of the track's key that `like` names.
@@ -56,7 +58,7 @@ class Reposing:
         values = values_near(self._track.mode, rotations, near)
         self._values[:, run.keys[run.own]] = np.where(moves, values, near)
 
-    def allow(self, run: DenseRun, inside: Array, joined: Array) -> None:
+    def allow(self, run: DenseRun, inside: Mask, joined: Mask) -> None:
         """Lets handles change among the run's keys `inside`, and unflips its `joined` intervals."""
         keys = run.keys[run.own]
         beside = np.concatenate([[keys[0] == 0], inside, [keys[-1] == len(self._inner) - 1]])
@@ -76,7 +78,7 @@ class Reposing:
         return Smoothed(new, float(moved), len(flips))
 
 
-def values_near(mode: str, rotations: Array, near: Array) -> Array:
+def values_near(mode: str, rotations: QuaternionColumns, near: ChannelValues) -> ChannelValues:
     """Channel values for (4, n) rotations, nearest to `near`."""
     if mode == QUATERNION:
         values = rotations * np.copysign(lengths(near), (rotations * near).sum(axis=0))
@@ -98,7 +100,7 @@ def values_near(mode: str, rotations: Array, near: Array) -> Array:
     return values
 
 
-def _unflipping(mode: str, values: Array, joined: Array) -> Equivalence | None:
+def _unflipping(mode: str, values: ChannelValues, joined: Mask) -> Equivalence | None:
     """For each key, what takes the flips out of the `joined` intervals before it, if any."""
     flips, mend = plain_flips(mode, values, joined)
     if not len(flips):
@@ -109,10 +111,10 @@ def _unflipping(mode: str, values: Array, joined: Array) -> Equivalence | None:
 def _with_values(
     track: Track,
     outline: Outline,
-    old: Array,
-    values: Array,
+    old: ChannelValues,
+    values: ChannelValues,
     shifts: Equivalence | None,
-    inner: Array,
+    inner: Mask,
 ) -> Track:
     """The track with these values on the outline's frames. `shifts` is a part of the change.
 
@@ -128,7 +130,7 @@ def _with_values(
             channels.append(channel)
             continue
         touched = np.append(reshaped[index], False) | np.append(False, reshaped[index])
-        at: Array | slice = slice(None)
+        at: Times | slice = slice(None)
         if len(channel.keys) != len(frames):
             channel = with_keys_at(channel, frames[touched], outline, common_cycle(track, outline))
             at = nearest_keys(frames, channel.keys.frames)
@@ -150,7 +152,7 @@ def _is_curved(keys: Keys) -> bool:
     return bool((keys.interpolation[:-1] == BEZIER).any())
 
 
-def _follow_with_handles(keys: Keys, moved: Array, released: Array) -> None:
+def _follow_with_handles(keys: Keys, moved: Mask, released: Mask) -> None:
     """Aim the handles of `moved` keys anew. Automatic ones of `released` keys are unplaced."""
     frames, values = keys.points[KEY].astype(np.float64).T
     runs = keys.points[LEFT:, :, 0] - frames

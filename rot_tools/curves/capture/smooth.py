@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...rotation import conjugate, multiply, quaternion_from_rotation_vector
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Integers, Mask, QuaternionColumns
 from ..choices import SNAP
 from ..modes import lengths
 from ..operations.jumps import cuts
@@ -81,7 +81,7 @@ def _is_named(glitch: Glitch, run: DenseRun, named: Sequence[Frames]) -> bool:
     return any(start <= worst < end for start, end in named)
 
 
-def _within(run: DenseRun, ranges: Iterable[Frames]) -> Array:
+def _within(run: DenseRun, ranges: Iterable[Frames]) -> Mask:
     """Which of the run's own keys lie in one of these frame ranges."""
     frames = run.frames[run.own]
     inside = np.zeros(len(frames), dtype=bool)
@@ -90,12 +90,12 @@ def _within(run: DenseRun, ranges: Iterable[Frames]) -> Array:
     return inside
 
 
-def _beside(keys: Array) -> Array:
+def _beside(keys: Mask) -> Mask:
     """(n - 1,): the intervals on either side of these keys."""
     return keys[:-1] | keys[1:]
 
 
-def _mended(run: DenseRun, found: Sequence[Glitch], inside: Array) -> tuple[DenseRun, Array]:
+def _mended(run: DenseRun, found: Sequence[Glitch], inside: Mask) -> tuple[DenseRun, Integers]:
     """The run without those glitches that move only keys `inside`.
 
     Second comes, for each of its own keys, a key of the track whose values are sound.
@@ -122,8 +122,8 @@ def _mended(run: DenseRun, found: Sequence[Glitch], inside: Array) -> tuple[Dens
 
 
 def _without_jitter(
-    run: DenseRun, offsets: Array, shot: Shot, inside: Array
-) -> tuple[Array, Array]:
+    run: DenseRun, offsets: FloatGrid, shot: Shot, inside: Mask
+) -> tuple[QuaternionColumns, Integers]:
     """The run's own rotations less the `offsets`, and less any spike that the jitter had hidden.
 
     Second come the keys with sound values, as from `_mended`.

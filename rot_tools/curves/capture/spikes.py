@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation import multiply, quaternion_from_rotation_vector
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Integers, Mask, QuaternionColumns, Quaternions, Vectors
 from ...rotation.interpolation import nlerp, turn_between
 from ..choices import SPIKE
 from ..modes import angles_apart, lengths
@@ -32,9 +32,9 @@ SOUND_KEYS = 3  # on each side, through which the motion is bridged
 class _SoundMotion(NamedTuple):
     """The keys on both sides of a gap."""
 
-    centre: Array  # a rotation amid the gap
-    times: Array  # (n,): see `_elapsed`
-    offsets: Array  # (n, 3): their turns from the centre
+    centre: Quaternions  # a rotation amid the gap
+    times: Floats  # (n,): see `_elapsed`
+    offsets: Vectors  # (n, 3): their turns from the centre
 
 
 def spikes(run: DenseRun) -> list[Glitch]:
@@ -50,7 +50,7 @@ def spikes(run: DenseRun) -> list[Glitch]:
     return found
 
 
-def _candidates(run: DenseRun) -> tuple[Array, Array, Array]:
+def _candidates(run: DenseRun) -> tuple[Integers, Integers, Floats]:
     """The keys before and after each possible spike, and its least size. The briefest first."""
     rough, noise = run.rough.copy(), usual_roughness(run.rough[1:-1])
     rough[[0, -1]] = rough[[1, -2]] / 2  # what a pop on the key beside an end would give it
@@ -75,7 +75,7 @@ def _candidates(run: DenseRun) -> tuple[Array, Array, Array]:
     return before[likely], after[likely], least_size[likely]
 
 
-def _roughness_around(rough: Array, before: Array, after: Array) -> Array:
+def _roughness_around(rough: Floats, before: Integers, after: Integers) -> Floats:
     """The usual roughness of the keys on both sides of each candidate, without its own.
 
     Near an end of the run, the keys that one side lacks are taken from the other.
@@ -89,7 +89,7 @@ def _roughness_around(rough: Array, before: Array, after: Array) -> Array:
     return usual_roughness(rough[np.minimum(around, count - 1)])
 
 
-def _may_be_spikes(run: DenseRun, before: Array, after: Array, least_size: Array) -> Array:
+def _may_be_spikes(run: DenseRun, before: Integers, after: Integers, least_size: Floats) -> Mask:
     """A quick first look at all candidates at once, with straight lines in place of bridges."""
     frames, path = run.frames, run.path
     duration, gain = frames[after] - frames[before], path[:, after] - path[:, before]
@@ -127,13 +127,13 @@ def _spike(run: DenseRun, before: int, after: int, least_size: float) -> Glitch 
     return Glitch(SPIKE, before, after, worst, size, inside[spoiled], rotations[:, spoiled])
 
 
-def bridge(run: DenseRun, before: int, after: int) -> Array:
+def bridge(run: DenseRun, before: int, after: int) -> QuaternionColumns:
     """(4, n): for the keys between these two, a cubic fitted to the sound keys on both sides."""
     inside = np.arange(before + 1, after)
     return _bridged(_sound_motion(run, before, after), _elapsed(run, before, after, inside))
 
 
-def _bridged(sound: _SoundMotion, times: Array) -> Array:
+def _bridged(sound: _SoundMotion, times: Floats) -> QuaternionColumns:
     powers = min(len(sound.times), 4)
     cubic = np.linalg.lstsq(np.vander(sound.times, powers), sound.offsets, rcond=None)[0]
     offsets = np.vander(times, powers) @ cubic
@@ -153,11 +153,11 @@ def _sound_motion(run: DenseRun, before: int, after: int) -> _SoundMotion:
     return _SoundMotion(centre, _elapsed(run, before, after, keys), offsets)
 
 
-def _sound_keys(run: DenseRun, before: int, after: int) -> Array:
+def _sound_keys(run: DenseRun, before: int, after: int) -> Integers:
     first, stop = max(before + 1 - SOUND_KEYS, 0), min(after + SOUND_KEYS, len(run.keys))
     return np.r_[first : before + 1, after:stop]
 
 
-def _elapsed(run: DenseRun, before: int, after: int, keys: Array) -> Array:
+def _elapsed(run: DenseRun, before: int, after: int, keys: Integers) -> Floats:
     """The times of these keys, from 0 on the key `before` to 1 on the key `after`."""
     return (run.frames[keys] - run.frames[before]) / (run.frames[after] - run.frames[before])

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Integers, Mask, Times
 from ..evaluation.auto_handles import channels_with_auto_handles, with_auto_handles_unplaced
 from ..evaluation.outline import Outline
 from ..keys import (
@@ -36,9 +36,9 @@ class Intervals(NamedTuple):
     """A track's poses, and which intervals between them are to be cleaned."""
 
     poses: Outline
-    chosen: Array  # (poses + 1,): the first is before the first pose, and the last after the last
-    frames: Array  # of the track's keys, from the first pose to the last
-    on_pose: Array  # which of those are poses
+    chosen: Mask  # (poses + 1,): the first is before the first pose, and the last after the last
+    frames: Times  # of the track's keys, from the first pose to the last
+    on_pose: Mask  # which of those are poses
 
     @classmethod
     def within(
@@ -59,7 +59,7 @@ class Intervals(NamedTuple):
         spanned = (outline.frames >= frames[0]) & (outline.frames <= frames[-1])
         return cls(poses, chosen, outline.frames[spanned], keep[spanned])
 
-    def locate(self, frames: Array) -> tuple[Array, Array]:
+    def locate(self, frames: Times) -> tuple[Integers, Mask]:
         """For each frame, the interval that it starts or lies in, and whether it is on a pose."""
         poses, frames = self.poses.frames, frames.astype(np.float64)
         on_pose = np.abs(poses[nearest_keys(poses, frames)] - frames) < FINEST_STEP
@@ -79,7 +79,7 @@ class Intervals(NamedTuple):
 
 
 def cleaned(
-    channel: Channel, intervals: Intervals, values: Array, scale: Array, offset: Array
+    channel: Channel, intervals: Intervals, values: Floats, scale: Floats, offset: Floats
 ) -> Channel:
     """The channel with a key on each pose of the chosen intervals, and no other key in them.
 
@@ -123,7 +123,7 @@ def cleaned(
     return _with_auto_clamped(channel, inside.all(axis=0))
 
 
-def joined_interpolation(kinds: Array, firsts: Array) -> Array:
+def joined_interpolation(kinds: Integers, firsts: Integers) -> Integers:
     """For runs of segments that start at `firsts`, the interpolation of one segment for each.
 
     A single segment keeps its own, holds stay a hold, and anything else becomes a Bezier.
@@ -146,13 +146,13 @@ def _merged(old: Keys, added: Keys) -> Keys:
     return keys[np.argsort(keys.frames, kind="stable")]
 
 
-def _with_auto_clamped(channel: Channel, which: Array) -> Channel:
+def _with_auto_clamped(channel: Channel, which: Mask) -> Channel:
     keys = channel.keys.copy()
     keys.flags[HANDLE_TYPES, which], keys.points[LEFT:, which] = AUTO_CLAMPED, np.nan
     return replace(channel, keys=keys)
 
 
-def _keeps_handles(channel: Channel, old: Keys, which: Array) -> bool:
+def _keeps_handles(channel: Channel, old: Keys, which: Mask) -> bool:
     """Whether Blender would put those of the handles, (2, n), that shape the curve as in `old`."""
     curved = old.interpolation == BEZIER
     shaping = which & [np.roll(curved, 1), curved]
@@ -161,7 +161,7 @@ def _keeps_handles(channel: Channel, old: Keys, which: Array) -> bool:
     return np.allclose(new, was, _SAME_PLACE, _SAME_PLACE)
 
 
-def _fix_borders(keys: Keys, inside: Array, *, cyclic: bool) -> None:
+def _fix_borders(keys: Keys, inside: Mask, *, cyclic: bool) -> None:
     """Fix the handles of keys that are `inside` on one side only, in place.
 
     The inner handle keeps its slope, and reaches a third of the way to the next key.

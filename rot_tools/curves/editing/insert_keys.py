@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Integers, Mask, Times
 from ..evaluation.outline import Outline
 from ..evaluation.segments import Segments, bezier_parameter, bezier_rate
 from ..evaluation.table import CurveTable
@@ -34,13 +34,13 @@ class InexactError(CurveError):
     """The edit would disturb motion that it has to leave alone."""
 
 
-def nearest_keys(keyed: Array, frames: Array) -> Array:
+def nearest_keys(keyed: Times, frames: Times) -> Integers:
     """The index of the key on each frame, or else of the next one."""
     earliest = frames.astype(np.float64) - FINEST_STEP
     return np.minimum(np.searchsorted(keyed.astype(np.float64), earliest, "right"), len(keyed) - 1)
 
 
-def freeze(keys: Keys, index: Array) -> None:
+def freeze(keys: Keys, index: Integers) -> None:
     """Stop Blender from recomputing these keys' handles."""
     types = keys.flags[HANDLE_TYPES, index]
     frozen = np.where(np.isin(types, (FREE, VECTOR)), FREE, ALIGNED)
@@ -61,7 +61,7 @@ def common_cycle(track: Track, outline: Outline) -> Cycle | None:
     return cycle
 
 
-def with_keys_at(channel: Channel, frames: Array, outline: Outline, cycle: Cycle | None) -> Channel:
+def with_keys_at(channel: Channel, frames: Times, outline: Outline, cycle: Cycle | None) -> Channel:
     """A copy with keys on these frames. With a `cycle`, it gets that, and keys on its ends."""
     if cycle:
         frames = np.append(frames, outline.frames[[0, -1]])
@@ -108,7 +108,9 @@ def _inserted(old: Keys, added: Keys, segments: Segments) -> Keys:
     return keys
 
 
-def _split_beziers(keys: Keys, index: Array, origin: Array, is_new: Array, old: Segments) -> None:
+def _split_beziers(
+    keys: Keys, index: Integers, origin: Integers, is_new: Mask, old: Segments
+) -> None:
     """Give each part of a Bezier segment the handles that trace the same curve."""
     segment = origin[index]
     lead, trail, length = old.lead[segment], old.trail[segment], old.length[segment]
@@ -131,7 +133,7 @@ def _split_beziers(keys: Keys, index: Array, origin: Array, is_new: Array, old: 
     keys.flags[HANDLE_TYPES, index[is_new[index]]] = ALIGNED
 
 
-def transform(keys: Keys, scale: Array | float, offset: Array | float) -> None:
+def transform(keys: Keys, scale: Floats | float, offset: Floats | float) -> None:
     """Scale and shift keys with their handles, in place."""
     keys.points[..., 1] = keys.points[..., 1].astype(np.float64) * scale + offset
     keys.dynamics[1] *= np.abs(scale).astype(np.float32)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Mask, Times
 from ..evaluation.outline import key_outline
 from ..keys import GENERATED, KEY_TYPE, KEYFRAME, storable
 from ..track import Track
 from .insert_keys import freeze, nearest_keys, transform, with_keys_at
 
 
-def with_middle_negated(layer: Track, frames: Array, negated: Array) -> Track:
+def with_middle_negated(layer: Track, frames: Times, negated: Mask) -> Track:
     """The layer with its middle angle negated on the `frames` that are `negated`, and between them.
 
     Where the sign changes from one of the frames to the next, both get a key, and the angle passes

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues
 from ..choices import AXIS_ANGLE, QUATERNION
 from ..evaluation.outline import Outline
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, INTERPOLATION, KEY, LEFT, RIGHT, Keys
@@ -83,7 +83,7 @@ def with_ranges_replaced(track: Track, outline: Outline, ranges: Sequence[list[K
     return with_closed_cycle(track, results)
 
 
-def _column(curves: Sequence[Keys], index: int) -> Array:
+def _column(curves: Sequence[Keys], index: int) -> ChannelValues:
     return np.array([[keys.values[index]] for keys in curves], dtype=np.float64)
 
 
@@ -93,7 +93,9 @@ def _apply(change: Equivalence, curves: Sequence[Keys]) -> None:
             transform(keys, scale, offset)
 
 
-def _matching(mode: str, values: Array, goal: Array, *, exact: bool = True) -> Equivalence:
+def _matching(
+    mode: str, values: ChannelValues, goal: ChannelValues, *, exact: bool = True
+) -> Equivalence:
     """The change that takes `values` to `goal`, which stores the same pose."""
     stretch = np.ones(values.shape)
     if mode in (QUATERNION, AXIS_ANGLE):

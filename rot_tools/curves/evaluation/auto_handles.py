@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Integers, Mask
 from ..keys import ALIGNED, AUTO, AUTO_CLAMPED, HANDLE_TYPES, KEY, LEFT, VECTOR, Keys
 from ..ragged import starts_of
 from ..track import REPEAT, REPEAT_OFFSET, Channel, Track
@@ -75,14 +75,14 @@ def same_axes(old_width: int, new_width: int) -> list[int]:
     return [max(index + old_width - new_width, 0) for index in range(new_width)]
 
 
-def handle_settings(channels: Sequence[Channel]) -> Array:
+def handle_settings(channels: Sequence[Channel]) -> Mask:
     """(3, channels): whether each extrapolates, repeats for ever, and smooths its handles."""
     return np.array(
         [(c.extrapolates, _repeats_for_ever(c), c.auto_smoothing != _NOT_SMOOTH) for c in channels]
     ).T
 
 
-def updated_handles(keys: Keys, counts: Array, settings: Array) -> Array:
+def updated_handles(keys: Keys, counts: Integers, settings: Mask) -> FloatGrid:
     """(2, n, 2): the left and right handles of curves laid end to end, after `FCurve.update()`.
 
     Each curve has `counts` keys, and a column of `settings` from `handle_settings`. A key with two
@@ -127,7 +127,9 @@ def _repeats_for_ever(channel: Channel) -> bool:
     return {cycle.before, cycle.after} <= {REPEAT, REPEAT_OFFSET}
 
 
-def _offsets_to_neighbours(keys: Array, first: Array, last: Array, cyclic: Array) -> Array:
+def _offsets_to_neighbours(
+    keys: FloatGrid, first: Integers, last: Integers, cyclic: Mask
+) -> FloatGrid:
     """(2, n, 2): the frames and the change of value from each key to the one before and after.
 
     An end key looks round the cycle, or else mirrors its only neighbour.
@@ -146,8 +148,8 @@ def _offsets_to_neighbours(keys: Array, first: Array, last: Array, cyclic: Array
 
 
 def _aim_auto_handles(
-    handles: Array, to_neighbours: Array, auto: Array, clamps: Array, smoothed: Array
-) -> Array:
+    handles: FloatGrid, to_neighbours: FloatGrid, auto: Mask, clamps: Mask, smoothed: Mask
+) -> Mask:
     """Set Auto handles on the mean slope to both neighbours, and clamp them, in place.
 
     Returns which keys are held flat, as a peak, a trough or the end of a hold.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import AnyArray, FloatGrid, Floats, Integers, Mask, Times
 from ..keys import EASING, LINEAR, Keys
 from ..limits import ALL_FRAMES, FINEST_STEP
 from ..modes import angles_apart, rotations_from_values
@@ -27,28 +27,28 @@ _CLOSER_SHARES = np.linspace(-1, 1, 9)
 _NEAR_PEAK = 0.9  # the probes of a stretch find at least this share of its peak
 
 # The angles between two motions, given for each probe its stretch and its frame.
-Difference = Callable[[Array, Array], Array]
+Difference = Callable[[Integers, Times], Floats]
 
 
 class Stretches(NamedTuple):
     """Frame ranges that have no key inside, by track and then by frame."""
 
-    track_index: Array
-    start: Array
-    end: Array
+    track_index: Integers
+    start: Times
+    end: Times
 
     @classmethod
-    def between(cls, frames: Sequence[Array]) -> Stretches:
+    def between(cls, frames: Sequence[Times]) -> Stretches:
         """From each track's rising frames, the stretches from one to the next."""
         track_index, _ = spread(np.array([len(each) for each in frames]))
         joined = np.concatenate(frames, dtype=np.float64)
         inner = np.flatnonzero(track_index[:-1] == track_index[1:])
         return cls(track_index[inner], joined[inner], joined[inner + 1])
 
-    def take(self, index: Array | slice) -> Stretches:
+    def take(self, index: AnyArray | slice) -> Stretches:
         return Stretches(self.track_index[index], self.start[index], self.end[index])
 
-    def probe_counts(self, motion: KeyedMotion, least: Array | int = _LEAST_PROBES) -> Array:
+    def probe_counts(self, motion: KeyedMotion, least: Integers | int = _LEAST_PROBES) -> Integers:
         """How many probes show the motion's shape in each."""
         pieces = motion.pieces(*self)
         short = (pieces.interpolation == LINEAR) & (pieces.travel < _SHORT_STEP)
@@ -57,7 +57,7 @@ class Stretches(NamedTuple):
         counts = np.maximum(np.where(short, 3, np.maximum(least, 2 * pieces.samples)), by_time)
         return np.minimum(counts, _MOST_PROBES).astype(int)
 
-    def probes(self, counts: Array) -> tuple[Array, Array]:
+    def probes(self, counts: Integers) -> tuple[Integers, Times]:
         """The stretch and the frame of each probe. They are evenly spread, and avoid the ends."""
         stretch, position = spread(counts)
         spacing = (self.end - self.start) / counts
@@ -67,7 +67,7 @@ class Stretches(NamedTuple):
 def between(one: Motion, other: Motion, stretches: Stretches) -> Difference:
     """The difference of two motions that number their tracks alike."""
 
-    def difference(stretch: Array, frames: Array) -> Array:
+    def difference(stretch: Integers, frames: Times) -> Floats:
         index = stretches.track_index[stretch]
         return angles_apart(one.rotations(index, frames), other.rotations(index, frames))
 
@@ -76,7 +76,7 @@ def between(one: Motion, other: Motion, stretches: Stretches) -> Difference:
 
 def largest_differences(
     first: Sequence[Track], second: Sequence[Track], played: Sequence[tuple[float, float]]
-) -> Array:
+) -> Floats:
     """For each pair of tracks, the largest angle between their motions, in radians.
 
     It is looked for among the keys of both, and on all `played` frames if either moves beyond them.
@@ -99,7 +99,7 @@ def largest_differences(
     return np.maximum(on_keys, peaks(difference, stretches, counts, len(first)))
 
 
-def differences_at(first: Sequence[Track], second: Sequence[Track], frames: Array) -> Array:
+def differences_at(first: Sequence[Track], second: Sequence[Track], frames: FloatGrid) -> FloatGrid:
     """The angles (pairs, n) between the pairs of tracks, each on its own row of `frames`."""
     one, other = KeyedMotion(first), KeyedMotion(second)
     found = np.empty(frames.shape)
@@ -132,7 +132,7 @@ def _differing_parts(first: Track, second: Track) -> tuple[Track, Track, tuple[f
     return one, other, (start, end)
 
 
-def _settled_on_keys(first: Track, second: Track, frames: Array) -> tuple[float, Array]:
+def _settled_on_keys(first: Track, second: Track, frames: Times) -> tuple[float, Mask]:
     """The largest angle on the keys of dense tracks, and the stretches that cannot exceed it.
 
     Where both go a short, straight way in the same channels, they differ most at an end.
@@ -150,7 +150,7 @@ def _settled_on_keys(first: Track, second: Track, frames: Array) -> tuple[float,
     return float(angles.max()), np.abs(np.diff(np.vstack([old, new]))).max(axis=0) < _SHORT_STEP
 
 
-def _is_straight(channel: Channel, frames: Array) -> bool:
+def _is_straight(channel: Channel, frames: Times) -> bool:
     """Whether it has Linear keys on just these frames, and holds still beyond them."""
     keys = channel.keys
     on_frames = channel.plain and np.array_equal(keys.frames, frames)
@@ -169,7 +169,7 @@ def _differing_frames(one: Keys, other: Keys) -> tuple[float, float]:
     return start, float(one.frames[-tail]) if tail else np.inf
 
 
-def _are_equal(one: Keys, other: Keys) -> Array:
+def _are_equal(one: Keys, other: Keys) -> Mask:
     """For each key, whether it plays alike in both."""
     # A frame and a value are compared as one number of 64 bits, which also makes NaN equal NaN.
     points = np.equal(
@@ -180,11 +180,11 @@ def _are_equal(one: Keys, other: Keys) -> Array:
     return points.all(axis=0) & kinds.all(axis=0) & dynamics.all(axis=0)
 
 
-def _within(frames: Array, window: tuple[float, float]) -> Array:
+def _within(frames: Times, window: tuple[float, float]) -> Times:
     return frames[(frames >= window[0]) & (frames <= window[1])]
 
 
-def _corners(first: Track, second: Track, played: tuple[float, float]) -> Array:
+def _corners(first: Track, second: Track, played: tuple[float, float]) -> Times:
     """The frames where either has a key or a switch, within the range that is to be compared."""
     channels = first.all_channels() + second.all_channels()
     switches = [frame for frame, _ in first.switches + second.switches]
@@ -197,7 +197,7 @@ def _corners(first: Track, second: Track, played: tuple[float, float]) -> Array:
     return np.concatenate([frames[:1] - 1, frames, frames[-1:] + 1])
 
 
-def probed(difference: Difference, stretches: Stretches, counts: Array) -> tuple[Array, Array]:
+def probed(difference: Difference, stretches: Stretches, counts: Integers) -> tuple[Floats, Times]:
     """For each stretch, the largest `difference` that so many probes find, and its frame."""
     worst, where = np.zeros((2, len(counts)))
     for part in chunks(counts, _PROBES_AT_ONCE):
@@ -209,7 +209,9 @@ def probed(difference: Difference, stretches: Stretches, counts: Array) -> tuple
     return worst, where
 
 
-def peaks(difference: Difference, stretches: Stretches, counts: Array, track_count: int) -> Array:
+def peaks(
+    difference: Difference, stretches: Stretches, counts: Integers, track_count: int
+) -> Floats:
     """For each track, the peak of `difference` on its stretches, or 0 if it has none."""
     worst, where = probed(difference, stretches, counts)
     found = np.zeros(track_count)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Integers
 from .. import keys
 
 _POWERS = {keys.QUAD: 2, keys.CUBIC: 3, keys.QUART: 4, keys.QUINT: 5}
@@ -15,8 +15,13 @@ _APEX_HEIGHTS = np.array([0, 3 / 4, 15 / 16, 63 / 64])
 
 
 def eased_change(
-    kind: int, easing: Array, share: Array, duration: Array, change: Array, dynamics: Array
-) -> Array:
+    kind: int,
+    easing: Integers,
+    share: Floats,
+    duration: Floats,
+    change: Floats,
+    dynamics: FloatGrid,
+) -> Floats:
     """How far the value has moved from the first key after this share of the segment."""
     direction = _direction(kind, easing)
     both = direction == keys.EASE_IN_OUT
@@ -31,7 +36,7 @@ def eased_change(
     return np.where(share > 0, np.where(backwards, change - moved, moved), 0)
 
 
-def corners(kind: int, easing: int) -> Array:
+def corners(kind: int, easing: int) -> Floats:
     """The shares of the segment at which the speed changes abruptly."""
     direction = _direction(kind, np.array(easing))
     inward = 1 - _LANDINGS if kind == keys.BOUNCE else np.empty(0)
@@ -40,12 +45,12 @@ def corners(kind: int, easing: int) -> Array:
     return inward if direction == keys.EASE_IN else 1 - inward
 
 
-def _direction(kind: int, easing: Array) -> Array:
+def _direction(kind: int, easing: Integers) -> Integers:
     default = keys.EASE_OUT if kind in _OUT_BY_DEFAULT else keys.EASE_IN
     return np.where(easing == keys.EASE_AUTO, default, easing)
 
 
-def _ease_in(kind: int, time: Array, overshoot: Array) -> Array:
+def _ease_in(kind: int, time: Floats, overshoot: Floats) -> Floats:
     if kind in _POWERS:
         return time ** _POWERS[kind]
     if kind == keys.SINE:
@@ -61,8 +66,8 @@ def _ease_in(kind: int, time: Array, overshoot: Array) -> Array:
 
 
 def _elastic(
-    time: Array, direction: Array, duration: Array, change: Array, dynamics: Array
-) -> Array:
+    time: Floats, direction: Integers, duration: Floats, change: Floats, dynamics: FloatGrid
+) -> Floats:
     _, amplitude, period = dynamics.astype(np.float64)
     default_period = duration * np.where(direction == keys.EASE_IN_OUT, 0.45, 0.3)
     period = np.where(period == 0, default_period, period)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Integers, Mask
 from ..keys import ALIGNED, AUTO, AUTO_CLAMPED, FREE, VECTOR
 from ..ragged import spread, starts_of
 
@@ -27,38 +27,38 @@ _DOUBLINGS = 5
 class KeyRows(NamedTuple):
     """Curves laid end to end. Where an array has two rows, they are a key's left and right."""
 
-    first: Array  # for each curve, the index of its first key
-    last: Array
-    cyclic: Array  # for each curve, whether slopes carry on from its last key to its first
-    to_neighbours: Array  # (2, n, 2): the frames and the change of value to each neighbour
-    types: Array  # (2, n): of the handles
-    flat: Array  # (n,): the keys that are held flat
+    first: Integers  # for each curve, the index of its first key
+    last: Integers
+    cyclic: Mask  # for each curve, whether slopes carry on from its last key to its first
+    to_neighbours: FloatGrid  # (2, n, 2): the frames and the change of value to each neighbour
+    types: Integers  # (2, n): of the handles
+    flat: Mask  # (n,): the keys that are held flat
 
 
 class _Links(NamedTuple):
     """The segments of all chains, end to end."""
 
-    leaves: Array  # the key that each starts on
-    opens: Array  # it is the first of its chain
-    closes: Array
-    in_ring: Array
-    loose: Array  # (2, n): bounding handles that are solved for, to have no acceleration
-    origins: Array  # for each curve, the key that Blender starts from
+    leaves: Integers  # the key that each starts on
+    opens: Mask  # it is the first of its chain
+    closes: Mask
+    in_ring: Mask
+    loose: Mask  # (2, n): bounding handles that are solved for, to have no acceleration
+    origins: Integers  # for each curve, the key that Blender starts from
 
 
 class _Chains(NamedTuple):
     """The members of all chains, end to end. The two rows are a member's left and right."""
 
-    chain: Array  # (m,)
-    key: Array  # (2, m): they differ at a cycle's seam, where two keys are one member
-    neighbour: Array  # (2, m): the member on that side, or itself at a chain's end
-    linked: Array  # (2, m): whether there is one
-    given: Array  # (m,): its handle is not solved for, but bounds the chain
-    clamped: Array  # (2, m): its slope is limited by the segment on that side
-    origins: Array  # for each curve, the key that Blender starts from
+    chain: Integers  # (m,)
+    key: Integers  # (2, m): they differ at a cycle's seam, where two keys are one member
+    neighbour: Integers  # (2, m): the member on that side, or itself at a chain's end
+    linked: Mask  # (2, m): whether there is one
+    given: Mask  # (m,): its handle is not solved for, but bounds the chain
+    clamped: Mask  # (2, m): its slope is limited by the segment on that side
+    origins: Integers  # for each curve, the key that Blender starts from
 
 
-def smooth_handles(handles: Array, curves: KeyRows, chosen: Array) -> None:
+def smooth_handles(handles: FloatGrid, curves: KeyRows, chosen: Mask) -> None:
     """Smooth the `chosen` curves' handles, (2, n, 2) and measured from their keys, in place."""
     chains = _chains(curves, _segments(curves, chosen))
     if not len(chains.chain):
@@ -87,14 +87,14 @@ def smooth_handles(handles: Array, curves: KeyRows, chosen: Array) -> None:
         handles[outer, key] = -handles[inner, key]
 
 
-def align_handles(handles: Array, chosen: Array) -> None:
+def align_handles(handles: FloatGrid, chosen: Mask) -> None:
     """Turn the `chosen` handles, (2, n), in line with their key's other handle, in place."""
     if chosen.any():
         own, other = handles[chosen], handles[::-1][chosen]
         handles[chosen] = -other * (np.hypot(*own.T) / np.hypot(*other.T))[:, None]
 
 
-def _segments(curves: KeyRows, chosen: Array) -> _Links:
+def _segments(curves: KeyRows, chosen: Mask) -> _Links:
     """The segments of the chosen curves that belong to a chain, in Blender's order."""
     is_auto = ((curves.types == AUTO) | (curves.types == AUTO_CLAMPED)) & ~curves.flat
     is_bound = ~is_auto.all(axis=0)
@@ -144,7 +144,7 @@ def _chains(curves: KeyRows, segments: _Links) -> _Chains:
     return _Chains(chain, key, neighbour, linked, given, clamped, segments.origins)
 
 
-def _slopes(handles: Array, curves: KeyRows, chains: _Chains) -> Array:
+def _slopes(handles: FloatGrid, curves: KeyRows, chains: _Chains) -> Floats:
     """(m,): the slopes at which each member's acceleration is the same on both sides."""
     to_neighbours = curves.to_neighbours[_SIDES, chains.key]
     times, chords = to_neighbours[..., 0], to_neighbours[..., 1] / to_neighbours[..., 0]
@@ -168,13 +168,15 @@ def _slopes(handles: Array, curves: KeyRows, chains: _Chains) -> Array:
     return _solve_within(alone, pull, chains, low, high)
 
 
-def _solve_within(alone: Array, pull: Array, chains: _Chains, low: Array, high: Array) -> Array:
+def _solve_within(
+    alone: Floats, pull: FloatGrid, chains: _Chains, low: Floats, high: Floats
+) -> Floats:
     """`_solve`, with each slope that passes `low` or `high` pinned there, in Blender's order."""
     chain, neighbour = chains.chain, chains.neighbour
     slopes, pinned = np.zeros(len(chain)), np.zeros(len(chain), dtype=bool)
     releases, unsettled = np.zeros(len(chain), dtype=int), np.ones(len(chain), dtype=bool)
 
-    def anywhere_in_chain(mask: Array) -> Array:
+    def anywhere_in_chain(mask: Mask) -> Mask:
         return np.bincount(chain[mask], minlength=chain[-1] + 1)[chain] > 0
 
     while unsettled.any():
@@ -198,7 +200,7 @@ def _solve_within(alone: Array, pull: Array, chains: _Chains, low: Array, high: 
     return slopes
 
 
-def _solve(alone: Array, pull: Array, neighbour: Array) -> Array:
+def _solve(alone: Floats, pull: FloatGrid, neighbour: Integers) -> Floats:
     """The x for which x = alone + pull * x[neighbour], summed over both sides.
 
     Each round puts the neighbours' equations into a member's own, which doubles how far it sees.

@@ -7,7 +7,15 @@ from typing import Protocol
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import (
+    ChannelValues,
+    FloatGrid,
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+    Times,
+)
 from ..choices import MODES, QUATERNION
 from ..keys import BEZIER, CONSTANT, EASING, ELASTIC, LINEAR
 from ..modes import channel_count, lengths, rotations_from_values
@@ -23,20 +31,20 @@ _WIDEST_STEP = 0.5  # the most radians between samples, so that none skips a ful
 class Pieces:
     """What a motion does over n frame ranges that have no key inside. Each array is (..., n)."""
 
-    interpolation: Array  # that of the old keys, which the fitter keeps where it fits
-    easing: Array
-    dynamics: Array
-    travel: Array  # roughly how far it turns, in radians; exactly 0 where it holds still
-    samples: Array  # the fewest samples that can show its shape
-    smooth: Array  # known to have no jump, at its ends either
+    interpolation: Integers  # that of the old keys, which the fitter keeps where it fits
+    easing: Integers
+    dynamics: FloatGrid
+    travel: Floats  # roughly how far it turns, in radians; exactly 0 where it holds still
+    samples: Floats  # the fewest samples that can show its shape
+    smooth: Mask  # known to have no jump, at its ends either
 
 
 class Motion(Protocol):
     """Gives rotations (4, n) for n pairs of a track's index and a frame."""
 
-    def rotations(self, track_index: Array, frames: Array) -> Array: ...
+    def rotations(self, track_index: Integers, frames: Times) -> QuaternionColumns: ...
 
-    def pieces(self, track_index: Array, start: Array, end: Array) -> Pieces: ...
+    def pieces(self, track_index: Integers, start: Times, end: Times) -> Pieces: ...
 
 
 class KeyedMotion:
@@ -56,7 +64,7 @@ class KeyedMotion:
         self._mode = np.array([MODES.index(variant.mode) for variant in variants])
         self._modes = np.unique(self._mode)
 
-    def values(self, track_index: Array, frames: Array, width: int) -> Array:
+    def values(self, track_index: Integers, frames: Times, width: int) -> ChannelValues:
         """The channel values (width, n) of tracks that have `width` channels."""
         channel, in_step = self._channels(track_index, width), self._in_step.take(track_index)
         if in_step.all():
@@ -70,13 +78,13 @@ class KeyedMotion:
         return values
 
     @cached_property
-    def _in_step(self) -> Array:
+    def _in_step(self) -> Mask:
         """For each variant, whether one search for a frame serves all its channels, as is usual."""
         widths = np.diff(self.first_channel, append=len(self.table.channels))
         in_step = self.table.in_step(self.first_channel.repeat(widths))
         return np.logical_and.reduceat(in_step, self.first_channel)
 
-    def rotations(self, track_index: Array, frames: Array) -> Array:
+    def rotations(self, track_index: Integers, frames: Times) -> QuaternionColumns:
         variant = self._variants(track_index, frames)
         if len(self._modes) == 1:
             return self._rotations(MODES[self._modes[0]], variant, frames)
@@ -86,7 +94,7 @@ class KeyedMotion:
             rotations[:, chosen] = self._rotations(MODES[mode], variant[chosen], frames[chosen])
         return rotations
 
-    def _rotations(self, mode: str, variant: Array, frames: Array) -> Array:
+    def _rotations(self, mode: str, variant: Integers, frames: Times) -> QuaternionColumns:
         values = self.values(variant, frames, channel_count(mode))
         if mode == QUATERNION and (tiny := np.flatnonzero(lengths(values) < 1e-5)).size:
             # Halfway between q and -q, only Blender's own rounding decides what is shown.
@@ -95,7 +103,7 @@ class KeyedMotion:
             values[:, tiny] = played.reshape(4, -1)
         return rotations_from_values(mode, values)
 
-    def pieces(self, track_index: Array, start: Array, end: Array) -> Pieces:
+    def pieces(self, track_index: Integers, start: Times, end: Times) -> Pieces:
         middle, duration = (start + end) / 2, end - start
         variant = self._variants(track_index, middle)
         widths = np.array([channel_count(mode) for mode in MODES])[self._mode[variant]]
@@ -133,17 +141,17 @@ class KeyedMotion:
         smooth = ~jumps.any(axis=0) & (not self._switches)
         return Pieces(interpolation, easing, dynamics, travel, samples, smooth)
 
-    def _channels(self, variant: Array, width: int) -> Array:
+    def _channels(self, variant: Integers, width: int) -> Integers:
         return self.first_channel.take(variant) + np.arange(width)[:, None]
 
-    def _variants(self, track_index: Array, frames: Array) -> Array:
+    def _variants(self, track_index: Integers, frames: Times) -> Integers:
         variant = track_index
         for index, frame, later in self._switches:
             variant = np.where((track_index == index) & (frames >= frame), later, variant)
         return variant
 
 
-def values_at(track: Track, frames: Array) -> Array:
+def values_at(track: Track, frames: Times) -> ChannelValues:
     """One track's channel values, (channels, n)."""
     keys = [channel.keys for channel in track.channels]
     if all(np.array_equal(each.frames, frames) for each in keys):

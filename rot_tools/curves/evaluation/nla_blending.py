@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation import multiply, power
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Floats, Integers, Mask, QuaternionColumns, Times
 from ..choices import AXIS_ANGLE, QUATERNION
 from ..modes import rest_values, rotations_from_values
 from ..track import Track
@@ -19,12 +19,12 @@ class Layer:
 
     blend: str
     level: int  # the index of its NLA track
-    frames: Array  # in the action's own time
-    influence: Array
-    share: Array  # its weight within that NLA track: below 1 during a transition
+    frames: Times  # in the action's own time
+    influence: Floats
+    share: Floats  # its weight within that NLA track: below 1 during a transition
 
     @property
-    def active(self) -> Array:
+    def active(self) -> Integers:
         """The indices of the frames on which it plays."""
         return np.flatnonzero((self.influence > 0) & (self.share > 0))
 
@@ -34,7 +34,9 @@ def reset_values(mode: str) -> tuple[float, ...]:
     return (0.0,) * 4 if mode == AXIS_ANGLE else rest_values(mode)
 
 
-def blended(layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[float]) -> Array:
+def blended(
+    layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[float]
+) -> QuaternionColumns:
     """The rotations (4, n) of these layers, lowest first. Unkeyed channels stay at `pose`."""
     mode, own = tracks[0].mode, layer_values(layers, tracks)
     return rotations_from_values(
@@ -42,13 +44,13 @@ def blended(layers: Sequence[Layer], tracks: Sequence[Track], pose: Sequence[flo
     )
 
 
-def keyed_channels(tracks: Sequence[Track]) -> Array:
+def keyed_channels(tracks: Sequence[Track]) -> Mask:
     """(layers, channels): which channels each sets. A quaternion's four always go together."""
     keyed = np.array([[len(c.keys) > 0 or c.opaque for c in track.channels] for track in tracks])
     return keyed | (tracks[0].mode == QUATERNION)
 
 
-def visible(layers: Sequence[Layer], covering: Sequence[bool]) -> Array:
+def visible(layers: Sequence[Layer], covering: Sequence[bool]) -> Mask:
     """(layers, n): where each has a part in the result. `covering` ones key every channel."""
     shown = np.zeros((len(layers), len(layers[0].frames)), dtype=bool)
     hidden = np.zeros(shown.shape[1], dtype=bool)
@@ -60,7 +62,7 @@ def visible(layers: Sequence[Layer], covering: Sequence[bool]) -> Array:
     return shown
 
 
-def layer_values(layers: Sequence[Layer], tracks: Sequence[Track]) -> list[Array]:
+def layer_values(layers: Sequence[Layer], tracks: Sequence[Track]) -> list[ChannelValues]:
     """Each layer's own channel values, (channels, n). They are zero where it does not play."""
     motion, found = KeyedMotion([replace(track, switches=()) for track in tracks]), []
     for index, (layer, track) in enumerate(zip(layers, tracks)):
@@ -73,8 +75,12 @@ def layer_values(layers: Sequence[Layer], tracks: Sequence[Track]) -> list[Array
 
 
 def stacked_values(
-    mode: str, layers: Sequence[Layer], own: Sequence[Array], keyed: Array, pose: Sequence[float]
-) -> Array:
+    mode: str,
+    layers: Sequence[Layer],
+    own: Sequence[ChannelValues],
+    keyed: Mask,
+    pose: Sequence[float],
+) -> ChannelValues:
     """The channel values that come out when each layer's own are blended onto those below."""
     start = np.where(keyed.any(axis=0), reset_values(mode), pose)
     values = start[:, None] * np.ones(len(layers[0].frames))
@@ -89,7 +95,9 @@ def stacked_values(
     return values
 
 
-def _mixed(mode: str, blend: str, lower: Array, own: Array, influence: Array) -> Array:
+def _mixed(
+    mode: str, blend: str, lower: ChannelValues, own: ChannelValues, influence: Floats
+) -> ChannelValues:
     if blend == "COMBINE" and mode == QUATERNION:
         lower, own = (rotations_from_values(mode, values).T for values in (lower, own))
         return multiply(lower, power(own, influence)).T

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Integers, Mask, Times
 from ..keys import (
     ADDED_KEY_MARKS,
     BEZIER,
@@ -26,16 +26,16 @@ from .easing import corners
 
 @dataclass(slots=True)
 class Outline:
-    frames: Array  # rising
-    marks: Array  # (4, n): key type and selection, as in Keys.flags
-    keep: Array  # whether each frame must have a key in a fitted curve
+    frames: Times  # rising
+    marks: Integers  # (4, n): key type and selection, as in Keys.flags
+    keep: Mask  # whether each frame must have a key in a fitted curve
 
     @property
-    def poses(self) -> Array:
+    def poses(self) -> Times:
         """The animator's own key frames."""
         return self.frames[self.marks[0] != GENERATED]
 
-    def with_frames(self, frames: Array, *, keep: bool) -> Outline:
+    def with_frames(self, frames: Times, *, keep: bool) -> Outline:
         """A copy with these frames added as Generated ones, where it has none yet."""
         return _merged(
             np.concatenate([self.frames, storable(frames)]),
@@ -73,7 +73,7 @@ def key_outline(track: Track) -> Outline:
     return _merged(np.concatenate([np.empty(0), *frames]), joined, joined[0] != GENERATED)
 
 
-def _own_marks(channels: list[Channel]) -> Array:
+def _own_marks(channels: list[Channel]) -> Integers:
     """The marks that these channels share, with imported Generated keys as plain keyframes.
 
     Between two poses, a Generated key of any kind can be ours. Before the first pose or after the
@@ -97,7 +97,7 @@ def _own_marks(channels: list[Channel]) -> Array:
     return marks
 
 
-def _segment_votes(keys: Keys) -> Array:
+def _segment_votes(keys: Keys) -> Integers:
     kind, automatic = keys.interpolation[:-1], keys.automatic
     fitted = (kind == BEZIER) & ~automatic[1, :-1] & ~automatic[0, 1:]
     return np.where(fitted, 1, np.where(kind == CONSTANT, 0, -1))
@@ -116,7 +116,7 @@ def motion_outline(track: Track, keyed: Outline, start: float, end: float) -> Ou
     return keyed.between(start, end)
 
 
-def _easing_corners(keys: Keys) -> Array:
+def _easing_corners(keys: Keys) -> Times:
     frames = keys.frames.astype(np.float64)
     found = [np.empty(0)]
     for index in np.flatnonzero(keys.interpolation[:-1] > BEZIER):
@@ -125,7 +125,7 @@ def _easing_corners(keys: Keys) -> Array:
     return np.concatenate(found)
 
 
-def _repeats(channel: Channel, inner: list[Array], start: float, end: float) -> list[Array]:
+def _repeats(channel: Channel, inner: list[Times], start: float, end: float) -> list[Times]:
     """The frames on which its Cycles modifier repeats a channel's keys and `inner` frames."""
     assert channel.cycle
     frames = np.concatenate([channel.keys.frames.astype(np.float64), *inner])
@@ -142,7 +142,7 @@ def _repeats(channel: Channel, inner: list[Array], start: float, end: float) -> 
     ]
 
 
-def _merged(frames: Array, marks: Array, keep: Array) -> Outline:
+def _merged(frames: Times, marks: Integers, keep: Mask) -> Outline:
     """Merge frames that Blender cannot tell apart. Special key types win, and Generated loses."""
     if not len(frames):
         return Outline(frames, marks, keep)

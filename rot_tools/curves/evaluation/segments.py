@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import AnyArray, FloatGrid, Floats, Integers, Times
 from ..keys import BEZIER, CONSTANT, EASING, KEY, LEFT, RIGHT, Keys
 from .easing import eased_change
 
@@ -15,7 +15,7 @@ _MOST_BEND = 6  # half the second derivative of a segment's time, with handles i
 class Segments:
     """One segment for each key, leading to the next. `ends` lists each curve's last key."""
 
-    def __init__(self, keys: Keys, ends: Array) -> None:
+    def __init__(self, keys: Keys, ends: Integers) -> None:
         self.keys = keys
         self.start, self.value = keys.frames.astype(np.float64), keys.values.astype(np.float64)
         self.kind = keys.interpolation.copy()
@@ -35,7 +35,7 @@ class Segments:
         self.lead[curved], self.rise[curved] = _within(leaving, self.length[curved])
         self.trail[curved], self.fall[curved] = _within(arriving, self.length[curved])
 
-    def values(self, index: Array, frames: Array) -> Array:
+    def values(self, index: Integers, frames: Times) -> FloatGrid:
         """The values on n frames, in the shape of `index`, which has each frame's segment.
 
         It is (n,), or (curves, n) where the segments in each column have the same `timing`.
@@ -59,17 +59,17 @@ class Segments:
         return moved
 
     @property
-    def timing(self) -> tuple[Array, ...]:
+    def timing(self) -> tuple[AnyArray, ...]:
         """For each segment, all that decides how far along it a frame is."""
         return self.start, self.kind, self.lead, self.trail
 
     @cached_property
-    def _times(self) -> Array:
+    def _times(self) -> FloatGrid:
         """(3, n): how each Bezier's share of its time rises with the parameter."""
         return bezier_cubic(self.lead, self.trail, 1.0)
 
     @cached_property
-    def _cubics(self) -> Array:
+    def _cubics(self) -> FloatGrid:
         """(3, n): how each value changes with the parameter. All but Beziers are straight."""
         cubics = bezier_cubic(self.rise, self.fall, self.change)
         straight = self.kind != BEZIER
@@ -77,32 +77,34 @@ class Segments:
         cubics[0, straight] = self.change[straight]
         return cubics
 
-    def _eased(self, kind: int, index: Array, share: Array) -> Array:
+    def _eased(self, kind: int, index: Integers, share: Floats) -> Floats:
         easing, dynamics = self.keys.flags[EASING, index], self.keys.dynamics[:, index]
         return eased_change(kind, easing, share, self.length[index], self.change[index], dynamics)
 
 
-def _within(handles: Array, length: Array) -> tuple[Array, Array]:
+def _within(handles: FloatGrid, length: Floats) -> tuple[Floats, Floats]:
     """Each handle's share of the segment, and height. Blender stops it at the next key."""
     share = handles[:, 0] / length
     excess = np.maximum(np.abs(share), 1)
     return share / excess, handles[:, 1] / excess
 
 
-def bezier(rise: Array, fall: Array, change: Array | float, parameter: Array) -> Array:
+def bezier(
+    rise: FloatGrid, fall: FloatGrid, change: FloatGrid | float, parameter: FloatGrid
+) -> FloatGrid:
     """The cubic from 0 to `change` whose handles are `rise` and `fall` high."""
     rest = 1 - parameter
     inner = 3 * rest * (rest * rise + parameter * (change - fall))
     return parameter * (inner + parameter * parameter * change)
 
 
-def bezier_rate(rise: Array, fall: Array, change: Array | float, parameter: Array) -> Array:
+def bezier_rate(rise: Floats, fall: Floats, change: Floats | float, parameter: Floats) -> Floats:
     """A third of the derivative of `bezier`."""
     rest = 1 - parameter
     return rest * (rest * rise + 2 * parameter * (change - rise - fall)) + parameter**2 * fall
 
 
-def bezier_cubic(rise: Array, fall: Array, change: Array | float) -> Array:
+def bezier_cubic(rise: FloatGrid, fall: FloatGrid, change: FloatGrid | float) -> FloatGrid:
     """(3, ...): `bezier` as the factors of the parameter, of its square and of its cube."""
     cubic = np.empty((3, *rise.shape))
     linear = np.multiply(rise, 3, out=cubic[0])
@@ -111,7 +113,7 @@ def bezier_cubic(rise: Array, fall: Array, change: Array | float) -> Array:
     return cubic
 
 
-def cubic_at(cubic: Array, parameter: Array) -> Array:
+def cubic_at(cubic: FloatGrid, parameter: FloatGrid) -> FloatGrid:
     """The value of a cubic from `bezier_cubic`."""
     value = cubic[2] * parameter
     value += cubic[1]
@@ -121,7 +123,7 @@ def cubic_at(cubic: Array, parameter: Array) -> Array:
     return value
 
 
-def cubic_with_slope(cubic: Array, parameter: Array) -> tuple[Array, Array]:
+def cubic_with_slope(cubic: FloatGrid, parameter: FloatGrid) -> tuple[FloatGrid, FloatGrid]:
     """Its value and its derivative, worked out in place since new arrays take longer."""
     slope = cubic[2] * parameter
     value = slope + cubic[1]
@@ -134,14 +136,14 @@ def cubic_with_slope(cubic: Array, parameter: Array) -> tuple[Array, Array]:
     return value, slope
 
 
-def bezier_parameter(lead: Array, trail: Array, share: Array, guess: Array) -> Array:
+def bezier_parameter(lead: Floats, trail: Floats, share: Floats, guess: Floats) -> Floats:
     """The parameter (0 to 1) at which a Bezier segment has used this share of its time."""
     return solved(bezier_cubic(lead, trail, 1.0), share, guess)
 
 
 def solved(
-    cubic: Array, share: Array, guess: Array, precision: float = _SOLVED, rounds: int = 8
-) -> Array:
+    cubic: FloatGrid, share: Floats, guess: FloatGrid, precision: float = _SOLVED, rounds: int = 8
+) -> FloatGrid:
     """Where a cubic that rises from 0 to 1 reaches `share`, by Newton's method.
 
     Once few are unsolved, it goes on with those alone.
@@ -169,7 +171,7 @@ def solved(
     return parameter
 
 
-def _bisect(cubic: Array, share: Array) -> Array:
+def _bisect(cubic: FloatGrid, share: Floats) -> Floats:
     """The parameter by bisection, for vertical handles, where Newton's method stalls."""
     low = np.zeros(len(share))
     for halving in range(1, 31):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Integers, Mask, Times
 from .. import progress
 from ..keys import BEZIER, CONSTANT, ELASTIC, LINEAR, Keys
 from ..ragged import Timeline, opens_run
@@ -44,7 +44,7 @@ class CurveTable:
         self._cycle_bounds = np.where(self._cycle_modes, bounds, [[-np.inf], [np.inf]])
         self._any_opaque = np.isfinite(self.detail).any()
 
-    def values(self, channel: Array, frames: Array) -> Array:
+    def values(self, channel: Integers, frames: Times) -> FloatGrid:
         """`channel` may also be (rows, n), if the channels in each column are `in_step`."""
         progress.tick()
         timeline, first = self.timeline, channel[0] if channel.ndim > 1 else channel
@@ -64,7 +64,7 @@ class CurveTable:
             values[opaque] = self.played(channel[opaque], when, values[opaque])
         return values
 
-    def in_step(self, leaders: Array) -> Array:
+    def in_step(self, leaders: Integers) -> Mask:
         """Whether each channel has the same key frames, timing and cycle as its leader."""
         timeline = self.timeline
         counts = timeline.last - timeline.first + 1
@@ -75,7 +75,7 @@ class CurveTable:
         alike = (settings == settings.take(leaders, axis=1)).all(axis=0)
         return alike & np.logical_and.reduceat(same, timeline.first)
 
-    def played(self, channel: Array, frames: Array, estimate: Array) -> Array:
+    def played(self, channel: Integers, frames: Times, estimate: Floats) -> Floats:
         """The values from Blender's own evaluation, or `estimate` where a channel has none."""
         values = estimate.copy()
         opens = opens_run(channel)
@@ -87,7 +87,7 @@ class CurveTable:
                 progress.tick()
         return values
 
-    def describe(self, channel: Array, frames: Array) -> tuple[Array, Array, Array]:
+    def describe(self, channel: Integers, frames: Times) -> tuple[Integers, Integers, Floats]:
         """At each frame: the key that governs it, its interpolation, and a rough speed."""
         local, _ = self._cycled(channel, frames)
         inside, index = self.timeline.locate(channel, local)
@@ -104,16 +104,16 @@ class CurveTable:
             kind[outside] = np.where(speed[outside] > 0, LINEAR, CONSTANT)
         return index, kind, speed
 
-    def may_jump(self, channel: Array, start: Array, end: Array) -> Array:
+    def may_jump(self, channel: Integers, start: Times, end: Times) -> Mask:
         """Whether a modifier may make each channel jump between these frames."""
         opaque = np.isfinite(self.detail)[channel]
         return opaque | self._repeats(channel, start, end) if self._any_cycle else opaque
 
-    def _repeats(self, channel: Array, start: Array, end: Array) -> Array:
+    def _repeats(self, channel: Integers, start: Times, end: Times) -> Mask:
         """Whether a cycle plays anywhere between these frames."""
         return (start < self._cycle_bounds[0][channel]) | (end > self._cycle_bounds[1][channel])
 
-    def _cycled(self, channel: Array, frames: Array) -> tuple[Array, Array | None]:
+    def _cycled(self, channel: Integers, frames: Times) -> tuple[Times, Floats | None]:
         """The frames brought back among the keys by Cycles modifiers, and the offsets gained.
 
         One offset is the last key's value less the first's. They are None where nothing repeats.
@@ -126,7 +126,7 @@ class CurveTable:
         local[index], offsets[index] = self._into_cycle(channel[index], frames[index])
         return local, offsets
 
-    def _into_cycle(self, channel: Array, frames: Array) -> tuple[Array, Array]:
+    def _into_cycle(self, channel: Integers, frames: Times) -> tuple[Times, Floats]:
         timeline = self.timeline
         start, end = timeline.start[channel], timeline.end[channel]
         after = frames > end
@@ -150,10 +150,10 @@ def with_modifiers(keyed: Track, modified: Track) -> Track:
     return Track(keyed.mode, tuple(channels))
 
 
-def _shifted_playback(new: Channel, old: Channel) -> Callable[[Array], Array]:
+def _shifted_playback(new: Channel, old: Channel) -> Callable[[Times], Floats]:
     table = CurveTable([replace(channel, detail=None) for channel in (new, old)])
 
-    def playback(frames: Array) -> Array:
+    def playback(frames: Times) -> Floats:
         assert old.playback
         first = np.zeros(len(frames), dtype=int)
         return old.playback(frames) + table.values(first, frames) - table.values(first + 1, frames)

@@ -12,7 +12,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation import make_continuous
-from ...rotation.arrays import Array
+from ...rotation.array_types import (
+    ChannelValues,
+    FloatGrid,
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+    Times,
+    VectorColumns,
+)
 from ...rotation.euler import euler_sequence
 from ..choices import AXIS_ANGLE, QUATERNION
 from ..modes import TURN, dots, lengths, nearest_equivalence, rest_values
@@ -28,15 +37,15 @@ _TINY = 1e-12  # gives a singular pose a direction, without moving it
 class Series:
     """Closely sampled motions, end to end."""
 
-    run: Array  # which motion each sample belongs to
-    frames: Array
-    rotations: Array
-    exact: Array  # which samples must be met exactly
+    run: Integers  # which motion each sample belongs to
+    frames: Times
+    rotations: QuaternionColumns
+    exact: Mask  # which samples must be met exactly
     slack: float  # radians by which the others may be missed, to pass smoothly through lock
     first_values: Sequence[float] | None = None  # what the first sample has, if it is given
 
 
-def continuous_values(mode: str, series: Series) -> Array:
+def continuous_values(mode: str, series: Series) -> ChannelValues:
     """Channel values (channels, n) without a jump in any run. Whole turns and sign are free."""
     if mode == QUATERNION:
         return make_continuous(series.rotations.T).T
@@ -45,7 +54,9 @@ def continuous_values(mode: str, series: Series) -> Array:
     return _euler(mode, series)
 
 
-def nearest_values(mode: str, values: Array, run: Array, jumps: Array, references: Array) -> Array:
+def nearest_values(
+    mode: str, values: ChannelValues, run: Integers, jumps: Integers, references: ChannelValues
+) -> ChannelValues:
     """The same rotations, each run starting nearest its reference, and each jump made short."""
     if len(jumps):
         steps = nearest_equivalence(mode, values[:, jumps + 1], values[:, jumps])
@@ -56,7 +67,9 @@ def nearest_values(mode: str, values: Array, run: Array, jumps: Array, reference
     return starts.take(np.cumsum(opens) - 1).apply(values)
 
 
-def values_from_poses(mode: str, rotations: Array, *, in_turn: bool = False) -> Array:
+def values_from_poses(
+    mode: str, rotations: QuaternionColumns, *, in_turn: bool = False
+) -> ChannelValues:
     """Channel values (channels, n) for rotations (4, n), each nearest to rest.
 
     With `in_turn` only the first is, and each other is nearest to the one before it.
@@ -75,7 +88,7 @@ def starting_reference(mode: str) -> tuple[float, ...]:
     return (0.0,) * 4 if mode == AXIS_ANGLE else rest_values(mode)
 
 
-def _euler(order: str, series: Series) -> Array:
+def _euler(order: str, series: Series) -> ChannelValues:
     """A quaternion's four numbers make two points in a plane, so the arrays here are (2, n).
 
     The points' directions are half the sum and half the difference of the outer angles, and the
@@ -107,7 +120,7 @@ def _euler(order: str, series: Series) -> Array:
     return layout.angles(directions[0], directions[1], opening).T
 
 
-def _axis_angle(series: Series) -> Array:
+def _axis_angle(series: Series) -> ChannelValues:
     rotations = series.rotations * np.where(series.rotations[0] < 0, -1, 1)
     sine = lengths(rotations[1:])
     known = sine > _SINGULAR / 2
@@ -129,7 +142,7 @@ def _axis_angle(series: Series) -> Array:
     return np.vstack([angle, axis * _axis_lengths(axis, known, series)])
 
 
-def _axis_lengths(axis: Array, known: Array, series: Series) -> Array | float:
+def _axis_lengths(axis: VectorColumns, known: Mask, series: Series) -> FloatGrid | float:
     """The axis's length: 1, but near 0 at a rest pose where it must change direction at once."""
     inner = np.flatnonzero(series.exact[1:-1] & ~known[1:-1]) + 1
     before, after = inner - 1, inner + 1
@@ -143,12 +156,12 @@ def _axis_lengths(axis: Array, known: Array, series: Series) -> Array | float:
     return np.maximum(size * size * (3 - 2 * size), _SHORT_AXIS)
 
 
-def _unwrapped(angles: Array, period: float) -> Array:
+def _unwrapped(angles: Floats, period: float) -> Floats:
     angles[1:] -= period * np.rint((angles[1:] - angles[:-1]) / period).cumsum()
     return angles
 
 
-def _bridge(values: Array, known: Array, series: Series) -> Array:
+def _bridge(values: FloatGrid, known: Mask, series: Series) -> Mask:
     """Interpolate the samples that are not `known`, in place. Returns those it could not fill."""
     unknown = np.zeros(len(known), dtype=bool)
     if known.all():

@@ -13,7 +13,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Times
 from .. import limits, progress
 from ..choices import ADDING_KEYS, EVERY_FRAME, FEWEST, LINEAR_KEYS, SAME
 from ..evaluation.motion import Motion
@@ -53,7 +53,7 @@ class FitRequest:
     reference: Sequence[float] | None = None  # the values to start nearest to
     curved: bool = False  # Bezier even where the old keys' interpolation would do
     # Frames, and the length that a quaternion is to have on each, where that is not 1.
-    lengths: tuple[Array, Array] | None = None
+    lengths: tuple[Times, Floats] | None = None
     is_part: bool = False  # of a long fit, whose size has been checked
     continues: bool = False  # it is a later part of a long fit, and starts exactly on `reference`
 
@@ -142,7 +142,7 @@ def _fit_in_parts(motion: Motion, request: FitRequest, placement: str) -> Fit:
     return Fit(joined_parts([part.channels for part in parts]), max(part.error for part in parts))
 
 
-def _estimated_keys(motion: Motion, request: FitRequest, samples: Array, placement: str) -> float:
+def _estimated_keys(motion: Motion, request: FitRequest, samples: Floats, placement: str) -> float:
     """About how many keys a fit adds, found in a moment by fitting a few excerpts."""
     if samples[-1] <= limits.MOST_ADDED_KEYS:
         return 0  # it has no more keys than samples

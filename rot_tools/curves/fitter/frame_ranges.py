@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Times
 from ..editing.insert_keys import InexactError
 from ..editing.replace_ranges import with_ranges_replaced
 from ..evaluation.motion import Motion, values_at
@@ -29,7 +29,7 @@ class RangeRequest:
     windows: Sequence[tuple[float, float]]  # the frame ranges: in order, and not touching
     played: tuple[float, float]
     curved: bool = False
-    lengths: tuple[Array, Array] | None = None  # see `FitRequest`
+    lengths: tuple[Times, Floats] | None = None  # see `FitRequest`
 
 
 def fit_ranges(

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import AnyArray, ChannelValues, FloatGrid, Floats, Integers, Mask
 from .. import progress
 from ..evaluation.segments import bezier_cubic, cubic_at, cubic_with_slope, solved
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, SHORTEST_HANDLE, Keys, storable
@@ -32,32 +32,32 @@ _SAMPLES_AT_ONCE = 6500
 class Handles:
     """For each span, (channels, n): handle lengths as shares of the span, and heights."""
 
-    lead: Array
-    trail: Array
-    rise: Array
-    fall: Array
-    error: Array  # (n,): the largest at any sample
+    lead: ChannelValues
+    trail: ChannelValues
+    rise: ChannelValues
+    fall: ChannelValues
+    error: Floats  # (n,): the largest at any sample
 
     @classmethod
     def empty(cls, width: int, count: int) -> Handles:
         lead, trail, rise, fall = np.empty((4, width, count))
         return cls(lead, trail, rise, fall, np.empty(count))
 
-    def take(self, index: Array) -> Handles:
+    def take(self, index: AnyArray) -> Handles:
         return Handles(*(getattr(self, name)[..., index] for name in self.__slots__))
 
-    def put(self, index: Array | slice, other: Handles) -> None:
+    def put(self, index: AnyArray | slice, other: Handles) -> None:
         for name in self.__slots__:
             getattr(self, name)[..., index] = getattr(other, name)
 
 
 class HandleFitter:
-    def __init__(self, mode: str, grid: Grid, values: Array, tolerance: float) -> None:
+    def __init__(self, mode: str, grid: Grid, values: ChannelValues, tolerance: float) -> None:
         """Before a span is fitted, `slopes` must have found the samples at its ends."""
         self.mode, self.grid, self.values, self._tolerance = mode, grid, values, tolerance
         self.slopes = Slopes(grid, values)
 
-    def fit(self, start: Array, end: Array) -> Handles:
+    def fit(self, start: Integers, end: Integers) -> Handles:
         """Handles for the spans between these samples. Only poor ones get their lengths fitted."""
         found, poor = self._fit_in_chunks(start, end, 0), np.arange(len(start))
         for rounds, share in ((1, 0.5), (_ROUNDS, 0.75)):
@@ -65,7 +65,7 @@ class HandleFitter:
             self._improve(found, start, end, poor, rounds)
         return found
 
-    def fits(self, start: Array, end: Array, *, noisy: bool) -> Array:
+    def fits(self, start: Integers, end: Integers, *, noisy: bool) -> Mask:
         """Whether `fit` would hold the tolerance. On noise, rounds after the first gain little."""
         counts = end - start
         error, unsure = np.full(len(start), np.inf), np.ones(len(start), dtype=bool)
@@ -81,13 +81,15 @@ class HandleFitter:
         error[unsure] = self._fit_in_chunks(start[unsure], end[unsure], _ROUNDS).error
         return error <= self._tolerance
 
-    def _improve(self, found: Handles, start: Array, end: Array, spans: Array, rounds: int) -> None:
+    def _improve(
+        self, found: Handles, start: Integers, end: Integers, spans: Integers, rounds: int
+    ) -> None:
         again = self._fit_in_chunks(start[spans], end[spans], rounds)
         better = np.flatnonzero(~(again.error > found.error[spans]))
         found.put(spans[better], again.take(better))
 
     def _fit_in_chunks(
-        self, start: Array, end: Array, rounds: int, most_samples: int | None = None
+        self, start: Integers, end: Integers, rounds: int, most_samples: int | None = None
     ) -> Handles:
         counts = np.minimum(end - start, most_samples) if most_samples else end - start
         if 0 < counts.sum() < _SAMPLES_AT_ONCE:
@@ -97,7 +99,7 @@ class HandleFitter:
             found.put(part, self._fit(start[part], end[part], counts[part], rounds))
         return found
 
-    def _fit(self, start: Array, end: Array, counts: Array, rounds: int) -> Handles:
+    def _fit(self, start: Integers, end: Integers, counts: Integers, rounds: int) -> Handles:
         """Start from handles a third of the span long, and take `rounds` least-squares steps.
 
         Each span is judged on so many of its samples as `counts` says, evenly spread. Arrays of
@@ -146,7 +148,9 @@ class HandleFitter:
 class _Spans:
     """Spans with the samples that they are judged on, laid end to end."""
 
-    def __init__(self, grid: Grid, values: Array, start: Array, end: Array, counts: Array) -> None:
+    def __init__(
+        self, grid: Grid, values: ChannelValues, start: Integers, end: Integers, counts: Integers
+    ) -> None:
         self._counts, self.firsts = counts, starts_of(counts)
         # For each span: its length in frames, and each channel's change of value.
         self.duration = grid.frames[end] - grid.frames[start]
@@ -161,15 +165,17 @@ class _Spans:
         self.base = self.at_samples(first_values)
         self.wanted = values.take(self.sample, axis=1) - self.base
 
-    def at_samples(self, per_span: Array) -> Array:
+    def at_samples(self, per_span: AnyArray) -> AnyArray:
         return per_span.repeat(self._counts, axis=-1)
 
-    def cubic(self, handles: Array, change: Array | float) -> Array:
+    def cubic(self, handles: FloatGrid, change: ChannelValues | float) -> FloatGrid:
         """For each sample, its span's Bezier with these two handles, as `bezier_cubic` gives it."""
         return self.at_samples(bezier_cubic(handles[0], handles[1], change))
 
 
-def _pull(spans: _Spans, along: Array, slopes: Array, rate: Array, parameter: Array) -> Array:
+def _pull(
+    spans: _Spans, along: Mask, slopes: FloatGrid, rate: ChannelValues, parameter: FloatGrid
+) -> FloatGrid:
     """The Jacobian: how far the curve moves at each sample for a unit move of each handle.
 
     A handle that is `along` its slope grows longer, which moves the curve by that slope less the
@@ -184,12 +190,14 @@ def _pull(spans: _Spans, along: Array, slopes: Array, rate: Array, parameter: Ar
     return pull
 
 
-def _clipped(values: Array, low: Array | float, high: float) -> Array:
+def _clipped(values: FloatGrid, low: Floats | float, high: float) -> FloatGrid:
     """`np.clip`, which takes three times as long on small arrays."""
     return np.minimum(np.maximum(values, low), high)
 
 
-def _least_squares(pull: Array, miss: Array, firsts: Array, damping: Array) -> Array:
+def _least_squares(
+    pull: FloatGrid, miss: ChannelValues, firsts: Integers, damping: FloatGrid
+) -> FloatGrid:
     """How far to move both handles to cancel `miss`, if a unit move shifts samples by `pull`."""
     first, second = np.add.reduceat(pull * pull, firsts, axis=2) + damping
     both = np.add.reduceat(pull[0] * pull[1], firsts, axis=1)
@@ -200,7 +208,7 @@ def _least_squares(pull: Array, miss: Array, firsts: Array, damping: Array) -> A
 
 
 def keys_with_handles(
-    template: Keys, values: Array, curved: Array, handles: Handles, smooth: Array
+    template: Keys, values: ChannelValues, curved: Integers, handles: Handles, smooth: Mask
 ) -> list[Keys]:
     """Keys for each channel, on the template's frames. `handles` belong to the keys at `curved`.
 

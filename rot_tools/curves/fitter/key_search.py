@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Integers, Mask
 from ..keys import MERGE_DISTANCE
 from ..ragged import earliest, latest, opens_run
 from .sampling import Grid
@@ -25,19 +25,19 @@ _NEAR_ENOUGH = 0.03  # of a span's length
 _THREE_TRIES = np.array([1, 2, 3])[:, None]
 _BEST_TIER, _LAST_TIER = 0, 2
 
-Fits = Callable[[Array, Array], Array]
+Fits = Callable[[Integers, Integers], Mask]
 
 
 @dataclass(slots=True)
 class _Walks:
     """For each span that is being searched, how far the search has come. All are samples."""
 
-    key: Array  # the newest
-    end: Array
-    good: Array  # the farthest that is known to fit, from `key`
-    bad: Array  # the nearest that is known not to; past `end` if there is none yet
-    tier: Array
-    reach: Array  # how many to look ahead of `good`
+    key: Integers  # the newest
+    end: Integers
+    good: Integers  # the farthest that is known to fit, from `key`
+    bad: Integers  # the nearest that is known not to; past `end` if there is none yet
+    tier: Integers
+    reach: Integers  # how many to look ahead of `good`
 
     def unfinished(self) -> _Walks:
         index = np.flatnonzero(self.good < self.end)
@@ -66,13 +66,13 @@ class KeySearch:
         self._at_or_before = np.array([latest(tier) for tier in tiers])
         self._at_or_after = np.array([earliest(tier) for tier in tiers])
 
-    def find(self, start: Array, end: Array) -> Array:
+    def find(self, start: Integers, end: Integers) -> Integers:
         """The samples to put keys on, ends included, for spans that one segment cannot follow."""
         bounds = np.concatenate([start, end])
         midpoints, start, end = self._halved(start, end)
         return self._without_needless(bounds, midpoints, self._walk(start, end))
 
-    def _halved(self, start: Array, end: Array) -> tuple[Array, Array, Array]:
+    def _halved(self, start: Integers, end: Integers) -> tuple[Integers, Integers, Integers]:
         """Halve spans that are very long, or that one key in the middle mends.
 
         Returns the midpoints, and the starts and ends of the spans that are left to search.
@@ -93,7 +93,7 @@ class KeySearch:
             start, end = half_starts[again], half_ends[again]
         return np.concatenate(midpoints), np.concatenate(left_starts), np.concatenate(left_ends)
 
-    def _walk(self, start: Array, end: Array) -> Array:
+    def _walk(self, start: Integers, end: Integers) -> Integers:
         """The keys that take each span from its start to its end."""
         keys, reach = [start[:0]], np.minimum(end - start, _FIRST_REACH)
         walks = _Walks(start, end, start.copy(), end.copy(), np.full(len(end), _BEST_TIER), reach)
@@ -108,7 +108,7 @@ class KeySearch:
             walks = walks.unfinished()
         return np.concatenate(keys)
 
-    def _step(self, walks: _Walks, is_settled: Array) -> Array:
+    def _step(self, walks: _Walks, is_settled: Mask) -> Integers:
         """Key the settled walks, or give them the next tier if nothing fitted. Returns the keys."""
         needs_finer = is_settled & (walks.good == walks.key) & (walks.tier < _LAST_TIER)
         moves = is_settled & ~needs_finer
@@ -136,7 +136,7 @@ class KeySearch:
         walks.bad = np.where(is_distinct & (tries > walks.good), tries, bad).min(axis=0)
         walks.reach = walks.reach * 3
 
-    def _without_needless(self, bounds: Array, midpoints: Array, found: Array) -> Array:
+    def _without_needless(self, bounds: Integers, midpoints: Integers, found: Integers) -> Integers:
         """All keys, less those not needed among the `midpoints` and beside keys on subframes."""
         keyed = np.unique(np.concatenate([bounds, midpoints, found]))
         on_subframe = ~self.preferred[keyed]

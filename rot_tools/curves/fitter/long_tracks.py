@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats
 from .. import progress
 from ..evaluation.motion import Motion
 from ..evaluation.outline import Outline
@@ -26,7 +26,7 @@ _EXCERPTS, _EXCERPT_SAMPLES = 16, 400
 
 def estimated_samples(
     motion: Motion, track_index: int, outline: Outline, mode: str, tolerance: float
-) -> Array:
+) -> Floats:
     """For each frame of the outline, about how many samples a fit takes up to there.
 
     The motion knows only the fewest that can show its shape. Short trials, spread over the whole,
@@ -52,7 +52,7 @@ def estimated_samples(
     return fewest * max(found / (_TRIALS * _TRIAL_STEPS), 1)
 
 
-def excerpts(outline: Outline, samples: Array) -> tuple[list[Outline], float]:
+def excerpts(outline: Outline, samples: Floats) -> tuple[list[Outline], float]:
     """Short pieces, spread over the outline, and how many times their samples the whole takes."""
     # Unevenly, or all might fall on the same moment of a cycle.
     number = np.arange(_EXCERPTS)
@@ -62,7 +62,7 @@ def excerpts(outline: Outline, samples: Array) -> tuple[list[Outline], float]:
     return [*map(outline.between, start, end)], samples[-1] / max(taken, 1)
 
 
-def part_edges(outline: Outline, samples: Array, size: int, *, on_kept_keys: bool) -> list[float]:
+def part_edges(outline: Outline, samples: Floats, size: int, *, on_kept_keys: bool) -> list[float]:
     """The frames that divide the outline into two or more parts of up to about `size` samples.
 
     They are whole frames or frames of the outline, and fewer where there are not enough of those.
@@ -88,7 +88,7 @@ def joined_parts(parts: Sequence[list[Keys]]) -> list[Keys]:
     return channels
 
 
-def _join_handles(keys: Keys, index: int, arriving: Array, leaving: Array) -> None:
+def _join_handles(keys: Keys, index: int, arriving: FloatGrid, leaving: FloatGrid) -> None:
     """Give a key the left handle of the points (3, 2) that arrive, unless that is automatic."""
     if np.isnan(arriving[LEFT, 0]):
         return

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Floats, Integers, Mask, Times
 from ..choices import ADDING_KEYS, AXIS_ANGLE, FEWEST, LINEAR_KEYS, QUATERNION
 from ..evaluation.segments import Segments
 from ..keys import BEZIER, CONSTANT, EASING, INTERPOLATION, LINEAR, MARKS, MERGE_DISTANCE, Keys
@@ -38,10 +38,10 @@ _UNDECIDED = BEZIER  # the interpolation of a span for which nothing simpler has
 
 @dataclass(slots=True)
 class PlacedKeys:
-    keyed: Array  # the samples that have keys
+    keyed: Integers  # the samples that have keys
     channels: list[Keys]  # of all requests, end to end
-    errors: Array  # from each key to the next, at the samples
-    unsure: Array  # the keys whose span may stray between the samples
+    errors: Floats  # from each key to the next, at the samples
+    unsure: Integers  # the keys whose span may stray between the samples
 
 
 @dataclass(slots=True)
@@ -49,25 +49,25 @@ class _Draft:
     """Keys in the making. A span's interpolation and error are noted at its first sample."""
 
     grid: Grid
-    values: Array  # (channels, samples)
-    interpolation: Array
-    error: Array
+    values: ChannelValues  # (channels, samples)
+    interpolation: Integers
+    error: Floats
 
-    def keyed(self) -> Array:
+    def keyed(self) -> Integers:
         return np.flatnonzero(self.grid.keep | self.grid.added)
 
-    def spans(self) -> tuple[Array, Array]:
+    def spans(self) -> tuple[Integers, Integers]:
         """The first and the last sample of each span."""
         keyed = self.keyed()
         in_one_request = self.grid.request[keyed[:-1]] == self.grid.request[keyed[1:]]
         return keyed[:-1][in_one_request], keyed[1:][in_one_request]
 
-    def undecided_spans(self) -> tuple[Array, Array]:
+    def undecided_spans(self) -> tuple[Integers, Integers]:
         start, end = self.spans()
         is_undecided = self.interpolation[start] == _UNDECIDED
         return start[is_undecided], end[is_undecided]
 
-    def is_measured(self, start: Array, end: Array) -> Array:
+    def is_measured(self, start: Integers, end: Integers) -> Mask:
         """Which spans are one step, whose error with the old interpolation the sampler knows."""
         return (end == start + 1) & ~np.isnan(self.grid.known_error[start])
 
@@ -77,10 +77,10 @@ class KeyPlacer:
         self,
         sampler: Sampler,
         placement: str,
-        marks: Array,
-        references: Array,
-        curved: Array,
-        lengths: Mapping[int, tuple[Array, Array]],
+        marks: Integers,
+        references: ChannelValues,
+        curved: Mask,
+        lengths: Mapping[int, tuple[Times, Floats]],
         first_values: Sequence[float] | None,
     ) -> None:
         """`marks` has a column per outline frame; `references` and `curved` one per request."""
@@ -109,7 +109,7 @@ class KeyPlacer:
         unsure = np.flatnonzero((grid.request[start] == grid.request[end]) & ~is_sure)
         return PlacedKeys(keyed, channels, draft.error[keyed], unsure)
 
-    def _channel_values(self, grid: Grid) -> Array:
+    def _channel_values(self, grid: Grid) -> ChannelValues:
         slack, jumps = self.sampler.tolerance / 2, np.flatnonzero(grid.jump)
         series = Series(
             grid.request, grid.frames, grid.rotations, grid.keep, slack, self.first_values
@@ -147,7 +147,7 @@ class KeyPlacer:
         fails |= end == start + 1
         draft.interpolation[start[fails]], draft.error[start[fails]] = _UNDECIDED, 0
 
-    def _errors_without_handles(self, draft: _Draft, start: Array, end: Array) -> Array:
+    def _errors_without_handles(self, draft: _Draft, start: Integers, end: Integers) -> Floats:
         """How far spans miss at their samples, with the interpolation that the draft gives them."""
         grid, pairs = draft.grid, np.stack([start, end], axis=1).ravel()
         template = self._template(draft, pairs)
@@ -218,7 +218,7 @@ class KeyPlacer:
         curved = np.searchsorted(keyed, start)
         return keys_with_handles(template, values, curved, handles, fitter.slopes.smooth[keyed])
 
-    def _template(self, draft: _Draft, keyed: Array) -> Keys:
+    def _template(self, draft: _Draft, keyed: Integers) -> Keys:
         """Keys on these samples, with all but their values and handles."""
         grid, pieces = draft.grid, self.sampler.pieces
         keys, corner = Keys.plain(grid.frames[keyed], np.zeros(1)), grid.corner[keyed]
@@ -234,19 +234,19 @@ class KeyPlacer:
         keys.flags[INTERPOLATION, last] = keys.flags[INTERPOLATION, last - 1]
         return keys
 
-    def _keys_to_add(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
+    def _keys_to_add(self, fitter: HandleFitter, start: Integers, end: Integers) -> Integers:
         thins = self.placement == FEWEST
         span, position = spread(end - start - 1)
         fitter.slopes.find(start[span] + 1 + position)
 
-        def fits(first: Array, last: Array) -> Array:
+        def fits(first: Integers, last: Integers) -> Mask:
             fit = fitter.fits(first, last, noisy=thins)
             fit[fit] = ~self._looks_flipped(fitter, first[fit], last[fit])
             return fit
 
         return KeySearch(fitter.grid, fits, on_source_keys=thins).find(start, end)
 
-    def _looks_flipped(self, fitter: HandleFitter, start: Array, end: Array) -> Array:
+    def _looks_flipped(self, fitter: HandleFitter, start: Integers, end: Integers) -> Mask:
         """Which spans end on values so far apart that an exporter, or scan, would see a flip."""
         grid, before, after = fitter.grid, fitter.values[:, start], fitter.values[:, end]
         if self.mode == QUATERNION:
@@ -262,7 +262,7 @@ class KeyPlacer:
         return unflipping(self.mode, before, after, spins).changes() & divisible
 
 
-def _hold_starts(grid: Grid, tolerance: float, *, brief: bool) -> tuple[Array, Array]:
+def _hold_starts(grid: Grid, tolerance: float, *, brief: bool) -> tuple[Integers, Integers]:
     """By the sample that a jump lands on, where the hold before it starts; and samples to key.
 
     A hold starts where the motion stops, or if it is to be `brief`, as late as it can.

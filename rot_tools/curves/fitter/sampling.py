@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation import slerp
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Integers, Mask, QuaternionColumns, Times
 from ..evaluation.motion import Motion, Pieces
 from ..evaluation.outline import Outline
 from ..keys import LINEAR, MERGE_DISTANCE, storable
@@ -34,17 +34,17 @@ class TooManySamples(Exception):
 class Grid:
     """The samples of many requests, in order. A gap leads from a sample to the next."""
 
-    request: Array  # the index of each sample's request
-    frames: Array
-    rotations: Array
-    corner: Array  # the sample's index in the outlines, or -1
-    keep: Array  # must have a key
-    added: Array  # has a key that the fitter added
-    jump: Array  # the gap holds still, and then jumps
-    known_error: Array  # the error of the old interpolation on this gap; NaN if unknown
+    request: Integers  # the index of each sample's request
+    frames: Times
+    rotations: QuaternionColumns
+    corner: Integers  # the sample's index in the outlines, or -1
+    keep: Mask  # must have a key
+    added: Mask  # has a key that the fitter added
+    jump: Mask  # the gap holds still, and then jumps
+    known_error: Floats  # the error of the old interpolation on this gap; NaN if unknown
 
     @classmethod
-    def unkeyed(cls, request: Array, frames: Array, rotations: Array) -> Grid:
+    def unkeyed(cls, request: Integers, frames: Times, rotations: QuaternionColumns) -> Grid:
         count = len(request)
         keep, added, jump = np.zeros((3, count), dtype=bool)
         corner, known_error = np.full(count, -1), np.full(count, np.nan)
@@ -53,7 +53,7 @@ class Grid:
     def __len__(self) -> int:
         return len(self.request)
 
-    def take(self, index: Array) -> Grid:
+    def take(self, index: Integers) -> Grid:
         return Grid(*(getattr(self, name).take(index, axis=-1) for name in self.__slots__))
 
     def merged(self, others: Sequence[Grid]) -> Grid:
@@ -67,7 +67,7 @@ class Grid:
         return both.take(order[distinct])
 
 
-def _sort_key(request: Array, frames: Array) -> Array:
+def _sort_key(request: Integers, frames: Times) -> Integers:
     """One integer that sorts by request, then by single-precision frame."""
     bits = frames.astype(np.float32).view(np.int32).astype(np.int64)
     return (request.astype(np.int64) << 32) + np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
@@ -75,18 +75,18 @@ def _sort_key(request: Array, frames: Array) -> Array:
 
 @dataclass(slots=True)
 class _Gaps:
-    request: Array
-    start: Array
-    end: Array
-    first: Array  # the rotations at both ends
-    second: Array
-    longest: Array  # the most frames that may lie between samples
-    smooth: Array
+    request: Integers
+    start: Times
+    end: Times
+    first: QuaternionColumns  # the rotations at both ends
+    second: QuaternionColumns
+    longest: Floats  # the most frames that may lie between samples
+    smooth: Mask
 
-    def take(self, index: Array) -> _Gaps:
+    def take(self, index: Integers) -> _Gaps:
         return _Gaps(*(getattr(self, name).take(index, axis=-1) for name in self.__slots__))
 
-    def halves(self, middle: Array, rotations: Array) -> _Gaps:
+    def halves(self, middle: Times, rotations: QuaternionColumns) -> _Gaps:
         # Interleaved, so that each track's frames stay in order, which evaluates fastest.
         return _Gaps(
             self.request.repeat(2),
@@ -99,7 +99,7 @@ class _Gaps:
         )
 
 
-def _interleaved(first: Array, second: Array) -> Array:
+def _interleaved(first: FloatGrid, second: FloatGrid) -> FloatGrid:
     both = np.empty((*first.shape[:-1], 2 * first.shape[-1]))
     both[..., ::2], both[..., 1::2] = first, second
     return both
@@ -111,7 +111,7 @@ class Sampler:
     def __init__(
         self,
         motion: Motion,
-        track_indices: Array,
+        track_indices: Integers,
         outlines: Sequence[Outline],
         mode: str,
         tolerance: float,
@@ -132,10 +132,10 @@ class Sampler:
             track_indices[self._request], self._frames, self._next_frames
         )
 
-    def rotations(self, request: Array, frames: Array) -> Array:
+    def rotations(self, request: Integers, frames: Times) -> QuaternionColumns:
         return self._motion.rotations(self._track_indices[request], frames)
 
-    def at(self, request: Array, frames: Array) -> Grid:
+    def at(self, request: Integers, frames: Times) -> Grid:
         return Grid.unkeyed(request, frames, self.rotations(request, frames))
 
     def grid(self, most_added: int) -> Grid:
@@ -164,7 +164,7 @@ class Sampler:
             grid = grid if self.for_engines else grid.merged([self._beside_corners(grid)])
         return _with_ends_of_holds(grid) if self.for_engines else grid
 
-    def _find_known_errors(self, grid: Grid, index: Array, gaps: _Gaps) -> None:
+    def _find_known_errors(self, grid: Grid, index: Integers, gaps: _Gaps) -> None:
         """Set `known_error` for holds and short linear gaps, which need no more samples."""
         travel, turn = self.pieces.travel[index], angles_apart(gaps.first, gaps.second)
         still = travel == 0
@@ -186,7 +186,7 @@ class Sampler:
         good = (error < 0.9 * self.tolerance) & (size < 2 * short)
         grid.known_error[index[chosen[good]]] = error[good]
 
-    def _refine(self, gaps: _Gaps, room: int) -> tuple[list[Grid], Array]:
+    def _refine(self, gaps: _Gaps, room: int) -> tuple[list[Grid], Integers]:
         """Halve gaps until they are nearly straight. Returns new samples, and jumps' sort keys."""
         found, jumps = [], [np.empty(0, dtype=np.int64)]
         while len(gaps.request):
@@ -216,7 +216,9 @@ class Sampler:
             gaps = gaps.take(chosen).halves(middle[chosen], rotations.take(chosen, axis=1))
         return found, np.concatenate(jumps)
 
-    def _chord_error(self, gaps: _Gaps, middle: Array, rotations: Array) -> tuple[Array, Array]:
+    def _chord_error(
+        self, gaps: _Gaps, middle: Floats, rotations: QuaternionColumns
+    ) -> tuple[Floats, Floats]:
         """How far linear keys on both ends miss at `middle`, and how far apart their values are."""
         count = len(middle)
         pairs = Series(
@@ -265,7 +267,7 @@ def _with_ends_of_holds(grid: Grid) -> Grid:
     return grid.merged([ends])
 
 
-def _split_points(start: Array, end: Array) -> Array:
+def _split_points(start: Times, end: Times) -> Times:
     """Near the middle: a whole frame if there is one, or else a half, a quarter and so on."""
     middle = (start + end) / 2
     whole = np.round(middle)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Floats, Integers, Mask
 from ..modes import lengths
 from ..ragged import opens_run
 from .sampling import Grid
@@ -21,26 +21,26 @@ _STEEPENING = 1.15  # times the nearest chord: a slope beyond that is still grow
 class Side:
     """The motion on one side of each sample: arriving or leaving."""
 
-    slope: Array
-    along: Array  # a handle here must follow the slope
-    upright: Array  # the speed has no bound, as at the end of a circular easing
+    slope: ChannelValues
+    along: Mask  # a handle here must follow the slope
+    upright: Mask  # the speed has no bound, as at the end of a circular easing
 
 
 @dataclass(slots=True)
 class _Neighbours:
     """For some samples, the slopes towards the next two samples in one direction."""
 
-    slope: Array  # of the parabola through all three
-    chord: Array  # the slope to the nearer, which is `gap` frames away
-    long_chord: Array  # and to the farther, `reach` frames away
-    gap: Array
-    reach: Array
-    closed: Array  # the motion ends or jumps there
-    curved: Array  # both are before the next corner
+    slope: ChannelValues  # of the parabola through all three
+    chord: ChannelValues  # the slope to the nearer, which is `gap` frames away
+    long_chord: ChannelValues  # and to the farther, `reach` frames away
+    gap: Floats
+    reach: Floats
+    closed: Mask  # the motion ends or jumps there
+    curved: Mask  # both are before the next corner
 
 
 class Slopes:
-    def __init__(self, grid: Grid, values: Array) -> None:
+    def __init__(self, grid: Grid, values: ChannelValues) -> None:
         """A sample is filled in only once `find` has been asked for it."""
         self.grid, self.values = grid, values
         self.smooth = np.zeros(len(grid), dtype=bool)
@@ -48,7 +48,7 @@ class Slopes:
             Side(np.zeros(values.shape), self.smooth.copy(), self.smooth.copy()) for _ in range(2)
         )
 
-    def find(self, index: Array) -> None:
+    def find(self, index: Integers) -> None:
         grid = self.grid
         # Entry i is the step that arrives at sample i.
         blocked = np.append(opens_run(grid.request), True)
@@ -70,7 +70,7 @@ class Slopes:
             fixed = other.closed | (lengths(view.slope) == 0)
             side.along[index] = smooth | (view.curved & ~upright & fixed)
 
-    def _look(self, index: Array, direction: int, closed: Array, corner: Array) -> _Neighbours:
+    def _look(self, index: Integers, direction: int, closed: Mask, corner: Mask) -> _Neighbours:
         """From each sample, the view one way: `direction` is 1 for ahead, and -1 for back."""
         near = np.where(closed, index, index + direction)
         curved = ~closed & ~corner[near]
@@ -88,7 +88,7 @@ class Slopes:
         return _Neighbours(slope, chord, long_chord, np.abs(gap), np.abs(reach), closed, curved)
 
 
-def _central(back: _Neighbours, ahead: _Neighbours) -> Array:
+def _central(back: _Neighbours, ahead: _Neighbours) -> ChannelValues:
     """The slope at a smooth sample, from two parabolas whose cubic errors cancel."""
     near = back.chord * ahead.gap + ahead.chord * back.gap
     near /= np.maximum(back.gap + ahead.gap, 1e-30)

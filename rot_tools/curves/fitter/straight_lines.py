@@ -7,7 +7,7 @@ the next by slerp, the short way. A span fits if both stay near the motion.
 import numpy as np
 
 from ...rotation import slerp
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Floats, Integers, Mask
 from .. import progress
 from ..limits import WIDEST_TURN
 from ..modes import angles_apart, rotations_from_values
@@ -20,26 +20,26 @@ _WHOLE_FRAME_ALLOWANCE = 1.2  # times the fewest keys, which keys on whole frame
 
 
 class LineFitter:
-    def __init__(self, mode: str, grid: Grid, values: Array, tolerance: float) -> None:
+    def __init__(self, mode: str, grid: Grid, values: ChannelValues, tolerance: float) -> None:
         """`values` (channels, samples) are the channel values at the grid's samples."""
         self._mode, self._grid, self._values, self._tolerance = mode, grid, values, tolerance
 
-    def fits(self, start: Array, end: Array) -> Array:
+    def fits(self, start: Integers, end: Integers) -> Mask:
         """Which spans hold the tolerance, and turn so little that the short way is beyond doubt."""
         rotations = self._grid.rotations
         is_narrow = angles_apart(rotations[:, start], rotations[:, end]) <= WIDEST_TURN
         return is_narrow & (self.errors(start, end) <= self._tolerance)
 
-    def keys_to_add(self, start: Array, end: Array) -> Array:
+    def keys_to_add(self, start: Integers, end: Integers) -> Integers:
         """The samples to key in spans that do not fit: on whole frames, unless that costs keys."""
         first = KeySearch(self._grid, self.fits, on_source_keys=True)
         second = KeySearch(self._grid, self.fits, on_source_keys=True, anywhere=True)
         on_frames, anywhere = first.find(start, end), second.find(start, end)
 
-        def span_of(keys: Array) -> Array:
+        def span_of(keys: Integers) -> Integers:
             return np.searchsorted(start, keys, "right") - 1
 
-        def counts(keys: Array) -> Array:
+        def counts(keys: Integers) -> Integers:
             return np.searchsorted(keys, end) - np.searchsorted(keys, start)
 
         stays_on_frames = counts(on_frames) <= _WHOLE_FRAME_ALLOWANCE * counts(anywhere)
@@ -49,12 +49,12 @@ class LineFitter:
             anywhere[~stays_on_frames[span_of(anywhere)]],
         )
 
-    def errors(self, start: Array, end: Array) -> Array:
+    def errors(self, start: Integers, end: Integers) -> Floats:
         """For the spans between these samples, the largest miss at any sample, in radians."""
         parts = chunks(end - start, _SAMPLES_AT_ONCE)
         return np.concatenate([np.empty(0), *(self._errors(start[p], end[p]) for p in parts)])
 
-    def _errors(self, start: Array, end: Array) -> Array:
+    def _errors(self, start: Integers, end: Integers) -> Floats:
         progress.tick()
         frames, rotations, values = self._grid.frames, self._grid.rotations, self._values
         span, position = spread(end - start)

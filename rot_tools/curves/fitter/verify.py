@@ -7,7 +7,7 @@ span that misses become samples for the next round.
 import numpy as np
 
 from ...rotation import slerp
-from ...rotation.arrays import Array
+from ...rotation.array_types import Integers, QuaternionColumns, Times
 from ..evaluation.segments import Segments
 from ..keys import LINEAR, storable
 from ..limits import FINEST_STEP
@@ -43,7 +43,9 @@ def probe(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> Grid:
     return probes.take(failed).merged([wholes]) if len(failed) else wholes
 
 
-def _probe_times(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> tuple[Array, Array, Array]:
+def _probe_times(
+    sampler: Sampler, grid: Grid, placed: PlacedKeys
+) -> tuple[Integers, Integers, Times]:
     """For each probe: the key that starts its span, the sample that starts its gap, its frame."""
     first, last = placed.keyed[placed.unsure], placed.keyed[placed.unsure + 1]
     span, position = spread(last - first)
@@ -67,14 +69,18 @@ def _probe_times(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> tuple[Arra
     return key[is_clear], gap[is_clear], frames[is_clear]
 
 
-def _as_blender_plays(mode: str, placed: PlacedKeys, key: Array, frames: Array) -> Array:
+def _as_blender_plays(
+    mode: str, placed: PlacedKeys, key: Integers, frames: Times
+) -> QuaternionColumns:
     used = np.union1d(placed.unsure, placed.unsure + 1)
     ends, index = np.flatnonzero(~np.isin(used, placed.unsure)), np.searchsorted(used, key)
     values = [Segments(keys[used], ends).values(index, frames) for keys in placed.channels]
     return rotations_from_values(mode, np.array(values))
 
 
-def _as_an_engine_plays(grid: Grid, placed: PlacedKeys, key: Array, frames: Array) -> Array:
+def _as_an_engine_plays(
+    grid: Grid, placed: PlacedKeys, key: Integers, frames: Times
+) -> QuaternionColumns:
     before, after = placed.keyed[key], placed.keyed[key + 1]
     share = (frames - grid.frames[before]) / (grid.frames[after] - grid.frames[before])
     share *= placed.channels[0].interpolation[key] == LINEAR  # the moment before a jump holds

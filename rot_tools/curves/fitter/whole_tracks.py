@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, FloatGrid, Integers, Times
 from ..choices import EVERY_FRAME, LINEAR_KEYS, SAME
 from ..editing.insert_keys import with_end_slopes
 from ..evaluation.motion import KeyedMotion, Motion
@@ -168,8 +168,12 @@ def _drop_hopeless_extrapolation(
 
 
 def _end_slopes(
-    motion: Motion, mode: str, track_indices: Array, ends: Array, stored: Array | None = None
-) -> tuple[Array, Array]:
+    motion: Motion,
+    mode: str,
+    track_indices: Integers,
+    ends: Times,
+    stored: ChannelValues | None = None,
+) -> tuple[ChannelValues, ChannelValues]:
     """Values and outward slopes (channels, n) at `ends`, which are first and last frames by turns.
 
     They suit the values that are `stored` there, if given.
@@ -208,7 +212,7 @@ def _surroundings(extent: Extent, lengths: int) -> tuple[float, float]:
     return extent.start - reach, extent.end + reach
 
 
-def _errors_beyond(motion: Motion, tried: Sequence[_Tried], tracks: list[Track]) -> Array:
+def _errors_beyond(motion: Motion, tried: Sequence[_Tried], tracks: list[Track]) -> FloatGrid:
     """(n, 2): each track's largest error outside its keys, where it plays and anywhere."""
     errors = np.zeros((len(tried), 2))
     by_probes: dict[int, list[int]] = {}
@@ -225,7 +229,9 @@ def _errors_beyond(motion: Motion, tried: Sequence[_Tried], tracks: list[Track])
     return errors
 
 
-def _misses_beyond(motion: Motion, tried: Sequence[_Tried], played: Motion, probes: int) -> Array:
+def _misses_beyond(
+    motion: Motion, tried: Sequence[_Tried], played: Motion, probes: int
+) -> FloatGrid:
     """`_errors_beyond` for one batch, by so many probes in each of three ranges."""
     shares = np.append([0, 1], np.sort(np.arange(1, probes + 1) * _GOLDEN % 1))
     ranges = np.array(

@@ -10,7 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation import conjugate, multiply, quaternion_from_rotation_vector, rotate
-from ...rotation.arrays import Array, length
+from ...rotation.array_types import ChannelValues, FloatGrid, Floats, Quaternions, Times, Vectors
+from ...rotation.arrays import length
 from ...rotation.axis_angle import rotation_vector_from_quaternion
 from ...rotation.interpolation import turn_between
 from ..capture.dense_runs import WIDEST_SPACING
@@ -56,11 +57,11 @@ class Correction:
 
     start: float
     end: float
-    gap: Array  # (3,): the rotation vector that takes the last pose to the first
-    jump: Array  # (3,): the angular velocity that the arriving side gains, and the leaving loses
+    gap: Vectors  # (3,): the rotation vector that takes the last pose to the first
+    jump: Vectors  # (3,): the angular velocity that the arriving side gains, and the leaving loses
     fade: float  # frames from the seam over which that gain fades out
 
-    def at(self, frames: Array) -> Array:
+    def at(self, frames: Times) -> Quaternions:
         """Quaternions (n, 4)."""
         share = (frames - self.start) / (self.end - self.start)
         beside_seam = _bump(frames - self.start, self.fade) + _bump(self.end - frames, self.fade)
@@ -68,7 +69,7 @@ class Correction:
         return multiply(quaternion_from_rotation_vector(-beside_seam[:, None] * self.jump), spread)
 
 
-def _bump(frames: Array, width: float) -> Array:
+def _bump(frames: Times, width: float) -> Floats:
     """Leaves zero with a slope of one, and comes back to rest at `width`."""
     return frames * np.maximum(1 - frames / width, 0) ** 2
 
@@ -137,7 +138,7 @@ def _check_is_a_loop(track: Track, start: float, end: float, gap: float) -> None
         )
 
 
-def _keys_set_the_speed(track: Track, frames: Array) -> bool:
+def _keys_set_the_speed(track: Track, frames: Times) -> bool:
     """Whether the speed at the seam is that from key to key, so that no handle can change it."""
     if len(frames) < 4:
         return False
@@ -148,7 +149,7 @@ def _keys_set_the_speed(track: Track, frames: Array) -> bool:
     return CONSTANT not in kinds and (is_dense or BEZIER not in kinds)
 
 
-def _with_speed_evened(correction: Correction, frames: Array, rotations: Array) -> Correction:
+def _with_speed_evened(correction: Correction, frames: Times, rotations: Quaternions) -> Correction:
     """The correction, also easing a corner at the seam that is sharper than those beside it."""
     sides = []  # the angular velocities from key to key, at the start and at the end
     for near in (slice(_NEIGHBOURS + 2), slice(-_NEIGHBOURS - 2, None)):
@@ -166,13 +167,15 @@ def _with_speed_evened(correction: Correction, frames: Array, rotations: Array) 
     return replace(correction, jump=rotate(rotations[0], excess) / gain, fade=fade)
 
 
-def _corrected(mode: str, values: Array, frames: Array, correction: Correction) -> Array:
+def _corrected(
+    mode: str, values: ChannelValues, frames: Times, correction: Correction
+) -> ChannelValues:
     """The values (channels, n) for the corrected rotations, each nearest to its old ones."""
     rotations = multiply(correction.at(frames), rotations_from_values(mode, values).T)
     return values_near(mode, rotations.T, values)
 
 
-def _without_new_flips(mode: str, old: Array, new: Array) -> Array:
+def _without_new_flips(mode: str, old: ChannelValues, new: ChannelValues) -> ChannelValues:
     """Near gimbal lock, two close keys can come out on different solutions. Puts them on one."""
     were_close = np.abs(np.diff(old)).max(axis=0) < _CLOSE
     parted = np.flatnonzero(were_close & (np.abs(np.diff(new)).max(axis=0) > 2 * _CLOSE))
@@ -182,7 +185,7 @@ def _without_new_flips(mode: str, old: Array, new: Array) -> Array:
     return mends.accumulated().take(np.searchsorted(parted, np.arange(new.shape[1]))).apply(new)
 
 
-def _first_pose_as_last(track: Track, first: Array, last: Array) -> Equivalence:
+def _first_pose_as_last(track: Track, first: ChannelValues, last: ChannelValues) -> Equivalence:
     """What gives the first key's values the whole turns and the sign that the last has come to."""
     change = nearest_equivalence(track.mode, first, last)
     holds_still = np.array([[not channel.moves()] for channel in track.channels])
@@ -193,7 +196,7 @@ def _first_pose_as_last(track: Track, first: Array, last: Array) -> Equivalence:
     return Equivalence(np.ones(first.shape), turns)
 
 
-def _keyed_at_ends(track: Track, ends: Array) -> list[Channel]:
+def _keyed_at_ends(track: Track, ends: Times) -> list[Channel]:
     """Copies of the channels that move, with keys on the loop's first and last frame."""
     outline, channels = key_outline(track), list(track.channels)
     for index, channel in enumerate(channels):
@@ -210,7 +213,7 @@ def _keyed_at_ends(track: Track, ends: Array) -> list[Channel]:
     return channels
 
 
-def _move_keys(keys: Keys, frames: Array, change: Array, slopes: Array | None) -> None:
+def _move_keys(keys: Keys, frames: Times, change: Floats, slopes: FloatGrid | None) -> None:
     """Move the keys that lie on the loop's frames, and turn their handles, in place.
 
     `change` (n,) is for the values on those frames, and `slopes` (2, n) for the slopes beside them.
@@ -228,8 +231,12 @@ def _move_keys(keys: Keys, frames: Array, change: Array, slopes: Array | None) -
 
 
 def _slope_changes(
-    track: Track, frames: Array, old: Array, new: Array, correction: Correction | None
-) -> Array:
+    track: Track,
+    frames: Times,
+    old: ChannelValues,
+    new: ChannelValues,
+    correction: Correction | None,
+) -> FloatGrid:
     """(2, channels, n): by how much the correction changes the slope on each side of each key."""
     found = np.zeros((2, *old.shape))
     if not correction:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats
 from ..editing.insert_keys import nearest_keys
 from ..evaluation.auto_handles import channels_with_auto_handles
 from ..keys import ALIGNED, BEZIER, FREE, HANDLE_TYPES, KEY, LEFT, LINEAR, RIGHT, Keys
@@ -15,7 +15,7 @@ _SAME_SLOPE = 1e-4  # in a channel's value, a frame
 
 
 def with_handles_joined(
-    channels: Sequence[Channel], start: float, end: float, signs: Array | None
+    channels: Sequence[Channel], start: float, end: float, signs: Floats | None
 ) -> list[Channel]:
     """The channels with their Auto handles placed anew, and their slopes carried across the seam.
 

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array, length
+from ...rotation.array_types import Floats, Integers, Times
+from ...rotation.arrays import length
 from ...rotation.interpolation import turn_between
 from ..evaluation.motion import KeyedMotion
 from ..modes import angles_apart
@@ -72,8 +73,8 @@ def _sides(loop: Loop) -> tuple[float, float]:
 
 
 def _largest_jumps(
-    motion: KeyedMotion, index: Array, start: Array, stride: Array, strides: Array
-) -> Array:
+    motion: KeyedMotion, index: Integers, start: Times, stride: Floats, strides: Integers
+) -> Floats:
     """For each track, the largest change of angular velocity from one stride to the next."""
     # Samples are half a stride apart, so that a corner is met squarely wherever it lies.
     counts = 2 * strides + 1

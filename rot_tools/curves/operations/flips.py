@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation import EULER_ORDERS
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Floats, Integers, Mask, Times
 from ..choices import AXIS_ANGLE, QUATERNION
 from ..evaluation.motion import values_at
 from ..evaluation.outline import Outline, key_outline
@@ -50,12 +50,12 @@ class KeyPairs:
 
     track: Track
     outline: Outline
-    values: Array
-    spins: Array  # (channels, pairs): part of a deliberate turn
-    held: Array  # nothing moves during the pair, though it may end in a jump
+    values: ChannelValues
+    spins: Mask  # (channels, pairs): part of a deliberate turn
+    held: Mask  # nothing moves during the pair, though it may end in a jump
     mend: Equivalence  # what brings each pair's second key nearest to its first
-    flipped: Array
-    crossed: Array  # it is part of a wrap that has another channel's key inside
+    flipped: Mask
+    crossed: Mask  # it is part of a wrap that has another channel's key inside
     # Start, end and angle of such wraps where no way through the pose on that key is shorter.
     stuck: list[tuple[float, float, float]]
 
@@ -133,7 +133,7 @@ def key_pairs(
     return KeyPairs(track, outline, values, spins & chosen, held, mend, flipped, crossed, stuck)
 
 
-def plain_flips(mode: str, values: Array, among: Array) -> tuple[Array, Equivalence]:
+def plain_flips(mode: str, values: ChannelValues, among: Mask) -> tuple[Integers, Equivalence]:
     """For values (channels, n) that are no track yet: which of the pairs `among` them flip.
 
     Second comes what mends each. Nothing counts as a spin.
@@ -145,18 +145,18 @@ def plain_flips(mode: str, values: Array, among: Array) -> tuple[Array, Equivale
     return wide[flips], mend.take(flips)
 
 
-def spans_a_frame(frames: Array) -> Array:
+def spans_a_frame(frames: Times) -> Mask:
     """(n - 1,): whether a whole frame lies between each two of these, where a render shows it."""
     return np.floor(frames[:-1] + FINEST_STEP) + 1 < frames[1:] - FINEST_STEP
 
 
-def _own_segments(keys: Keys, at: Array) -> tuple[Array, Array]:
+def _own_segments(keys: Keys, at: Times) -> tuple[Integers, Mask]:
     """For each pair of the frames `at`: the curve's segment, and whether it really lies in that."""
     segment = np.searchsorted(keys.frames, (at[:-1] + at[1:]) / 2) - 1
     return np.clip(segment, 0, len(keys) - 2), (segment >= 0) & (segment < len(keys) - 1)
 
 
-def _held(track: Track, at: Array) -> Array:
+def _held(track: Track, at: Times) -> Mask:
     """For each pair of the frames `at`, whether no channel moves before its end."""
     held = np.ones(max(len(at) - 1, 0), dtype=bool)
     for channel in track.channels:
@@ -176,8 +176,8 @@ def _held(track: Track, at: Array) -> Array:
 
 
 def _spins_and_split_wraps(
-    track: Track, at: Array, *, keep_spins: bool, lone_keys: bool
-) -> tuple[Array, list[tuple[float, float, float]]]:
+    track: Track, at: Times, *, keep_spins: bool, lone_keys: bool
+) -> tuple[Mask, list[tuple[float, float, float]]]:
     """Which channels spin in which pairs, and the wraps that have another channel's key inside."""
     spins, wraps = np.zeros((len(track.channels), max(len(at) - 1, 0)), dtype=bool), []
     for index, channel in enumerate(track.channels[angle_channels(track.mode)]):
@@ -204,7 +204,7 @@ def suspect_pairs(track: Track, frames: tuple[float, float] = ALL_FRAMES) -> Key
     return key_pairs(track, keep_spins=True, frames=frames, lone_keys=True)
 
 
-def _is_taken_back(change: Array, duration: Array) -> Array:
+def _is_taken_back(change: Floats, duration: Floats) -> Mask:
     """Which of an angle's changes lead to one key that is whole turns out, or back from it.
 
     Two spins count only amid calmer motion: elsewhere they are a turn there and back.
@@ -218,13 +218,13 @@ def _is_taken_back(change: Array, duration: Array) -> Array:
     return np.append(is_out, False) | np.append(False, is_out)
 
 
-def is_amid_motion(angles: Array) -> Array:
+def is_amid_motion(angles: Floats) -> Mask:
     """(n - 1,): whether each two of n turns in a row have a turn the short way on both sides."""
     is_calm = np.pad((angles > _ROUNDING) & (angles < np.pi), 1)
     return is_calm[:-3] & is_calm[3:]
 
 
-def may_go_together(duration: Array, amid_motion: Array) -> Array:
+def may_go_together(duration: Floats, amid_motion: Mask) -> Mask:
     """(n - 1,): whether each two of n moves in a row can be the way to one bad key and back.
 
     A slow turn with a quick one back is a spin and its reset. Amid other motion, it takes a reset
@@ -234,7 +234,7 @@ def may_go_together(duration: Array, amid_motion: Array) -> Array:
     return (longer <= ALIKE * shorter) | (amid_motion & (shorter > TURN / BLUR))
 
 
-def reverses_axis(values: Array) -> Array:
+def reverses_axis(values: ChannelValues) -> Mask:
     """Which axis-angle pairs go to the opposite axis. That plays as a jump, unless at rest."""
     axes, sizes = values[1:], lengths(values[1:])
     opposed = dots(axes[:, :-1], axes[:, 1:]) < _OPPOSED * sizes[:-1] * sizes[1:]
@@ -242,7 +242,7 @@ def reverses_axis(values: Array) -> Array:
     return opposed & (turned[:-1] | turned[1:])
 
 
-def _shortens_the_motion(track: Track, at: Array, values: Array, mend: Equivalence) -> Array:
+def _shortens_the_motion(track: Track, at: Times, values: ChannelValues, mend: Equivalence) -> Mask:
     """Which pairs turn less once mended than they play now.
 
     Near lock, one channel's long way can cancel another's, and handles can keep a path straight.
@@ -259,7 +259,7 @@ def _shortens_the_motion(track: Track, at: Array, values: Array, mend: Equivalen
     return shorter
 
 
-def _fitted_past_lock(mode: str, outline: Outline, values: Array) -> Array:
+def _fitted_past_lock(mode: str, outline: Outline, values: ChannelValues) -> Mask:
     """Beside lock, fitted keys rightly swing the outer angles by up to half a turn a frame."""
     if mode not in EULER_ORDERS:
         return np.zeros(len(outline.frames[1:]), dtype=bool)

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation import EULER_ORDERS
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Integers, QuaternionColumns, Times
 from ...rotation.euler import euler_sequence
 from .. import progress
 from ..evaluation.motion import Motion
@@ -34,7 +34,7 @@ class Watch:
     """A stretch of one track to look at."""
 
     track_index: int
-    frames: Array  # its keys and corners, rising
+    frames: Times  # its keys and corners, rising
     order: str | None = None  # the order whose lock to find
 
 
@@ -48,11 +48,11 @@ class LockRange:
 
 @dataclass(slots=True)
 class Survey:
-    clearances: Array  # for each of EULER_ORDERS, the least distance from lock
+    clearances: Floats  # for each of EULER_ORDERS, the least distance from lock
     ranges: list[LockRange]
 
 
-def clearances(rotations: Array) -> Array:
+def clearances(rotations: QuaternionColumns) -> FloatGrid:
     """(6, n): how far each order's middle angle is from ±90°."""
     w, x, y, z = rotations
     products = {(0, 1): x * y, (0, 2): x * z, (1, 2): y * z}
@@ -82,7 +82,7 @@ def nearest_key_to_lock(track: Track, within: float) -> tuple[float, float]:
     return float(np.arcsin(cosines[nearest])), float(keys.frames[nearest])
 
 
-def best_order(least: Array, present: str) -> str:
+def best_order(least: Floats, present: str) -> str:
     """The order that stays farthest from lock. On a near tie the present one, or else XYZ."""
     for order in (present, "XYZ"):
         if order in EULER_ORDERS and least[EULER_ORDERS.index(order)] >= least.max() - NEAR_TIE:
@@ -213,14 +213,14 @@ class _Samples:
             least[order, watch] = min(least[order, watch], each.clearance)
         return [CurveError(TOO_MUCH_WORK) if no else s for s, no in zip(found, self.refused)]
 
-    def _clearance_at(self, sample: Array, order: Array, frames: Array) -> Array:
+    def _clearance_at(self, sample: Integers, order: Integers, frames: FloatGrid) -> FloatGrid:
         """The distances from lock, (n, m), on m frames of each of n samples' tracks."""
         width = frames.shape[1]
         tracks = np.repeat(self.track_index[self.watch[sample]], width)
         every = clearances(self.motion.rotations(tracks, frames.ravel()))
         return every[np.repeat(order, width), np.arange(frames.size)].reshape(frames.shape)
 
-    def _neighbours(self, sample: Array) -> tuple[Array, Array]:
+    def _neighbours(self, sample: Integers) -> tuple[Integers, Integers]:
         before, after = np.maximum(sample - 1, 0), np.minimum(sample + 1, len(self.watch) - 1)
         watch = self.watch
         return (
@@ -228,7 +228,7 @@ class _Samples:
             np.where(watch[after] == watch[sample], after, sample),
         )
 
-    def _zoom(self, sample: Array, order: Array) -> tuple[Array, Array]:
+    def _zoom(self, sample: Integers, order: Integers) -> tuple[Times, Floats]:
         """The frame nearest to lock around each sample, and how near."""
         frame, least = self.frames[sample], self.clearance[order, sample]
         low, high = (self.frames[side] for side in self._neighbours(sample))
@@ -273,7 +273,9 @@ class _Samples:
         columns = (start[opens], end[closes], np.clip(frame, start[opens], end[closes]), least)
         return [*zip(watch[opens].tolist(), map(LockRange, *(c.tolist() for c in columns)))]
 
-    def _crossing(self, inside: Array, outside: Array, order: Array, threshold: float) -> Array:
+    def _crossing(
+        self, inside: Integers, outside: Integers, order: Integers, threshold: float
+    ) -> Times:
         """The frame between each two samples on which the distance from lock is the threshold."""
         near, far = self.frames[inside], self.frames[outside]
         for _ in range(24):
@@ -285,7 +287,7 @@ class _Samples:
         return near
 
 
-def _first_minima(values: Array, starts: Array) -> Array:
+def _first_minima(values: Floats, starts: Integers) -> Integers:
     """The index of the least value from each start up to the next."""
     counts = np.diff(starts, append=len(values))
     least = np.repeat(np.minimum.reduceat(values, starts), counts)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Floats
 from ..fitter.channel_values import values_from_poses
 from ..fitter.whole_tracks import FittedTrack, TrackRequest
 from ..keys import BEZIER, CONSTANT, GENERATED, KEY, KEY_TYPE, Keys, same_bytes
@@ -57,7 +57,9 @@ def _is_stepped(track: Track) -> bool:
     )
 
 
-def _new_values(old: Array, old_mode: str, mode: str, *, in_turn: bool) -> tuple[Array, Array]:
+def _new_values(
+    old: ChannelValues, old_mode: str, mode: str, *, in_turn: bool
+) -> tuple[ChannelValues, Floats]:
     """Poses (channels, n) in another mode as Blender stores them, and each one's error."""
     rotations = rotations_from_values(old_mode, old.astype(np.float64))
     values = values_from_poses(mode, rotations, in_turn=in_turn).astype(np.float32) + 0  # no -0.0

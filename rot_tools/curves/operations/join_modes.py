@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Times
 from ..choices import QUATERNION
 from ..evaluation.auto_handles import with_auto_handles
 from ..evaluation.comparison import Stretches
@@ -72,7 +72,7 @@ def _reach(track: Track) -> tuple[float, float]:
     return -np.inf if goes_on[0] else keyed[0], np.inf if goes_on[1] else keyed[1]
 
 
-def _overlap(motion: KeyedMotion, keyed: Array) -> tuple[float, float] | None:
+def _overlap(motion: KeyedMotion, keyed: Times) -> tuple[float, float] | None:
     """Among the `keyed` frames, the range that both tracks reach, unless they agree on it."""
     starts, ends = zip(*map(_reach, motion.tracks))
     shared = keyed[(keyed > max(starts) - FINEST_STEP) & (keyed < min(ends) + FINEST_STEP)]

@@ -6,7 +6,7 @@ A camera cut is one, and so is the leap from a T-pose into a capture, and a snap
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Mask
 from ..limits import FINEST_STEP
 
 # Times the speed beside it. Eased keys gain speed more gently: a baked ease-in at most triples it.
@@ -15,7 +15,7 @@ ABRUPT = 4
 _SMALLEST_CUT = np.radians(10)
 
 
-def jumps(distances: Array, durations: Array, count: int = 1) -> Array:
+def jumps(distances: Floats, durations: Floats, count: int = 1) -> Mask:
     """For each of n successive moves, whether it starts a jump that takes `count` of them.
 
     The result has n - count + 1 entries. Beyond both ends the motion counts as still.
@@ -26,7 +26,7 @@ def jumps(distances: Array, durations: Array, count: int = 1) -> Array:
     return distance / duration > ABRUPT * beside
 
 
-def cuts(angles: Array, durations: Array, longest: float = 1) -> Array:
+def cuts(angles: Floats, durations: Floats, longest: float = 1) -> Mask:
     """Which of these successive turns are cuts: jumps of the pose within `longest` frames."""
     is_brief = durations <= longest + FINEST_STEP
     return jumps(angles, durations) & is_brief & (angles > _SMALLEST_CUT) & (len(angles) > 1)

@@ -8,7 +8,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import (
+    AnyArray,
+    FloatGrid,
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+    Times,
+)
 from .. import progress
 from ..evaluation.auto_handles import handle_settings, same_axes, updated_handles
 from ..evaluation.comparison import Stretches
@@ -102,7 +110,7 @@ class _Candidates:
         self.fit_errors = np.array([fit.error for fit in fits])
         self.reach_beyond = np.array([*map(_reach_beyond, requests, fits)])
 
-    def _choose_keys(self, models: Array, refitted: Array, fit_of_key: Array) -> None:
+    def _choose_keys(self, models: Integers, refitted: Mask, fit_of_key: Integers) -> None:
         """Set `automatic`, the keys to try, and `types`, (2, n), the handles to try on them."""
         table = self.motion.table
         _, key = table.timeline.locate(models.ravel(), np.tile(self.frames, self.width))
@@ -129,7 +137,7 @@ class _Candidates:
             for index, (fit, error) in enumerate(zip(self.fits, worst.tolist()))
         ]
 
-    def _fix_strays(self) -> tuple[Keys, Array]:
+    def _fix_strays(self) -> tuple[Keys, Floats]:
         """Take keys out of `automatic` until all stretches hold the tolerance.
 
         Returns the keys, and the error of each stretch that has an automatic handle.
@@ -170,7 +178,7 @@ class _Candidates:
             blame = np.where(tried[..., strays], self._blame(keys, strays), -1)
             self.automatic[self._culprits(strays, blame, next(shares, 1e-6))] = False
 
-    def _culprits(self, strays: Array, blame: Array, share: float) -> Array:
+    def _culprits(self, strays: Integers, blame: FloatGrid, share: float) -> Integers:
         """The keys with this share of the most blame, both in their segment and in their curve.
 
         Smoothing passes a wrong slope on, so a key beside a much worse one may be right without it.
@@ -190,17 +198,17 @@ class _Candidates:
         np.copyto(keys.points[LEFT:], handles, where=keys.automatic[..., None])
         return keys
 
-    def _in_segments(self, per_handle: Array) -> Array:
+    def _in_segments(self, per_handle: AnyArray) -> AnyArray:
         """From (2, n), (2, channels, stretches): the handles that start and end each segment."""
         left, right = per_handle.reshape(2, self.width, -1)
         return np.array([right[:, self.leaving], left[:, self.leaving + 1]])
 
-    def _rotations(self, segments: Segments, stretch: Array, frames: Array) -> Array:
+    def _rotations(self, segments: Segments, stretch: Integers, frames: Times) -> QuaternionColumns:
         index = self.leaving[stretch] + len(self.frames) * np.arange(self.width)[:, None]
         values = segments.values(index.ravel(), np.tile(frames, self.width))
         return rotations_from_values(self.mode, values.reshape(self.width, -1))
 
-    def _blame(self, keys: Keys, strays: Array) -> Array:
+    def _blame(self, keys: Keys, strays: Integers) -> FloatGrid:
         """(2, channels, strays): roughly how far each handle moves its curve off the fitted one."""
         shift = np.abs(keys.points[LEFT:] - self.fitted.points[LEFT:])
         run, rise = (self._in_segments(shift[..., axis])[..., strays] for axis in range(2))
@@ -208,7 +216,7 @@ class _Candidates:
         slope = (values[:, first + 1] - values[:, first]) / np.diff(self.frames)[first]
         return rise + run * np.abs(slope)
 
-    def _drift(self, keys: Keys) -> Array:
+    def _drift(self, keys: Keys) -> FloatGrid:
         """(2, channels, fits): the most that each extrapolation turns off the fitted one."""
         slopes = []
         for points in (keys.points, self.fitted.points):
@@ -229,11 +237,11 @@ def _reach_beyond(request: TrackRequest, fit: FittedTrack) -> float:
     return max(start - request.played[0], request.played[1] - end, far)
 
 
-def _key_frames(outline: Outline, fit: FittedTrack, refitted: bool) -> Array:
+def _key_frames(outline: Outline, fit: FittedTrack, refitted: bool) -> Times:
     """The frames with an old or a new key. Only Generated keys can have been dropped."""
     frames = fit.track.channels[0].keys.frames
     return np.union1d(outline.frames, frames) if refitted else frames
 
 
-def _parts(probes: Array) -> list[Array]:
+def _parts(probes: Integers) -> list[Integers]:
     return [probes[part] for part in even_chunks(len(probes), _PROBES_AT_ONCE)]

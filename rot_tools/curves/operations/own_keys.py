@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Integers, Mask
 from ..choices import QUATERNION
 from ..editing.drop_generated import Intervals, cleaned, joined_interpolation
 from ..editing.insert_keys import with_closed_cycle
@@ -106,7 +106,9 @@ def _is_unchanged(old: Channel, new: Channel) -> bool:
     )
 
 
-def _cleaned_track(track: Track, intervals: Intervals, values: Array, better: Array) -> Track:
+def _cleaned_track(
+    track: Track, intervals: Intervals, values: ChannelValues, better: ChannelValues
+) -> Track:
     """`values` are the channels' own at the poses, and `better` the equivalent ones to take."""
     change = nearest_equivalence(track.mode, values, better)
     channels = []
@@ -116,7 +118,9 @@ def _cleaned_track(track: Track, intervals: Intervals, values: Array, better: Ar
     return with_closed_cycle(track, channels)
 
 
-def _own_values(tracks: Sequence[Track], work: Sequence[Intervals]) -> list[tuple[Array, Array]]:
+def _own_values(
+    tracks: Sequence[Track], work: Sequence[Intervals]
+) -> list[tuple[ChannelValues, ChannelValues]]:
     """For each track, its channel values (channels, poses), and those that suit own keys best."""
     mode, motion = tracks[0].mode, KeyedMotion([track.bare() for track in tracks])
     series = _sampled(motion, work)
@@ -130,7 +134,7 @@ def _own_values(tracks: Sequence[Track], work: Sequence[Intervals]) -> list[tupl
     return [*zip(np.split(values, edges, axis=1), np.split(better, edges, axis=1))]
 
 
-def _fitted_intervals(track: Track, intervals: Intervals) -> Array:
+def _fitted_intervals(track: Track, intervals: Intervals) -> Mask:
     """For each pose, whether the next interval loses keys, and all later keys can be shifted."""
     between = np.diff(np.flatnonzero(intervals.on_pose), append=0) > 1
     rigid = any(
@@ -209,7 +213,7 @@ def _sampled(motion: KeyedMotion, work: Sequence[Intervals]) -> Series:
     return Series(run, frames, motion.rotations(run, frames), exact[order], _LOCK_SLACK)
 
 
-def _better_the_short_way(mode: str, series: Series, along: Array) -> Array:
+def _better_the_short_way(mode: str, series: Series, along: ChannelValues) -> Integers:
     """The poses after which the nearest equivalent values follow the motion better than `along`.
 
     Those are the values that the channels go through. Near lock they swing half a turn to get

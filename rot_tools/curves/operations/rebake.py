@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Mask, Times
 from ..choices import (
     ADDING_KEYS,
     EVERY_FRAME,
@@ -119,7 +119,7 @@ def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
 
 def _new_path(
     arcs: Arcs, keyed: KeyedMotion, request: RebakeRequest, style: Style
-) -> tuple[Array, list[Frames]]:
+) -> tuple[Mask, list[Frames]]:
     """Shapes one track's arcs. Returns which of them to follow, and the spins that stay."""
     allowed = (arcs.start >= request.within[0]) & (arcs.end <= request.within[1])
     allowed &= ~arcs.held | style.even | (style.placement in _FOR_EXPORT)
@@ -140,7 +140,7 @@ def _new_path(
     return chosen, [*zip(arcs.start[spins].tolist(), arcs.end[spins].tolist())]
 
 
-def _on_path(arcs: Arcs, chosen: Array, request: RebakeRequest, style: Style) -> list[Frames]:
+def _on_path(arcs: Arcs, chosen: Mask, request: RebakeRequest, style: Style) -> list[Frames]:
     """The runs of intervals that are to stay on the path after an edit. A hold then joins it."""
     inside = (arcs.start >= request.within[0]) & (arcs.end <= request.within[1])
     holds = arcs.held & inside & arcs.touching(request.touching)
@@ -148,7 +148,7 @@ def _on_path(arcs: Arcs, chosen: Array, request: RebakeRequest, style: Style) ->
     return _runs(arcs.start[on_path], arcs.end[on_path]) if on_path.any() else []
 
 
-def _has_wide_step(track: Track, outline: Outline, start: Array, end: Array) -> Array:
+def _has_wide_step(track: Track, outline: Outline, start: Times, end: Times) -> Mask:
     """Which intervals join two quaternion keys that an engine could play either way round."""
     if track.mode != QUATERNION:
         return np.zeros(len(start), dtype=bool)
@@ -157,7 +157,7 @@ def _has_wide_step(track: Track, outline: Outline, start: Array, end: Array) -> 
     return one_step & (angles_apart(*ends) > WIDEST_TURN + 1e-3) & (end - start > 1)
 
 
-def _with_waypoints(outline: Outline, start: Array, end: Array) -> Outline:
+def _with_waypoints(outline: Outline, start: Times, end: Times) -> Outline:
     """Generated keys at the thirds, or the long way would look like a flip, to exporters too."""
     thirds = start + np.outer((1 / 3, 2 / 3), end - start)
     return outline.with_frames(
@@ -165,7 +165,7 @@ def _with_waypoints(outline: Outline, start: Array, end: Array) -> Outline:
     )
 
 
-def _gaps(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline], style: Style) -> Array:
+def _gaps(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline], style: Style) -> Floats:
     """How far the curves are from each arc. Infinite where they have never been put on it."""
     gaps = np.where(arcs.flipped, np.inf, _deviations(keyed, arcs, outlines))
     gaps[arcs.held & (not style.even)] = 0
@@ -181,7 +181,7 @@ def _gaps(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline], style: S
     return gaps
 
 
-def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) -> Array:
+def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) -> Floats:
     """The most that the curves stray from each arc."""
     worst = np.zeros(len(arcs.start))
     if not len(worst):
@@ -207,8 +207,8 @@ def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) ->
 
 
 def _with_spins(
-    start: Array, end: Array, gap: Array, spins: Sequence[Frames]
-) -> tuple[Array, Array, Array]:
+    start: Times, end: Times, gap: Floats, spins: Sequence[Frames]
+) -> tuple[Floats, Floats, Floats]:
     """The intervals with the spins among them, in order. A spin is on its own path."""
     spin_start, spin_end = np.array(spins).reshape(-1, 2).T
     order = np.argsort(np.append(start, spin_start))
@@ -216,13 +216,13 @@ def _with_spins(
     return start, end, np.append(gap, np.zeros(len(spins)))[order]
 
 
-def _has_unkeyed_frame(outline: Outline, start: Array, end: Array) -> Array:
+def _has_unkeyed_frame(outline: Outline, start: Times, end: Times) -> Mask:
     whole = outline.frames[outline.frames == np.round(outline.frames)]
     keyed = np.searchsorted(whole, end, side="right") - np.searchsorted(whole, start)
     return keyed < np.floor(end) - np.ceil(start) + 1
 
 
-def _runs(start: Array, end: Array) -> list[Frames]:
+def _runs(start: Times, end: Times) -> list[Frames]:
     """The intervals, with those that touch joined."""
     apart = start[1:] != end[:-1]
     return [*zip(start[np.append(True, apart)].tolist(), end[np.append(apart, True)].tolist())]

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Integers, Mask, Times
 from ..editing.insert_keys import (
     InexactError,
     common_cycle,
@@ -90,7 +90,7 @@ def _shifted(
     return keyed
 
 
-def _with_extrapolation_fixed(channel: Channel, pairs: KeyPairs, flips: Array) -> Channel:
+def _with_extrapolation_fixed(channel: Channel, pairs: KeyPairs, flips: Integers) -> Channel:
     """The channel, made to go on beyond its keys as it does now, whatever happens between them.
 
     A Bezier key extrapolates along its handle. A Linear one aims at its neighbour, so it needs a
@@ -104,7 +104,7 @@ def _with_extrapolation_fixed(channel: Channel, pairs: KeyPairs, flips: Array) -
     return with_keys_at(channel, beyond, pairs.outline, None)
 
 
-def _split_wraps(keys: Keys, pairs: KeyPairs, flips: Array) -> Array:
+def _split_wraps(keys: Keys, pairs: KeyPairs, flips: Integers) -> Times:
     """All frames with a pose on those of a curve's segments where it flips beside such a pose."""
     at, found = pairs.outline.frames, [np.empty(0)]
     for flip in flips[pairs.crossed[flips]]:
@@ -114,7 +114,7 @@ def _split_wraps(keys: Keys, pairs: KeyPairs, flips: Array) -> Array:
     return np.concatenate(found)
 
 
-def _give_back_auto_handles(old: Keys, new: Keys, frames: Array) -> None:
+def _give_back_auto_handles(old: Keys, new: Keys, frames: Times) -> None:
     """Adding keys fixes the handles on these frames, in the shape of the long way. Undoes that."""
     if len(frames):
         types = old.flags[HANDLE_TYPES, nearest_keys(old.frames, frames)]
@@ -122,7 +122,7 @@ def _give_back_auto_handles(old: Keys, new: Keys, frames: Array) -> None:
         new.flags[HANDLE_TYPES, nearest_keys(new.frames, frames)] = types
 
 
-def _spans(channel: Channel, frames: Array) -> bool:
+def _spans(channel: Channel, frames: Times) -> bool:
     """Whether no pose lies in a repeat of the channel."""
     return not channel.cycle or np.array_equal(channel.keys.frames[[0, -1]], frames[[0, -1]])
 
@@ -147,14 +147,14 @@ def _with_new_handles(channel: Channel, pairs: KeyPairs, within: tuple[float, fl
     return placed if is_same else _placed(channel, fixed=stays)
 
 
-def _placed(channel: Channel, fixed: Array) -> Channel:
+def _placed(channel: Channel, fixed: Mask) -> Channel:
     keys = channel.keys.copy()
     freeze(keys, np.flatnonzero(fixed))
     keys.points[LEFT:][keys.automatic] = np.nan
     return channels_with_auto_handles([replace(channel, keys=keys)])[0]
 
 
-def _may_follow(channel: Channel, poses: Array, within: tuple[float, float]) -> Array:
+def _may_follow(channel: Channel, poses: Times, within: tuple[float, float]) -> Mask:
     """Which keys' handles shape nothing outside `within`, and no pose of another channel."""
     keys = channel.keys
     padded = np.pad(keys.frames.astype(np.float64), 1, mode="edge")
@@ -167,7 +167,7 @@ def _may_follow(channel: Channel, poses: Array, within: tuple[float, float]) -> 
     return free & (not (channel.cycle and len(unkeyed)))
 
 
-def _wants_to_follow(channel: Channel, pairs: KeyPairs) -> Array:
+def _wants_to_follow(channel: Channel, pairs: KeyPairs) -> Mask:
     """Which keys' handles show on no whole frame, or were spoiled by a flip that spans frames.
 
     Blender smooths handles along a whole curve, so such a flip counts up to the nearest flips
@@ -188,7 +188,7 @@ def _wants_to_follow(channel: Channel, pairs: KeyPairs) -> Array:
     return hidden | is_seen[latest(flips)] | is_seen[earliest(flips)]
 
 
-def _ends_a_flip(channel: Channel, pairs: KeyPairs, flips: Array) -> Array:
+def _ends_a_flip(channel: Channel, pairs: KeyPairs, flips: Mask) -> Mask:
     """Which of the channel's keys are at either end of one of these pairs."""
     is_end = np.append(flips, False) | np.append(False, flips)
     return is_end[nearest_keys(pairs.outline.frames, channel.keys.frames)]

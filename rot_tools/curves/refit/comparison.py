@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Integers, Mask, StructArray
 from ..keys import KEY
 from .key_table import KeyTable
 from .pose_matching import NEW, Poses, matched_poses
@@ -18,12 +18,12 @@ from .record import PLAIN, on_poses
 class Comparison:
     old: KeyTable
     new: KeyTable
-    intervals: Array  # an INTERVAL between each two old poses
-    poses: Array  # the new columns that are poses
-    was: Array  # for each of those, the index of the old pose that it is, or NEW
+    intervals: StructArray  # an INTERVAL between each two old poses
+    poses: Integers  # the new columns that are poses
+    was: Integers  # for each of those, the index of the old pose that it is, or NEW
 
     @classmethod
-    def of(cls, old: KeyTable, new: KeyTable, stored: Array) -> Comparison:
+    def of(cls, old: KeyTable, new: KeyTable, stored: StructArray) -> Comparison:
         is_pose = new.own.any(axis=0)
         for end in (0, -1):
             # A Generated key at an end is a bound only if it was one: a pose may have passed it.
@@ -34,23 +34,23 @@ class Comparison:
         return cls(old, new, on_poses(stored, old.frames[old.poses]), poses, was)
 
     @cached_property
-    def matches(self) -> tuple[Array, Array]:
+    def matches(self) -> tuple[Integers, Integers]:
         """The old and the new column of each pose that is in both."""
         known = self.was != NEW
         return self.old.poses[self.was[known]], self.poses[known]
 
     @cached_property
-    def same_frame(self) -> Array:
+    def same_frame(self) -> Integers:
         """For each new column, the old one on its frame, or -1."""
         return self.old.columns_on(self.new.frames)
 
     @cached_property
-    def unmoved(self) -> Array:
+    def unmoved(self) -> Mask:
         """(channels, new columns): the keys that have the frame and the value of an old one."""
         return (self.same_frame >= 0) & (self.new.values == self.old.values[:, self.same_frame])
 
     @cached_property
-    def displaced(self) -> Array:
+    def displaced(self) -> Mask:
         """For each new pose, whether it is new, or one of its keys has another frame or value."""
         old_columns, new_columns = self.matches
         before, now = self.old.points[KEY][:, old_columns], self.new.points[KEY][:, new_columns]
@@ -60,17 +60,17 @@ class Comparison:
         return displaced
 
     @cached_property
-    def old_interval(self) -> Array:
+    def old_interval(self) -> Integers:
         """For each old column, the interval that it starts or lies in. The last counts as in."""
         place = np.searchsorted(self.old.poses, np.arange(len(self.old.frames)), side="right") - 1
         return np.minimum(place, len(self.intervals) - 1)
 
     @cached_property
-    def added(self) -> Array:
+    def added(self) -> Mask:
         """(channels, old columns): the keys that we added."""
         return self.old.generated & (self.intervals["path"] != PLAIN)[self.old_interval]
 
-    def beside_displaced(self) -> Array:
+    def beside_displaced(self) -> Mask:
         """For each new column, whether the pose on it or on either side of it is displaced."""
         columns = np.arange(len(self.new.frames))
         padded = np.concatenate([[False], self.displaced, [False]])

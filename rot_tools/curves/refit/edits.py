@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, Integers, Mask, StructArray, Times
 from ..editing.insert_keys import nearest_keys
 from ..evaluation.auto_handles import with_auto_handles
 from ..evaluation.motion import values_at
@@ -52,8 +52,8 @@ _CORNER = 0.05  # of the steeper slope: two handles that differ by more make a c
 class EditedTrack:
     track: Track  # as it is now, but keys that the animator took over have a type of theirs
     intent: Intent  # with an interval between each two poses. Those that were edited are pending
-    values: Array  # (channels, poses): what plays on the poses
-    strays: Array  # the frames of our keys that the edit has left outside all of our intervals
+    values: ChannelValues  # (channels, poses): what plays on the poses
+    strays: Times  # the frames of our keys that the edit has left outside all of our intervals
     left_origin: int = AS_LEFT  # which of the intent's origins has the keys as we left them
     adopted: bool = False  # the animator has taken over a key of ours
 
@@ -107,7 +107,7 @@ def edited_track(record: Record, track: Track) -> EditedTrack:
     return EditedTrack(owned, intent, values, strays, len(record.intent.origins), len(adopted) > 0)
 
 
-def _played_values(track: Track, table: KeyTable, columns: Array) -> Array:
+def _played_values(track: Track, table: KeyTable, columns: Integers) -> ChannelValues:
     values = table.values[:, columns].astype(np.float64)
     if len(partial := np.flatnonzero(np.isnan(values).any(axis=0))):
         values[:, partial] = values_at(track.bare(), table.frames[columns[partial]])
@@ -115,8 +115,8 @@ def _played_values(track: Track, table: KeyTable, columns: Array) -> Array:
 
 
 def _with_origins(
-    seen: Comparison, poses: Array, was: Array, left: Track, track: Track, intent: Intent
-) -> tuple[Array, list[Track]]:
+    seen: Comparison, poses: Integers, was: Integers, left: Track, track: Track, intent: Intent
+) -> tuple[StructArray, list[Track]]:
     """The old intervals, each with an origin that is a track of its own, and those tracks."""
     old, origins = seen.intervals.copy(), [*intent.origins, left, track.bare()]
     as_left = old["origin"] == AS_LEFT
@@ -136,7 +136,7 @@ def _with_origins(
     return old, origins
 
 
-def _smooth_ends(table: KeyTable) -> Array:
+def _smooth_ends(table: KeyTable) -> Mask:
     """(intervals, 2): whether the curves pass through each interval's poses without a corner."""
     poses = table.poses
     runs, rises = np.moveaxis(table.handles[:, :, poses], -1, 0)
@@ -151,7 +151,9 @@ def _smooth_ends(table: KeyTable) -> Array:
     return np.stack([smooth[:-1], smooth[1:]], axis=-1)
 
 
-def _note_turns(old: Array, seen: Comparison, left: Track, was: Array, values: Array) -> None:
+def _note_turns(
+    old: StructArray, seen: Comparison, left: Track, was: Integers, values: ChannelValues
+) -> None:
     """Adds to each old interval what the edits of its two poses have added to its turn."""
     known = was != NEW
     before = _played_values(left, seen.old, seen.old.poses[was[known]])
@@ -166,7 +168,7 @@ def _note_turns(old: Array, seen: Comparison, left: Track, was: Array, values: A
 
 
 def _note_interpolation(
-    intervals: Array, seen: Comparison, poses: Array, was: Array, origins: list[Track]
+    intervals: StructArray, seen: Comparison, poses: Integers, was: Integers, origins: list[Track]
 ) -> None:
     """Notes where the animator has given a pose another interpolation than the one that we left."""
     old, new, first = seen.old, seen.new, poses[:-1]
@@ -195,7 +197,7 @@ def _is_curved(origin: Track, frame: float) -> bool:
     return any(keys.interpolation[start] == BEZIER for keys, start in zip(curves, starts))
 
 
-def _differs(seen: Comparison, poses: Array, was: Array) -> Array:
+def _differs(seen: Comparison, poses: Integers, was: Integers) -> Mask:
     """Which new intervals have any key that is not as we left it."""
     old, new, column = seen.old, seen.new, seen.same_frame
     shifted = (np.abs(new.handles - old.handles[:, :, column]) > _SAME_HANDLE).any(axis=(0, 3))
@@ -210,7 +212,7 @@ def _differs(seen: Comparison, poses: Array, was: Array) -> Array:
     return regrouped | at_ends | (totals_between(differs, poses) > 0)
 
 
-def _strays(seen: Comparison, old: Array, intervals: Array, poses: Array) -> Array:
+def _strays(seen: Comparison, old: StructArray, intervals: StructArray, poses: Integers) -> Times:
     new, column = seen.new, seen.same_frame
     was_ours = (seen.added & (old["path"] != PLAIN)[seen.old_interval])[:, column] & seen.unmoved
     interval = np.searchsorted(poses, np.arange(len(column)), side="right")
@@ -220,7 +222,7 @@ def _strays(seen: Comparison, old: Array, intervals: Array, poses: Array) -> Arr
     return new.frames[strays]
 
 
-def _with_own_type(track: Track, frames: Array) -> Track:
+def _with_own_type(track: Track, frames: Times) -> Track:
     """The track with its Generated keys on these frames as ordinary keyframes."""
     if not len(frames):
         return track

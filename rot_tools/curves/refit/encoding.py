@@ -16,7 +16,7 @@ import zlib
 import numpy as np
 from numpy.typing import DTypeLike
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import AnyArray, StructArray
 from ..choices import MODES
 from ..keys import (
     AUTO_CLAMPED,
@@ -80,7 +80,7 @@ def decoded(text: str, placement: str, tolerance: float) -> Record:
     return Record(track, Intent(intervals, origins, placement, tolerance))
 
 
-def _check_intervals(intervals: Array, origin_count: int) -> None:
+def _check_intervals(intervals: StructArray, origin_count: int) -> None:
     numbers = [intervals[name] for name in ("start", "end", "span", "gained", "dynamics")]
     _require(all((np.abs(each) <= LAST_FRAME).all() for each in numbers))
     _require(np.isin(intervals["path"], PATH_CODES[PLAIN + 1 :]).all())
@@ -101,7 +101,7 @@ class _Reader:
     def __init__(self, content: bytes) -> None:
         self._content, self._position = content, 0
 
-    def array(self, kind: DTypeLike, count: int) -> Array:
+    def array(self, kind: DTypeLike, count: int) -> AnyArray:
         array = np.frombuffer(self._content, kind, count, self._position)
         self._position += array.nbytes
         return array

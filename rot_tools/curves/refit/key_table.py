@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, FloatGrid, Integers, Mask, Times
 from ..editing.insert_keys import nearest_keys
 from ..keys import ALIGNED, FREE, GENERATED, KEY, KEY_TYPE, LEFT, SELECTED
 from ..limits import FINEST_STEP
@@ -18,10 +18,10 @@ _NO_KEY = 255
 
 @dataclass(frozen=True)
 class KeyTable:
-    frames: Array  # (n,): rising
-    points: Array  # (3, channels, n, 2): as in `Keys`, and NaN where a channel has no key
-    flags: Array  # (5, channels, n): as in `Keys`, without the selection
-    dynamics: Array  # (3, channels, n)
+    frames: Times  # (n,): rising
+    points: FloatGrid  # (3, channels, n, 2): as in `Keys`, and NaN where a channel has no key
+    flags: Integers  # (5, channels, n): as in `Keys`, without the selection
+    dynamics: FloatGrid  # (3, channels, n)
 
     @classmethod
     def of(cls, track: Track) -> KeyTable:
@@ -43,30 +43,30 @@ class KeyTable:
         return cls(frames, points, flags, dynamics)
 
     @property
-    def values(self) -> Array:
+    def values(self) -> ChannelValues:
         """(channels, n)."""
         return self.points[KEY, ..., 1]
 
     @cached_property
-    def handles(self) -> Array:
+    def handles(self) -> FloatGrid:
         """(2, channels, n, 2): the left and the right handle, measured from their key."""
         return self.points[LEFT:].astype(np.float64) - self.points[KEY]
 
     @cached_property
-    def keyed(self) -> Array:
+    def keyed(self) -> Mask:
         return self.flags[KEY_TYPE] != _NO_KEY
 
     @cached_property
-    def generated(self) -> Array:
+    def generated(self) -> Mask:
         return self.flags[KEY_TYPE] == GENERATED
 
     @cached_property
-    def own(self) -> Array:
+    def own(self) -> Mask:
         """(channels, n): the keys of any type but Generated."""
         return self.keyed & ~self.generated
 
     @cached_property
-    def poses(self) -> Array:
+    def poses(self) -> Integers:
         """The columns that bound intervals: those with a key of the animator's, and both ends.
 
         An end is Generated only where a conversion has baked a modifier beyond the last pose.
@@ -75,22 +75,22 @@ class KeyTable:
         is_pose[:1] = is_pose[-1:] = True
         return np.flatnonzero(is_pose)
 
-    def columns_on(self, frames: Array) -> Array:
+    def columns_on(self, frames: Times) -> Integers:
         """The column on each frame, or -1 where there is none."""
         column = nearest_keys(self.frames, frames)
         return np.where(np.abs(self.frames[column] - frames) < FINEST_STEP, column, -1)
 
-    def added_between(self, poses: Array) -> Array:
+    def added_between(self, poses: Integers) -> Integers:
         """How many columns lie between each two of these."""
         return np.diff(poses) - 1
 
 
-def is_fixed(handle_types: Array) -> Array:
+def is_fixed(handle_types: Integers) -> Mask:
     """Which handles stay where they are put."""
     return (handle_types == FREE) | (handle_types == ALIGNED)
 
 
-def totals_between(per_column: Array, poses: Array) -> Array:
+def totals_between(per_column: Mask, poses: Integers) -> Integers:
     """(..., poses - 1): the sum over the columns that lie strictly between each two poses."""
     running = np.cumsum(per_column, axis=-1)
     return running[..., poses[1:] - 1] - running[..., poses[:-1]]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Integers, Mask
 from ..keys import FREE, HANDLE_TYPES, INTERPOLATION, KEY, VECTOR
 from .comparison import Comparison
 from .key_table import is_fixed, totals_between
@@ -13,7 +13,7 @@ _ROUNDING = 1e-5  # of a value that Blender has shifted or scaled in single prec
 _SAME_HANDLE = 1e-3  # of a handle's length: Blender realigns handles whenever it updates a curve
 
 
-def adopted_columns(seen: Comparison) -> Array:
+def adopted_columns(seen: Comparison) -> Integers:
     """The new columns, not poses yet, in which the animator has made one of our keys theirs."""
     new = seen.new
     taken = new.generated & ~seen.unmoved & _where_ours_lie(seen) & ~_only_snapped(seen)
@@ -26,7 +26,7 @@ def adopted_columns(seen: Comparison) -> Array:
     return np.flatnonzero(adopted)
 
 
-def _where_ours_lie(seen: Comparison) -> Array:
+def _where_ours_lie(seen: Comparison) -> Mask:
     """Which new columns are on the frame of one of our keys, or in one of our intervals."""
     on_ours = (seen.same_frame >= 0) & seen.added.any(axis=0)[seen.same_frame]
     known = seen.was != NEW
@@ -35,7 +35,7 @@ def _where_ours_lie(seen: Comparison) -> Array:
     return on_ours | ((before >= 0) & recorded[seen.was[known][before]])
 
 
-def _only_snapped(seen: Comparison) -> Array:
+def _only_snapped(seen: Comparison) -> Mask:
     """(channels, new columns): our keys that snapping took to a whole frame next to their own.
 
     When keys are scaled a little, one of ours can move by a frame while the poses beside it stay.
@@ -51,7 +51,7 @@ def _only_snapped(seen: Comparison) -> Array:
     return snapped & (new.frames == np.round(new.frames))
 
 
-def _moved_along(seen: Comparison, channel: int, values: Array) -> Array:
+def _moved_along(seen: Comparison, channel: int, values: Floats) -> Mask:
     """Which of a channel's values are those of our keys, as they were or as their poses moved."""
     old_values = seen.old.values[channel]
     kept_value = np.isin(values, old_values[seen.old.generated[channel]])
@@ -66,7 +66,7 @@ def _moved_along(seen: Comparison, channel: int, values: Array) -> Array:
     return kept_value | (miss <= _ROUNDING * (1 + np.abs(values)))
 
 
-def _carried_values(seen: Comparison, channel: int, columns: Array) -> Array:
+def _carried_values(seen: Comparison, channel: int, columns: Integers) -> FloatGrid:
     """(4, n): the values of these old keys if they were dragged or scaled along with poses.
 
     That is with the pose before, with the pose after, with both, or with the whole curve.
@@ -82,7 +82,7 @@ def _carried_values(seen: Comparison, channel: int, columns: Array) -> Array:
     following = np.searchsorted(old_columns, columns)
     left, right = np.clip([following - 1, following], 0, len(before) - 1)
 
-    def scaled(one: Array | np.intp, other: Array | np.intp) -> Array:
+    def scaled(one: FloatGrid | np.intp, other: FloatGrid | np.intp) -> FloatGrid:
         spread = before[other] - before[one]
         factor = (now[other] - now[one]) / np.where(spread == 0, np.nan, spread)
         return now[one] + (values - before[one]) * factor
@@ -92,7 +92,7 @@ def _carried_values(seen: Comparison, channel: int, columns: Array) -> Array:
     return np.array([values + shift[left], values + shift[right], scaled(left, right), whole_curve])
 
 
-def lifted_intervals(seen: Comparison) -> Array:
+def lifted_intervals(seen: Comparison) -> Integers:
     """The old intervals whose keys all moved with both poses, as when a whole curve is dragged."""
     old, new, found = seen.old, seen.new, []
     revalued = (new.generated & ~seen.unmoved).any(axis=0)
@@ -111,13 +111,13 @@ def lifted_intervals(seen: Comparison) -> Array:
     return np.array(found if shown else [], dtype=int)
 
 
-def _is_affine(before: Array, now: Array) -> bool:
+def _is_affine(before: Floats, now: Floats) -> bool:
     low, high = before.argmin(), before.argmax()
     factor = (now[high] - now[low]) / ((before[high] - before[low]) or 1)
     return np.allclose(now, now[low] + (before - before[low]) * factor, _ROUNDING, _ROUNDING)
 
 
-def _restyled_alone(seen: Comparison) -> Array:
+def _restyled_alone(seen: Comparison) -> Mask:
     """(channels, new columns): our keys that got other handles, or an interpolation of their own.
 
     A change that the pose before shares was made to a whole selection, and not to this key.
@@ -135,7 +135,7 @@ def _restyled_alone(seen: Comparison) -> Array:
     return ours & (restyled.any(axis=0) | (dragged.any(axis=0) & ~seen.beside_displaced()))
 
 
-def pinned_poses(seen: Comparison) -> Array:
+def pinned_poses(seen: Comparison) -> Mask:
     """For each new pose, whether the animator has set one of its handles, or their type."""
     old, new = seen.old, seen.new
     old_columns, new_columns = seen.matches
@@ -159,7 +159,7 @@ def pinned_poses(seen: Comparison) -> Array:
     return pinned
 
 
-def _dragged(seen: Comparison, before: Array, now: Array) -> Array:
+def _dragged(seen: Comparison, before: FloatGrid, now: FloatGrid) -> Mask:
     """(2, channels, matched poses): handles that changed more than the keys around them explain.
 
     Scaling keys scales their handles, and Blender shortens those beside a key that it inserts.
@@ -182,18 +182,18 @@ def _dragged(seen: Comparison, before: Array, now: Array) -> Array:
     return ~((same_run & same_rise) | beside_new_key) & np.isfinite(before[..., 0])
 
 
-def _beside_new_key(seen: Comparison) -> Array:
+def _beside_new_key(seen: Comparison) -> Mask:
     is_new = np.pad(seen.same_frame < 0, 1)
     return is_new[:-2] | is_new[2:]
 
 
-def _turned(before: Array, now: Array) -> Array:
+def _turned(before: FloatGrid, now: FloatGrid) -> Mask:
     """Which handles, (..., 2), point another way."""
     bend = before[..., 0] * now[..., 1] - before[..., 1] * now[..., 0]
     return np.abs(bend) > _SAME_HANDLE / 10 * np.abs(before[..., 0] * now[..., 0])
 
 
-def abandoned_intervals(seen: Comparison, poses: Array) -> Array:
+def abandoned_intervals(seen: Comparison, poses: Integers) -> Mask:
     """Which old intervals the animator has let go of, by deleting keys that we added to them.
 
     `poses` are the new columns that are poses, adopted ones too. A key of ours is also lost when

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Integers, Mask, Times
 from .key_table import KeyTable
 
 NEW = -1
@@ -18,11 +18,11 @@ _MOST_PAIRS = 250_000  # that a diff may compare: it takes time by the square of
 
 
 class Poses(NamedTuple):
-    frames: Array  # (n,)
-    values: Array  # (n, channels): the bits of the animator's own keys, which compare exactly
+    frames: Times  # (n,)
+    values: Integers  # (n, channels): the bits of the animator's own keys, which compare exactly
 
     @classmethod
-    def of(cls, table: KeyTable, columns: Array) -> "Poses":
+    def of(cls, table: KeyTable, columns: Integers) -> "Poses":
         own = table.own[:, columns]
         counts = own | ~own.any(axis=0)
         values = np.where(counts, table.values[:, columns] + 0, np.float32("inf"))  # no -0.0
@@ -32,10 +32,10 @@ class Poses(NamedTuple):
         return Poses(self.frames[first:stop], self.values[first:stop])
 
 
-Matches = tuple[Array, Array]  # the indices of old poses, and of the same poses among the new
+Matches = tuple[Integers, Integers]  # the indices of old poses, and of the same poses among the new
 
 
-def matched_poses(old: Poses, new: Poses) -> Array:
+def matched_poses(old: Poses, new: Poses) -> Integers:
     """For each new pose, the index of the old pose that it is, or NEW. Matches keep their order."""
     was = np.full(len(new.frames), NEW)
     for match in (_unchanged_ends, _shifted_ends, _same_values, _same_frames, _same_count):
@@ -45,7 +45,7 @@ def matched_poses(old: Poses, new: Poses) -> Array:
     return was
 
 
-def _gaps(was: Array, old_count: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
+def _gaps(was: Integers, old_count: int) -> Iterator[tuple[tuple[int, int], tuple[int, int]]]:
     """Between each two matches, the ranges of old and of new poses, where both have some left."""
     known = np.flatnonzero(was != NEW)
     news = np.concatenate([[-1], known, [len(was)]])
@@ -54,7 +54,7 @@ def _gaps(was: Array, old_count: int) -> Iterator[tuple[tuple[int, int], tuple[i
         yield (olds[gap] + 1, olds[gap + 1]), (news[gap] + 1, news[gap + 1])
 
 
-def _common_ends(old: Poses, new: Poses, same: Callable[[Array, Array], Array]) -> Matches:
+def _common_ends(old: Poses, new: Poses, same: Callable[[Integers, Integers], Mask]) -> Matches:
     """The poses at the start and at the end for which `same` holds, given their indices."""
     old_count, new_count = len(old.frames), len(new.frames)
     index = np.arange(min(old_count, new_count))
@@ -65,7 +65,7 @@ def _common_ends(old: Poses, new: Poses, same: Callable[[Array, Array], Array]) 
 
 
 def _unchanged_ends(old: Poses, new: Poses) -> Matches:
-    def same(olds: Array, news: Array) -> Array:
+    def same(olds: Integers, news: Integers) -> Mask:
         same_values = (old.values[olds] == new.values[news]).all(axis=1)
         return same_values & (old.frames[olds] == new.frames[news])
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Integers, Mask, StructArray, Times
 from ..choices import FIT
 from ..keys import (
     BEZIER,
@@ -58,7 +58,7 @@ _ROOMY = 2  # frames: a shorter interval, as in capture, is recorded only if it 
 AskedPath = tuple[float, float, int]
 
 
-def new_intervals(frames: Array, path: int = PLAIN) -> Array:
+def new_intervals(frames: Times, path: int = PLAIN) -> StructArray:
     """An INTERVAL from each of these frames to the next, with the motion that its keys play."""
     intervals = np.zeros(max(len(frames) - 1, 0), INTERVAL)
     intervals["start"], intervals["end"] = frames[:-1], frames[1:]
@@ -68,7 +68,7 @@ def new_intervals(frames: Array, path: int = PLAIN) -> Array:
     return intervals
 
 
-def rebased(intervals: Array, which: Array | slice) -> Array:
+def rebased(intervals: StructArray, which: Mask | slice) -> StructArray:
     """A copy in which these intervals take the motion of the record's own keys as their origin."""
     intervals = intervals.copy()
     intervals["origin"][which], intervals["gained"][which] = AS_LEFT, 0
@@ -76,7 +76,7 @@ def rebased(intervals: Array, which: Array | slice) -> Array:
     return intervals
 
 
-def on_poses(stored: Array, frames: Array) -> Array:
+def on_poses(stored: StructArray, frames: Times) -> StructArray:
     """An INTERVAL from each of these frames to the next: the stored one, or else a PLAIN one."""
     intervals = new_intervals(frames)
     if len(intervals) and len(stored):
@@ -87,7 +87,7 @@ def on_poses(stored: Array, frames: Array) -> Array:
     return intervals
 
 
-def is_dormant(intervals: Array) -> Array:
+def is_dormant(intervals: StructArray) -> Mask:
     """Which play another interpolation than their origin, which is kept for a change back."""
     return intervals["interpolation"] != SAME_INTERPOLATION
 
@@ -96,7 +96,7 @@ def is_dormant(intervals: Array) -> Array:
 class Intent:
     """What the intervals of a track are for, and how their keys are to be fitted."""
 
-    intervals: Array = field(default_factory=lambda: np.zeros(0, INTERVAL))
+    intervals: StructArray = field(default_factory=lambda: np.zeros(0, INTERVAL))
     origins: tuple[Track, ...] = ()
     placement: str = FIT
     tolerance: float = math.radians(0.1)
@@ -163,7 +163,7 @@ def intent_after_tool(
     return replace(earlier, intervals=rebased(intervals, ~keeps_origin))
 
 
-def _converted_intervals(table: KeyTable) -> Array:
+def _converted_intervals(table: KeyTable) -> Mask:
     """Which intervals of a converted track depend on our keys, or on handles that we fixed."""
     poses = table.poses
     added = table.added_between(poses) > 0
@@ -175,7 +175,7 @@ def _converted_intervals(table: KeyTable) -> Array:
     return added | (shaped & (depends[:-1] | depends[1:]))
 
 
-def _rekeyed_intervals(table: KeyTable, old: Track) -> Array:
+def _rekeyed_intervals(table: KeyTable, old: Track) -> Mask:
     """Which intervals have a Generated key on a frame on which `old` had none."""
     before = np.concatenate([channel.keys.frames for channel in old.channels])
     return totals_between(~np.isin(table.frames, before), table.poses) > 0
@@ -184,7 +184,7 @@ def _rekeyed_intervals(table: KeyTable, old: Track) -> Array:
 def with_added_keys_selected(track: Track, intent: Intent) -> Track:
     """Each added key is selected if the poses on both sides are, so that it moves with them."""
     ours = intent.intervals[intent.intervals["path"] != PLAIN]
-    channels, found = [], dict[tuple[bytes, bytes], Array]()
+    channels, found = [], dict[tuple[bytes, bytes], Integers]()
     for channel in track.channels:
         keys = channel.keys
         content = keys.frames.tobytes(), keys.flags.tobytes()
@@ -196,7 +196,7 @@ def with_added_keys_selected(track: Track, intent: Intent) -> Track:
     return replace(track, channels=tuple(channels))
 
 
-def _flags_with_selection(keys: Keys, intervals: Array) -> Array:
+def _flags_with_selection(keys: Keys, intervals: StructArray) -> Integers:
     generated = keys.flags[KEY_TYPE] == GENERATED
     own = np.flatnonzero(~generated)
     added = np.flatnonzero(generated & _within(keys.frames, intervals["start"], intervals["end"]))
@@ -209,19 +209,19 @@ def _flags_with_selection(keys: Keys, intervals: Array) -> Array:
     return flags
 
 
-def holds_to_next_pose(table: KeyTable) -> Array:
+def holds_to_next_pose(table: KeyTable) -> Mask:
     """Which intervals are one Constant step in every channel that has a key at their start."""
     first = table.poses[:-1]
     stepped = (table.flags[INTERPOLATION] == CONSTANT) | ~table.keyed
     return stepped[:, first].all(axis=0) & (table.added_between(table.poses) == 0)
 
 
-def _within(frames: Array, starts: Array, ends: Array) -> Array:
+def _within(frames: Times, starts: Times, ends: Times) -> Mask:
     """Which frames lie in one of the ranges, ends included. Both bounds are in rising order."""
     return starts.searchsorted(frames, "right") > ends.searchsorted(frames, "left")
 
 
-def _excerpts(track: Track, spans: Array) -> Track:
+def _excerpts(track: Track, spans: FloatGrid) -> Track:
     """The track with only the keys that shape these (n, 2) frame ranges."""
     channels = []
     for channel in track.channels:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Integers, Mask, StructArray, Times, Vectors
 from ..choices import QUATERNION
 from ..evaluation.comparison import Stretches, between, probed
 from ..evaluation.outline import Outline, key_outline
@@ -44,12 +44,12 @@ class Verdict:
     """What one edited track needs. The arrays have an entry for each of its intervals."""
 
     edited: EditedTrack
-    angles: Array  # how far each is from the motion that it should have, or 0
-    worst_frames: Array
-    redraws: Array  # it needs new keys
-    clears: Array  # it has keys of ours, and needs none
-    gained: Array  # the new value of that field
-    strays: Array  # the frames of all our keys that have to go, outside those to redraw
+    angles: Floats  # how far each is from the motion that it should have, or 0
+    worst_frames: Times
+    redraws: Mask  # it needs new keys
+    clears: Mask  # it has keys of ours, and needs none
+    gained: Vectors  # the new value of that field
+    strays: Times  # the frames of all our keys that have to go, outside those to redraw
     motion: WantedMotion | None = None
     motion_index: int = 0  # of the track in that
 
@@ -98,7 +98,7 @@ def verdicts_on(tracks: Sequence[EditedTrack]) -> list[Verdict]:
 
 
 def _judge(
-    verdict: Verdict, motion: WantedMotion, reached: Array, angles: Array, worst_frames: Array
+    verdict: Verdict, motion: WantedMotion, reached: Mask, angles: Floats, worst_frames: Times
 ) -> None:
     index, place = verdict.motion_index, np.flatnonzero(reached)
     own = motion.first[index] + np.flatnonzero(reached[motion.places[index]])
@@ -139,7 +139,7 @@ def _request(verdict: Verdict, track: Track) -> RangeRequest:
     )
 
 
-def _lengths(edited: EditedTrack) -> tuple[Array, Array] | None:
+def _lengths(edited: EditedTrack) -> tuple[Times, Floats] | None:
     """The frames and lengths of quaternion poses, if a dragged channel has changed those."""
     if edited.track.mode != QUATERNION:
         return None
@@ -163,7 +163,7 @@ def _first_verdict(edited: EditedTrack) -> Verdict:
     )
 
 
-def _reach(edited: EditedTrack) -> tuple[Array, Array]:
+def _reach(edited: EditedTrack) -> tuple[Mask, Mask]:
     """The drawn intervals that the edit can change, and those with the ones that they depend on."""
     pending, drawn = edited.intent.intervals["pending"] > 0, is_drawn(edited)
     if not len(pending):
@@ -172,7 +172,7 @@ def _reach(edited: EditedTrack) -> tuple[Array, Array]:
     return reached, with_neighbours(reached, edited.track) & drawn
 
 
-def _differences(motion: WantedMotion) -> tuple[Array, Array]:
+def _differences(motion: WantedMotion) -> tuple[Floats, Times]:
     """For each interval, the largest angle between what plays and what should, and its frame."""
     counts = (_LEAST_PROBES + 4 * motion.shapes.detail).astype(int)
     stretches = Stretches(motion.track_index, motion.start, motion.end)
@@ -194,7 +194,7 @@ def _find_strays(verdict: Verdict) -> None:
     verdict.clears &= ~verdict.redraws
 
 
-def _interval_of(intervals: Array, frames: Array) -> Array:
+def _interval_of(intervals: StructArray, frames: Times) -> Integers:
     """The interval that each frame lies in, or else the nearest."""
     return np.maximum(np.searchsorted(intervals["start"], frames, side="right") - 1, 0)
 

@@ -8,7 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from ...rotation import multiply, quaternion_from_rotation_vector, rotate
-from ...rotation.arrays import Array, length
+from ...rotation.array_types import (
+    ChannelValues,
+    Floats,
+    Integers,
+    Quaternions,
+    StructArray,
+    Times,
+    Vectors,
+)
+from ...rotation.arrays import length
 from ...rotation.interpolation import turn_between
 from ..choices import QUATERNION
 from ..evaluation.motion import KeyedMotion
@@ -30,11 +39,13 @@ _AT_REST, _STEEPEST = 0.05, 2  # times an interval's mean speed
 class Regrouping:
     """Gives the intervals between the new poses. It adds to `origins` what it draws afresh."""
 
-    def __init__(self, seen: Comparison, old: Array, left: Track, origins: list[Track]) -> None:
+    def __init__(
+        self, seen: Comparison, old: StructArray, left: Track, origins: list[Track]
+    ) -> None:
         """`old` has an INTERVAL between each two poses of `left`, the track as we left it."""
         self._seen, self._old, self._left, self.origins = seen, old, left, origins
 
-    def intervals(self, poses: Array, was: Array, rotations: Array) -> Array:
+    def intervals(self, poses: Integers, was: Integers, rotations: Quaternions) -> StructArray:
         """An INTERVAL between each two of these new columns, which play `rotations`, (n, 4)."""
         frames = self._seen.new.frames[poses]
         intervals = new_intervals(frames)
@@ -53,7 +64,7 @@ class Regrouping:
         intervals["start"], intervals["end"] = frames[:-1], frames[1:]
         return intervals
 
-    def _joined(self, parts: Array, ends: Array) -> Array:
+    def _joined(self, parts: StructArray, ends: Quaternions) -> StructArray:
         """One interval in the place of these, whose inner poses have been deleted."""
         whole, paths = parts[:1].copy(), set(parts["path"].tolist()) - {PLAIN}
         if len(parts) == 1 or not paths:
@@ -75,7 +86,7 @@ class Regrouping:
         slopes = self._slope(spans[0], 0), self._slope(spans[-1], 1)
         return self._drawn_afresh(whole, ends[0], total, slopes)
 
-    def _was_one_interval(self, parts: Array) -> bool:
+    def _was_one_interval(self, parts: StructArray) -> bool:
         """Whether these are the parts that a key, now deleted again, cut one origin into."""
         cuts = parts["span"][1:, 0]
         in_a_row = np.array_equal(parts["span"][:-1, 1], cuts) and (parts["path"] != PLAIN).all()
@@ -87,7 +98,7 @@ class Regrouping:
     def _left_motion(self) -> KeyedMotion:
         return KeyedMotion([self._left])
 
-    def _slope(self, span: Array, end: int) -> float:
+    def _slope(self, span: Floats, end: int) -> float:
         """How fast our keys moved at this end, 0 or 1, of the span, as a multiple of their mean."""
         inward = span[end] + (span[1 - end] - span[end]) * np.array([0, _NUDGE, 2 * _NUDGE])
         rotations = self._left_motion.rotations(np.zeros(3, dtype=int), inward).T
@@ -95,7 +106,7 @@ class Regrouping:
         slope = length(velocity_at_first(rotations, _NUDGE)) / max(sweep.travelled[-1], 1e-9)
         return 0 if slope < _AT_REST else min(float(slope), _STEEPEST)
 
-    def _continued(self, neighbour: Array, ends: Array) -> Array:
+    def _continued(self, neighbour: StructArray, ends: Quaternions) -> StructArray:
         """An interval beyond the old poses. A curve that is on slerp or a spline stays on it."""
         interval = new_intervals(np.zeros(2))
         if neighbour["path"] in (ARC, SPLINE):
@@ -105,15 +116,15 @@ class Regrouping:
         return interval[0]
 
     def _drawn_afresh(
-        self, interval: Array, pose: Array, turn: Array, slopes: tuple[float, float]
-    ) -> Array:
+        self, interval: StructArray, pose: Quaternions, turn: Vectors, slopes: tuple[float, float]
+    ) -> StructArray:
         """Gives the one interval a new origin: a turn about one axis of the parent's."""
         self.origins.append(_keyed_turn(pose, turn, slopes))
         interval["origin"], interval["gained"] = len(self.origins) - 1, 0
         interval["span"] = 0, 1
         return interval
 
-    def _copy_pasted(self, intervals: Array, poses: Array, was: Array) -> None:
+    def _copy_pasted(self, intervals: StructArray, poses: Integers, was: Integers) -> None:
         """Two poses that were pasted together bring the interval between them along."""
         if not len(beside_new := np.flatnonzero((was[:-1] == NEW) | (was[1:] == NEW))):
             return
@@ -125,7 +136,7 @@ class Regrouping:
                 intervals[index] = self._old[same.argmax()]
 
 
-def _changed_stretches(was: Array) -> Iterator[tuple[int, int]]:
+def _changed_stretches(was: Integers) -> Iterator[tuple[int, int]]:
     """The first and last new pose of each stretch in which poses were added or deleted."""
     bounds = np.union1d(np.flatnonzero(was != NEW), [0, len(was) - 1])
     for first, last in zip(bounds[:-1].tolist(), bounds[1:].tolist()):
@@ -133,7 +144,7 @@ def _changed_stretches(was: Array) -> Iterator[tuple[int, int]]:
             yield first, last
 
 
-def _divided(whole: Array, frames: Array) -> Array:
+def _divided(whole: StructArray, frames: Times) -> StructArray:
     """The one interval cut at these frames, each part with its share of the origin."""
     parts = whole.repeat(len(frames) - 1)
     cuts = np.interp(frames, frames[[0, -1]], whole["span"][0])
@@ -145,13 +156,13 @@ def _divided(whole: Array, frames: Array) -> Array:
     return parts
 
 
-def _keyed_turn(pose: Array, turn: Array, slopes: tuple[float, float]) -> Track:
+def _keyed_turn(pose: Quaternions, turn: Vectors, slopes: tuple[float, float]) -> Track:
     """Quaternion keys from frame 0 to 1 that turn the pose, with these slopes in their ease."""
     count = int(1.5 * length(turn) / _KEY_EVERY) + 4
     frames, reach = np.linspace(0, 1, count + 1), 1 / (3 * count)
     rise, fall = np.array(slopes) / 3
 
-    def values(shares: Array) -> Array:
+    def values(shares: Floats) -> ChannelValues:
         eased = bezier(rise, fall, 1.0, shares)
         return multiply(quaternion_from_rotation_vector(turn * eased[:, None]), pose).T
 

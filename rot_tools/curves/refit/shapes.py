@@ -21,7 +21,17 @@ import numpy as np
 
 from ...rotation import conjugate, multiply, rotate
 from ...rotation import quaternion_from_rotation_vector as turned_by
-from ...rotation.arrays import Array, dot, length
+from ...rotation.array_types import (
+    AnyArray,
+    FloatGrid,
+    Floats,
+    Integers,
+    Mask,
+    Quaternions,
+    StructArray,
+    Vectors,
+)
+from ...rotation.arrays import dot, length
 from ...rotation.interpolation import curved_turn, turn_between
 from ..evaluation.easing import eased_change
 from ..evaluation.motion import KeyedMotion
@@ -32,7 +42,7 @@ from .record import ARC, SPLINE, is_dormant
 from .turns import nearest_branch, parent_turn_between, swept, velocity_at_first
 
 NO_NEIGHBOUR = -1
-RotationsAt = Callable[[Array, Array], Array]  # from intervals and shares
+RotationsAt = Callable[[Integers, Floats], Quaternions]  # from intervals and shares
 
 _LEAST_ARC = np.radians(1)  # on a shorter one, the error of the fitted keys hides the ease
 _WIDEST_ARC = np.radians(300)  # nearer a full turn, a small edit would swing the axis far
@@ -49,11 +59,11 @@ _NUDGE = 2.0**-9  # of an interval: the step over which a velocity is measured
 class EditedIntervals:
     """Intervals of many tracks, each with all that its motion depends on."""
 
-    intervals: Array  # of INTERVAL, whose `origin` is an index into `origins`
+    intervals: StructArray  # of INTERVAL, whose `origin` is an index into `origins`
     origins: KeyedMotion
-    poses: Array  # (n, 2, 4): the rotation at the start and at the end, as they are now
-    same_values: Array  # both poses have the same channel values
-    neighbours: Array  # (n, 2): the interval before and after, or NO_NEIGHBOUR
+    poses: Quaternions  # (n, 2, 4): the rotation at the start and at the end, as they are now
+    same_values: Mask  # both poses have the same channel values
+    neighbours: Integers  # (n, 2): the interval before and after, or NO_NEIGHBOUR
 
 
 class Shapes:
@@ -123,7 +133,7 @@ class Shapes:
             self._travel + length(self.gained),
         )
 
-    def _flowing_time_slopes(self) -> Array:
+    def _flowing_time_slopes(self) -> FloatGrid:
         """(n, 2): the slopes of a monotone cubic from each interval's share to its origin's.
 
         Where the motion flows through a pose, both sides get the harmonic mean of their stretches,
@@ -142,7 +152,7 @@ class Shapes:
         slopes = 1 + flows * (shared - 1) * np.minimum(2 * self._briskness, 1)
         return slopes * np.where(between_slerps, self._slowing_for_corners(slopes, related), 1)
 
-    def _slowing_for_corners(self, slopes: Array, related: Array) -> Array:
+    def _slowing_for_corners(self, slopes: FloatGrid, related: Mask) -> FloatGrid:
         """(n, 2): how far slerp has to slow down at a pose where an edit has made it turn sharply.
 
         Auto Clamped handles do the same. The jump in velocity may be as large as it was, or else
@@ -161,7 +171,7 @@ class Shapes:
         allowed = np.maximum(allowed, _SAME_JUMP * old_jump)
         return np.minimum(1, allowed / np.maximum(length(new - new[facing]), 1e-12))
 
-    def _velocities_of_splines(self) -> Array:
+    def _velocities_of_splines(self) -> Vectors:
         """(n, 2, 3): as Re-bake gives them, the mean over both sides, and none where it stopped."""
         others, duration = self.spans.neighbours, self.duration[:, None]
         is_spline = (self.spans.intervals["path"] == SPLINE) & ~is_dormant(self.spans.intervals)
@@ -174,7 +184,7 @@ class Shapes:
         stops = (self._briskness < _AT_REST / 10) | is_held[:, None] | (joined & is_held[others])
         return np.where(joined[..., None], mean, alone) * ~stops[..., None]
 
-    def rotations(self, index: Array, share: Array) -> Array:
+    def rotations(self, index: Integers, share: Floats) -> Quaternions:
         """The rotations at these shares of these intervals."""
         intervals = self.spans.intervals[index]
         origin_share = self.origin_shares(index, share)
@@ -192,7 +202,7 @@ class Shapes:
                 rotations[chosen] = shape(*own)
         return rotations
 
-    def origin_shares(self, index: Array, share: Array) -> Array:
+    def origin_shares(self, index: Integers, share: Floats) -> Floats:
         """How far through its origin each interval is."""
         slopes = self._time_slopes[index]
         shares = bezier(slopes[:, 0] / 3, slopes[:, 1] / 3, 1.0, share)
@@ -204,12 +214,14 @@ class Shapes:
             shares[own] = np.interp(way, self._sweep.travelled[samples], self._sweep.share[samples])
         return shares
 
-    def _along_spline(self, index: Array, share: Array, *_: Array) -> Array:
+    def _along_spline(self, index: Integers, share: Floats, *_: AnyArray) -> Quaternions:
         leaving, arriving = self._spline_velocities[index].swapaxes(0, 1)
         turn = curved_turn(self.turn[index], leaving, arriving, share)
         return multiply(self.spans.poses[index, 0], turned_by(turn))
 
-    def _along_arc(self, index: Array, share: Array, origin_share: Array, origin: Array) -> Array:
+    def _along_arc(
+        self, index: Integers, share: Floats, origin_share: Floats, origin: Quaternions
+    ) -> Quaternions:
         ease = self._ease_along_arc(index, origin)
         if (lacking := ~self._has_ease[index]).any():
             ease[lacking] = self._chosen_ease(index[lacking], share[lacking])
@@ -219,13 +231,15 @@ class Shapes:
         bows = self._bows(index, origin, ease) * self._bow_share[index, None]
         return multiply(on_arc, turned_by(bows))
 
-    def _offset(self, index: Array, share: Array, origin_share: Array, origin: Array) -> Array:
+    def _offset(
+        self, index: Integers, share: FloatGrid, origin_share: Floats, origin: Quaternions
+    ) -> Quaternions:
         slopes = np.minimum(self._briskness[index], 1) / 3
         fade = bezier(slopes[:, 0], slopes[:, 1], 1.0, origin_share)[:, None]
         offset = multiply(turned_by(self._rest[index] * fade), turned_by(self._gain[index] * fade))
         return multiply(offset, multiply(self._first_offset[index], origin))
 
-    def _ease_along_arc(self, index: Array, origin: Array) -> Array:
+    def _ease_along_arc(self, index: Integers, origin: Quaternions) -> Floats:
         """How far along its old arc each of these rotations lies: its twist about that axis."""
         turn = self._old_turn[index]
         angle = np.maximum(length(turn), 1e-12)
@@ -233,12 +247,12 @@ class Shapes:
         twist = 2 * np.arctan2(dot(relative[:, 1:], turn) / angle, relative[:, 0])
         return (twist - TURN * np.round((twist - angle / 2) / TURN)) / angle
 
-    def _bows(self, index: Array, origin: Array, ease: Array) -> Array:
+    def _bows(self, index: Integers, origin: Quaternions, ease: Floats) -> Vectors:
         """The rotation vectors from points on the old arcs to these rotations."""
         way = turned_by(self._old_turn[index] * ease[:, None])
         return turn_between(multiply(self._old_poses[index, 0], way), origin)
 
-    def _chosen_ease(self, index: Array, share: Array) -> Array:
+    def _chosen_ease(self, index: Integers, share: Floats) -> Floats:
         """The ease of the interpolation that the animator chose, or else one from rest to rest."""
         intervals = self.spans.intervals[index]
         kinds = np.where(is_dormant(intervals), intervals["interpolation"], BEZIER)
@@ -251,15 +265,15 @@ class Shapes:
             ease[own] = eased_change(kind, intervals["easing"][own], share[own], *settings) / way
         return np.where(share < 1, ease, 1)
 
-    def _origin_at(self, index: Array, share: Array) -> Array:
+    def _origin_at(self, index: Integers, share: Floats) -> Quaternions:
         frames = self._span[index, 0] * (1 - share) + self._span[index, 1] * share
         return self.spans.origins.rotations(self.spans.intervals["origin"][index], frames).T
 
-    def velocities(self) -> Array:
+    def velocities(self) -> Vectors:
         """(n, 2, 3): radians a frame, in the target's own axes, at both ends of each interval."""
         return self._end_velocities(self.rotations) / self.duration[:, None, None]
 
-    def _end_velocities(self, rotations_at: RotationsAt) -> Array:
+    def _end_velocities(self, rotations_at: RotationsAt) -> Vectors:
         steps = _NUDGE * np.array([[0, 1, 2], [0, -1, -2]])
         shares = np.tile((steps + np.array([[0], [1]])).ravel(), len(self.every))
         rotations = rotations_at(self.every.repeat(6), shares).reshape(-1, 2, 3, 4)

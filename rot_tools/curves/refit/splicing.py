@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Mask, Times
 from ..editing.insert_keys import nearest_keys
 from ..evaluation.auto_handles import with_auto_handles, with_auto_handles_unplaced
 from ..keys import GENERATED, HANDLE_TYPES, KEY, KEY_TYPE, LEFT, MARKS, RIGHT, Keys
@@ -15,7 +15,7 @@ from .edits import EditedTrack
 _ROUNDING = 1e-5  # between a key's value and the same as a fit works it out again
 
 
-def without_keys_on(track: Track, frames: Array) -> Track:
+def without_keys_on(track: Track, frames: Times) -> Track:
     """The track without its Generated keys on these frames. Its Auto handles follow."""
     if not len(frames):
         return track
@@ -29,7 +29,7 @@ def without_keys_on(track: Track, frames: Array) -> Track:
     return with_auto_handles(Track(track.mode, tuple(channels)))
 
 
-def with_own_keys_restored(fitted: Track, edited: EditedTrack, redrawn: Array) -> Track:
+def with_own_keys_restored(fitted: Track, edited: EditedTrack, redrawn: Mask) -> Track:
     """The fitted track with all that the animator had set on their keys, and that a fit loses."""
     intervals = edited.intent.intervals[redrawn]
     ends = np.stack([intervals["start"], intervals["end"]], axis=-1)
@@ -41,7 +41,7 @@ def with_own_keys_restored(fitted: Track, edited: EditedTrack, redrawn: Array) -
     return with_auto_handles(Track(fitted.mode, tuple(channels)))
 
 
-def _restored(fitted: Keys, old: Keys, poses: Array, pinned: Array) -> Keys:
+def _restored(fitted: Keys, old: Keys, poses: Floats, pinned: Floats) -> Keys:
     keys = fitted.copy()
     on_pose = _lie_on(keys.frames, poses)
     existed = _lie_on(keys.frames, old.frames)
@@ -66,7 +66,7 @@ def _restored(fitted: Keys, old: Keys, poses: Array, pinned: Array) -> Keys:
     return keys
 
 
-def _lie_on(frames: Array, others: Array) -> Array:
+def _lie_on(frames: Times, others: Times) -> Mask:
     if not len(others):
         return np.zeros(len(frames), dtype=bool)
     return np.abs(others[nearest_keys(others, frames)] - frames) < FINEST_STEP

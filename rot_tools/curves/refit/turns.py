@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation import conjugate, multiply, rotation_vector_from_quaternion
-from ...rotation.arrays import Array, dot, length
+from ...rotation.array_types import ChannelValues, FloatGrid, Floats, Integers, Quaternions, Vectors
+from ...rotation.arrays import dot, length
 from ...rotation.interpolation import turn_between
 from ..choices import QUATERNION
 from ..evaluation.motion import KeyedMotion
@@ -21,17 +22,17 @@ _MOST_SAMPLES = 100_000  # in one span
 class Sweep(NamedTuple):
     """Spans of a motion, sampled closely from end to end, and laid one after another."""
 
-    span: Array  # for each sample, the span that it is in
-    share: Array  # and how far through that, from 0 to 1
-    rotations: Array
-    travelled: Array  # the angle covered since the span began
-    first: Array  # for each span, its first and its last sample
-    last: Array
-    own_turn: Array  # for each span, its small turns added up: in the target's own axes
-    parent_turn: Array  # and in its parent's
+    span: Integers  # for each sample, the span that it is in
+    share: Floats  # and how far through that, from 0 to 1
+    rotations: Quaternions
+    travelled: Floats  # the angle covered since the span began
+    first: Integers  # for each span, its first and its last sample
+    last: Integers
+    own_turn: Vectors  # for each span, its small turns added up: in the target's own axes
+    parent_turn: Vectors  # and in its parent's
 
 
-def swept(motion: KeyedMotion, track_index: Array, spans: Array) -> Sweep:
+def swept(motion: KeyedMotion, track_index: Integers, spans: FloatGrid) -> Sweep:
     """Samples these (n, 2) frame ranges, each of its own track."""
     counts = np.full(len(spans), _LEAST_SAMPLES)
     for index in np.unique(track_index).tolist():
@@ -53,7 +54,7 @@ def swept(motion: KeyedMotion, track_index: Array, spans: Array) -> Sweep:
     return Sweep(span, share, rotations, travelled, first, last, own_turn, parent_turn)
 
 
-def _steps_needed(motion: KeyedMotion, index: int, spans: Array) -> Array:
+def _steps_needed(motion: KeyedMotion, index: int, spans: FloatGrid) -> Integers:
     frames = key_outline(motion.tracks[index]).frames
     if len(frames) < 2:
         return np.zeros(len(spans), dtype=int)
@@ -63,12 +64,12 @@ def _steps_needed(motion: KeyedMotion, index: int, spans: Array) -> Array:
     return np.minimum(needed, _MOST_SAMPLES).astype(int)
 
 
-def parent_turn_between(start: Array, end: Array) -> Array:
+def parent_turn_between(start: Quaternions, end: Quaternions) -> Vectors:
     """The shortest turn as a rotation vector in the parent's axes."""
     return rotation_vector_from_quaternion(multiply(end, conjugate(start)))
 
 
-def nearest_branch(shortest: Array, expected: Array) -> Array:
+def nearest_branch(shortest: Vectors, expected: Vectors) -> Vectors:
     """The same turns, with the whole turns about their axes that bring them nearest `expected`."""
     angle = length(shortest)
     axis = shortest / np.maximum(angle, 1e-12)[:, None]
@@ -76,7 +77,7 @@ def nearest_branch(shortest: Array, expected: Array) -> Array:
     return shortest + axis * (TURN * whole_turns)[:, None]
 
 
-def edited_turns(mode: str, before: Array, now: Array) -> Array:
+def edited_turns(mode: str, before: ChannelValues, now: ChannelValues) -> Vectors:
     """By what rotation vector, in the parent's axes, each pose was turned by an edit of its values.
 
     The values are (channels, n). An angle that was raised by 360° counts as a whole turn. The other
@@ -96,7 +97,7 @@ def edited_turns(mode: str, before: Array, now: Array) -> Array:
     return turns
 
 
-def velocity_at_first(rotations: Array, step: Array | float) -> Array:
+def velocity_at_first(rotations: Quaternions, step: FloatGrid | float) -> Vectors:
     """The angular velocity at the first of three rotations, (..., 3, 4), that are a step apart."""
     near, far = (turn_between(rotations[..., 0, :], rotations[..., n, :]) for n in (1, 2))
     return (4 * near - far) / (2 * step)

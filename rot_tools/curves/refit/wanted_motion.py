@@ -7,7 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...rotation import multiply, quaternion_from_rotation_vector
-from ...rotation.arrays import Array, length
+from ...rotation.array_types import (
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+    Quaternions,
+    StructArray,
+    Times,
+    Vectors,
+)
+from ...rotation.arrays import length
 from ..evaluation.easing import corners
 from ..evaluation.motion import KeyedMotion, Pieces, values_at
 from ..evaluation.segments import bezier
@@ -28,14 +38,14 @@ _WIDEST_STEP = 0.5  # radians between samples
 _WINDS = np.radians(170)  # two keys alone cannot hold a wider turn in every mode
 
 
-def is_drawn(edited: EditedTrack) -> Array:
+def is_drawn(edited: EditedTrack) -> Mask:
     """Which intervals get their motion from us. In all others, the animator's keys play alone."""
     intervals = edited.intent.intervals
     chosen = intervals["interpolation"]
     return (intervals["path"] != PLAIN) & (chosen != CONSTANT) & (chosen != MIXED_INTERPOLATION)
 
 
-def with_neighbours(chosen: Array, track: Track) -> Array:
+def with_neighbours(chosen: Mask, track: Track) -> Mask:
     """These intervals of a track, and those beside them."""
     before, after = np.roll(chosen, 1), np.roll(chosen, -1)
     if not _loops(track):
@@ -56,7 +66,7 @@ def _loops(track: Track) -> bool:
 class WantedMotion:
     """Follows some intervals of each edited track, and elsewhere the keys as they are."""
 
-    def __init__(self, tracks: Sequence[EditedTrack], chosen: Sequence[Array]) -> None:
+    def __init__(self, tracks: Sequence[EditedTrack], chosen: Sequence[Mask]) -> None:
         """`chosen` says for each track which intervals. All are drawn, and each track has one."""
         self.keyed = KeyedMotion([edited.track.bare() for edited in tracks])
         self.places = [np.flatnonzero(each) for each in chosen]
@@ -70,12 +80,12 @@ class WantedMotion:
         self._bends = self._bends_at_poses()
 
     @property
-    def plays_natively(self) -> Array:
+    def plays_natively(self) -> Mask:
         """Carried intervals whose new interpolation needs no keys of ours, so Blender plays it."""
         is_simple = self.shapes.on_arc & (length(self.shapes.turn) < _WINDS)
         return is_dormant(self.intervals) & (self.intervals["path"] == CARRIED) & is_simple
 
-    def _bends_at_poses(self) -> Array:
+    def _bends_at_poses(self) -> Vectors:
         """(n, 2, 3): the angular velocity to add at each end, times the interval's duration."""
         shapes, others = self.shapes, self.shapes.spans.neighbours
         own, duration = shapes.velocities(), shapes.duration[:, None]
@@ -102,7 +112,7 @@ class WantedMotion:
         most = np.maximum(_MOST_SPEED * shapes.travel, np.pi)[:, None]
         return bends * np.minimum(1, most / np.maximum(length(bends), 1e-12))[..., None]
 
-    def _played_velocities(self) -> tuple[Array, Array, Array]:
+    def _played_velocities(self) -> tuple[Vectors, Vectors, Mask]:
         """At both ends, (n, 2, 3): what the keys play just outside and just inside the interval.
 
         The third says where the outside is a curve, and not a hold or the end of the track.
@@ -121,20 +131,20 @@ class WantedMotion:
         loops = np.array([*map(_loops, self.keyed.tracks)])[self.track_index, None]
         return found[0], found[1], (kinds == BEZIER).reshape(-1, 2) & ((ends != ranges) | loops)
 
-    def at_shares(self, index: Array, share: Array) -> Array:
+    def at_shares(self, index: Integers, share: Floats) -> Quaternions:
         """(n, 4): the rotations at these shares of these intervals."""
         rotations = self.shapes.rotations(index, share)
         leaving, arriving = self._bends[index].swapaxes(0, 1)
         bend = bezier(leaving / 3, arriving / 3, 0.0, share[:, None])
         return multiply(rotations, quaternion_from_rotation_vector(bend))
 
-    def _locate(self, track_index: Array, frames: Array) -> tuple[Array, Array]:
+    def _locate(self, track_index: Integers, frames: Times) -> tuple[Integers, Integers]:
         """The samples that lie inside one of the intervals, and which."""
         _, index = self._timeline.locate(track_index, frames)
         inside = (self.start[index] <= frames) & (frames <= self.end[index])
         return np.flatnonzero(inside), index[inside]
 
-    def rotations(self, track_index: Array, frames: Array) -> Array:
+    def rotations(self, track_index: Integers, frames: Times) -> QuaternionColumns:
         inside, index = self._locate(track_index, frames)
         rotations = np.empty((4, len(frames)))
         if len(inside) < len(frames):
@@ -143,7 +153,7 @@ class WantedMotion:
         rotations[:, inside] = self.at_shares(index, share).T
         return rotations
 
-    def pieces(self, track_index: Array, start: Array, end: Array) -> Pieces:
+    def pieces(self, track_index: Integers, start: Times, end: Times) -> Pieces:
         pieces = self.keyed.pieces(track_index, start, end)
         inside, index = self._locate(track_index, (start + end) / 2)
         intervals, part = self.intervals[index], (end - start)[inside] / self.shapes.duration[index]
@@ -162,7 +172,7 @@ class WantedMotion:
         pieces.smooth[inside] = False
         return pieces
 
-    def corner_frames(self, index: int) -> Array:
+    def corner_frames(self, index: int) -> Times:
         """The frames inside an interval on which its speed changes abruptly, as in a bounce."""
         interval, shares = self.intervals[index], np.empty(0)
         if is_dormant(interval):
@@ -174,7 +184,7 @@ class WantedMotion:
             shares = np.interp(origin_shares, reached, table)
         return self.start[index] + shares * self.shapes.duration[index]
 
-    def _origin_corners(self, interval: Array) -> Array:
+    def _origin_corners(self, interval: StructArray) -> Floats:
         """As shares of the interval's origin. A fit gives a key Free handles at a corner."""
         channels = self.shapes.spans.origins.tracks[int(interval["origin"])].channels
         keys, (first, last) = max((c.keys for c in channels), key=len), interval["span"]
@@ -186,7 +196,7 @@ class WantedMotion:
 
 
 def _spans(
-    tracks: Sequence[EditedTrack], places: Sequence[Array], firsts: Array
+    tracks: Sequence[EditedTrack], places: Sequence[Integers], firsts: Integers
 ) -> EditedIntervals:
     intervals, poses, same_values, neighbours = [], [], [], []
     origins: list[Track] = []

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation import EULER_ORDERS
-from ...rotation.arrays import Array
+from ...rotation.array_types import Integers, Times
 from ..choices import QUATERNION
 from ..editing.insert_keys import transform
 from ..evaluation.nla_blending import Layer, keyed_channels, layer_values, stacked_values, visible
@@ -50,7 +50,7 @@ class Blends:
     fully: list[Layer]  # and with it at full weight
 
     @classmethod
-    def of(cls, layers: Sequence[Layer], frames: Array, covering: Sequence[bool]) -> Blends:
+    def of(cls, layers: Sequence[Layer], frames: Times, covering: Sequence[bool]) -> Blends:
         """`covering` says which layers key every channel, and so can hide those below."""
         each: list[Blend] = []
         picks, ends = [np.empty(0, dtype=int)], [np.empty((2, 2, len(layers), 0))]
@@ -86,7 +86,7 @@ class Blends:
 
 def _partial_runs(
     layers: Sequence[Layer], covering: Sequence[bool]
-) -> Iterator[tuple[int, int, Array]]:
+) -> Iterator[tuple[int, int, Integers]]:
     """Each blend's layer, 0 for part influence or 1 for a transition, and its samples."""
     shown = visible(layers, covering)
     for index, layer in reversed(list(enumerate(layers))):

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation import EULER_ORDERS
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Integers, Mask
 from ...rotation.interpolation import turn_between
 from ..choices import (
     ADVICE,
@@ -61,15 +61,15 @@ _ROUNDING = 1e-4  # radians, of single-precision keys
 class _Ways:
     """Successive moves of one track, each as a turn (k, n) in radians."""
 
-    played: Array
-    short: Array
-    duration: Array
-    credible: Array  # whether the way that it plays is evidence of what was meant
+    played: FloatGrid
+    short: FloatGrid
+    duration: Floats
+    credible: Mask  # whether the way that it plays is evidence of what was meant
 
     def channel(self, index: int) -> _Ways:
         return replace(self, played=self.played[[index]], short=self.short[[index]])
 
-    def beside(self, group: range, count: int = 1) -> Array:
+    def beside(self, group: range, count: int = 1) -> Integers:
         """Up to `count` moves on each side of these."""
         before = range(max(group.start - count, 0), group.start)
         after = range(group.stop, min(group.stop + count, len(self.duration)))
@@ -81,7 +81,7 @@ class _Ways:
     def speed(self, move: int) -> float:
         return self.sweep(move) / float(self.duration[move])
 
-    def along(self, move: int, turns: Array) -> Array:
+    def along(self, move: int, turns: FloatGrid) -> Floats:
         """How far each of these turns goes in the direction that a move's long way adds."""
         added = self.played[:, move] - self.short[:, move]
         return added @ turns / max(float(lengths(added)), _ROUNDING)
@@ -93,7 +93,7 @@ class _Ways:
         share = np.minimum(self.duration[move] / self.duration[around], 1)
         expected = self.along(move, self.short[:, around]) * share
 
-        def unrest(turn: Array) -> float:
+        def unrest(turn: Floats) -> float:
             return float(lengths(turn) + np.abs(self.along(move, turn) - expected).sum())
 
         calmer = unrest(self.played[:, move]) / max(unrest(self.short[:, move]), _ROUNDING)
@@ -169,7 +169,7 @@ def _verdict(ways: _Ways, group: range, sure: float, *, has_cause: bool) -> str:
     return FAULT if odds >= sure and (has_cause or is_blur) else DOUBT
 
 
-def _severities(pairs: KeyPairs, ways: _Ways, flips: Array) -> dict[range, str]:
+def _severities(pairs: KeyPairs, ways: _Ways, flips: Integers) -> dict[range, str]:
     """By group of flips. One sure flip gives away all that the same program has made."""
     every = {group: _severity(pairs, ways, group) for group in _groups(pairs, ways, flips)}
     found = {group: severity for group, severity in every.items() if severity}
@@ -229,7 +229,7 @@ def _wrap_severity(ways: _Ways, group: range, angle: float) -> str | None:
     return _verdict(ways, group, _SURE_OF_A_WRAP, has_cause=has_cause)
 
 
-def _groups(pairs: KeyPairs, ways: _Ways, flips: Array) -> Iterator[range]:
+def _groups(pairs: KeyPairs, ways: _Ways, flips: Integers) -> Iterator[range]:
     """Each flip alone, but for the two that lead to one bad key and back from it."""
     amid_motion = is_amid_motion(np.abs(ways.played).max(axis=0))
     mend, together = pairs.mend, may_go_together(ways.duration, amid_motion)
@@ -272,7 +272,7 @@ def _ways_of(pairs: KeyPairs) -> _Ways:
     return _Ways(played[angles], short[angles], duration, credible)
 
 
-def _sweeps(pairs: KeyPairs, ways: _Ways, flips: Array) -> Array:
+def _sweeps(pairs: KeyPairs, ways: _Ways, flips: Integers) -> Floats:
     """The angle that each flip sweeps: in Euler angles, that of its widest channel."""
     mode, played = pairs.track.mode, ways.played[:, flips]
     if mode == AXIS_ANGLE:
@@ -288,7 +288,7 @@ def _tumbles(pairs: KeyPairs, pair: int) -> bool:
     return mode == AXIS_ANGLE or bool(on_one_side_of_lock(mode, *ends.T))
 
 
-def _strays(pairs: KeyPairs, flips: Array) -> Array:
+def _strays(pairs: KeyPairs, flips: Integers) -> Floats:
     """For each flip, how far apart the straight ways to the old and to the mended key get."""
     mode, before, after = pairs.track.mode, pairs.values[:, flips], pairs.values[:, flips + 1]
     ends = after, pairs.mend.take(flips).apply(after)

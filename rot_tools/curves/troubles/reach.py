@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Integers, QuaternionColumns, Times
 from ..evaluation.motion import KeyedMotion, Motion
 from ..keys import BEZIER
 from ..limits import ALL_FRAMES, CurveError
@@ -59,7 +59,7 @@ def with_unflipping_tried(found: Sequence[Trouble], pairs: KeyPairs) -> list[Tro
     return tried
 
 
-def _far_apart(found: Sequence[Trouble], frames: Array) -> Iterator[list[int]]:
+def _far_apart(found: Sequence[Trouble], frames: Times) -> Iterator[list[int]]:
     """The numbers of the flips, in batches whose members cannot affect the same keys."""
     waiting = [number for number, each in enumerate(found) if each.needs_unflip]
     while waiting:
@@ -75,7 +75,7 @@ def _far_apart(found: Sequence[Trouble], frames: Array) -> Iterator[list[int]]:
         waiting = later
 
 
-def _spread(motion: KeyedMotion, frames: Array, flip: Trouble) -> tuple[float, float]:
+def _spread(motion: KeyedMotion, frames: Times, flip: Trouble) -> tuple[float, float]:
     """The keys around all that differs near the flip between two tracks, the old and the mended."""
     channels = motion.tracks[0].channels
     first, last = np.searchsorted(frames, flip[:2]).tolist()
@@ -96,7 +96,9 @@ def _spread(motion: KeyedMotion, frames: Array, flip: Trouble) -> tuple[float, f
     return (-math.inf if start < keyed[0] else start), (math.inf if end > keyed[1] else end)
 
 
-def _apart(motions: Sequence[Motion], tracks: Sequence[Array], start: Array, end: Array) -> Array:
+def _apart(
+    motions: Sequence[Motion], tracks: Sequence[Integers], start: Times, end: Times
+) -> Floats:
     """For each of n frame ranges, how far two motions get apart on their tracks (n,)."""
     paths = (paths_of(motion, index, start, end) for motion, index in zip(motions, tracks))
     return (
@@ -104,7 +106,7 @@ def _apart(motions: Sequence[Motion], tracks: Sequence[Array], start: Array, end
     )
 
 
-def paths_of(motion: Motion, track_index: Array, start: Array, end: Array) -> Array:
+def paths_of(motion: Motion, track_index: Integers, start: Times, end: Times) -> QuaternionColumns:
     """(4, n, samples): the rotations through each frame range, at even times, ends included."""
     frames = start[:, None] * (1 - SHARES) + end[:, None] * SHARES
     rotations = motion.rotations(np.repeat(track_index, len(SHARES)), frames.ravel())

@@ -7,7 +7,8 @@ the next. So a turn of over 180° in one frame runs backwards there, or loses wh
 import numpy as np
 
 from ...rotation import make_continuous
-from ...rotation.arrays import Array, dot
+from ...rotation.array_types import FloatGrid, Floats, Times
+from ...rotation.arrays import dot
 from ...rotation.quaternion import unit_angle_between
 from ..choices import ADVICE, QUATERNION, TOO_FAST
 from ..evaluation.motion import KeyedMotion
@@ -49,7 +50,7 @@ def too_fast(track: Track) -> list[Trouble]:
     ]
 
 
-def _fast_segments(keys: Keys, least_speed: float) -> Array:
+def _fast_segments(keys: Keys, least_speed: float) -> FloatGrid:
     """(3, n): the start, the end and the top speed of the segments that may be fast enough."""
     frames, kinds = keys.frames.astype(np.float64), keys.interpolation[:-1]
     speeds = np.abs(np.diff(keys.values)) / np.diff(frames)
@@ -57,14 +58,14 @@ def _fast_segments(keys: Keys, least_speed: float) -> Array:
     return np.array([frames[:-1], frames[1:], speeds])[:, speeds > least_speed]
 
 
-def _whole_frames(start: Array, end: Array, most: int) -> tuple[Array, float]:
+def _whole_frames(start: Times, end: Times, most: int) -> tuple[Times, float]:
     """The frames from each start up to its end, or every so many of them; and how many that is."""
     stride = max(np.ceil((end - start).sum() / most), 1)
     segment, position = spread(np.ceil((end - start) / stride).astype(int))
     return np.unique(start[segment] + position * stride), stride
 
 
-def _turns(track: Track, frames: Array, samples: int) -> Array:
+def _turns(track: Track, frames: Times, samples: int) -> Floats:
     """How far it turns from each frame to the next, or 0 where the short way is the same way."""
     times = frames + np.linspace(0, 1, samples + 1)[:, None]
     rotations = KeyedMotion([track]).rotations(np.zeros(times.size, dtype=int), times.ravel())

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation import EULER_ORDERS, conjugate, euler_from_quaternion, multiply
-from ...rotation.arrays import Array
+from ...rotation.array_types import ChannelValues, FloatGrid, Floats, Mask, QuaternionColumns, Times
 from ...rotation.euler import euler_sequence
 from ..choices import DOUBT, FAULT, QUATERNION, WOBBLE
 from ..evaluation.motion import KeyedMotion, values_at
@@ -45,18 +45,18 @@ _INTERVALS_AT_ONCE = 4000
 class _Departures(NamedTuple):
     """For some of a track's intervals: the first frame, the most off the arc, and on what frame."""
 
-    start: Array
-    angle: Array
-    frame: Array
+    start: Times
+    angle: Floats
+    frame: Times
 
 
 class _Causes(NamedTuple):
     """For each of a track's intervals, why it leaves its arc."""
 
-    by_mode: Array  # the way that the rotation mode interpolates, and not the curves' shape
-    at_lock: Array
-    fights: Array  # at lock, the outer angles travel far and cancel each other
-    pan_and_tilt: Array  # it turns about two axes, as it was meant to
+    by_mode: Mask  # the way that the rotation mode interpolates, and not the curves' shape
+    at_lock: Mask
+    fights: Mask  # at lock, the outer angles travel far and cancel each other
+    pan_and_tilt: Mask  # it turns about two axes, as it was meant to
 
 
 def wobbles(tracks: Sequence[Track], threshold: float) -> list[list[Trouble]]:
@@ -77,7 +77,7 @@ def wobbles(tracks: Sequence[Track], threshold: float) -> list[list[Trouble]]:
     return found
 
 
-def _wide_intervals(track: Track) -> Array:
+def _wide_intervals(track: Track) -> FloatGrid:
     """(2, n): the first and last frame of each interval in which the channels move enough."""
     # Channels that move less, all together, cannot wobble. A quaternion's move by half the angle.
     least = _BY_CURVES / (2 if track.mode == QUATERNION else 1)
@@ -95,7 +95,7 @@ def _wide_intervals(track: Track) -> Array:
     return np.array([poses[:-1], poses[1:]])[:, wide]
 
 
-def _departures(keyed: KeyedMotion, intervals: Sequence[Array]) -> list[_Departures]:
+def _departures(keyed: KeyedMotion, intervals: Sequence[FloatGrid]) -> list[_Departures]:
     counts = [each.shape[1] for each in intervals]
     track_index, (start, end) = np.repeat(np.arange(len(counts)), counts), np.hstack(intervals)
     angle, frame = np.empty((2, len(start)))
@@ -107,7 +107,7 @@ def _departures(keyed: KeyedMotion, intervals: Sequence[Array]) -> list[_Departu
     return list(map(_Departures, *columns))
 
 
-def _off_the_arc(paths: Array) -> Array:
+def _off_the_arc(paths: QuaternionColumns) -> FloatGrid:
     """(n, samples): the angle from the circle through both ends. Overshooting along it is none."""
     swing = multiply(conjugate(paths[..., :1].T), paths.T).T[1:]
     farthest = swing[:, np.arange(swing.shape[1]), lengths(swing).argmax(axis=1)]
@@ -163,7 +163,7 @@ def _wobbles_of(
 
 
 def _causes(
-    track: Track, keyed: KeyedMotion, arcs: Arcs, off: Array, harm: Array, threshold: float
+    track: Track, keyed: KeyedMotion, arcs: Arcs, off: Floats, harm: Floats, threshold: float
 ) -> _Causes:
     mode, own = track.mode, np.flatnonzero(off >= _JOINS)
     by_mode, at_lock, fights, pan_and_tilt = np.zeros((4, len(off)), dtype=bool)
@@ -187,7 +187,7 @@ def _causes(
     return _Causes(by_mode, at_lock, fights, pan_and_tilt)
 
 
-def _flow(keyed: KeyedMotion, arcs: Arcs) -> Array:
+def _flow(keyed: KeyedMotion, arcs: Arcs) -> Floats:
     """How far any smooth path through these poses leaves each arc. None for Linear keys."""
     velocity = flowing_velocities(arcs)
     axis = arcs.turn / np.maximum(lengths(arcs.turn), 1e-12)
@@ -200,7 +200,7 @@ def _flow(keyed: KeyedMotion, arcs: Arcs) -> Array:
     return np.max(bulges, axis=0) * (curved | arcs.fitted)
 
 
-def _cancels(order: str, values: Array, least: float = _STILL) -> Array:
+def _cancels(order: str, values: ChannelValues, least: float = _STILL) -> Mask:
     """For each interval of these Euler angles, whether the outer two travel and undo each other."""
     layout = euler_sequence(order)
     first, middle, last = values[list(layout.slots)]
@@ -212,7 +212,7 @@ def _cancels(order: str, values: Array, least: float = _STILL) -> Array:
     return far & (undone > _CANCELS * (one * one + other * other))
 
 
-def _holds_a_channel(values: Array) -> Array:
+def _holds_a_channel(values: ChannelValues) -> Mask:
     """For each interval of these Euler angles, whether it is a pan with a tilt: one channel holds.
 
     It has to hold near a right angle, as a level horizon does, or over the next intervals too.
@@ -225,7 +225,7 @@ def _holds_a_channel(values: Array) -> Array:
     return (still & ((square[:, :-1] & square[:, 1:]) | lasting)).any(axis=0)
 
 
-def _is_pan_and_tilt(path: Array) -> bool:
+def _is_pan_and_tilt(path: QuaternionColumns) -> bool:
     """Whether rotations (4, samples) are a pan with a tilt in any Euler order."""
     for order in EULER_ORDERS:
         angles = np.unwrap(euler_from_quaternion(path.T, order).T)

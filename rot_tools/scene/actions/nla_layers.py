@@ -6,12 +6,12 @@ import numpy as np
 from bpy.types import AnimData, NlaStrip
 
 from ...curves.evaluation.nla_blending import Layer
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats, Mask, Times
 from ..fcurves import evaluate
 from .nla import Placement, Spot, control_curve, is_fade
 
 
-def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Array:
+def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Times:
     """Scene frames that densely cover each strip, the active action and the `played` range."""
     ranges = [played, *((p.strip.frame_start, p.strip.frame_end) for p in stack if p.strip)]
     ranges += [(p.action.frame_range[0], p.action.frame_range[1]) for p in stack if not p.strip]
@@ -20,7 +20,7 @@ def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Ar
     return np.unique(np.concatenate(rows)) + 0.0013
 
 
-def layer(animation: AnimData, placement: Placement, frames: Array) -> Layer:
+def layer(animation: AnimData, placement: Placement, frames: Times) -> Layer:
     share = np.full(len(frames), float(placement.playing))
     if not (strip := placement.strip):
         start, end = placement.action.frame_range[:]
@@ -35,14 +35,14 @@ def layer(animation: AnimData, placement: Placement, frames: Array) -> Layer:
     return Layer(strip.blend_type, placement.level, own, influence, share)
 
 
-def own_frames(placement: Placement, frames: Array) -> Array:
+def own_frames(placement: Placement, frames: Times) -> Times:
     """The frames of its action that a placement plays on these scene frames, or would hold."""
     for spot in placement.spots:
         frames = np.clip(frames, spot.strip.frame_start, spot.strip.frame_end)
     return action_frames(placement.strip, frames) if placement.strip else frames
 
 
-def _share(spot: Spot, frames: Array) -> Array:
+def _share(spot: Spot, frames: Times) -> Floats:
     """The strip's share of its NLA track on each frame: 0 or 1, and between in a transition."""
     before, strip, after = spot
     present = _extended(
@@ -56,12 +56,12 @@ def _share(spot: Spot, frames: Array) -> Array:
     return share
 
 
-def _extended(extrapolation: str, frames: Array, start: float, end: float, *, first: bool) -> Array:
+def _extended(extrapolation: str, frames: Times, start: float, end: float, *, first: bool) -> Mask:
     holds_before, holds_after = first and extrapolation == "HOLD", extrapolation != "NOTHING"
     return ((frames >= start) | holds_before) & ((frames <= end) | holds_after)
 
 
-def action_frames(strip: NlaStrip, frames: Array) -> Array:
+def action_frames(strip: NlaStrip, frames: Times) -> Times:
     """The frames of its action that a strip plays on these scene frames within it."""
     first, last = strip.action_frame_start, strip.action_frame_end
     length = (last - first) or 1.0
@@ -74,7 +74,7 @@ def action_frames(strip: NlaStrip, frames: Array) -> Array:
     return last - elapsed if strip.use_reverse else first + elapsed
 
 
-def _influence(strip: NlaStrip, frames: Array) -> Array:
+def _influence(strip: NlaStrip, frames: Times) -> Floats:
     if strip.use_animated_influence:
         return np.clip(_controlled(strip, "influence", frames), 0, 1)
     influence = np.ones(len(frames))
@@ -86,7 +86,7 @@ def _influence(strip: NlaStrip, frames: Array) -> Array:
     return influence
 
 
-def _controlled(strip: NlaStrip, name: str, frames: Array) -> Array:
+def _controlled(strip: NlaStrip, name: str, frames: Times) -> Floats:
     if curve := control_curve(strip, name):
         return evaluate(curve, frames)
     return np.full(len(frames), getattr(strip, name))

@@ -8,7 +8,7 @@ from itertools import chain, islice
 import numpy as np
 from bpy.types import ID, FCurve, Object
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Times
 from ..actions import nla
 from ..actions.catalog import Catalog
 from ..actions.slots import is_setting
@@ -83,7 +83,7 @@ def _follows_only_keys(owner: Object) -> bool:
     return not any(len(each.constraints) for each in rotatables(owner))
 
 
-def times_for(catalog: Catalog, cast: Cast, count: int, posed: Collection[Target] = ()) -> Array:
+def times_for(catalog: Catalog, cast: Cast, count: int, posed: Collection[Target] = ()) -> Times:
     """The scene times to play, in order. They avoid whole frames, on which motion may jump.
 
     `count` lie among the keys and a few over the whole scene. Each strip and keyed switch gets one,
@@ -107,7 +107,7 @@ def times_for(catalog: Catalog, cast: Cast, count: int, posed: Collection[Target
     return np.unique(np.clip(times, -LAST_FRAME, LAST_FRAME - 1))
 
 
-def _thinned(times: Sequence[float], most: int) -> Array:
+def _thinned(times: Sequence[float], most: int) -> Times:
     distinct = np.unique(times)
     return distinct[:: math.ceil(len(distinct) / most) or 1]
 

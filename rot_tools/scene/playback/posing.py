@@ -8,7 +8,7 @@ from ...curves.choices import AXIS_ANGLE
 from ...curves.fitter.channel_values import values_from_poses
 from ...curves.modes import channel_count, nearest_equivalence
 from ...rotation import multiply, quaternion_from_axis_angle
-from ...rotation.arrays import Array
+from ...rotation.array_types import FloatGrid, Floats, Quaternions, Times
 from ..actions.catalog import Catalog
 from ..actions.slots import Slot
 from ..edit import Edit
@@ -29,10 +29,10 @@ def is_posable(catalog: Catalog, target: Target) -> bool:
 def record_posed(
     catalog: Catalog,
     cast: Cast,
-    times: Array,
+    times: Times,
     modes: Mapping[Target, str],
-    rotations: Array,
-    near: Array,
+    rotations: Quaternions,
+    near: FloatGrid,
 ) -> Recording:
     """Pose the targets in `modes`, record, and put everything back.
 
@@ -73,7 +73,7 @@ def record_posed(
         return record(cast, times, pose)
 
 
-def shaken(rotations: Array, angles: Array, seed: int) -> Array:
+def shaken(rotations: Quaternions, angles: Floats, seed: int) -> Quaternions:
     """Rotations (times, parts, 4), each turned by its part's angle about a random axis."""
     axes = np.random.default_rng(seed).normal(size=(*rotations.shape[:2], 3))
     return multiply(

@@ -10,7 +10,15 @@ from bpy.types import Depsgraph, Object
 
 from ...curves.choices import MODES
 from ...curves.modes import channel_count, rotations_from_values
-from ...rotation.arrays import Array
+from ...rotation.array_types import (
+    AnyArray,
+    FloatGrid,
+    Floats,
+    Integers,
+    Matrices,
+    Quaternions,
+    Times,
+)
 from ..actions.slots import Slot
 from ..edit import Edit
 from ..sources import MODE_NUMBERS
@@ -25,17 +33,17 @@ _NO_SIZE = 1e-6  # an axis scaled below this has no direction to compare
 class Recording:
     """A part is a target's rotation or its delta, in the order of `parts`."""
 
-    values: Array  # (times, parts, 4): the rotation's channels, padded with zeros
-    rotations: Array  # (times, parts, 4): the same as unit quaternions
-    matrices: Array  # (times, placed, 3, 4): in the world
-    driven: Array  # (times, drivers)
+    values: FloatGrid  # (times, parts, 4): the rotation's channels, padded with zeros
+    rotations: Quaternions  # (times, parts, 4): the same as unit quaternions
+    matrices: Matrices  # (times, placed, 3, 4): in the world
+    driven: FloatGrid  # (times, drivers)
 
 
 def parts(targets: Sequence[Target]) -> list[tuple[Target, str]]:
     return [(target, prefix) for target in targets for prefix in target.prefixes]
 
 
-def record(cast: Cast, times: Array, prepare: Callable[[int], None] | None = None) -> Recording:
+def record(cast: Cast, times: Times, prepare: Callable[[int], None] | None = None) -> Recording:
     """Play the cast. `prepare` is called with each time's index, before that time is played."""
     numbers, values, matrices, driven = [], [], [], []
     holders = list(dict.fromkeys(target.owner for target in cast.targets))
@@ -67,8 +75,8 @@ def record(cast: Cast, times: Array, prepare: Callable[[int], None] | None = Non
 
 
 def record_takes(
-    owners: Sequence[Object], takes: Sequence[tuple[tuple[Object, Slot] | None, Array]]
-) -> list[Array]:
+    owners: Sequence[Object], takes: Sequence[tuple[tuple[Object, Slot] | None, Times]]
+) -> list[Matrices]:
     """For each take, the matrices (times, placed, 3, 4) of these objects and their bones.
 
     A take is an object with the slot that it is to play alone, or None, and then the times.
@@ -90,7 +98,7 @@ def _played_alone(owner: Object, slot: Slot) -> AbstractContextManager[Edit]:
     return Edit().on_trial(partial(Edit.play_alone, owner=owner, slot=slot))
 
 
-def _channels(owner: Object) -> Iterator[tuple[Array, Array]]:
+def _channels(owner: Object) -> Iterator[tuple[Integers, FloatGrid]]:
     """The mode numbers (n,) and channel values (n, 4) of the object's parts, then of its bones."""
     target = Target.of(owner)
     mode = target.mode
@@ -107,7 +115,7 @@ def _channels(owner: Object) -> Iterator[tuple[Array, Array]]:
         yield numbers, values
 
 
-def _finite(values: Array | Sequence[object]) -> Array:
+def _finite(values: AnyArray | Sequence[object]) -> FloatGrid:
     return np.nan_to_num(np.array(values, dtype=float), posinf=0, neginf=0)
 
 
@@ -117,7 +125,7 @@ def _evaluated(owner: Object, graph: Depsgraph) -> Object:
     return evaluated
 
 
-def _world_matrices(owner: Object) -> Array:
+def _world_matrices(owner: Object) -> Matrices:
     """The object's, then its bones', as (n, 3, 4)."""
     world = np.array(owner.matrix_world)[None, :3]
     if not owner.pose:
@@ -127,7 +135,7 @@ def _world_matrices(owner: Object) -> Array:
     return np.concatenate([world, world @ columns.transpose(0, 2, 1)])
 
 
-def differences(first: Recording, second: Recording) -> Array:
+def differences(first: Recording, second: Recording) -> FloatGrid:
     """How far all that was watched differs, as (times, 2 * placed + drivers).
 
     First come the changes of axes: radians, or a share of the scale. Then come distances in scene
@@ -140,7 +148,7 @@ def differences(first: Recording, second: Recording) -> Array:
     return np.hstack([turns, gaps[..., 3], np.abs(first.driven - second.driven)])
 
 
-def turns_between(first: Array, second: Array) -> Array:
+def turns_between(first: Matrices, second: Matrices) -> FloatGrid:
     """The angles between the orientations of two sets of matrices (..., 3, 4), in radians."""
     sizes = [np.linalg.norm(each[..., :3], axis=-2, keepdims=True) for each in (first, second)]
     old, new = (m[..., :3] / np.maximum(s, _NO_SIZE) for m, s in zip((first, second), sizes))
@@ -149,7 +157,7 @@ def turns_between(first: Array, second: Array) -> Array:
     return 2 * np.arcsin(np.minimum(np.linalg.norm(gaps, axis=(-2, -1)) / np.sqrt(8), 1))
 
 
-def unnoticed(recording: Recording, angle: float) -> Array:
+def unnoticed(recording: Recording, angle: float) -> Floats:
     """The differences that are as slight as a turn by this angle, in the order of `differences`."""
     places = recording.matrices[..., 3].reshape(-1, 3)
     size = float(np.linalg.norm(np.ptp(places, axis=0))) if len(places) else 0

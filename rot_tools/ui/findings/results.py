@@ -12,7 +12,7 @@ import bpy
 import numpy as np
 from bpy.types import Action
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Floats
 from ...scene.actions.timing import scene_ranges
 from ...scene.targets import Target
 from ...tools.report import FindingEntry, Report
@@ -62,7 +62,7 @@ class InAction:
     """What was found on one target in one action."""
 
     findings: list[Listed] = field(default_factory=list)
-    clearances: list[Array] = field(default_factory=list)  # from lock, for each Euler order
+    clearances: list[Floats] = field(default_factory=list)  # from lock, for each Euler order
 
 
 @dataclass(eq=False, slots=True)
@@ -92,7 +92,7 @@ class Scan:
             entry["start"], entry["worst_frame"], entry["end"] = shown[1:]
         return entry
 
-    def clearances(self, address: Address) -> Array | None:
+    def clearances(self, address: Address) -> Floats | None:
         """Return how near each Euler order comes to lock in all of a target's actions."""
         found = [each for own in self.results.get(address, {}).values() for each in own.clearances]
         return np.min(found, axis=0) if found else None

@@ -10,7 +10,7 @@ from gpu.types import GPUBatch
 from mathutils import Matrix, Vector
 
 from ...rotation import matrix_from_quaternion
-from ...rotation.arrays import Array
+from ...rotation.array_types import Times, Vectors
 from ...scene.targets import Target
 from ..blender import present, ui_scale
 from ..findings.chosen import Outlook, Timing
@@ -30,12 +30,12 @@ _VISIBLE_TWIST, _SAME_PATH = np.radians(10), np.radians(0.5)
 class TipPaths(NamedTuple):
     """The paths about the target's pivot. Each first axis of 2 is: now, and after Fix."""
 
-    frames: Array  # (n,)
+    frames: Times  # (n,)
     axis: int  # the target's own axis whose tip is followed
-    tips: Array  # (2, n, 3)
+    tips: Vectors  # (2, n, 3)
     # The tip cannot show a twist about that axis, so ribs across the path do. Where the twist
     # outweighs the swing they are long, and joined by a rim.
-    rib_ends: Array | None  # (2, n, 3)
+    rib_ends: Vectors | None  # (2, n, 3)
     has_rim: bool
     differ: bool  # else only the path as it is now is drawn
 
@@ -69,7 +69,7 @@ def playhead(outlook: Outlook, scene_frame: float) -> tuple[Timing, float]:
     return timing, timing.frame + (scene_frame - timing.scene_frame) / timing.scale
 
 
-def _strokes(arcs: TipPaths, key_frames: Array, timing: Timing) -> Iterator[Stroke]:
+def _strokes(arcs: TipPaths, key_frames: Times, timing: Timing) -> Iterator[Stroke]:
     frames = arcs.frames
     first, last = sorted(timing.scene_frame + (frames[[0, -1]] - timing.frame) * timing.scale)
     in_scene = np.arange(np.ceil(first - 1e-3), last + 1e-3, (last - first) // _MOST_DOTS + 1)
@@ -88,7 +88,7 @@ def _strokes(arcs: TipPaths, key_frames: Array, timing: Timing) -> Iterator[Stro
         yield strokes.dots(_at(keys, frames, arcs.tips[1]), WHITE, 7, diamonds=True)
 
 
-def _at(when: Array | float, frames: Array, path: Array) -> Array:
+def _at(when: Times | float, frames: Times, path: Vectors) -> Vectors:
     return np.array([np.interp(when, frames, values) for values in path.T]).T
 
 

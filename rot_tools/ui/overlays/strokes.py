@@ -17,7 +17,7 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d
 from gpu.types import GPUBatch, GPUShader
 from mathutils import Matrix, Vector
 
-from ...rotation.arrays import Array
+from ...rotation.array_types import Vectors
 from ..blender import present, ui_scale
 
 Color = tuple[float, float, float]  # sRGB
@@ -51,18 +51,18 @@ void main() {
 class Stroke(NamedTuple):
     """Segments from `starts` to `ends`, both (n, 3). One of no length is a dot, or a diamond."""
 
-    starts: Array
-    ends: Array
+    starts: Vectors
+    ends: Vectors
     color: Color
     radius: float  # pixels
     is_diamond: bool = False
 
 
-def line(points: Array, color: Color, width: float) -> Stroke:
+def line(points: Vectors, color: Color, width: float) -> Stroke:
     return Stroke(points[:-1], points[1:], color, width / 2)
 
 
-def dots(points: Array, color: Color, radius: float, *, diamonds: bool = False) -> Stroke:
+def dots(points: Vectors, color: Color, radius: float, *, diamonds: bool = False) -> Stroke:
     return Stroke(points, points, color, radius, diamonds)
 
 

@@ -15,7 +15,7 @@ from ....curves.evaluation.motion import values_at
 from ....curves.keys import CONSTANT, LINEAR
 from ....curves.track import Channel, Track
 from ....rotation import quaternion_from_euler
-from ....rotation.arrays import Array
+from ....rotation.array_types import Vectors
 from ....rotation.quaternion import unit_angle_between
 from ....tools.report import ChangeEntry
 from ..clip import Clip, ClipTake, Node, Tracks
@@ -113,7 +113,7 @@ def _on_own_axes(node: Node, rotations: Rotations) -> Rotations:
     return rotations._replace(angles=rotations.angles * [axis in node.axes for axis in "XYZ"])
 
 
-def _refined(angles: Array, old: Array, order: str) -> Array:
+def _refined(angles: Vectors, old: Vectors, order: str) -> Vectors:
     """Blender's single-precision angles, exact where they are the old ones but for half turns."""
     new, old = np.ascontiguousarray(angles.T), np.ascontiguousarray(old.T)
     rounding = 1e-6 * (1 + np.abs(new).max(axis=0))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import FloatGrid, Vectors
 from .. import FileError, wide_codec
 from ..clip import Node, labelled
 
@@ -58,11 +58,11 @@ class Bvh:
     statements: list[re.Match[str]]  # of the hierarchy; see _STATEMENT for their groups
     channels: Channels
     frame_time: float  # seconds
-    values: Array  # (frames, channels), with angles in degrees
+    values: FloatGrid  # (frames, channels), with angles in degrees
     values_span: slice  # where those stand in the text
     notes: list[str]  # warnings for the user
 
-    def angles(self, joint: Node) -> Array:
+    def angles(self, joint: Node) -> Vectors:
         """(frames, 3): the joint's x, y and z in radians, with 0 for an axis that it lacks."""
         angles = np.zeros((len(self.values), 3))
         for axis, column, _ in self.channels[joint]:
@@ -168,7 +168,7 @@ def _node(name: str, axes: str) -> Node:
     return Node(name, order_of(axes), axes=axes)
 
 
-def _motion(text: str, first_line: int, width: int) -> Array:
+def _motion(text: str, first_line: int, width: int) -> FloatGrid:
     """(frames, width). Some exporters wrap a frame over several lines."""
     with suppress(ValueError):  # numpy is faster, but reads only a frame a line
         if text and text.isascii():

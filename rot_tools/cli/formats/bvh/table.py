@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from ....curves.ragged import starts_of
-from ....rotation.arrays import Array
+from ....rotation.array_types import FloatGrid, Floats, Integers
 
 _MOST_DECIMALS = 10  # beyond these, the rounding of our own arithmetic would show
 _ROWS_SAMPLED = 50  # to learn how the file writes its numbers
@@ -19,7 +19,9 @@ _SPACE = ord(" ")
 
 
 class Table:
-    def __init__(self, text: str, values: Array, angle_columns: list[int], decimals: int) -> None:
+    def __init__(
+        self, text: str, values: FloatGrid, angle_columns: list[int], decimals: int
+    ) -> None:
         """`values` (frames, channels) is what the text says. New words get at least `decimals`."""
         self._data, self._values = text.encode(), values
         # The reader also takes white space that is not ASCII, such as no-break spaces.
@@ -38,7 +40,7 @@ class Table:
         self._decimals = min(max([decimals, *counts]), _MOST_DECIMALS)
         self._least_decimals = min([self._decimals, *counts])
 
-    def rewritten(self, values: Array, sources: Array) -> tuple[str, Array]:
+    def rewritten(self, values: FloatGrid, sources: Integers) -> tuple[str, FloatGrid]:
         """The text with new values, and those values as it gives them.
 
         `sources` (channels,) is the column that each had before. A number that is the same as
@@ -64,7 +66,7 @@ class Table:
         firsts, lengths = (np.stack(each, axis=1).ravel() for each in zip(*pieces))
         return _joined(source, firsts, lengths).decode(), values
 
-    def _spelled(self, numbers: Array) -> tuple[bytes, Array, Array]:
+    def _spelled(self, numbers: Floats) -> tuple[bytes, Integers, Integers]:
         """The numbers in the style of the file's own, and where each starts and ends."""
         wholes, fractions = np.divmod(np.abs(numbers), 1)
         point = len(f"{wholes.max(initial=0):.0f}") + 1  # one place is for the sign
@@ -83,7 +85,7 @@ class Table:
         ends -= ends == points + 1
         return flat.tobytes(), starts, ends
 
-    def _padding(self, shortening: Array) -> Array:
+    def _padding(self, shortening: Integers) -> Integers:
         """For each cell, the spaces to add before it (or take away) to keep columns aligned."""
         padding = np.zeros_like(shortening)
         if b"  " not in self._data:
@@ -100,7 +102,7 @@ class Table:
         return np.maximum(padding.ravel(), -spare)
 
 
-def _digits(numbers: Array, count: int) -> Array:
+def _digits(numbers: Floats, count: int) -> Integers:
     """(n, count): the last digits of these numbers, rounded to whole ones, as characters."""
     digits, left = np.empty((count, len(numbers)), np.uint8), np.rint(numbers).astype(np.int64)
     for row in digits[::-1]:
@@ -109,19 +111,19 @@ def _digits(numbers: Array, count: int) -> Array:
     return (digits + ord("0")).T
 
 
-def _word_bounds(data: bytes) -> tuple[Array, Array]:
+def _word_bounds(data: bytes) -> tuple[Integers, Integers]:
     in_word = np.concatenate([[False], np.frombuffer(data, np.uint8) > _SPACE, [False]])
     edges = np.flatnonzero(in_word[1:] != in_word[:-1])
     return edges[::2], edges[1::2]
 
 
-def _are_in_line(positions: Array) -> bool:
+def _are_in_line(positions: Integers) -> bool:
     """Whether these are equally far apart in most rows. A long number may overflow its column."""
     widths = np.diff(positions, axis=1)
     return bool(widths.size and np.mean(widths == np.median(widths, axis=0)) > 0.95)
 
 
-def _joined(source: bytes, starts: Array, lengths: Array) -> bytes:
+def _joined(source: bytes, starts: Integers, lengths: Integers) -> bytes:
     """These pieces of the source, end to end."""
     data, parts = np.frombuffer(source, np.uint8), []
     for first in range(0, len(starts), _PIECES_AT_ONCE):

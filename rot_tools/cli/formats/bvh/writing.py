@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import Vectors
 from .. import underscored
 from ..clip import Node
 from .reading import Bvh, Channels, order_of
@@ -17,7 +17,7 @@ class Rotations(NamedTuple):
     """One joint's rotation on every frame."""
 
     order: str  # by Blender's name
-    angles: Array  # (frames, 3): x, y and z in radians
+    angles: Vectors  # (frames, 3): x, y and z in radians
 
 
 def rewritten(bvh: Bvh, changes: Mapping[Node, Rotations], decimals: int) -> Bvh:

@@ -12,7 +12,7 @@ from array import array
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import AnyArray, Integers
 from .. import FileError
 from .records import (
     MOST_NUMBERS,
@@ -143,7 +143,7 @@ class BinaryFile:
             raise damaged(f"the values of the record at byte {start:,} cannot be read")
         return values
 
-    def _array(self, position: int, dtype: np.dtype) -> tuple[Array, int]:
+    def _array(self, position: int, dtype: np.dtype) -> tuple[AnyArray, int]:
         """The array that starts here, and the position after it."""
         count, is_packed, length = _ARRAY_HEAD.unpack_from(self.data, position)
         if count > MOST_NUMBERS:
@@ -193,7 +193,7 @@ def write(root: FbxRecord, version: int, original: BinaryFile | None = None) -> 
     return bytes(out + closing + _realigned(footer, len(out) - original.end))
 
 
-def _move_ends(out: bytearray, starts: Array, copies: Array, head: struct.Struct) -> None:
+def _move_ends(out: bytearray, starts: Integers, copies: Integers, head: struct.Struct) -> None:
     """Correct the ends that the records in copied stretches state.
 
     `starts` are those of all records in the original. `copies` (n, 3) has, for each stretch, its

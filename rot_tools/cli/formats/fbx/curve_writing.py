@@ -6,7 +6,7 @@ import numpy as np
 
 from ....curves.keys import BEZIER, CONSTANT, KEY, LEFT, LINEAR, RIGHT, Keys
 from ....curves.track import Channel
-from ....rotation.arrays import Array
+from ....rotation.array_types import FloatGrid, Integers, Mask, Times
 from ..file_keys import INSTANT
 from .curves import CYCLES, ENDLESS, HOLD_NEXT, HOLDS, SIDES, SLOPE, Extrapolation, FbxCurve
 from .document import Clock
@@ -51,7 +51,7 @@ def curve_of(channel: Channel, clock: Clock, olds: list[FbxCurve]) -> FbxCurve:
     return _with_extrapolation(curve, channel, clock)
 
 
-def _ticks(frames: Array, clock: Clock, olds: list[FbxCurve]) -> Array:
+def _ticks(frames: Times, clock: Clock, olds: list[FbxCurve]) -> Integers:
     ticks = clock.ticks(frames.astype(np.float64))
     for old in olds:
         old_frames = clock.frames(old.ticks).astype(np.float32)
@@ -60,7 +60,7 @@ def _ticks(frames: Array, clock: Clock, olds: list[FbxCurve]) -> Array:
     return ticks
 
 
-def _set_tangents(curve: FbxCurve, keys: Keys, curved: Array, clock: Clock) -> None:
+def _set_tangents(curve: FbxCurve, keys: Keys, curved: Integers, clock: Clock) -> None:
     """Fill in the slopes and weights of the segments that start on the `curved` keys."""
     points = keys.points.astype(np.float64)
     spans = points[KEY, curved + 1, 0] - points[KEY, curved, 0]
@@ -75,7 +75,7 @@ def _set_tangents(curve: FbxCurve, keys: Keys, curved: Array, clock: Clock) -> N
         curve.slopes[row, index] = np.degrees(rise) / run * clock.rate
 
 
-def _with_hold_next(curve: FbxCurve, frames: Array) -> FbxCurve:
+def _with_hold_next(curve: FbxCurve, frames: Times) -> FbxCurve:
     """A jump an instant after a key becomes the HOLD_NEXT key that it stands for."""
     instant = np.maximum(INSTANT, 2 * np.spacing(np.abs(frames[:-1]).astype(np.float32)))
     jumps = np.flatnonzero((curve.kinds[:-1] == CONSTANT) & (np.diff(frames) <= 1.01 * instant))
@@ -153,7 +153,7 @@ def write_curve(
     record.children, record.is_block = children, True
 
 
-def _attributes(curve: FbxCurve) -> tuple[Array, Array]:
+def _attributes(curve: FbxCurve) -> tuple[Integers, FloatGrid]:
     """Each key's flags, and its four numbers."""
     flags, numbers = _FLAGS[curve.kinds], np.zeros((len(curve.ticks), 4), "<f4")
     weights = np.full((len(flags), 2), round(THIRD / WEIGHT_UNIT), "<u2")
@@ -173,13 +173,13 @@ def _attributes(curve: FbxCurve) -> tuple[Array, Array]:
 
 
 def _restore_auto(
-    flags: Array, numbers: Array, curve: FbxCurve, old: FbxCurve, clock: Clock
+    flags: Integers, numbers: FloatGrid, curve: FbxCurve, old: FbxCurve, clock: Clock
 ) -> None:
     nearest = np.searchsorted(old.ticks, curve.ticks).clip(max=len(old.ticks) - 1)
     auto_flags = old.auto_flags[nearest] & ~(RIGHT_WEIGHTED | NEXT_LEFT_WEIGHTED)
     was_auto = (old.ticks[nearest] == curve.ticks) & (auto_flags != 0) & (curve.kinds == BEZIER)
 
-    def make_auto(chosen: Array, flags: Array, numbers: Array) -> tuple[Array, Array]:
+    def make_auto(chosen: Mask, flags: Integers, numbers: FloatGrid) -> tuple[Integers, FloatGrid]:
         flags[chosen] = auto_flags[chosen] | flags[chosen] & (RIGHT_WEIGHTED | NEXT_LEFT_WEIGHTED)
         numbers[chosen, 0] = numbers[:-1][chosen[1:], 1] = 0  # no bias
         return flags, numbers

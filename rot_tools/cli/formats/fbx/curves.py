@@ -22,7 +22,7 @@ from ....curves.keys import (
 )
 from ....curves.limits import LAST_FRAME, MOST_ADDED_KEYS, CurveError
 from ....curves.track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle
-from ....rotation.arrays import Array
+from ....rotation.array_types import AnyArray, FloatGrid, Floats, Integers, Mask, Times
 from ..file_keys import INSTANT, kept_apart, own_keys
 from .document import Clock
 from .records import FbxRecord, damaged
@@ -57,28 +57,28 @@ HOLDS = Extrapolation()
 class FbxCurve:
     """Keys in the file's own units. The last axis of each array has an entry for each key."""
 
-    ticks: Array
-    values: Array
-    kinds: Array  # Blender's CONSTANT, LINEAR or BEZIER, or HOLD_NEXT
-    slopes: Array  # as in Tangents
-    weights: Array
-    auto_flags: Array  # the flags of a key with an Auto tangent, and 0 for any other
+    ticks: Integers
+    values: Floats
+    kinds: Integers  # Blender's CONSTANT, LINEAR or BEZIER, or HOLD_NEXT
+    slopes: FloatGrid  # as in Tangents
+    weights: FloatGrid
+    auto_flags: Integers  # the flags of a key with an Auto tangent, and 0 for any other
     before: Extrapolation = HOLDS
     after: Extrapolation = HOLDS
 
     @classmethod
-    def straight(cls, ticks: Array, values: Array, *sides: Extrapolation) -> FbxCurve:
+    def straight(cls, ticks: Integers, values: Floats, *sides: Extrapolation) -> FbxCurve:
         count = len(ticks)
         kinds, weights = np.full(count, LINEAR, np.uint8), np.full((2, count), THIRD)
         return cls(
             ticks, values, kinds, np.zeros((2, count)), weights, np.zeros(count, "<i4"), *sides
         )
 
-    def arrays(self) -> dict[str, Array]:
+    def arrays(self) -> dict[str, AnyArray]:
         named = ((field.name, getattr(self, field.name)) for field in fields(self))
         return {name: value for name, value in named if isinstance(value, np.ndarray)}
 
-    def take(self, index: Array | slice) -> FbxCurve:
+    def take(self, index: Integers | slice) -> FbxCurve:
         taken = (array[..., index] for array in self.arrays().values())
         ticks, values, kinds, slopes, weights, auto_flags = taken
         return FbxCurve(ticks, values, kinds, slopes, weights, auto_flags, self.before, self.after)
@@ -112,12 +112,12 @@ def read_curve(record: FbxRecord, clock: Clock) -> FbxCurve | None:
     )
 
 
-def _check_finite(numbers: Array, largest: float = _LARGEST) -> None:
+def _check_finite(numbers: FloatGrid, largest: float = _LARGEST) -> None:
     if not np.abs(numbers).max() < largest:
         raise CurveError("it has a key that is infinite or not a number (NaN); delete that key")
 
 
-def _array(record: FbxRecord, name: str, dtype: str) -> Array:
+def _array(record: FbxRecord, name: str, dtype: str) -> AnyArray:
     found = record.find(name)
     values = found.values if found else []
     if len(values) == 1 and isinstance(values[0], np.ndarray):
@@ -129,7 +129,7 @@ def _array(record: FbxRecord, name: str, dtype: str) -> Array:
         return np.array(values).astype(dtype)
 
 
-def _attributes(record: FbxRecord, count: int) -> tuple[Array, Array]:
+def _attributes(record: FbxRecord, count: int) -> tuple[Integers, FloatGrid]:
     """Each key's flags and four numbers. The file has them once for each run of like keys."""
     flags, runs = _array(record, "KeyAttrFlags", "<i4"), _array(record, "KeyAttrRefCount", "<i8")
     numbers = _array(record, "KeyAttrDataFloat", "<f4")
@@ -182,7 +182,9 @@ def channel_of(curve: FbxCurve, clock: Clock, played: tuple[float, float], scale
     return Channel(keys, extrapolates=bool(is_sloped.any()), cycle=_cycle(curve))
 
 
-def _prepare_end_slopes(kinds: Array, slopes: Array, weights: Array, is_sloped: Array) -> None:
+def _prepare_end_slopes(
+    kinds: Integers, slopes: FloatGrid, weights: FloatGrid, is_sloped: Mask
+) -> None:
     """Blender extrapolates on both sides or neither, along the outer handles of Bezier keys."""
     slopes[ARRIVING, 0] *= is_sloped[0]
     slopes[LEAVING, -1] *= is_sloped[1]
@@ -200,7 +202,7 @@ def _cycle(curve: FbxCurve) -> Cycle | None:
     return Cycle(before, after, *counts)
 
 
-def _without_hold_next(curve: FbxCurve, frames: Array) -> tuple[FbxCurve, Array, Array]:
+def _without_hold_next(curve: FbxCurve, frames: Times) -> tuple[FbxCurve, Times, Mask]:
     """With a key an instant after each HOLD_NEXT key. Also the frames, and which keys are added."""
     jumps = curve.kinds == HOLD_NEXT
     if not jumps.any():

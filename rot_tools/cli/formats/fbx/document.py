@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import AnyArray, Integers, Times
 from .. import FileError, wide_codec
 from . import binary, text
 from .records import FbxRecord, Long, Value, damaged
@@ -32,12 +32,12 @@ class Clock(NamedTuple):
     rate: float  # frames a second
     ticks_a_second: int
 
-    def frames(self, ticks: Array) -> Array:
+    def frames(self, ticks: AnyArray) -> Times:
         frames = 1 + ticks * (self.rate / self.ticks_a_second)
         whole = frames.round()
         return np.where(np.abs(frames - whole) < _ON_FRAME, whole, frames)
 
-    def ticks(self, frames: Array) -> Array:
+    def ticks(self, frames: Times) -> Integers:
         return np.rint((frames - 1) * (self.ticks_a_second / self.rate)).astype("<i8")
 
 

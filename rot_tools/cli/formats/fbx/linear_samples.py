@@ -11,7 +11,7 @@ from ....curves.keys import CONSTANT, GENERATED, KEY_TYPE, MERGE_DISTANCE, stora
 from ....curves.limits import check_added_keys
 from ....curves.modes import angles_apart, dots, lengths, rotations_from_values
 from ....curves.track import Channel, Track
-from ....rotation.arrays import Array
+from ....rotation.array_types import ChannelValues, FloatGrid, Floats, Mask, Times
 
 _TOLERANCE = np.radians(0.04)
 _SHARE_OF_RANGE = 5e-4  # the tolerance of any other curve
@@ -31,12 +31,12 @@ class Turning(NamedTuple):
 
 
 class Samples(NamedTuple):
-    frames: Array
-    values: Array  # (channels, n)
-    is_own: Array  # the file has a key there
-    holds: Array  # the values stay until the next sample, and jump there
-    is_late: Array  # the jump to it happens just after the sample before
-    lost: Array  # (m, 2): frames between which it turns too fast for any keys
+    frames: Times
+    values: ChannelValues  # (channels, n)
+    is_own: Mask  # the file has a key there
+    holds: Mask  # the values stay until the next sample, and jump there
+    is_late: Mask  # the jump to it happens just after the sample before
+    lost: FloatGrid  # (m, 2): frames between which it turns too fast for any keys
 
 
 def linear_samples(
@@ -78,12 +78,12 @@ class _Curves:
         if turning:  # whose angles are judged together, as a rotation
             self._tolerances[:3], self._least_jumps[:3] = np.inf, _LEAST_JUMP
 
-    def at(self, frames: Array) -> Array:
+    def at(self, frames: Times) -> ChannelValues:
         """(channels, n)."""
         channel = np.arange(self._count).repeat(len(frames))
         return self._table.values(channel, np.tile(frames, self._count)).reshape(self._count, -1)
 
-    def jumps(self, frames: Array) -> Array:
+    def jumps(self, frames: Times) -> Mask:
         """Whether any curve jumps in the moment before each frame."""
         moment = np.maximum(_MOMENT, 2 * np.spacing(np.abs(frames).astype(np.float32)))
         earlier, before, on = (self.at(frames - steps * moment) for steps in (1.5, 1, 0))
@@ -91,7 +91,7 @@ class _Curves:
         explained = 8 * np.abs(before - earlier)
         return (np.abs(on - before) > explained + self._least_jumps).any(axis=0)
 
-    def judge(self, start: Array, end: Array) -> tuple[Array, Array]:
+    def judge(self, start: Times, end: Times) -> tuple[Mask, Floats]:
         """For each step, whether a straight line strays from it, and the degrees that it turns."""
         first, last = self.at(start)[:, None], self.at(end)[:, None]
         between = start + (end - start) * _PROBES
@@ -114,7 +114,7 @@ class _Curves:
         return strays | (error > _TOLERANCE) | (travel > widest), travel
 
 
-def _corners(channels: Sequence[Channel], played: tuple[float, float]) -> tuple[Array, Array]:
+def _corners(channels: Sequence[Channel], played: tuple[float, float]) -> tuple[Times, Times]:
     """The frames of all keys and of their repeats, and those of the file's own keys."""
     track = Track("XYZ", tuple(channels))
     outline = key_outline(track)
@@ -125,7 +125,7 @@ def _corners(channels: Sequence[Channel], played: tuple[float, float]) -> tuple[
     return motion_outline(track, outline, first, last).frames, own
 
 
-def _around_jumps(curves: _Curves, corners: Array) -> tuple[Array, Array, Array]:
+def _around_jumps(curves: _Curves, corners: Times) -> tuple[Times, Mask, Floats]:
     """Frames that the importer will not merge, with a sample on both sides of each jump.
 
     Also which of them start a jump, and the frames of those that a late jump lands on.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import FloatGrid, Floats, Integers, Mask
 
 CONSTANT_FLAG, LINEAR_FLAG, CUBIC_FLAG = 0x2, 0x4, 0x8
 AUTO_FLAG, TCB_FLAG, USER_FLAG, BROKEN_FLAG = 0x100, 0x200, 0x400, 0x800
@@ -23,19 +23,19 @@ ARRIVING, LEAVING = 0, 1  # the rows of slopes and of weights
 
 
 class Tangents(NamedTuple):
-    slopes: Array  # (2, n), in units a second
-    weights: Array  # (2, n): how far each handle reaches, as a share of its segment
+    slopes: FloatGrid  # (2, n), in units a second
+    weights: FloatGrid  # (2, n): how far each handle reaches, as a share of its segment
 
 
-def is_cubic(flags: Array) -> Array:
+def is_cubic(flags: Integers) -> Mask:
     return flags & (CONSTANT_FLAG | CUBIC_FLAG) == CUBIC_FLAG
 
 
-def is_auto(flags: Array) -> Array:
+def is_auto(flags: Integers) -> Mask:
     return is_cubic(flags) & (flags & (TCB_FLAG | USER_FLAG) == 0)
 
 
-def tangents_of(seconds: Array, values: Array, flags: Array, numbers: Array) -> Tangents:
+def tangents_of(seconds: Floats, values: Floats, flags: Integers, numbers: FloatGrid) -> Tangents:
     """`numbers` is (n, 4), in single precision."""
     count, cubic = len(values), is_cubic(flags)
     tcb = cubic & (flags & TCB_FLAG != 0)
@@ -63,7 +63,7 @@ def tangents_of(seconds: Array, values: Array, flags: Array, numbers: Array) -> 
     return Tangents(slopes, weights)
 
 
-def _tcb_slopes(spans: Array, chords: Array, numbers: Array) -> Array:
+def _tcb_slopes(spans: FloatGrid, chords: FloatGrid, numbers: FloatGrid) -> FloatGrid:
     """The Kochanek-Bartels spline, by each key's tension, continuity and bias."""
     tension, continuity, bias = numbers[:, :3].T.astype(np.float64)
     scale = np.where((spans > 0).all(axis=0), 0.5, 1) * (1 - tension)
@@ -73,7 +73,9 @@ def _tcb_slopes(spans: Array, chords: Array, numbers: Array) -> Array:
     return scale * np.array([arriving, leaving])
 
 
-def _auto_slopes(spans: Array, chords: Array, weights: Array, flags: Array, stored: Array) -> Array:
+def _auto_slopes(
+    spans: FloatGrid, chords: FloatGrid, weights: FloatGrid, flags: Integers, stored: FloatGrid
+) -> FloatGrid:
     """A Catmull-Rom spline, which the flags may clamp. What is `stored` is a bias, in per cent."""
     exists = spans > 0
     is_inner = exists.all(axis=0)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import AnyArray
 from .records import (
     MOST_NUMBERS,
     FbxRecord,
@@ -127,7 +127,7 @@ def _float(word: bytes) -> float:
     return np.nan if b"#" in word else float(word)  # old programs on Windows write 1.#IND
 
 
-def _array(text: bytes, name: str, version: int) -> Array:
+def _array(text: bytes, name: str, version: int) -> AnyArray:
     body = _COMMENT.sub(b"", text[:-1]).partition(b":")[2]
     if body.count(b",") > MOST_NUMBERS:
         raise past_limit(f"an array of over {MOST_NUMBERS:,} numbers")
@@ -194,7 +194,7 @@ class _Speller:
         inner = (self._new_line(depth + 1) + self._record(c, depth + 1) for c in record.children)
         return text + b" {" + b"".join(inner) + self._new_line(depth) + b"}"
 
-    def _array(self, name: str, numbers: Array, depth: int) -> bytes:
+    def _array(self, name: str, numbers: AnyArray, depth: int) -> bytes:
         if name == "KeyAttrDataFloat" and self._version >= _FIRST_VERSION_WITH_BITS:
             numbers = numbers.view("<i4")
         # Nine digits tell any two single-precision numbers apart.

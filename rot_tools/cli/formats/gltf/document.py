@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import AnyArray, FloatGrid
 from .. import read_file
 
 Json = dict[str, Any]
@@ -43,7 +43,7 @@ class GltfDocument:
         self.json: Json = dict(json.loads(self._chunks.get(_JSON_CHUNK, data)))
         self._buffers: dict[int, bytes] = {}
 
-    def numbers(self, index: int) -> Array:
+    def numbers(self, index: int) -> FloatGrid:
         """(count, width): an accessor's numbers, however they are stored."""
         accessor = self.json["accessors"][index]
         count, width = accessor["count"], _WIDTHS[accessor["type"]]
@@ -62,7 +62,7 @@ class GltfDocument:
             rows = np.maximum(rows / np.iinfo(dtype).max, -1)
         return rows
 
-    def _rows(self, place: Json, dtype: np.dtype, count: int, width: int) -> Array:
+    def _rows(self, place: Json, dtype: np.dtype, count: int, width: int) -> AnyArray:
         view = self.json["bufferViews"][place["bufferView"]]
         if view.get("extensions"):  # compressed
             raise Unreadable
@@ -85,7 +85,7 @@ class GltfDocument:
                 raise Unreadable
         return self._buffers[index]
 
-    def add_accessors(self, arrays: list[Array]) -> range:
+    def add_accessors(self, arrays: list[FloatGrid]) -> range:
         """Store these arrays, (count, width) each, in a new buffer. Returns their indices."""
         buffers, views, accessors = (
             self.json.setdefault(name, []) for name in ("buffers", "bufferViews", "accessors")

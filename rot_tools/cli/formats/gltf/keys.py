@@ -21,7 +21,8 @@ from ....curves.keys import (
     Keys,
 )
 from ....rotation import angle_between, make_continuous, normalize
-from ....rotation.arrays import Array, dot
+from ....rotation.array_types import FloatGrid, Floats, Quaternions, Times
+from ....rotation.arrays import dot
 from ..file_keys import kept_apart, own_keys
 
 STEP, CUBICSPLINE = "STEP", "CUBICSPLINE"
@@ -36,13 +37,13 @@ class GltfCurve(NamedTuple):
     """One animated property of a node, in Blender's axes and frames."""
 
     interpolation: str
-    frames: Array  # (n,)
-    values: Array  # (n, 4) for a rotation, or else (n, 3)
-    arriving: Array  # the slopes of a CUBICSPLINE at each key, in units a frame
-    leaving: Array
+    frames: Times  # (n,)
+    values: FloatGrid  # (n, 4) for a rotation, or else (n, 3)
+    arriving: FloatGrid  # the slopes of a CUBICSPLINE at each key, in units a frame
+    leaving: FloatGrid
 
 
-def keyed_rate(times: Sequence[Array]) -> float:
+def keyed_rate(times: Sequence[Floats]) -> float:
     """The likeliest frame rate that puts the keys on whole frames. glTF holds only seconds."""
     steps = np.concatenate([np.empty(0), *map(np.diff, times)])
     if not (steps > 0).any():
@@ -72,7 +73,7 @@ def specified_keys(curve: GltfCurve) -> list[Keys]:
     return _keys(frames, values)
 
 
-def _slerp_keys(frames: Array, poses: Array) -> list[Keys]:
+def _slerp_keys(frames: Times, poses: Quaternions) -> list[Keys]:
     """Beziers with slerp's own slopes. A turn too wide for one gets a Generated key halfway."""
     turns = angle_between(poses[:-1], poses[1:])
     wide = np.flatnonzero((turns > _BEZIER_TURN) & (np.diff(frames) > 3 * MERGE_DISTANCE))
@@ -93,10 +94,10 @@ def _slerp_keys(frames: Array, poses: Array) -> list[Keys]:
 
 
 def _keys(
-    frames: Array,
-    values: Array,
+    frames: Times,
+    values: FloatGrid,
     interpolation: int = LINEAR,
-    slopes: tuple[Array, Array] | None = None,
+    slopes: tuple[FloatGrid, FloatGrid] | None = None,
 ) -> list[Keys]:
     """Keys for each column of values. `slopes` are those on the left and on the right of each."""
     # A Bezier whose handles reach a third of the way to the next key is a cubic in time.

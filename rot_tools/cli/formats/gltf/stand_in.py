@@ -16,7 +16,7 @@ import bpy
 import numpy as np
 from bpy.types import FCurve
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import FloatGrid, Floats
 from ....scene.compat import curve_holders
 from ....scene.fcurves import key_points, read_curve, write_curve
 from .. import FileError, read_file
@@ -37,8 +37,8 @@ _COMPRESSIONS = {"draco": "Draco", "meshopt": "meshopt"}
 class _Probed(NamedTuple):
     path: str
     interpolation: str
-    seconds: Array
-    rows: Array
+    seconds: Floats
+    rows: FloatGrid
 
 
 class GltfStandIn:
@@ -133,7 +133,7 @@ def _path(target: Json) -> str | None:
 
 
 def _probed(
-    document: GltfDocument, sampler: Json, path: str | None, seconds: Array
+    document: GltfDocument, sampler: Json, path: str | None, seconds: Floats
 ) -> _Probed | None:
     """None where the importer's reading stands, as the specification does not say how it plays."""
     if not path:

@@ -12,7 +12,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import ChannelValues, FloatGrid, Floats, Integers, Mask, Times
 from ...choices import QUATERNION
 from ...evaluation.motion import values_at
 from ...evaluation.segments import bezier
@@ -33,24 +33,24 @@ _CONTROLS_FROM_THIRDS = np.array([[-5, 18, -9, 2], [2, -9, 18, -5]]) / 6
 class CubicPieces:
     """A piece leads from each point to the next. The last point of a track leads nowhere."""
 
-    frames: Array  # (n,)
-    key: Array  # (n,): which of the track's keys is on the point, or -1
-    controls: Array  # (3, channels, n): the value at the point, and the piece's inner controls
-    rotations: Array  # (3, 4, n): of the controls
-    error: Array  # (n,) radians between the piece and what plays; infinite if it must not be used
+    frames: Times  # (n,)
+    key: Integers  # (n,): which of the track's keys is on the point, or -1
+    controls: FloatGrid  # (3, channels, n): the value at the point, and the piece's inner controls
+    rotations: FloatGrid  # (3, 4, n): of the controls
+    error: Floats  # (n,) radians between the piece and what plays; infinite if it must not be used
 
     @classmethod
     def joined(cls, parts: Sequence[CubicPieces]) -> CubicPieces:
         names = [field.name for field in fields(cls)]
         return cls(*(np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in names))
 
-    def values(self, points: Array, shares: Array) -> Array:
+    def values(self, points: Integers, shares: FloatGrid) -> ChannelValues:
         """(channels, ...): the pieces from these points, after these shares of their time."""
         start, first, second = self.controls[:, :, points]
         end = self.controls[0][:, points + 1]
         return start + bezier(first - start, end - second, end - start, shares)
 
-    def slopes(self, points: Array) -> Array:
+    def slopes(self, points: Integers) -> FloatGrid:
         """(2, channels, n): how the curves arrive at these points, and how they leave them."""
         before, after = np.maximum(points - 1, 0), np.minimum(points + 1, len(self.frames) - 1)
         here = self.controls[0][:, points]
@@ -61,7 +61,7 @@ class CubicPieces:
         return np.where(usable[:, None], slopes, slopes[::-1])
 
 
-def cubic_pieces(track: Track, keyed: Array, left_alone: Array) -> CubicPieces:
+def cubic_pieces(track: Track, keyed: Times, left_alone: Mask) -> CubicPieces:
     """The track between its keys on the frames `keyed`, but for the intervals `left_alone`."""
     values = values_at(track, keyed)
     travel = lengths(np.diff(values))
@@ -93,11 +93,11 @@ def cubic_pieces(track: Track, keyed: Array, left_alone: Array) -> CubicPieces:
     return CubicPieces(frames, key, controls, rotations, np.append(error, np.inf))
 
 
-def _is_straight(interpolation: Array) -> bool:
+def _is_straight(interpolation: Integers) -> bool:
     return bool(np.all(interpolation[:-1] == LINEAR))
 
 
-def _inner_controls(track: Track, frames: Array, values: Array) -> tuple[Array, Array]:
+def _inner_controls(track: Track, frames: Times, values: ChannelValues) -> tuple[FloatGrid, Floats]:
     """Of the cubics through each piece's ends and thirds, and how far those miss what plays."""
     shares = np.append(_THIRDS, _CHECKS)
     when = frames[:-1] + np.diff(frames) * shares[:, None]

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....rotation.arrays import Array, length
+from ....rotation.array_types import FloatGrid, Floats, Integers, Mask, Matrices, Times, Vectors
+from ....rotation.arrays import length
 from ... import progress
 from ...evaluation.outline import key_outline
 from ...fitter.frame_ranges import RangeRequest
@@ -44,7 +45,7 @@ class Drift:
         # (reduced nodes, frames): the drift of the worst tip that each one carries
         self._drifts = np.zeros((len(requests), len(self._frames)), dtype=np.float32)
 
-    def leverage(self) -> tuple[Array, Array]:
+    def leverage(self) -> tuple[Floats, Integers]:
         """For each reduced node: how far a radian can move a tip, and the most on its chains."""
         frames = self._frames[:: len(self._frames) // _REACH_FRAMES + 1]
         heads, tips, outer = self._old.positions(frames)
@@ -55,7 +56,7 @@ class Drift:
         ]
         return np.array(reach), (self._carries * on_chain).max(axis=1, initial=1)
 
-    def measure(self, tracks: Sequence[Track], limit: float) -> tuple[Array, Array]:
+    def measure(self, tracks: Sequence[Track], limit: float) -> tuple[Times, FloatGrid]:
         """Frames (n,), and there the drift of the worst tip of each reduced node, (nodes, n).
 
         Only where `tracks` differ from those of the last call is anything measured again.
@@ -80,7 +81,7 @@ class Drift:
             self._drifts[:, gaps] = np.maximum(self._drifts[:, gaps], finer)
         return self._frames, self._drifts
 
-    def _drifts_at(self, new: Skeleton, frames: Array) -> Array:
+    def _drifts_at(self, new: Skeleton, frames: Times) -> FloatGrid:
         drifts = np.zeros((len(self._nodes), len(frames)))
         at_once = max(_POSES_AT_ONCE // len(new.nodes), 100)
         for part in even_chunks(len(frames), at_once):
@@ -97,7 +98,7 @@ def reduced_within_drift(
     limit: float,
     *,
     unbroken: bool,
-) -> tuple[list[FittedTrack | CurveError | None], Array]:
+) -> tuple[list[FittedTrack | CurveError | None], Floats]:
     """The results of a Reduction, and for each the measured drift of the tips that it carries.
 
     `tolerance` is in radians, and `limit` in the skeletons' units.
@@ -135,7 +136,7 @@ def reduced_within_drift(
     return reduction.results, worst
 
 
-def _reach(arms: Array, axes: Array) -> float:
+def _reach(arms: Vectors, axes: Matrices) -> float:
     """The most that a turn of one radian within `axes` moves the ends of `arms`, (tips, n, 3).
 
     Under uneven scale an arm that lies along a short axis can swing along the longest.
@@ -145,7 +146,7 @@ def _reach(arms: Array, axes: Array) -> float:
     return float((length(unscaled) * np.linalg.norm(axes, 2, axis=(-2, -1))).max(initial=0))
 
 
-def _measured_frames(nodes: Sequence[Transform], reduced: Sequence[Track]) -> Array:
+def _measured_frames(nodes: Sequence[Transform], reduced: Sequence[Track]) -> Times:
     """Every key of the reduced tracks and frames between: at least one, and two a frame.
 
     Where there are cycles, they go on for as long as any rotation of the skeleton has keys.
@@ -160,7 +161,7 @@ def _measured_frames(nodes: Sequence[Transform], reduced: Sequence[Track]) -> Ar
     return np.append(frames[interval] + gaps[interval] * position / counts[interval], frames[-1])
 
 
-def _differ_at(old: Track, new: Track, frames: Array) -> Array:
+def _differ_at(old: Track, new: Track, frames: Times) -> Mask:
     """Whether each of the rising frames lies beside a key that only the new track has."""
     differs = np.zeros(len(frames), dtype=bool)
     for before, after in zip(old.channels, new.channels):
@@ -174,7 +175,7 @@ def _differ_at(old: Track, new: Track, frames: Array) -> Array:
     return differs
 
 
-def _fingerprints(keys: Keys) -> Array:
+def _fingerprints(keys: Keys) -> Floats:
     """A number for each key that changes with its frame, its value and its handles."""
     weights = np.sqrt([[2, 3], [5, 7], [11, 13]])
     return (np.nan_to_num(keys.points) * weights[:, None]).sum(axis=(0, 2))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import Floats, Mask, Times
 from ... import progress
 from ...choices import FEWEST
 from ...editing.insert_keys import InexactError
@@ -53,7 +53,7 @@ def reduction_request(
     return RangeRequest(0, track, replace(outline, keep=keep), windows, played)
 
 
-def _flipped_intervals(track: Track, frames: Array, flips: Sequence[Frames]) -> Array:
+def _flipped_intervals(track: Track, frames: Times, flips: Sequence[Frames]) -> Mask:
     """These stay as they are: new keys inside a flip would hide it, and stop its repair."""
     flipped, ranges = np.zeros(len(frames) - 1, dtype=bool), list(flips)
     if may_flip(track):
@@ -70,7 +70,7 @@ class Reduction:
     """`results` has an entry for each request: None where it cannot do with fewer keys."""
 
     def __init__(
-        self, requests: Sequence[RangeRequest], tolerances: Array, least: Array, *, unbroken: bool
+        self, requests: Sequence[RangeRequest], tolerances: Floats, least: Floats, *, unbroken: bool
     ) -> None:
         """Each request starts on its entry in `tolerances`, and can be tightened down to `least`.
 
@@ -100,7 +100,7 @@ class Reduction:
         with progress.stage(done / max(total, 1), 1):
             self._fit_anew(sorted(others))
 
-    def tighten(self, number: int, frames: Array, factors: Array) -> None:
+    def tighten(self, number: int, frames: Times, factors: Floats) -> None:
         """At the next `refit`, shrink a result's error around `frames` by these factors."""
         if number in self._splines:
             spline, numbers = self._splines[number]
@@ -158,7 +158,7 @@ def _suits_a_spline(request: RangeRequest) -> bool:
     return bool(2 * suited.sum() > len(suited) or (dense & suited).sum() >= 5 * FEWEST_KEYS)
 
 
-def _make_poses(track: Track, edges: Array) -> None:
+def _make_poses(track: Track, edges: Times) -> None:
     """The keys left in the windows are all there is of the motion, so no tool may drop them."""
     for keys in (channel.keys for channel in track.channels):
         inside = (np.searchsorted(edges, keys.frames) % 2 == 1) | np.isin(keys.frames, edges)

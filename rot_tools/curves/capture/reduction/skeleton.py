@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....rotation import matrix_from_quaternion
-from ....rotation.arrays import Array
+from ....rotation.array_types import Matrices, Times, Vectors
 from ...evaluation.motion import KeyedMotion
 from ...evaluation.table import CurveTable
 from ...track import Channel, Track
@@ -17,7 +17,9 @@ class Inheritance(NamedTuple):
     """For a bone that does not take both rotation and scale from its parent."""
 
     armature: int  # the node of the armature's object
-    parent_rest: Array | None  # (3, 3) in the armature, which stands in for the parent's rotation
+    parent_rest: (
+        Matrices | None
+    )  # (3, 3) in the armature, which stands in for the parent's rotation
     scale: bool
 
 
@@ -26,12 +28,12 @@ class Transform:
     """One transform of a hierarchy: its rest, then a location, a rotation and a scale."""
 
     parent: int  # an earlier node, or -1
-    rest: Array  # (4, 4) in the parent's space
-    location_axes: Array  # (3, 3) in the parent's space
+    rest: Matrices  # (4, 4) in the parent's space
+    location_axes: Matrices  # (3, 3) in the parent's space
     location: Sequence[Channel]
     rotation: Track
     scale: Sequence[Channel]
-    tips: Array  # (n, 3) in its own space: the points that must not drift
+    tips: Vectors  # (n, 3) in its own space: the points that must not drift
     inheritance: Inheritance | None = None
 
 
@@ -52,14 +54,14 @@ class Skeleton:
         # (nodes, tips): which tips each node moves
         self.carries = np.repeat(carries, [len(node.tips) for node in nodes], axis=1)
 
-    def positions(self, frames: Array) -> tuple[Array, Array, list[Array]]:
+    def positions(self, frames: Times) -> tuple[Vectors, Vectors, list[Matrices]]:
         """In the world at n frames: the nodes' heads (nodes, n, 3), and the tips (tips, n, 3).
 
         Third come the axes within which each node turns, (3, 3) or (n, 3, 3).
         """
         heads, tips = np.empty((len(self.nodes), len(frames), 3)), []
-        axes: list[Array] = []
-        outer: list[Array] = []
+        axes: list[Matrices] = []
+        outer: list[Matrices] = []
         for index, node in enumerate(self.nodes):
             when = frames if self._shifts[index] else frames[:1]
             channels = np.repeat(6 * index + np.arange(6), len(when))
@@ -86,7 +88,7 @@ def turns(track: Track) -> bool:
     return bool(track.switches) or any(channel.moves() for channel in track.channels)
 
 
-def _inherited(parent: Array, armature: Array, inheritance: Inheritance) -> Array:
+def _inherited(parent: Matrices, armature: Matrices, inheritance: Inheritance) -> Matrices:
     """(n, 3, 3): the parent's axes in the world, with only what is inherited of its pose."""
     pose = np.linalg.pinv(armature) @ parent
     scale = np.maximum(np.linalg.norm(pose, axis=-2, keepdims=True), 1e-12)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import AnyArray, ChannelValues, FloatGrid, Floats, Integers
 from ...modes import angles_apart, rotations_from_values
 from ...ragged import spread, starts_of
 from .cubic_pieces import CubicPieces
@@ -31,55 +31,55 @@ class Spans:
 
     mode: str
     pieces: CubicPieces
-    start: Array
-    end: Array
+    start: Integers
+    end: Integers
 
     @cached_property
-    def counts(self) -> Array:
+    def counts(self) -> Integers:
         return self.end - self.start
 
     @cached_property
-    def points(self) -> Array:
+    def points(self) -> Integers:
         """Every span's points but its last, end to end."""
         span, position = spread(self.counts)
         return self.start[span] + position
 
     @cached_property
-    def duration(self) -> Array:
+    def duration(self) -> Floats:
         """1 for the span that leads from one track to the next."""
         duration = self.pieces.frames[self.end] - self.pieces.frames[self.start]
         return np.where(duration > 0, duration, 1)
 
     @cached_property
-    def shares(self) -> Array:
+    def shares(self) -> Floats:
         return self._shares_at(self.points)
 
-    def _shares_at(self, points: Array) -> Array:
+    def _shares_at(self, points: Integers) -> Floats:
         frames = self.pieces.frames
         return (frames[points] - self.each(frames[self.start])) / self.each(self.duration)
 
-    def each(self, by_span: Array) -> Array:
+    def each(self, by_span: AnyArray) -> AnyArray:
         """(..., spans) as (..., points)."""
         return np.repeat(by_span, self.counts, axis=-1)
 
-    def largest(self, by_point: Array) -> Array:
+    def largest(self, by_point: AnyArray) -> AnyArray:
         return np.maximum.reduceat(by_point, starts_of(self.counts))
 
-    def cubics(self, first: Array, last: Array) -> Array:
+    def cubics(self, first: FloatGrid, last: FloatGrid) -> FloatGrid:
         """(4, channels, spans): the factors of each power of the share, from the keys' states."""
         slopes = first[LEAVING] * self.duration, last[ARRIVING] * self.duration
         return np.tensordot(_POWERS, [first[VALUE], slopes[0], last[VALUE], slopes[1]], 1)
 
-    def values(self, cubics: Array) -> Array:
+    def values(self, cubics: FloatGrid) -> ChannelValues:
         constant, linear, square, cube = self.each(cubics)
         return ((cube * self.shares + square) * self.shares + linear) * self.shares + constant
 
-    def misses(self, values: Array, control: int = 0) -> Array:
+    def misses(self, values: ChannelValues, control: int = 0) -> Floats:
         """(points,) radians from the pieces' rotations at one of their controls."""
         wanted = self.pieces.rotations[control].take(self.points, axis=1)
         return angles_apart(rotations_from_values(self.mode, values), wanted)
 
-    def bounds(self, cubics: Array) -> Array:
+    def bounds(self, cubics: FloatGrid) -> Floats:
         """(points,) radians: the most by which the cubics can miss anywhere on each piece."""
         constant, linear, square, cube = self.each(cubics)
         bounds = self.misses(self.values(cubics))
@@ -91,7 +91,9 @@ class Spans:
             bounds = np.maximum(bounds, self.misses(values, control))
         return bounds
 
-    def best_changes(self, shortfall: Array, weights: Array, freedom: Array) -> Array:
+    def best_changes(
+        self, shortfall: ChannelValues, weights: Floats, freedom: FloatGrid
+    ) -> FloatGrid:
         """(3, channels, n, 2): how to change the two keys that join each three spans in a row.
 
         By least squares, so as to make up the `shortfall` of values (channels, points). `freedom`

@@ -6,7 +6,7 @@ keys that were dropped from it, and then let its ends follow the old curves more
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import ChannelValues, FloatGrid, Floats, Integers, Mask
 from ...choices import QUATERNION
 from ...limits import WIDEST_TURN
 from ...modes import dots, lengths, nearest_equivalence
@@ -28,7 +28,7 @@ class Spline:
     """
 
     def __init__(
-        self, mode: str, pieces: CubicPieces, pinned: Array, corners: Array, seams: Array
+        self, mode: str, pieces: CubicPieces, pinned: Mask, corners: Mask, seams: Integers
     ) -> None:
         """`pinned` keys stay, with their values. `corners` start with a broken tangent.
 
@@ -51,15 +51,15 @@ class Spline:
         self.state[ARRIVING:, :, seams] = slopes.mean(axis=2, keepdims=True)
         self.fixed_slope[seams] = True
 
-    def spans(self, start: Array, end: Array) -> Spans:
+    def spans(self, start: Integers, end: Integers) -> Spans:
         return Spans(self.mode, self.pieces, start, end)
 
-    def allowed(self, points: Array) -> Array:
+    def allowed(self, points: Integers) -> Floats:
         """Radians by which each of these pieces may be missed."""
         left = np.maximum(self.tolerance[points] - self.pieces.error[points], 1e-30)
         return np.where(self.left_alone[points], np.inf, left)
 
-    def states_at(self, points: Array) -> Array:
+    def states_at(self, points: Integers) -> FloatGrid:
         """(3, channels, n): the state of keys on these points that would change nothing."""
         keys = np.flatnonzero(self.keyed)
         states, between = self.state[..., points], ~self.keyed[points]
@@ -73,12 +73,12 @@ class Spline:
         states[..., between] = value, slope, slope
         return states
 
-    def set_keys(self, points: Array, states: Array, broken: Array | bool) -> None:
+    def set_keys(self, points: Integers, states: FloatGrid, broken: Mask | bool) -> None:
         self.keyed[points] = self.changed[points] = True
         self.state[..., points], self.broken[points] = states, broken
         self._closeness[points] = _FITTED
 
-    def hold(self, tolerance: Array) -> None:
+    def hold(self, tolerance: Floats) -> None:
         """Lower the tolerance to this, and bring back the old keys wherever that needs them."""
         unsure = tolerance < self.tolerance
         self.tolerance = np.minimum(self.tolerance, tolerance)
@@ -99,7 +99,7 @@ class Spline:
             self._restore(raised)
             unsure[raised] = unsure[raised - 1] = True
 
-    def _restore(self, points: Array) -> None:
+    def _restore(self, points: Integers) -> None:
         """Put keys back on the pieces, as closely as each is to follow them."""
         slopes, exact = self.pieces.slopes(points), self._closeness[points] == _EXACT
         self.state[VALUE][:, points] = self.pieces.controls[0][:, points]
@@ -107,7 +107,7 @@ class Spline:
         self.broken[points], self.changed[points] = exact, True
         self.fixed_slope[points] = False
 
-    def _failing(self, unsure: Array) -> Spans:
+    def _failing(self, unsure: Mask) -> Spans:
         """Of the spans with an `unsure` piece, those that miss by more than is allowed."""
         keys = np.flatnonzero(self.keyed)
         chosen = np.logical_or.reduceat(unsure, keys)[:-1] & ~self.left_alone[keys[:-1]]
@@ -120,14 +120,14 @@ class Spline:
             fails[part] = spans.largest(over)
         return self.spans(start[fails], end[fails])
 
-    def errors(self) -> Array:
+    def errors(self) -> Floats:
         """Radians for each piece: the most by which the spline can miss what played there."""
         return np.where(self.left_alone, 0, self.bounds + self.pieces.error)
 
-    def _cubics(self, spans: Spans) -> Array:
+    def _cubics(self, spans: Spans) -> FloatGrid:
         return spans.cubics(self.state[..., spans.start], self.state[..., spans.end])
 
-    def too_far_apart(self, before: Array, after: Array) -> Array:
+    def too_far_apart(self, before: ChannelValues, after: ChannelValues) -> Mask:
         """Whether keys with these values would look like a flip, to an exporter or to a scan."""
         if self.mode == QUATERNION:
             return dots(before, after) < np.cos(WIDEST_TURN / 2) * lengths(before) * lengths(after)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import ChannelValues, Floats, Times
 from ...editing.insert_keys import InexactError
 from ...editing.replace_ranges import with_ranges_replaced
 from ...fitter.frame_ranges import RangeRequest
@@ -28,7 +28,7 @@ _NEIGHBOURS = np.arange(-2, 3)[:, None]  # the pieces that are tightened along w
 
 class SplineFit:
     def __init__(
-        self, requests: Sequence[RangeRequest], tolerances: Array, *, unbroken: bool
+        self, requests: Sequence[RangeRequest], tolerances: Floats, *, unbroken: bool
     ) -> None:
         """`tolerances` are radians, by request. Without `unbroken`, tangents may break."""
         self._requests, self._unbroken = requests, unbroken
@@ -58,7 +58,7 @@ class SplineFit:
         self._tolerance = _AIM * np.pad(np.repeat(tolerances, counts), 1, mode="edge")
         self._errors = np.zeros(len(pieces.frames))
 
-    def tighten(self, number: int, frames: Array, factors: Array, least: float) -> None:
+    def tighten(self, number: int, frames: Times, factors: Floats, least: float) -> None:
         """Have a request's error around `frames` shrink by `factors`, but not below `least`."""
         own = self._parts[number]
         tolerance, errors = self._tolerance[own], self._errors[own]
@@ -110,7 +110,7 @@ def _pieces(request: RangeRequest) -> tuple[int, CubicPieces]:
 
 
 def _closes_on_its_own_slope(
-    request: RangeRequest, frames: Array, poses: Array, pieces: CubicPieces
+    request: RangeRequest, frames: Times, poses: ChannelValues, pieces: CubicPieces
 ) -> bool:
     """Whether the pieces are a whole loop, whose curves run on through its seam."""
     whole = len(frames) == len(request.outline.frames) and np.isfinite(pieces.error[[0, -2]]).all()

@@ -6,7 +6,7 @@ for that keeps an unbroken tangent if shorter handles, tried from long to short,
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import FloatGrid, Floats, Integers
 from ...evaluation.segments import bezier
 from ...keys import (
     ALIGNED,
@@ -70,7 +70,7 @@ class SplineKeys:
         self.errors[points[spans]] = errors[longest, each] + spline.pieces.error[points[spans]]
         self._state, self._broken = state, self._broken & ~rounded
 
-    def _misses(self, state: Array, spans: Array, lead: Array, trail: Array) -> Array:
+    def _misses(self, state: FloatGrid, spans: Integers, lead: Floats, trail: Floats) -> Floats:
         """Radians by which spans of one piece miss it, with handles of these shares."""
         pieces, start = self._spline.pieces, self.points[spans]
         first, last = state[:, :, None, spans], state[:, :, None, spans + 1]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import ChannelValues, FloatGrid, Integers, Mask
 from ... import progress
 from ...ragged import chunks, earliest, latest, opens_run
 from .spans import ARRIVING, LEAVING, VALUE, Spans
@@ -51,7 +51,7 @@ class Thinner:
         moves = (move for stage, _ in _STAGES for move in stage)
         self._tried_at = {move: np.zeros(count, dtype=np.int32) for move in moves}
 
-    def thin(self, changed: Array) -> None:
+    def thin(self, changed: Mask) -> None:
         """Work on the surroundings of the `changed` points."""
         self._now += 1
         self._changed_at[:] = np.where(changed, self._now, 0)
@@ -71,7 +71,7 @@ class Thinner:
             self._try(move, old[:, part], new[:, part])
         return old.shape[1]
 
-    def _places(self, move: Move) -> tuple[Array, Array]:
+    def _places(self, move: Move) -> tuple[Integers, Integers]:
         """The points of the old keys (spans + 1, n) and of the new ones (4, n), ends included."""
         spline = self._spline
         keys = np.flatnonzero(spline.keyed)
@@ -93,27 +93,27 @@ class Thinner:
         chosen = chosen[_not_overlapping(first[chosen], move.spans)]
         return old[:, chosen], new[:, chosen]
 
-    def _strands_a_break(self, outer: Array, old: Array, new: Array) -> Array:
+    def _strands_a_break(self, outer: Integers, old: Integers, new: Integers) -> Mask:
         """Which moves take away the close neighbour that lets one of their end keys be broken.
 
         `outer` (2, n) are the keys just before and after each move's own.
         """
 
-        def ends_may_break(keys: Array) -> Array:
+        def ends_may_break(keys: Integers) -> Mask:
             before, after = np.array([outer[0], keys[-2]]), np.array([keys[1], outer[1]])
             return self._may_break(before, keys[[0, -1]], after)
 
         is_broken = self._spline.broken[new[[0, -1]]]
         return (is_broken & ends_may_break(old) & ~ends_may_break(new)).any(axis=0)
 
-    def _may_break(self, before: Array, points: Array, after: Array) -> Array:
+    def _may_break(self, before: Integers, points: Integers, after: Integers) -> Mask:
         """Whether keys may stay broken between these neighbours.
 
         A real corner may. So may a key next to another, since short handles will round it off.
         """
         return self._spline.corners[points] | (np.minimum(points - before, after - points) == 1)
 
-    def _point_at(self, old: Array, place: float) -> Array:
+    def _point_at(self, old: Integers, place: float) -> Integers:
         """The source's key at this place among the old keys, rounded away from the nearest one."""
         index, share = int(place), place % 1
         point = old[index] + (old[index + 1] - old[index]) * share
@@ -121,7 +121,7 @@ class Thinner:
             return self._key_after[np.ceil(point).astype(int)]
         return self._key_before[point.astype(int)]
 
-    def _try(self, move: Move, old: Array, new: Array) -> None:
+    def _try(self, move: Move, old: Integers, new: Integers) -> None:
         spline, inner = self._spline, new[1:3].T
         states = spline.states_at(new.T.ravel()).reshape(3, -1, len(inner), 4)
         broken = np.ones(inner.shape, dtype=bool)
@@ -143,7 +143,7 @@ class Thinner:
             self._strain[new[:3, good]] = strain[good].T
             self._changed_at[inner[good]] = self._now + 1
 
-    def _freedom(self, inner: Array, broken: Array) -> Array:
+    def _freedom(self, inner: Integers, broken: Mask) -> FloatGrid:
         """(n, 6, 6): for each key, columns that move it, tilt it and break its tangent."""
         freedom = np.zeros((len(inner), 6, 6))
         for key in range(2):
@@ -154,7 +154,9 @@ class Thinner:
             own[:, LEAVING, 2] = tilts & broken[:, key]
         return freedom
 
-    def _fit(self, new: Array, states: Array, freedom: Array, persists: bool) -> Array:
+    def _fit(
+        self, new: Integers, states: FloatGrid, freedom: FloatGrid, persists: bool
+    ) -> FloatGrid:
         """Refit the inner keys' `states` in place, and return each span's strain, (n, 3).
 
         If it `persists`, near misses are fitted again with more weight on their worst points.
@@ -183,7 +185,7 @@ class Thinner:
             shortfall = self._shortfall(spans, values[:, points])
         return strain
 
-    def _accepted(self, new: Array, states: Array) -> Array:
+    def _accepted(self, new: Integers, states: FloatGrid) -> Mask:
         """(n,): whether the three spans hold between the points too, and so their bounds count."""
         spline, spans = self._spline, self._spans(new)
         first, last = _span_ends(states)
@@ -195,17 +197,17 @@ class Thinner:
         spline.bounds[spans.points[kept]] = bounds[kept]
         return holds
 
-    def _spans(self, new: Array) -> Spans:
+    def _spans(self, new: Integers) -> Spans:
         return self._spline.spans(new[:-1].T.ravel(), new[1:].T.ravel())
 
-    def _values(self, spans: Spans, states: Array) -> Array:
+    def _values(self, spans: Spans, states: FloatGrid) -> ChannelValues:
         return spans.values(spans.cubics(*_span_ends(states)))
 
-    def _shortfall(self, spans: Spans, values: Array) -> Array:
+    def _shortfall(self, spans: Spans, values: ChannelValues) -> ChannelValues:
         return spans.pieces.controls[0].take(spans.points, axis=1) - values
 
 
-def _not_overlapping(starts: Array, length: int) -> Array:
+def _not_overlapping(starts: Integers, length: int) -> Integers:
     """The indices of some of these rising starts, such that no two are under `length` apart."""
     index = np.arange(len(starts))
     # Among consecutive starts, take the first and then every `length`-th.
@@ -215,7 +217,7 @@ def _not_overlapping(starts: Array, length: int) -> Array:
     return taken[np.diff(starts[taken], prepend=-length) >= length]
 
 
-def _span_ends(states: Array) -> tuple[Array, Array]:
+def _span_ends(states: FloatGrid) -> tuple[FloatGrid, FloatGrid]:
     """From the states of four keys in a row, (3, channels, n, 4), those at each span's two ends."""
     shape = *states.shape[:2], -1
     return states[..., :-1].reshape(shape), states[..., 1:].reshape(shape)

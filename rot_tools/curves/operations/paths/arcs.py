@@ -8,7 +8,16 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from ....rotation import conjugate, log, multiply
-from ....rotation.arrays import Array
+from ....rotation.array_types import (
+    AnyArray,
+    ChannelValues,
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+    Times,
+    VectorColumns,
+)
 from ....rotation.interpolation import turn_between
 from ...keys import BEZIER
 from ...modes import TURN, angle_channels, dots, is_spin, lengths, rotations_from_values
@@ -26,31 +35,31 @@ _NEARLY_NONE = np.radians(0.2)
 class Arcs:
     """By track and then by frame. Turns are rotation vectors in the target's own axes."""
 
-    track_index: Array
-    start: Array
-    end: Array
-    timing: Array
-    origin: Array  # (4, n): the first pose
-    turn: Array  # (3, n): to the second pose
-    played_turn: Array  # (3, n): the turns from key to key, added up
+    track_index: Integers
+    start: Times
+    end: Times
+    timing: Integers
+    origin: QuaternionColumns  # (4, n): the first pose
+    turn: VectorColumns  # (3, n): to the second pose
+    played_turn: VectorColumns  # (3, n): the turns from key to key, added up
     # (3, n): angular velocity that is added at each end, times the arc's duration.
-    leaving: Array
-    arriving: Array
+    leaving: VectorColumns
+    arriving: VectorColumns
     # (4, n): an arc's ease is how far the channels have come from `first_values` along `chord`.
-    first_values: Array
-    chord: Array
-    spin: Array  # a full turn or more, which is taken to be meant
-    flipped: Array  # it plays the long way round, and a flip is the cause
-    over_half: Array  # it does so without one, as Euler angles whose turns add up can
-    held: Array
-    fitted: Array  # it has Generated keys inside
-    shaped: Array  # it is fitted, or has handles that Blender did not place
+    first_values: ChannelValues
+    chord: ChannelValues
+    spin: Mask  # a full turn or more, which is taken to be meant
+    flipped: Mask  # it plays the long way round, and a flip is the cause
+    over_half: Mask  # it does so without one, as Euler angles whose turns add up can
+    held: Mask
+    fitted: Mask  # it has Generated keys inside
+    shaped: Mask  # it is fitted, or has handles that Blender did not place
 
     @property
-    def duration(self) -> Array:
+    def duration(self) -> Floats:
         return self.end - self.start
 
-    def take(self, index: Array) -> Arcs:
+    def take(self, index: Integers) -> Arcs:
         return Arcs(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
 
     @classmethod
@@ -58,7 +67,7 @@ class Arcs:
         names = [field.name for field in fields(cls)]
         return cls(*(np.concatenate([getattr(part, name) for part in parts], -1) for name in names))
 
-    def touching(self, ranges: Sequence[tuple[float, float]]) -> Array:
+    def touching(self, ranges: Sequence[tuple[float, float]]) -> Mask:
         """Which of one track's arcs overlap one of these frame ranges by more than an end."""
         touched = np.zeros(len(self.start), dtype=bool)
         for first, last in ranges:
@@ -75,7 +84,7 @@ def pose_arcs(track_index: int, pairs: KeyPairs, *, keep_spins: bool) -> Arcs | 
         return None
     start, end = poses[:-1], poses[1:]
 
-    def total(per_pair: Array) -> Array:
+    def total(per_pair: AnyArray) -> AnyArray:
         return np.add.reduceat(per_pair[..., : end[-1]], start, axis=-1)
 
     rotations = rotations_from_values(track.mode, pairs.values)
@@ -119,7 +128,7 @@ def pose_arcs(track_index: int, pairs: KeyPairs, *, keep_spins: bool) -> Arcs | 
     )
 
 
-def _has_set_handles(pairs: KeyPairs, poses: Array) -> Array:
+def _has_set_handles(pairs: KeyPairs, poses: Times) -> Mask:
     """For each interval between these frames, whether a handle that shapes it is not automatic."""
     found = np.zeros(len(poses) - 1, dtype=bool)
     for keys in (channel.keys for channel in pairs.track.channels if len(channel.keys)):
@@ -130,7 +139,7 @@ def _has_set_handles(pairs: KeyPairs, poses: Array) -> Array:
     return found
 
 
-def take_the_long_way(arcs: Arcs) -> Array:
+def take_the_long_way(arcs: Arcs) -> Mask:
     """Sends each arc round the other way. Returns which could be: equal poses give no axis."""
     angle = lengths(arcs.turn)
     turned = angle > _NEARLY_NONE

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ....rotation import conjugate, multiply, quaternion_from_rotation_vector
-from ....rotation.arrays import Array
+from ....rotation.array_types import Floats, Integers, QuaternionColumns, Times, VectorColumns
 from ....rotation.interpolation import curved_turn, turn_between
 from ...evaluation.motion import KeyedMotion, Pieces
 from ...keys import BEZIER, LINEAR
@@ -30,7 +30,7 @@ class ArcMotion:
         self._spins = {arc: self._travel_of_spin(arc) for arc in spins}
         self._reach[spins] = [travelled[-1] for travelled, _ in self._spins.values()]
 
-    def _travel_of_spin(self, arc: int) -> tuple[Array, Array]:
+    def _travel_of_spin(self, arc: int) -> tuple[Floats, Times]:
         """The angle that the keyed motion has travelled, and the frames by which it has."""
         count = 4096
         for _ in range(2):  # the first pass tells how many samples it takes
@@ -40,14 +40,14 @@ class ArcMotion:
             count = int(np.clip(travelled[-1] / _SPIN_STEP, count, _MOST_SPIN_SAMPLES))
         return travelled, frames
 
-    def _locate(self, track_index: Array, frames: Array) -> tuple[Array, Array]:
+    def _locate(self, track_index: Integers, frames: Times) -> tuple[Integers, Integers]:
         """The samples that lie on an arc, and their arcs."""
         arcs, (_, arc) = self.arcs, self._timeline.locate(self._series[track_index], frames)
         inside = (arcs.start[arc] <= frames) & (frames < arcs.end[arc])
         inside &= arcs.track_index[arc] == track_index
         return np.flatnonzero(inside), arc[inside]
 
-    def rotations(self, track_index: Array, frames: Array) -> Array:
+    def rotations(self, track_index: Integers, frames: Times) -> QuaternionColumns:
         inside, arc = self._locate(track_index, frames)
         if self._spins:
             frames = frames.copy()
@@ -63,7 +63,7 @@ class ArcMotion:
         rotations[:, inside] = multiply(arcs.origin.T, quaternion_from_rotation_vector(turn.T)).T
         return rotations
 
-    def _turns(self, arcs: Arcs, frames: Array, played: Array) -> Array:
+    def _turns(self, arcs: Arcs, frames: Times, played: QuaternionColumns) -> VectorColumns:
         """(3, n): the turn from each arc's first pose, on one frame for each."""
         elapsed = (frames - arcs.start) / arcs.duration
         from_rest = elapsed * elapsed * (3 - 2 * elapsed)
@@ -84,7 +84,7 @@ class ArcMotion:
             turn[:, own] += cubic - bent.turn * from_rest[own]
         return turn
 
-    def pieces(self, track_index: Array, start: Array, end: Array) -> Pieces:
+    def pieces(self, track_index: Integers, start: Times, end: Times) -> Pieces:
         pieces = self.keyed.pieces(track_index, start, end)
         inside, arc = self._locate(track_index, (start + end) / 2)
         timing = self.arcs.timing[arc]
@@ -100,7 +100,7 @@ class ArcMotion:
         return pieces
 
 
-def _along(arcs: Arcs, rotations: Array) -> Array:
+def _along(arcs: Arcs, rotations: QuaternionColumns) -> VectorColumns:
     """The turn along each arc that comes nearest to the rotation, overshooting by 60° at most."""
     angle = lengths(arcs.turn)
     axis = arcs.turn / np.maximum(angle, 1e-12)

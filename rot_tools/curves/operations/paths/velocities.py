@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import Floats, Integers, Mask, Times, VectorColumns
 from ....rotation.interpolation import pose_velocities, turn_between
 from ...evaluation.motion import KeyedMotion, Motion
 from ...modes import angles_apart, dots, lengths
@@ -18,7 +18,7 @@ _HINGE = np.radians(0.5)  # velocities this far off, over a whole arc, bend it b
 _GOES_ON = 0.5  # the cosine between two turns from which on a stop between them is a stall
 
 
-def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Array:
+def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Mask:
     """Gives the arcs the velocities of a spline. Kept timing stops where the keys stop.
 
     Returns which arcs are camera cuts. The spline ends before each, and starts again after it.
@@ -43,19 +43,19 @@ def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Array:
     return is_cut
 
 
-def camera_cuts(arcs: Arcs) -> Array:
+def camera_cuts(arcs: Arcs) -> Mask:
     """Which arcs jump, within a frame, far faster than the motion on both sides."""
     return cuts(lengths(arcs.turn), arcs.duration)
 
 
-def _is_at_rest(arcs: Arcs, keyed: KeyedMotion, frames: Array, direction: int) -> Array:
+def _is_at_rest(arcs: Arcs, keyed: KeyedMotion, frames: Times, direction: int) -> Mask:
     """From rest, twice the time gives four times the angle or more; in motion, only twice."""
     nudge = direction * arcs.duration / 1024
     here, near, far = (keyed.rotations(arcs.track_index, frames + n * nudge) for n in range(3))
     return angles_apart(here, far) >= 3 * angles_apart(here, near) - 1e-12
 
 
-def flowing_velocities(arcs: Arcs) -> Array:
+def flowing_velocities(arcs: Arcs) -> VectorColumns:
     """(3, n + 1): at each pose, the angular velocity that Auto handles would give a smooth path.
 
     It is zero at both ends and where the motion turns back, and never so high as to overshoot.
@@ -69,13 +69,13 @@ def flowing_velocities(arcs: Arcs) -> Array:
     return velocity
 
 
-def _alignment(arcs: Arcs) -> Array:
+def _alignment(arcs: Arcs) -> Floats:
     """At each pose, the cosine between the turns before and after: 1 going straight on."""
     direction = np.pad(arcs.turn / np.maximum(lengths(arcs.turn), 1e-9), ((0, 0), (1, 1)))
     return dots(direction[:, :-1], direction[:, 1:])
 
 
-def make_seamless(arcs: Arcs, keyed: KeyedMotion, chosen: Array, allowed: Array) -> Array:
+def make_seamless(arcs: Arcs, keyed: KeyedMotion, chosen: Mask, allowed: Mask) -> Mask:
     """Gives the chosen arcs velocities that leave no new corner, and no stall, at any pose.
 
     Where the keyed motion has a corner, as Linear keys do, it stays, and where it stops it still
@@ -122,18 +122,20 @@ def make_seamless(arcs: Arcs, keyed: KeyedMotion, chosen: Array, allowed: Array)
     return chosen | yields
 
 
-def _sideways(arcs: Arcs, velocity: Array) -> Array:
+def _sideways(arcs: Arcs, velocity: VectorColumns) -> Floats:
     """Radians by which a velocity (3, n), kept up for each arc's duration, would leave that arc."""
     axis = arcs.turn / np.maximum(lengths(arcs.turn), 1e-12)
     return lengths(velocity - axis * dots(velocity, axis)) * arcs.duration
 
 
-def _at_either_side(of_arcs: Array) -> Array:
+def _at_either_side(of_arcs: Mask) -> Mask:
     """For each pose, whether this holds for the arc before it or the one after."""
     return np.append(False, of_arcs) | np.append(of_arcs, False)
 
 
-def _velocities(motion: Motion, track_index: Array, frames: Array, step: Array) -> Array:
+def _velocities(
+    motion: Motion, track_index: Integers, frames: Times, step: Floats
+) -> VectorColumns:
     """(3, n): radians a frame, in the target's own axes, between each frame and one step on."""
     here, there = (motion.rotations(track_index, frames + n * step).T for n in (0, 1))
     return turn_between(here, there).T / step

@@ -11,7 +11,7 @@ from ....curves.evaluation.outline import key_outline
 from ....curves.modes import TURN, rotations_from_values
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS, euler_solutions, multiply
-from ....rotation.arrays import Array
+from ....rotation.array_types import Floats, Quaternions
 from ....scene.dependents.constraints import action_constraints, can_be_stretched
 from ....scene.dependents.drivers import frame_of
 from ....scene.dependents.index import Pin
@@ -148,7 +148,7 @@ def _is_turned_by_others(reading: Reading, target: Target) -> bool:
 
 def _readings(
     plan: Plan, target: Target, mode: str, new: Mapping[Identity, Track], pin: Pin
-) -> tuple[Array, Array, Array | None]:
+) -> tuple[Floats, Floats, Floats | None]:
     """The angles that a driver variable reads: now, set to the old order, and left AUTO.
 
     The last is None where other rotations take part, whose effect in a new order is not known.
@@ -178,14 +178,14 @@ def _readings(
     return before, pinned, left if alone or euler_order(mode) == euler_order(target.mode) else None
 
 
-def _angle(rotations: Array, order: str, axis: int) -> Array:
+def _angle(rotations: Quaternions, order: str, axis: int) -> Floats:
     """Of the two Euler solutions for rotations (n, 4), Blender takes the smaller."""
     first, second = euler_solutions(rotations, order)
     smaller = np.abs(first).sum(axis=1) <= np.abs(second).sum(axis=1)
     return np.where(smaller, first[:, axis], second[:, axis])
 
 
-def _near(angles: Array, raw: Array) -> Array:
+def _near(angles: Floats, raw: Floats) -> Floats:
     """An AUTO variable adds the full turns that bring it nearest to the Euler channel."""
     gap = np.nan_to_num(raw) - angles
     return angles + TURN * np.where(np.abs(gap) > np.pi + 1e-3, np.round(gap / TURN), 0)

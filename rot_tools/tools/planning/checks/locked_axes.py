@@ -12,7 +12,7 @@ from ....curves.fitter.channel_values import values_from_poses
 from ....curves.modes import rotations_from_values
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS
-from ....rotation.arrays import Array
+from ....rotation.array_types import ChannelValues, Floats, Mask
 from ....scene.targets import Target
 from ..plan import Change
 from ..problems import Code, Problem, warning
@@ -41,7 +41,7 @@ def lock_warnings(target: Target, changes: Sequence[Change]) -> Iterator[Problem
         yield warning(Code.LOCKED_AXIS, target, text)
 
 
-def _gains(changes: Sequence[Change], locked: Array, locks_channels: bool) -> Array:
+def _gains(changes: Sequence[Change], locked: Mask, locks_channels: bool) -> Mask:
     """For W, X, Y and Z, whether it is locked, held still in these changes' sources, and moves."""
     gains = locked & (_spread([change.track for change in changes], locks_channels) > _MOVING)
     if gains.any():
@@ -50,7 +50,7 @@ def _gains(changes: Sequence[Change], locked: Array, locks_channels: bool) -> Ar
     return gains
 
 
-def _spread(tracks: Sequence[Track], locks_channels: bool) -> Array:
+def _spread(tracks: Sequence[Track], locks_channels: bool) -> Floats:
     """For W, X, Y and Z, how far the keyed values that a lock would hold lie apart."""
     rows = [np.empty((4, 0))]
     for mode in {track.mode for track in tracks}:
@@ -63,7 +63,7 @@ def _spread(tracks: Sequence[Track], locks_channels: bool) -> Array:
     return np.ptp(values, axis=1) if values.size else np.zeros(4)
 
 
-def _keyed_values(track: Track) -> Array:
+def _keyed_values(track: Track) -> ChannelValues:
     rows = [channel.keys.values for channel in track.channels]
     if len(rows[0]) and all(len(row) == len(rows[0]) for row in rows):
         return np.array(rows, dtype=float)

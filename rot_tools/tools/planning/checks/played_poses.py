@@ -26,7 +26,7 @@ from ....curves.limits import POSE_LIMIT_DEG, CurveError
 from ....curves.modes import angles_apart, nearest_equivalence, rotations_from_values
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS
-from ....rotation.arrays import Array
+from ....rotation.array_types import ChannelValues, Floats, Integers, Mask, QuaternionColumns, Times
 from ....scene.sources import Source
 from ..layers.stack import PlayedStack
 from ..plan import Plan
@@ -86,7 +86,7 @@ class PlayedPoses:
         if not moves_poses:
             self._wanted[:, self._is_pose] = self._before[:, self._is_pose]
 
-    def misses(self, plan: Plan) -> Array:
+    def misses(self, plan: Plan) -> Floats:
         """For each of `frames`, the radians between what the plan plays and what is to play."""
         return angles_apart(self._wanted, self._played(plan)) * self._held
 
@@ -118,11 +118,11 @@ class PlayedPoses:
                     found[source] = new
         return found
 
-    def _played(self, plan: Plan) -> Array:
+    def _played(self, plan: Plan) -> QuaternionColumns:
         tracks = [plan.track(source) for source in self._stack.sources]
         return self._mixed(layer_values(self._layers, tracks), tracks)
 
-    def _mixed(self, values: Sequence[Array], tracks: Sequence[Track]) -> Array:
+    def _mixed(self, values: Sequence[ChannelValues], tracks: Sequence[Track]) -> QuaternionColumns:
         """(4, n): the rotations when these values are played in the channels that `tracks` key."""
         mode, pose = self._mode, self._stack.pose(self._mode)
         mixed = stacked_values(mode, self._layers, values, keyed_channels(tracks), pose)
@@ -131,7 +131,7 @@ class PlayedPoses:
 
 def _samples(
     stack: PlayedStack, plan: Plan, changed: Sequence[bool], *, moves_poses: bool
-) -> tuple[Array, Array]:
+) -> tuple[Times, Integers]:
     """Scene frames, and for each the index of the clip that has a key pose there, or _NO_CLIP.
 
     A clip that the call was told to leave out has none, so that a layer can be repaired alone.
@@ -146,7 +146,7 @@ def _samples(
     return np.concatenate(frames), np.concatenate(posed_by)
 
 
-def _is_mixed(layers: Sequence[Layer], covering: Array) -> Array:
+def _is_mixed(layers: Sequence[Layer], covering: Mask) -> Mask:
     """On which frames the result is more than one clip's own rotation."""
     mixed = np.zeros(len(layers[0].frames), dtype=bool)
     for layer, shown, covers in zip(layers, visible(layers, covering.tolist()), covering):
@@ -155,7 +155,7 @@ def _is_mixed(layers: Sequence[Layer], covering: Array) -> Array:
     return mixed
 
 
-def _at_any_influence(stack: PlayedStack, frames: Array) -> list[Layer]:
+def _at_any_influence(stack: PlayedStack, frames: Times) -> list[Layer]:
     """The layers. One that a key or a driver can turn up counts even while it is turned off."""
     layers = stack.layers(frames)
     for index, (layer, placed) in enumerate(zip(layers, stack.placements)):
@@ -165,8 +165,8 @@ def _at_any_influence(stack: PlayedStack, frames: Array) -> list[Layer]:
 
 
 def _within_fades(
-    layers: Sequence[Layer], frames: Array, fades: Sequence[tuple[float, float]]
-) -> Array:
+    layers: Sequence[Layer], frames: Times, fades: Sequence[tuple[float, float]]
+) -> Mask:
     """Which frames lie in one of these fades, counting its faint beginning and end."""
     near = np.zeros(len(frames), dtype=bool)
     for start, end in fades:
@@ -176,7 +176,7 @@ def _within_fades(
     return near & ((weights > 0) & (weights < 1)).any(axis=0)
 
 
-def _beside_a_flip(old: Track, new: Track, frames: Array) -> Array:
+def _beside_a_flip(old: Track, new: Track, frames: Times) -> Mask:
     """Which of a clip's frames lie where a flip was taken out, or in the interval on either side.
 
     What a layer played there was the fault, so no pose beneath it needs to stay.

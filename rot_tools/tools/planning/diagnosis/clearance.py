@@ -20,7 +20,7 @@ from ....curves.operations.gimbal import (
 )
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS
-from ....rotation.arrays import Array
+from ....rotation.array_types import Floats
 from ....scene.sources import Source
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope, all_frames
@@ -84,20 +84,20 @@ def _watches(
     return watches
 
 
-def pose_clearances(target: Target) -> Array:
+def pose_clearances(target: Target) -> Floats:
     """For each Euler order, how far the present pose is from its lock, in radians."""
     mode = target.mode
     values = np.nan_to_num(np.array(target.pose(mode)), posinf=0, neginf=0)
     return clearances(rotations_from_values(mode, values[:, None]))[:, 0]
 
 
-def least_clearances(target: Target, sources: Sequence[Source], surveys: Surveys) -> Array:
+def least_clearances(target: Target, sources: Sequence[Source], surveys: Surveys) -> Floats:
     """The same over all of these sources. The pose counts only where none was surveyed."""
     found = [each.clearances for s in sources if isinstance(each := surveys.get(s), Survey)]
     return np.min(found, axis=0) if found else pose_clearances(target)
 
 
-def group_clearances(plan: Plan, groups: Sequence[Sequence[Target]]) -> list[Array]:
+def group_clearances(plan: Plan, groups: Sequence[Sequence[Target]]) -> list[Floats]:
     """The least clearances of each group of targets that must share a mode."""
     playing = [distinct(plan.reading.playing(*group)) for group in groups]
     surveys = survey_sources(plan, [source for sources in playing for source in sources])

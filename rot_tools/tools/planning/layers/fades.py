@@ -6,7 +6,7 @@ from ....curves.evaluation.nla_blending import keyed_channels
 from ....curves.modes import Equivalence
 from ....curves.track import Track
 from ....curves.troubles.blends import Blend, Blends, Clip, Shifts, Stack, mending_shifts, shifted
-from ....rotation.arrays import Array
+from ....rotation.array_types import QuaternionColumns, Times
 from ....scene.sources import Source
 from ....scene.targets import Target
 from ..plan import Plan
@@ -37,7 +37,7 @@ class Stacks:
         return Stack(self._blends[key], identities, tracks, stack.pose(tracks[0].mode))
 
 
-def stack_rotations(plan: Plan, source: Source, frames: Array) -> Array:
+def stack_rotations(plan: Plan, source: Source, frames: Times) -> QuaternionColumns:
     """(4, n): what the NLA stack that the source is in plays on these scene frames."""
     stack = played_stack(plan.reading, source.target, source.prefix)
     assert stack

@@ -10,7 +10,7 @@ from ....curves.evaluation.nla_blending import Layer, blended
 from ....curves.limits import CurveError
 from ....curves.ragged import spread
 from ....curves.track import Track
-from ....rotation.arrays import Array
+from ....rotation.array_types import QuaternionColumns, Times
 from ....scene.actions import nla_layers
 from ....scene.actions.nla import Placement
 from ....scene.actions.slots import Slot
@@ -40,12 +40,12 @@ class PlayedStack:
         )
 
     @cached_property
-    def frames(self) -> Array:
+    def frames(self) -> Times:
         """Scene frames that densely cover all that the stack plays."""
         played = self.sources[0].catalog.scene_frames(self.target.owner)
         return nla_layers.sample_frames(self.placements, played)
 
-    def layers(self, frames: Array) -> list[Layer]:
+    def layers(self, frames: Times) -> list[Layer]:
         """Each clip's own time and weight on these scene frames."""
         layers = [self._layer(index, frames) for index in range(len(self.placements))]
         for index, source in enumerate(self.sources):
@@ -60,11 +60,11 @@ class PlayedStack:
         """The values that stay in the channels which no clip keys."""
         return self.target.pose(mode, self.sources[0].prefix)
 
-    def rotations(self, tracks: Sequence[Track], frames: Array) -> Array:
+    def rotations(self, tracks: Sequence[Track], frames: Times) -> QuaternionColumns:
         """(4, n): what plays on these scene frames, if the clips have these tracks."""
         return blended(self.layers(frames), tracks, self.pose(tracks[0].mode))
 
-    def showing(self, index: int, own_frames: Array) -> Array:
+    def showing(self, index: int, own_frames: Times) -> Times:
         """The scene frames on which a clip passes through any of these rising frames of its own."""
         scene = self.frames
         if strip := self.placements[index].strip:
@@ -82,7 +82,7 @@ class PlayedStack:
         # Where a strip jumps back to repeat, it does not pass through the frames between.
         return np.unique(found[np.abs(self._layer(index, found).frames - wanted) < 0.01])
 
-    def _layer(self, index: int, frames: Array) -> Layer:
+    def _layer(self, index: int, frames: Times) -> Layer:
         animation = self.target.owner.animation_data
         assert animation
         return nla_layers.layer(animation, self.placements[index], frames)

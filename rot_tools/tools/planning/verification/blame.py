@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import FloatGrid, Times
 from ....scene.playback.cast import Cast
 from ....scene.playback.recording import differences, record
 from ....scene.targets import Target
@@ -79,7 +79,7 @@ class _Bisection:
         return self._gaps._replace(found=differences(self._before, posed))
 
 
-def _description(cast: Cast, times: Array, gaps: Gaps) -> str:
+def _description(cast: Cast, times: Times, gaps: Gaps) -> str:
     """Names the largest turn among the gaps that are too wide, or else the most noticeable gap."""
     count = len(cast.placed)  # the columns are so many turns, so many distances, and the drivers
     wide = np.where(gaps.too_wide, gaps.found, 0)
@@ -99,6 +99,6 @@ def _description(cast: Cast, times: Array, gaps: Gaps) -> str:
     )
 
 
-def _capped(gaps: Array) -> Array:
+def _capped(gaps: FloatGrid) -> FloatGrid:
     """Makes the largest equal, so that of a pose that is held the first frame is named."""
     return np.minimum(gaps, 0.999 * gaps.max())

@@ -10,7 +10,7 @@ from functools import partial
 
 from bpy.types import Armature
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import Matrices
 from ....scene.edit import Edit
 from ....scene.playback.cast import Cast, cast_for, times_for, with_parents
 from ....scene.targets import Target
@@ -84,7 +84,7 @@ def _verified(plan: Plan, check: Check, cast: Cast, write: Write, *, keep: bool)
     return plan
 
 
-def _recorded_unconverted(takes: Round, plan: Plan, write: Write) -> list[Array]:
+def _recorded_unconverted(takes: Round, plan: Plan, write: Write) -> list[Matrices]:
     if not takes.takes:
         return []
     with Edit().on_trial(partial(write, with_only_converted(plan, ()))):

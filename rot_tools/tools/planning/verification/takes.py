@@ -12,7 +12,7 @@ import numpy as np
 from bpy.types import Object
 
 from ....curves.evaluation.comparison import differences_at
-from ....rotation.arrays import Array
+from ....rotation.array_types import Floats, Times
 from ....scene.actions import nla_layers
 from ....scene.actions.catalog import Catalog
 from ....scene.actions.slots import Slot
@@ -153,7 +153,7 @@ def safe_tolerances(plan: Plan, tolerance: float) -> dict[Identity, float]:
     return found
 
 
-def worst_times(plan: Plan, take: Take, count: int) -> Array:
+def worst_times(plan: Plan, take: Take, count: int) -> Times:
     """Up to `count` scene times, spread over the take, at which its errors are at their largest."""
     catalog = plan.reading.catalog
     catalog = catalog.with_slot_alone(*take.alone) if take.alone else catalog
@@ -180,7 +180,7 @@ def _frame_ranges(catalog: Catalog, take: Take) -> list[tuple[float, float]]:
     return list(dict.fromkeys(ranges))
 
 
-def _candidates(ranges: Sequence[tuple[float, float]], most: int) -> Array:
+def _candidates(ranges: Sequence[tuple[float, float]], most: int) -> Times:
     """Up to `most` times in each range. They lie between whole frames, as the errors do."""
     found = []
     for start, end in np.clip(ranges, -LAST_FRAME, LAST_FRAME - 2).tolist():
@@ -190,9 +190,9 @@ def _candidates(ranges: Sequence[tuple[float, float]], most: int) -> Array:
     return np.unique(np.concatenate(found))
 
 
-def _summed_errors(catalog: Catalog, take: Take, times: Array) -> Array:
+def _summed_errors(catalog: Catalog, take: Take, times: Times) -> Floats:
     """At each time, the sum of the errors of all conversions that play."""
-    own_times: dict[tuple[Object, Slot], list[Array]] = {}
+    own_times: dict[tuple[Object, Slot], list[Times]] = {}
     for owner in dict.fromkeys(target.owner for target in take.changes):
         for slot, placed in catalog.stack(owner):
             own = nla_layers.own_frames(placed, times)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....curves.modes import angles_apart
-from ....rotation.arrays import Array
+from ....rotation.array_types import FloatGrid, Floats, Mask, Quaternions, Times
 from ....scene.actions.catalog import Catalog
 from ....scene.edit import Edit
 from ....scene.playback.cast import Cast
@@ -44,11 +44,11 @@ _NOISE_MARGIN = 4  # two shakes only hint at how much a dependent can react
 class Gaps(NamedTuple):
     """How far each dependent has moved, and how far it may. Both are laid out as `differences`."""
 
-    found: Array
-    allowed: Array
+    found: FloatGrid
+    allowed: FloatGrid
 
     @property
-    def too_wide(self) -> Array:
+    def too_wide(self) -> Mask:
         return self.found > self.allowed
 
 
@@ -75,7 +75,7 @@ class Trial:
         tolerance: float,
         catalog: Catalog,
         cast: Cast,
-        times: Array,
+        times: Times,
         *,
         dependents_only: bool = False,
     ) -> None:
@@ -91,11 +91,11 @@ class Trial:
         """Has the plan written for as long as the context lasts."""
         return Edit().on_trial(partial(self._write, plan))
 
-    def record_unconverted(self, times: Array) -> Recording:
+    def record_unconverted(self, times: Times) -> Recording:
         with self.written(with_only_converted(self.plan, ())):
             return record(self.cast, times)
 
-    def turns_if_passed(self, written: Plan) -> Array | None:
+    def turns_if_passed(self, written: Plan) -> Floats | None:
         """How far each of the cast's `placed` turns in the world, or None if a mode is at fault."""
         after = record(self.cast, self.times)
         if any(self.turned(written, after)) or self.gaps(written, after).too_wide.any():
@@ -147,7 +147,7 @@ class Trial:
         return gaps._replace(allowed=gaps.allowed + _NOISE_MARGIN * noise)
 
     def record_posed(
-        self, written: Plan, times: Array, after: Recording, rotations: Array
+        self, written: Plan, times: Times, after: Recording, rotations: Quaternions
     ) -> Recording:
         """Play the converted targets in these rotations, as values near those in `after`."""
         converted = [target for target in self.cast.targets if target in written.modes]
@@ -162,7 +162,7 @@ class Trial:
         changes = filter(None, map(self.plan.change, sources))
         return max((change.error for change in changes), default=0.0)
 
-    def _is_promised(self, target: Target) -> Array:
+    def _is_promised(self, target: Target) -> Mask:
         """At which times the target's motion is to stay. A bake ends with the scene's frames."""
         reading = self.plan.reading
         tracks = [source.track for source in reading.playing(target) if source.track]

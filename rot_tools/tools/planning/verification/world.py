@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from bpy.types import Object
 
-from ....rotation.arrays import Array
+from ....rotation.array_types import Floats, Matrices, Times
 from ....scene.playback.cast import Cast, placed_in, reached_objects
 from ....scene.playback.recording import record_takes, turns_between
 from ....scene.sources import Identity
@@ -32,7 +32,7 @@ class _Result:
 
     take: Take
     placed: Sequence[Target]
-    turns: Array  # (placed,): the largest, in radians
+    turns: Floats  # (placed,): the largest, in radians
     worst_time: float
 
 
@@ -41,9 +41,9 @@ class Round:
     """The takes that are played for one plan, each with its times."""
 
     # Takes that watch the same objects are played on one stage.
-    takes: Mapping[tuple[Object, ...], Sequence[tuple[Take, Array]]]
+    takes: Mapping[tuple[Object, ...], Sequence[tuple[Take, Times]]]
 
-    def record(self) -> list[Array]:
+    def record(self) -> list[Matrices]:
         """For each take, the matrices (times, placed, 3, 4) that Blender plays now."""
         return [
             matrices
@@ -75,7 +75,7 @@ class WorldCheck:
             chosen += risky_takes(plan, targets, self._magnified, self._limit)
         takes = {take.alone: take for take in chosen if take.changes}
         watched = {owner: self._watched(owner) for owner in {a and a[0] for a in takes}}
-        found: dict[tuple[Object, ...], list[tuple[Take, Array]]] = {}
+        found: dict[tuple[Object, ...], list[tuple[Take, Times]]] = {}
         for alone, take in takes.items():
             owners, placed_count = watched[alone and alone[0]]
             total = max(_BUDGET // (placed_count + _COST_OF_A_TIME), _LEAST_TIMES)
@@ -83,7 +83,7 @@ class WorldCheck:
             found.setdefault(owners, []).append((take, times))
         return Round(found)
 
-    def note(self, played: Round, before: Sequence[Array], after: Sequence[Array]) -> None:
+    def note(self, played: Round, before: Sequence[Matrices], after: Sequence[Matrices]) -> None:
         """Take in a round's recordings."""
         recordings = zip(before, after)
         for owners, takes in played.takes.items():
@@ -110,7 +110,7 @@ class WorldCheck:
                 found[identity] = min(closer, found.get(identity, closer))
         return found
 
-    def with_outcome(self, plan: Plan, glimpse: Array | None) -> Plan:
+    def with_outcome(self, plan: Plan, glimpse: Floats | None) -> Plan:
         """The plan with its world errors, and a warning for each take that still moves too far.
 
         `glimpse` has the turns of the cast's `placed` at a few times of the scene, if known.
