@@ -1,4 +1,9 @@
-"""How much work one curve may ask for, and how finely Blender can hold it."""
+"""How much work one curve may ask for, and how finely Blender can hold it.
+
+Blender keeps frames and values in single precision. So nothing is promised within 0.001 frames of
+a jump, or of a move of hundreds of degrees a frame. And where a channel reaches a pose only by long
+extrapolation, rounding can move that pose by 0.002°.
+"""
 
 import math
 

@@ -7,42 +7,14 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, NotRequired, TypedDict
 
-from ..curves.choices import (
-    ADVICE,
-    BLEND_FLIP,
-    DOUBT,
-    EULER_FLIP,
-    FAULT,
-    GIMBAL,
-    LOOP,
-    MODE_MISMATCH,
-    QUATERNION_FLIP,
-    SEVERITIES,
-    SNAP,
-    SPIKE,
-    STALE,
-    TOO_FAST,
-    WOBBLE,
-)
+from ..curves.choices import ADVICE, DOUBT, EULER_FLIP, FAULT, SEVERITIES, STALE
+from .finding_kinds import FIX, KINDS, SMOOTH
 
-KIND_LABELS = {
-    GIMBAL: "Gimbal lock",
-    WOBBLE: "Wobble",
-    EULER_FLIP: "Euler flip",
-    QUATERNION_FLIP: "Sign flip",
-    BLEND_FLIP: "Blend flip",
-    SPIKE: "Spike",
-    SNAP: "Snap",
-    STALE: "Stale keys",
-    LOOP: "Open loop",
-    TOO_FAST: "Too fast",
-    MODE_MISMATCH: "Wrong mode",
-}
-
+KIND_LABELS = {name: kind.label for name, kind in KINDS.items()}
 
 # What the tools say that they did to a source. Fix says more, by `told_as_mended`.
 CONVERTED, REBAKED, UNFLIPPED = "converted", "re-baked the path", "took out flips"
-REFITTED = "refitted the added keys"
+REFITTED = KINDS[STALE].deed
 SMOOTHED, REDUCED, CLOSED = _MOVING_KEYS = (
     "smoothed the keys",
     "thinned the keys",
@@ -181,26 +153,10 @@ def told_as_mended(report: Report, mended: Sequence[FindingEntry]) -> Report:
     worst = {(f["object"], f["bone"], f["action"]): f for f in reversed(worst_first(mended))}
     for entry in report.changed:
         if finding := worst.get((entry["object"], entry["bone"], entry["action"] or "")):
-            entry["done"] = _deed_of(finding)
+            entry["done"] = filled_in(KINDS[finding["kind"]].deed, finding)
         elif entry["from_mode"] == entry["to_mode"]:
             entry["done"] = "turned a clip to suit its blend"
     return report
-
-
-def _deed_of(finding: FindingEntry) -> str:
-    angle = f"{finding['degrees'] or 0:.0f}°"
-    flip = f"took out a spin of {angle}" if _is_long_way(finding) else "took out a tumble"
-    return {
-        GIMBAL: "moved clear of gimbal lock",
-        WOBBLE: f"straightened a wobble of {angle}",
-        BLEND_FLIP: f"took a spin of {angle} out of a blend",
-        STALE: REFITTED,
-    }.get(finding["kind"], flip)
-
-
-def _is_long_way(flip: FindingEntry) -> bool:
-    """Under half a turn, a flip is a change to the other Euler solution or the opposite axis."""
-    return (flip["degrees"] or 0) > 180.5
 
 
 def _what_was_done(changed: Sequence[ChangeEntry]) -> list[str]:
@@ -270,38 +226,36 @@ def count_findings(findings: Iterable[FindingEntry]) -> str:
 
 
 def can_fix(finding: FindingEntry) -> bool:
-    """Whether Fix mends this kind. Idle curves are for Convert, and seams for Close Loop."""
-    return not can_smooth(finding) and finding["kind"] not in (MODE_MISMATCH, LOOP, TOO_FAST)
+    return KINDS[finding["kind"]].mended_by == FIX
 
 
 def can_smooth(finding: FindingEntry) -> bool:
-    """Whether this kind is for Smooth, since keys have to move."""
-    return finding["kind"] in (SPIKE, SNAP)
+    return KINDS[finding["kind"]].mended_by == SMOOTH
+
+
+def filled_in(template: str, finding: FindingEntry) -> str:
+    """One of the texts of a `Kind`, with this finding's angle and frames."""
+    degrees = finding["degrees"] or 0
+    angle = f"{degrees:.0f}°"
+    over = frame_range(*finding.get("scene_frames", (finding["start"], finding["end"])))
+    # Under half a turn, a flip is a change to the other Euler solution or the opposite axis.
+    is_long_way = degrees > 180.5
+    is_pop = finding["severity"] == DOUBT
+    return template.format(
+        angle=angle,
+        over=over,
+        between=f"between {over.replace(' to ', ' and ')}" if " to " in over else f"on {over}",
+        worst=frame_range(finding["worst_frame"], finding["worst_frame"]),
+        cause=", because of gimbal lock" if finding.get("at_lock") else "",
+        flips=f"Turns {angle} the long way round" if is_long_way else "Tumbles",
+        flip=f"a spin of {angle}" if is_long_way else "a tumble",
+        seam=f"Pops by {angle}" if is_pop else f"Changes speed by {angle} a frame",
+    )
 
 
 def finding_sentence(finding: FindingEntry) -> str:
     """What the animator sees, such as "Swings 74° off its path between frames 12 and 24"."""
-    angle = f"{finding['degrees'] or 0:.0f}°"
-    start, end = finding.get("scene_frames", (finding["start"], finding["end"]))
-    over = frame_range(start, end)
-    between = f"between {over.replace(' to ', ' and ')}" if " to " in over else f"on {over}"
-    worst = frame_range(finding["worst_frame"], finding["worst_frame"])
-    cause = ", because of gimbal lock" if finding.get("at_lock") else ""
-    flip = f"Turns {angle} the long way round" if _is_long_way(finding) else "Tumbles"
-    seam = (
-        f"Pops by {angle}" if finding["severity"] == DOUBT else f"Changes speed by {angle} a frame"
-    )
-    sentence = {
-        GIMBAL: f"Comes within {angle} of gimbal lock at {worst}",
-        WOBBLE: f"Swings {angle} off its path {between}{cause}",
-        BLEND_FLIP: f"Spins {angle} the long way round in the NLA blend {between} of the scene",
-        SPIKE: f"Jumps {angle} out of its motion and back at {worst}",
-        SNAP: f"Jerks by {angle} {between}, and does not come back",
-        STALE: f"Was edited {between}, and the keys that were added there have not followed",
-        TOO_FAST: f"Turns up to {angle} a frame {between}, which an export may run backwards",
-        LOOP: f"{seam} at the seam on {worst}, where it repeats",
-        MODE_MISMATCH: f"Has curves for another rotation mode, which do not play, over {over}",
-    }.get(finding["kind"], f"{flip} {between}")
+    sentence = filled_in(KINDS[finding["kind"]].sentence, finding)
     return sentence + (", once it is splined" if finding.get("once_splined") else "")
 
 

@@ -1,7 +1,9 @@
 """Fit frame ranges of tracks anew, in their own mode.
 
 Each range is fitted alone and spliced between the old keys, which stay exactly as they play. Where
-the splice would move something outside the ranges, the whole track is fitted instead.
+the splice would move something outside the ranges, the whole track is fitted instead, and stays
+within the tolerance. That happens where a range ends inside an easing or exactly at gimbal lock,
+and on channels that cycle apart.
 """
 
 from collections.abc import Sequence

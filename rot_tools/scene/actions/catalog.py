@@ -229,7 +229,11 @@ class Catalog:
 
 
 class _OwnerGuess:
-    """Guesses whose an unassigned slot is, from its bones, its name and its action's name."""
+    """Guesses whose an unassigned slot is, from its bones, its name and its action's name.
+
+    It is an object's if the slot has its name. Failing that, it is the rig's that has the most of
+    its bones, and at least half. Among equals a name like "CubeAction" decides.
+    """
 
     def __init__(self) -> None:
         self._objects = _own_objects()

@@ -24,6 +24,7 @@ _LABELS, _COLORS = ("Now", "After Fix"), (ORANGE, BLUE)
 _SHORT_RIB, _LONG_RIBS = 0.06, (0.3, 0.2)  # as shares of the target's reach
 _LEAST_RADIUS = 150  # pixels
 _MOST_SEGMENTS, _MOST_DOTS = 200, 150
+_MOST_DIAMONDS = 12  # on capture, one for each key would hide the paths
 _VISIBLE_TWIST, _SAME_PATH = np.radians(10), np.radians(0.5)
 
 
@@ -84,8 +85,8 @@ def _strokes(arcs: TipPaths, key_frames: Times, timing: Timing) -> Iterator[Stro
         yield strokes.line(arcs.tips[index, drawn], color, 2.5)
         yield strokes.dots(dots, color, 3.2)
     keys = key_frames[(key_frames >= frames[0]) & (key_frames <= frames[-1])]
-    if len(keys) <= _MOST_DOTS:
-        yield strokes.dots(_at(keys, frames, arcs.tips[1]), WHITE, 7, diamonds=True)
+    keys = keys if len(keys) <= _MOST_DIAMONDS else keys[[0, -1]]
+    yield strokes.dots(_at(keys, frames, arcs.tips[1]), WHITE, 7, diamonds=True)
 
 
 def _at(when: Times | float, frames: Times, path: Vectors) -> Vectors:

@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from ....curves.choices import FAULT, GIMBAL, LOOP, MODE_MISMATCH, SNAP, SPIKE, STALE, TOO_FAST
+from ....curves.choices import FAULT, GIMBAL, STALE
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
-from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth, frame_range
+from ...finding_kinds import FIX, KINDS
+from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth, filled_in, frame_range
 from ..plan import Plan
 from ..problems import Code, Problem, skip, warning
 from ..steps.repairs import KEYED_MODE_TEXT, stuck_flip_text
@@ -113,20 +114,8 @@ def _why_it_stays(finding: Finding) -> Problem | None:
     frames = frame_range(trouble.start, trouble.end)
     if trouble.kind == STALE:
         return None
-    if trouble.kind in (SPIKE, SNAP):
-        text = f"mending the {trouble.kind.lower()} over {frames} would move a key; use Smooth"
-        return skip(Code.OTHER_TOOL, source, text)
-    if trouble.kind == LOOP:
-        return skip(Code.LOOP, source, "closing the loop would move keys; use Close Loop")
-    if trouble.kind == TOO_FAST:
-        text = (
-            f"the turn over {frames} is right as it is, but too fast for an export that samples "
-            "whole frames; export more samples a frame, or convert with Linear keys"
-        )
-        return skip(Code.STUCK_FLIP, source, text)
-    if trouble.kind == MODE_MISMATCH:
-        text = "its curves for another mode do not play; to rescue them, convert from that mode"
-        return skip(Code.IDLE_CURVES, source, text)
+    if (kind := KINDS[trouble.kind]).mended_by != FIX:
+        return skip(Code.OTHER_TOOL, source, filled_in(kind.way_out, finding.entry()))
     if trouble.once_splined and not (trouble.needs_unflip or trouble.needs_mode):
         text = (
             f"the stepped keys over {frames} have no path yet; add a breakdown, convert to "
