@@ -1,4 +1,7 @@
-"""Blender's eight rotation modes: what their channels mean, and which values mean the same."""
+"""Blender's eight rotation modes: what their channels mean, and which values mean the same.
+
+Arrays here have their components first, and are transposed for each call into `rotation/`.
+"""
 
 from __future__ import annotations
 

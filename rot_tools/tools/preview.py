@@ -24,7 +24,7 @@ _SAMPLES_A_FRAME, _LEAST_SAMPLES, _MOST_SAMPLES = 8, 256, 2048
 
 @dataclass(frozen=True, slots=True)
 class Preview:
-    frames: Times  # (n,): rising, with every whole frame among them unless there are too many
+    frames: Times  # rising, with every whole frame among them unless there are too many
     before: Quaternions  # (n, 4): the target's own rotation
     after: Quaternions
     key_frames: Times

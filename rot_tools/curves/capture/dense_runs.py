@@ -46,8 +46,8 @@ class DenseRun:
     """Consecutive dense keys. A loop is laid out three times, so that its seam has neighbours."""
 
     keys: Integers  # (n,): indices into the frames of the track's key outline
-    frames: Times  # (n,)
-    rotations: QuaternionColumns  # (4, n)
+    frames: Times
+    rotations: QuaternionColumns
     stepped: Mask  # (n - 1,): which intervals start on a Constant key
     own: slice  # all of it, or the middle copy of a loop
 
@@ -69,7 +69,7 @@ class DenseRun:
 
     @cached_property
     def path(self) -> VectorColumns:
-        """(3, n): the turns added up, which follow the motion with no wrap and no lock."""
+        """The turns added up, which follow the motion with no wrap and no lock."""
         return np.hstack([np.zeros((3, 1)), np.cumsum(self.turns, axis=1)])
 
     def is_posed(self, before: int, after: int, *, always: bool = False) -> bool:

@@ -23,7 +23,7 @@ _WEIGHTS_AT_ONCE = 16_000
 
 
 def jitter(run: DenseRun, width: float, chosen: Mask) -> VectorColumns:
-    """(3, n): rotation vectors, in local axes, by which the run's own keys are off a smooth motion.
+    """Rotation vectors, in local axes, by which the run's own keys are off a smooth motion.
 
     They are zero but for the `chosen` keys, which are consecutive. They are zero on the first and
     last of those too, unless that is the seam of a loop, and on corners.
@@ -81,7 +81,7 @@ def _jitter_of_parts(
 
 
 def _believable_share(offsets: VectorColumns, reach: int) -> Floats:
-    """(n,): how much of the offsets is jitter, judged by the noise of the `reach` keys each side.
+    """How much of the offsets is jitter, judged by the noise of the `reach` keys each side.
 
     Noise changes from each key to the next. A baked gesture can be as quick as the parabolas are
     wide, but it is calm between its few sharp keys, and so it is mostly left.

@@ -33,7 +33,7 @@ class _SoundMotion(NamedTuple):
     """The keys on both sides of a gap."""
 
     centre: Quaternions  # a rotation amid the gap
-    times: Floats  # (n,): see `_elapsed`
+    times: Floats  # see `_elapsed`
     offsets: Vectors  # (n, 3): their turns from the centre
 
 
@@ -128,7 +128,7 @@ def _spike(run: DenseRun, before: int, after: int, least_size: float) -> Glitch 
 
 
 def bridge(run: DenseRun, before: int, after: int) -> QuaternionColumns:
-    """(4, n): for the keys between these two, a cubic fitted to the sound keys on both sides."""
+    """For the keys between these two, a cubic fitted to the sound keys on both sides."""
     inside = np.arange(before + 1, after)
     return _bridged(_sound_motion(run, before, after), _elapsed(run, before, after, inside))
 

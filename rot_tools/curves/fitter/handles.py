@@ -36,7 +36,7 @@ class Handles:
     trail: ChannelValues
     rise: ChannelValues
     fall: ChannelValues
-    error: Floats  # (n,): the largest at any sample
+    error: Floats  # the largest at any sample
 
     @classmethod
     def empty(cls, width: int, count: int) -> Handles:

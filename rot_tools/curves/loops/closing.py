@@ -3,6 +3,8 @@
 Each key is turned by a correction that grows evenly from nothing at the start to the whole gap at
 the end. Where handles cannot carry the speed across, a second correction fades out on both sides of
 the seam. Keys stay on their frames, and Auto handles are placed as Blender would place them.
+
+The corrections are composed by `rotation/`, so rotations here are (n, 4), and not (4, n).
 """
 
 from dataclasses import dataclass, replace
@@ -62,7 +64,6 @@ class Correction:
     fade: float  # frames from the seam over which that gain fades out
 
     def at(self, frames: Times) -> Quaternions:
-        """Quaternions (n, 4)."""
         share = (frames - self.start) / (self.end - self.start)
         beside_seam = _bump(frames - self.start, self.fade) + _bump(self.end - frames, self.fade)
         spread = quaternion_from_rotation_vector(share[:, None] * self.gap)

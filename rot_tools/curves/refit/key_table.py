@@ -18,7 +18,7 @@ _NO_KEY = 255
 
 @dataclass(frozen=True)
 class KeyTable:
-    frames: Times  # (n,): rising
+    frames: Times  # rising
     points: FloatGrid  # (3, channels, n, 2): as in `Keys`, and NaN where a channel has no key
     flags: Integers  # (5, channels, n): as in `Keys`, without the selection
     dynamics: FloatGrid  # (3, channels, n)
@@ -44,7 +44,6 @@ class KeyTable:
 
     @property
     def values(self) -> ChannelValues:
-        """(channels, n)."""
         return self.points[KEY, ..., 1]
 
     @cached_property

@@ -82,7 +82,7 @@ def _carried_values(seen: Comparison, channel: int, columns: Integers) -> FloatG
     following = np.searchsorted(old_columns, columns)
     left, right = np.clip([following - 1, following], 0, len(before) - 1)
 
-    def scaled(one: FloatGrid | np.intp, other: FloatGrid | np.intp) -> FloatGrid:
+    def scaled(one: Integers | np.intp, other: Integers | np.intp) -> Floats:
         spread = before[other] - before[one]
         factor = (now[other] - now[one]) / np.where(spread == 0, np.nan, spread)
         return now[one] + (values - before[one]) * factor

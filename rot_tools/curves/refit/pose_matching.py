@@ -18,7 +18,7 @@ _MOST_PAIRS = 250_000  # that a diff may compare: it takes time by the square of
 
 
 class Poses(NamedTuple):
-    frames: Times  # (n,)
+    frames: Times
     values: Integers  # (n, channels): the bits of the animator's own keys, which compare exactly
 
     @classmethod

@@ -1,4 +1,7 @@
-"""The motion that edited tracks should have: their shapes, bent to meet without a new corner."""
+"""The motion that edited tracks should have: their shapes, bent to meet without a new corner.
+
+The shapes give rotations as (n, 4). `WantedMotion.rotations` hands them to the fitter as (4, n).
+"""
 
 from __future__ import annotations
 

@@ -31,7 +31,7 @@ _VISIBLE_TWIST, _SAME_PATH = np.radians(10), np.radians(0.5)
 class TipPaths(NamedTuple):
     """The paths about the target's pivot. Each first axis of 2 is: now, and after Fix."""
 
-    frames: Times  # (n,)
+    frames: Times
     axis: int  # the target's own axis whose tip is followed
     tips: Vectors  # (2, n, 3)
     # The tip cannot show a twist about that axis, so ribs across the path do. Where the twist

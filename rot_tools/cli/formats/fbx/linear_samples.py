@@ -32,7 +32,7 @@ class Turning(NamedTuple):
 
 class Samples(NamedTuple):
     frames: Times
-    values: ChannelValues  # (channels, n)
+    values: ChannelValues
     is_own: Mask  # the file has a key there
     holds: Mask  # the values stay until the next sample, and jump there
     is_late: Mask  # the jump to it happens just after the sample before
@@ -79,7 +79,6 @@ class _Curves:
             self._tolerances[:3], self._least_jumps[:3] = np.inf, _LEAST_JUMP
 
     def at(self, frames: Times) -> ChannelValues:
-        """(channels, n)."""
         channel = np.arange(self._count).repeat(len(frames))
         return self._table.values(channel, np.tile(frames, self._count)).reshape(self._count, -1)
 

@@ -37,7 +37,7 @@ class GltfCurve(NamedTuple):
     """One animated property of a node, in Blender's axes and frames."""
 
     interpolation: str
-    frames: Times  # (n,)
+    frames: Times
     values: FloatGrid  # (n, 4) for a rotation, or else (n, 3)
     arriving: FloatGrid  # the slopes of a CUBICSPLINE at each key, in units a frame
     leaving: FloatGrid

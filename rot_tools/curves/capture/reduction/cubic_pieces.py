@@ -33,11 +33,11 @@ _CONTROLS_FROM_THIRDS = np.array([[-5, 18, -9, 2], [2, -9, 18, -5]]) / 6
 class CubicPieces:
     """A piece leads from each point to the next. The last point of a track leads nowhere."""
 
-    frames: Times  # (n,)
+    frames: Times
     key: Integers  # (n,): which of the track's keys is on the point, or -1
     controls: FloatGrid  # (3, channels, n): the value at the point, and the piece's inner controls
     rotations: FloatGrid  # (3, 4, n): of the controls
-    error: Floats  # (n,) radians between the piece and what plays; infinite if it must not be used
+    error: Floats  # radians between the piece and what plays; infinite if it must not be used
 
     @classmethod
     def joined(cls, parts: Sequence[CubicPieces]) -> CubicPieces:

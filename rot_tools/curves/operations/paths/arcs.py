@@ -39,9 +39,9 @@ class Arcs:
     start: Times
     end: Times
     timing: Integers
-    origin: QuaternionColumns  # (4, n): the first pose
-    turn: VectorColumns  # (3, n): to the second pose
-    played_turn: VectorColumns  # (3, n): the turns from key to key, added up
+    origin: QuaternionColumns  # the first pose
+    turn: VectorColumns  # to the second pose
+    played_turn: VectorColumns  # the turns from key to key, added up
     # (3, n): angular velocity that is added at each end, times the arc's duration.
     leaving: VectorColumns
     arriving: VectorColumns

@@ -64,7 +64,7 @@ class ArcMotion:
         return rotations
 
     def _turns(self, arcs: Arcs, frames: Times, played: QuaternionColumns) -> VectorColumns:
-        """(3, n): the turn from each arc's first pose, on one frame for each."""
+        """The turn from each arc's first pose, on one frame for each."""
         elapsed = (frames - arcs.start) / arcs.duration
         from_rest = elapsed * elapsed * (3 - 2 * elapsed)
         share = np.where(arcs.timing == CUBIC, from_rest, elapsed)

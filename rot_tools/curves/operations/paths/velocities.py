@@ -136,6 +136,6 @@ def _at_either_side(of_arcs: Mask) -> Mask:
 def _velocities(
     motion: Motion, track_index: Integers, frames: Times, step: Floats
 ) -> VectorColumns:
-    """(3, n): radians a frame, in the target's own axes, between each frame and one step on."""
+    """Radians a frame, in the target's own axes, between each frame and one step on."""
     here, there = (motion.rotations(track_index, frames + n * step).T for n in (0, 1))
     return turn_between(here, there).T / step

@@ -123,7 +123,7 @@ class PlayedPoses:
         return self._mixed(layer_values(self._layers, tracks), tracks)
 
     def _mixed(self, values: Sequence[ChannelValues], tracks: Sequence[Track]) -> QuaternionColumns:
-        """(4, n): the rotations when these values are played in the channels that `tracks` key."""
+        """The rotations when these values are played in the channels that `tracks` key."""
         mode, pose = self._mode, self._stack.pose(self._mode)
         mixed = stacked_values(mode, self._layers, values, keyed_channels(tracks), pose)
         return rotations_from_values(mode, mixed)

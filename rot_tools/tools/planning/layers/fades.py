@@ -38,7 +38,7 @@ class Stacks:
 
 
 def stack_rotations(plan: Plan, source: Source, frames: Times) -> QuaternionColumns:
-    """(4, n): what the NLA stack that the source is in plays on these scene frames."""
+    """What the NLA stack that the source is in plays on these scene frames."""
     stack = played_stack(plan.reading, source.target, source.prefix)
     assert stack
     return stack.rotations([plan.track(each) for each in stack.sources], frames)

@@ -61,7 +61,7 @@ class PlayedStack:
         return self.target.pose(mode, self.sources[0].prefix)
 
     def rotations(self, tracks: Sequence[Track], frames: Times) -> QuaternionColumns:
-        """(4, n): what plays on these scene frames, if the clips have these tracks."""
+        """What plays on these scene frames, if the clips have these tracks."""
         return blended(self.layers(frames), tracks, self.pose(tracks[0].mode))
 
     def showing(self, index: int, own_frames: Times) -> Times:
