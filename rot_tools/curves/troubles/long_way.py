@@ -122,19 +122,24 @@ class _Ways:
 def flips_on_keys(pairs: KeyPairs) -> list[Trouble]:
     """The flips that other values on the same keys would undo, and those that are stuck."""
     kind = _kind(pairs.track.mode)
-    found = [Trouble(a, b, kind, DOUBT, (a + b) / 2, sweep, np.pi) for a, b, sweep in pairs.stuck]
+    found = [
+        Trouble(start, end, kind, DOUBT, (start + end) / 2, sweep, np.pi)
+        for start, end, sweep in pairs.stuck
+    ]
     flips = np.flatnonzero(pairs.flipped & ~pairs.held)
     if len(flips):
         ways = _ways_of(pairs)
         sweeps, strays = np.zeros((2, len(pairs.flipped)))
-        sweeps[flips], strays[flips] = _sweeps(pairs, ways, flips), _strays(pairs, flips)
+        sweeps[flips] = _sweeps(pairs, ways, flips)
+        strays[flips] = _strays(pairs, flips)
         for group, severity in _severities(pairs, ways, flips).items():
             frames = pairs.outline.frames[group.start : group.stop + 1].tolist()
             start, end = frames[0], frames[-1]
             worst = frames[1] if len(group) > 1 else (start + end) / 2
-            measures = float(sweeps[group].max()), float(strays[group].max())
+            sweep, stray = float(sweeps[group].max()), float(strays[group].max())
             needs_path = severity != FAULT and _tumbles(pairs, group.start)
-            found.append(Trouble(start, end, kind, severity, worst, *measures, True, needs_path))
+            trouble = Trouble(start, end, kind, severity, worst, sweep, stray)
+            found.append(trouble._replace(needs_unflip=True, needs_path=needs_path))
     return _joined(sorted(found))
 
 
@@ -170,13 +175,17 @@ def _verdict(ways: _Ways, group: range, sure: float, *, has_cause: bool) -> str:
 
 
 def _severities(pairs: KeyPairs, ways: _Ways, flips: Integers) -> dict[range, str]:
-    """By group of flips. One sure flip gives away all that the same program has made."""
+    """The severity of each group of flips.
+
+    If one is a fault and the keys look wrapped, the doubtful ones that are about as quick are
+    faults too, since the same program has made them.
+    """
     every = {group: _severity(pairs, ways, group) for group in _groups(pairs, ways, flips)}
     found = {group: severity for group, severity in every.items() if severity}
-    sure = [ways.duration[group].max() for group in found if found[group] == FAULT]
-    if sure and _is_wrapped(pairs):
+    fault_durations = [ways.duration[group].max() for group in found if found[group] == FAULT]
+    if fault_durations and _is_wrapped(pairs):
         # A much slower turn is another matter: the spin of a sawtooth, whose reset is the flip.
-        alike = (ways.duration <= ALIKE * max(sure)) & ~pairs.crossed
+        alike = (ways.duration <= ALIKE * max(fault_durations)) & ~pairs.crossed
         found |= {group: FAULT for group in found if found[group] == DOUBT and alike[group].all()}
     return found
 
@@ -194,16 +203,17 @@ def _is_wrapped(pairs: KeyPairs) -> bool:
 
 
 def _severity(pairs: KeyPairs, ways: _Ways, group: range) -> str | None:
-    """None for half a turn."""
+    """The severity of one group of flips, or None if it is only half a turn."""
     mode, first = pairs.track.mode, group.start
     ends = pairs.values[:, first : first + 2]
-    if np.all(pairs.mend.scale[:, first] == 1):
+    only_adds_turns = np.all(pairs.mend.scale[:, first] == 1)
+    if only_adds_turns:
         wrapping = np.flatnonzero(pairs.mend.offset[:, first])
-        found = {_wrap_severity(ways.channel(i), group, ends[i, 0]) for i in wrapping.tolist()} - {
-            None
-        }
+        found = {_wrap_severity(ways.channel(i), group, ends[i, 0]) for i in wrapping.tolist()}
+        found.discard(None)
         # Where one angle wraps while another spins on, the evidence disagrees.
-        if (ADVICE in found and len(found) > 1) or (found and pairs.crossed[group].any()):
+        disagrees = ADVICE in found and len(found) > 1
+        if disagrees or (found and pairs.crossed[group].any()):
             return DOUBT
         return next((severity for severity in SEVERITIES if severity in found), None)
     if mode == AXIS_ANGLE and reverses_axis(ends)[0]:
@@ -224,28 +234,32 @@ def _wrap_severity(ways: _Ways, group: range, angle: float) -> str | None:
     on_a_seam = math.ceil((low - _ROUNDING) / np.pi) <= math.floor((high + _ROUNDING) / np.pi)
     # The turns to a stray key and back are alike. If one is much slower, it may be a spin.
     times = ways.duration[group]
-    is_stray = times.max() <= ALIKE * times.min() if len(group) > 1 else on_a_seam
-    has_cause = is_stray and ways.is_led_into(group)
+    is_stray_key = times.max() <= ALIKE * times.min()
+    looks_wrapped = is_stray_key if len(group) > 1 else on_a_seam
+    has_cause = looks_wrapped and ways.is_led_into(group)
     return _verdict(ways, group, _SURE_OF_A_WRAP, has_cause=has_cause)
 
 
 def _groups(pairs: KeyPairs, ways: _Ways, flips: Integers) -> Iterator[range]:
     """Each flip alone, but for the two that lead to one bad key and back from it."""
     amid_motion = is_amid_motion(np.abs(ways.played).max(axis=0))
-    mend, together = pairs.mend, may_go_together(ways.duration, amid_motion)
-    is_quaternion, waiting = pairs.track.mode == QUATERNION, set(flips.tolist())
+    together = may_go_together(ways.duration, amid_motion)
+    is_quaternion = pairs.track.mode == QUATERNION
+    waiting = set(flips.tolist())
     every = frozenset(waiting)
 
     def is_taken_back(pair: int) -> bool:
         if is_quaternion:  # two changes of sign always cancel, but three in a row are a wheel
             return every.isdisjoint((pair - 1, pair + 2))
-        scale, offset = mend.take(np.array([pair, pair + 1])).accumulated().take(np.array([2]))
+        both_mends = pairs.mend.take(np.array([pair, pair + 1]))
+        scale, offset = both_mends.accumulated().take(np.array([2]))  # on the key after both
         cancels = np.all(scale == 1) and np.abs(offset).max() < _ROUNDING
         return bool(cancels and together[pair])
 
     for pair in flips.tolist():
         if pair in waiting:
-            group = range(pair, pair + (2 if pair + 1 in waiting and is_taken_back(pair) else 1))
+            comes_back = pair + 1 in waiting and is_taken_back(pair)
+            group = range(pair, pair + (2 if comes_back else 1))
             waiting.difference_update(group)
             yield group
 
@@ -256,7 +270,8 @@ def _kind(mode: str) -> str:
 
 def _ways_of(pairs: KeyPairs) -> _Ways:
     """Quaternions turn about an axis. In the other modes, the turns are those of the angles."""
-    mode, moves, duration = pairs.track.mode, ~pairs.held, np.diff(pairs.outline.frames)
+    mode, moves = pairs.track.mode, ~pairs.held
+    duration = np.diff(pairs.outline.frames)
     if mode == QUATERNION:
         rotations = rotations_from_values(mode, pairs.values).T
         short = turn_between(rotations[:-1], rotations[1:]).T * moves
@@ -290,12 +305,14 @@ def _tumbles(pairs: KeyPairs, pair: int) -> bool:
 
 def _strays(pairs: KeyPairs, flips: Integers) -> Floats:
     """For each flip, how far apart the straight ways to the old and to the mended key get."""
-    mode, before, after = pairs.track.mode, pairs.values[:, flips], pairs.values[:, flips + 1]
-    ends = after, pairs.mend.take(flips).apply(after)
-    widest = angles_apart(*(straight_paths(mode, before, end) for end in ends)).max(axis=0)
+    mode = pairs.track.mode
+    before, after = pairs.values[:, flips], pairs.values[:, flips + 1]
+    mended = pairs.mend.take(flips).apply(after)
+    old_way, new_way = straight_paths(mode, before, after), straight_paths(mode, before, mended)
+    widest = angles_apart(old_way, new_way).max(axis=0)
     # Ways that end on opposite quaternions are exactly half a turn apart somewhere, unless
     # a reversed axis jumps over that point.
-    opposite = dots(*(rotations_from_values(mode, end) for end in ends)) < 0
+    opposite = dots(rotations_from_values(mode, after), rotations_from_values(mode, mended)) < 0
     jumps = (mode == AXIS_ANGLE) & (dots(before[1:], after[1:]) < 0)
     return np.where(opposite & ~jumps, np.pi, widest)
 
@@ -309,7 +326,8 @@ def _joined(flips: list[Trouble]) -> list[Trouble]:
         # A moment of calm does not part two flips that each lie within a frame or two.
         calm = flip.start - run.end if run else math.inf
         is_brief = flip.end - flip.start <= TURN / BLUR
-        if run and alike and calm <= (2 * TURN / BLUR if is_brief else 0):
+        longest_calm = 2 * TURN / BLUR if is_brief else 0
+        if run and alike and calm <= longest_calm:
             runs[-1] = run._replace(
                 end=max(run.end, flip.end),
                 stray=max(run.stray, flip.stray),

@@ -57,10 +57,15 @@ def with_only_converted(plan: Plan, targets: Collection[Target]) -> Plan:
     members, changes = set(targets), {}
     for identity, change in plan.changes.items():
         is_left_out = change.converted and change.source.target not in members
-        if kept := change.beneath if is_left_out else change:
+        kept = change.beneath if is_left_out else change
+        if kept:
             changes[identity] = kept
     # A setting without a target, such as an action's frame range, goes with any conversion.
-    settings = [s for s in plan.settings if s.target in members or (members and not s.target)]
+    settings = [
+        setting
+        for setting in plan.settings
+        if setting.target in members or (members and not setting.target)
+    ]
     modes = {target: new for target, new in plan.modes.items() if target in members}
     return replace(plan, changes=changes, modes=modes, settings=tuple(settings))
 
@@ -106,7 +111,8 @@ class Trial:
         """An obstacle for each converted target whose own rotation differs by more than planned."""
         if self._dependents_only:
             return
-        old, new = (each.rotations.reshape(-1, 4).T for each in (self._before, after))
+        old = self._before.rotations.reshape(-1, 4).T
+        new = after.rotations.reshape(-1, 4).T
         angles = angles_apart(old, new).reshape(len(self.times), len(self._parts))
         expected = np.maximum(self._planned_errors, self._tolerance)
         limits = np.maximum(_MARGIN * expected, _LEAST_NOTICED)
@@ -140,10 +146,11 @@ class Trial:
 
         # Some errors cannot be posed away: rounding, and those in what an Action constraint plays.
         # Shaking the poses by as much shows what they explain, and what is random anyway.
-        left = np.array([self._error_when_posed(index) for index in range(len(self._parts))])
-        shakes = [replay(shaken(before.rotations, left, seed)) for seed in (1, 2)]
+        errors = np.array([self._error_when_posed(index) for index in range(len(self._parts))])
+        shakes = [replay(shaken(before.rotations, errors, seed)) for seed in (1, 2)]
         noise = np.max([differences(posed, each) for each in shakes], axis=0)
-        noise = np.maximum(noise, np.median(noise, axis=0)) + unnoticed(before, left.max())
+        usual_noise = np.median(noise, axis=0)  # over all times
+        noise = np.maximum(noise, usual_noise) + unnoticed(before, errors.max())
         return gaps._replace(allowed=gaps.allowed + _NOISE_MARGIN * noise)
 
     def record_posed(
@@ -171,8 +178,11 @@ class Trial:
         return plain | ((self.times >= start) & (self.times <= end))
 
     def _error_when_posed(self, index: int) -> float:
-        """The error that a part keeps even so, in radians."""
+        """The error that posing cannot take out of a part, in radians."""
         target, _ = self._parts[index]
         uses = [use for source in self.plan.reading.playing(target) for use in source.slot.uses]
         by_constraint = any(use.plays(target) and not use.placement for use in uses)
-        return max(min(self._planned_errors[index], math.pi) if by_constraint else 0, _ROUNDING)
+        if not by_constraint:
+            return _ROUNDING
+        planned = min(self._planned_errors[index], math.pi)  # infinite for a rescue
+        return max(planned, _ROUNDING)
