@@ -18,6 +18,7 @@ from ..track import MIRROR, NO_CYCLE, REPEAT, REPEAT_OFFSET, Channel, Cycle, Tra
 _MOST_REPEATS = 360
 _MOST_UNROLLED_KEYS = 1000
 _COARSE = math.radians(0.1)  # a finer tolerance is no reason to refuse fewer turns
+_FEW_TURNS = 100 * TURN
 _UNSEEN_DRIFT = 1e-6  # in a channel's value: the rounding of a handle that was meant to be flat
 
 
@@ -77,7 +78,7 @@ def check_bakeable(track: Track, extent: Extent, tolerance: float) -> None:
     A cycle with offset, or extrapolation, lets an angle grow without end, and single precision then
     rounds it by more than the tolerance. No fit can follow that, and trying would take minutes.
     """
-    if not extent.baked:
+    if not extent.baked or all(_stays_small(channel, extent) for channel in track.all_channels()):
         return
     ends = values_at(track, np.array([extent.start, extent.end]))
     largest = np.abs(ends[angle_channels(track.mode)]).max(initial=0)
@@ -86,6 +87,14 @@ def check_bakeable(track: Track, extent: Extent, tolerance: float) -> None:
             f"it would have to be baked over {largest / TURN:,.0f} turns, which is past the limit "
             "of what Blender plays within the tolerance; shorten the scene's frame range"
         )
+
+
+def _stays_small(channel: Channel, extent: Extent) -> bool:
+    """Whether its keys and slopes show that, which is far quicker than evaluating it."""
+    if channel.opaque or channel.cycle:
+        return False
+    drift = max(map(abs, channel.slopes())) * (extent.end - extent.start)
+    return bool(np.abs(channel.keys.values).max(initial=0) + drift < _FEW_TURNS)
 
 
 def _shown_slopes(channel: Channel) -> tuple[float, float]:
