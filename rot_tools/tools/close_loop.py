@@ -8,9 +8,9 @@ from ..scene.targets import Rotatable
 from . import arguments
 from .planning.plan import Plan
 from .planning.reading import Reading
-from .planning.steps.loops import loop_frames, with_loops_closed, with_open_locations_named
-from .planning.steps.refitting import with_stale_keys_named
-from .planning.steps.repairs import repairable, with_unrepairable_named
+from .planning.steps.loops import loop_frames, with_loops_closed, with_open_locations_reported
+from .planning.steps.refitting import with_stale_keys_reported
+from .planning.steps.repairs import repairable, with_unrepairable_reported
 from .planning.writing import carry_out
 from .report import CLOSED, Report, told
 
@@ -29,7 +29,7 @@ def close_loop(
     """
     scope, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
-    plan = with_unrepairable_named(Plan(Reading(targets, actions)))
+    plan = with_unrepairable_reported(Plan(Reading(targets, actions)))
     loops = {source: loop_frames(plan, source, scope) for source in repairable(plan)}
-    plan = with_stale_keys_named(with_loops_closed(plan, loops))
-    return told(carry_out(with_open_locations_named(plan, loops), dry_run), CLOSED)
+    plan = with_stale_keys_reported(with_loops_closed(plan, loops))
+    return told(carry_out(with_open_locations_reported(plan, loops), dry_run), CLOSED)

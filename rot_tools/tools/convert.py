@@ -13,8 +13,8 @@ from .planning.diagnosis.clearance import group_clearances
 from .planning.plan import Plan
 from .planning.reading import Reading, without_collector
 from .planning.steps.conversion import Options, with_idle_curves_settled, with_modes
-from .planning.steps.notices import with_kept_flips_named, with_new_lock_named
-from .planning.steps.refitting import with_stale_keys_named
+from .planning.steps.notices import with_kept_flips_reported, with_new_lock_reported
+from .planning.steps.refitting import with_stale_keys_reported
 from .planning.verification.check import Check
 from .planning.verification.takes import safe_tolerances
 from .planning.writing import carry_out
@@ -79,6 +79,6 @@ def conversion_planner(
 
     def planned(feedback: Feedback) -> Plan:
         converted = with_idle_curves_settled(with_modes(plan, modes, options, feedback), modes)
-        return with_new_lock_named(with_kept_flips_named(with_stale_keys_named(converted)))
+        return with_new_lock_reported(with_kept_flips_reported(with_stale_keys_reported(converted)))
 
     return planned

@@ -22,9 +22,14 @@ from .arguments import Frames, FrameScope, all_frames
 from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
 from .planning.plan import Plan
 from .planning.reading import Reading
-from .planning.steps.notices import with_lost_turns_named
+from .planning.steps.notices import with_lost_turns_reported
 from .planning.steps.refitting import with_paths_noted, with_refits
-from .planning.steps.repairs import repairable, spin_warnings, with_repairs, with_unrepairable_named
+from .planning.steps.repairs import (
+    repairable,
+    spin_warnings,
+    with_repairs,
+    with_unrepairable_reported,
+)
 from .planning.writing import carry_out
 from .report import REBAKED, Report, told
 
@@ -57,12 +62,14 @@ def rebake(
     )
     span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
-    plan = with_unrepairable_named(Plan(Reading(targets, actions), fitting=(keys, style.tolerance)))
+    plan = with_unrepairable_reported(
+        Plan(Reading(targets, actions), fitting=(keys, style.tolerance))
+    )
     plan = with_refits(plan, repairable(plan), lambda source: [span(source)])
     kept = kept_moves(repairable(plan), span)
     plan = plan.with_problems(w for s, moves in kept.items() for w in passed_over(s, moves))
     plan = with_new_paths(plan, {s: frames_around(moves) for s, moves in kept.items()}, style, span)
-    return told(carry_out(with_lost_turns_named(plan), dry_run), REBAKED)
+    return told(carry_out(with_lost_turns_reported(plan), dry_run), REBAKED)
 
 
 def with_new_paths(

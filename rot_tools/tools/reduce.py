@@ -22,8 +22,8 @@ from .arguments import FrameScope
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
 from .planning.reading import Reading
-from .planning.steps.notices import with_kept_flips_named
-from .planning.steps.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.steps.notices import with_kept_flips_reported
+from .planning.steps.repairs import repairable, with_repairs, with_unrepairable_reported
 from .planning.writing import carry_out
 from .report import REDUCED, Report, told
 
@@ -51,9 +51,9 @@ def reduce(
         max_drift = arguments.amount("max_drift", max_drift, "scene units")
     span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
-    plan = with_unrepairable_named(Plan(Reading(targets, actions)))
+    plan = with_unrepairable_reported(Plan(Reading(targets, actions)))
     plan = with_fewer_keys(plan, repairable(plan), span, tolerance, max_drift, unbroken=unbroken)
-    return told(carry_out(with_kept_flips_named(plan), dry_run), REDUCED)
+    return told(carry_out(with_kept_flips_reported(plan), dry_run), REDUCED)
 
 
 def with_fewer_keys(
@@ -79,7 +79,7 @@ def with_fewer_keys(
         results, warnings = _within_drift(plan, requests, tolerance, max_drift, unbroken)
         plan = plan.with_problems(warnings)
     fitted = {source: found for source, found in zip(requests, results) if found}
-    return with_repairs(plan, fitted, FEWEST, tolerance, moves_poses=True)
+    return with_repairs(plan, fitted, FEWEST, tolerance, moves_poses=True, errors_are_moves=True)
 
 
 def _reduced(requests: Sequence[RangeRequest], tolerance: float, unbroken: bool) -> _Results:

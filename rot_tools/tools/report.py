@@ -8,13 +8,14 @@ from dataclasses import dataclass, field, replace
 from typing import Any, NotRequired, TypedDict
 
 from ..curves.choices import ADVICE, DOUBT, EULER_FLIP, FAULT, SEVERITIES, STALE
-from .finding_kinds import FIX, KINDS, SMOOTH
+from .finding_kinds import BY_FIX, BY_SMOOTH, KINDS
 
 KIND_LABELS = {name: kind.label for name, kind in KINDS.items()}
 
 # What the tools say that they did to a source. Fix says more, by `told_as_mended`.
 CONVERTED, REBAKED, UNFLIPPED = "converted", "re-baked the path", "took out flips"
 REFITTED = KINDS[STALE].deed
+# For these the summary says how far keys moved. For all others it says that no key pose did.
 SMOOTHED, REDUCED, CLOSED = _MOVING_KEYS = (
     "smoothed the keys",
     "thinned the keys",
@@ -226,17 +227,17 @@ def count_findings(findings: Iterable[FindingEntry]) -> str:
 
 
 def can_fix(finding: FindingEntry) -> bool:
-    return KINDS[finding["kind"]].mended_by == FIX
+    return KINDS[finding["kind"]].mended_by == BY_FIX
 
 
 def can_smooth(finding: FindingEntry) -> bool:
-    return KINDS[finding["kind"]].mended_by == SMOOTH
+    return KINDS[finding["kind"]].mended_by == BY_SMOOTH
 
 
 def filled_in(template: str, finding: FindingEntry) -> str:
     """One of the texts of a `Kind`, with this finding's angle and frames."""
     degrees = finding["degrees"] or 0
-    angle = f"{degrees:.0f}°"
+    angle = f"{degrees:.1f}°" if 0.05 <= degrees < 0.95 else f"{degrees:.0f}°"
     over = frame_range(*finding.get("scene_frames", (finding["start"], finding["end"])))
     # Under half a turn, a flip is a change to the other Euler solution or the opposite axis.
     is_long_way = degrees > 180.5

@@ -25,7 +25,7 @@ from .planning.plan import Plan
 from .planning.problems import Code, Problem, skip, warning
 from .planning.reading import Reading, distinct
 from .planning.steps.notices import flips_left
-from .planning.steps.repairs import repairable, with_repairs, with_unrepairable_named
+from .planning.steps.repairs import repairable, with_repairs, with_unrepairable_reported
 from .planning.writing import carry_out
 from .report import SMOOTHED, FindingEntry, Report, counted, told
 
@@ -54,7 +54,7 @@ def smooth(
     named, allowed = arguments.finding_list(findings), arguments.action_set(actions)
 
     if named is None:
-        plan = with_unrepairable_named(Plan(Reading(targets, allowed)))
+        plan = with_unrepairable_reported(Plan(Reading(targets, allowed)))
         plan = with_smoother_keys(plan, repairable(plan), span, width)
     else:
         plan = _with_findings_smoothed(Plan(Reading(targets), actions=allowed), named, span)
@@ -114,7 +114,7 @@ def _with_results(
             problems.append(skip(Code.SPARSE, source, _SPARSE))
         if found and found.is_changed:
             results[source], flips[source] = FittedTrack(found.track, found.moved), found.flips
-    plan = with_repairs(plan, results, moves_poses=True)
+    plan = with_repairs(plan, results, moves_poses=True, errors_are_moves=True)
     for source, count in flips.items():
         if count and plan.change(source):
             text = f"took out {counted(count, 'flip')} too, which changes the motion between keys"

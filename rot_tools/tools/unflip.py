@@ -18,13 +18,13 @@ from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_ove
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
 from .planning.reading import Reading
-from .planning.steps.notices import with_lost_turns_named
+from .planning.steps.notices import with_lost_turns_reported
 from .planning.steps.repairs import (
     repairable,
     spin_warnings,
     stuck_flip_text,
     with_repairs,
-    with_unrepairable_named,
+    with_unrepairable_reported,
 )
 from .planning.writing import carry_out
 from .report import UNFLIPPED, Report, frame_range, told
@@ -46,7 +46,7 @@ def unflip(
     keep_spins = arguments.flag("keep_spins", keep_spins)
     span, dry_run = arguments.frame_scope(frames), arguments.flag("dry_run", dry_run)
 
-    plan = with_unrepairable_named(Plan(Reading(targets, actions)))
+    plan = with_unrepairable_reported(Plan(Reading(targets, actions)))
     pairs = {}
     for source, kept in kept_moves(repairable(plan), span).items():
         track, frames = plan.keys(source), span(source)
@@ -55,7 +55,7 @@ def unflip(
         spared = [move for move in kept if every.only([move]).flipped.any()]
         said = (*passed_over(source, spared), *_what_stays(source, every, frames))
         plan = plan.with_problems(said) if said else plan
-    plan = with_lost_turns_named(_with_pairs_mended(plan, pairs, span))
+    plan = with_lost_turns_reported(_with_pairs_mended(plan, pairs, span))
     return told(carry_out(plan, dry_run), UNFLIPPED)
 
 

@@ -61,7 +61,7 @@ def test_the_report_says_how_far_the_motion_moved(kind):
     assert [change] == planned and moved - 1e-3 <= change["moved_deg"] < 1.05 * moved
 
 
-def test_flips_that_go_with_the_jitter_are_named():
+def test_flips_that_go_with_the_jitter_are_reported():
     report = rot_tools.smooth([imported(ROUND_AND_ROUND + jitter(0.3), "XYZ")])
     assert "took out 2 flips" in warnings(report)
 

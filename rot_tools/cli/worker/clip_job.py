@@ -28,7 +28,7 @@ from .bare_rig import BareRig
 from .calls import call_tool, matching, scan_for
 
 _TOLERANCE_DEG = 0.1
-_TOOLS_THAT_MOVE_POSES = ("smooth", "close_loop")
+_TOOLS_THAT_MOVE_POSES = ("smooth", "reduce", "close_loop")
 _TOOLS_THAT_VERIFY = ("convert", "fix_gimbal")
 
 

@@ -110,7 +110,7 @@ def cleaned(
     keys.flags[INTERPOLATION] = kinds
     pose = np.maximum(interval - 1, 0)
     unmarked = on_pose & (keys.flags[KEY_TYPE] == GENERATED)
-    keys.flags[KEY_TYPE, unmarked] = poses.marks[0, pose[unmarked]]
+    keys.flags[KEY_TYPE, unmarked] = poses.key_types[pose[unmarked]]
     transform(keys, scale[pose], offset[pose])
 
     inside = np.array([chosen[interval - on_pose], chosen[interval]])  # each key's left and right

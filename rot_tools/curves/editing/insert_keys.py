@@ -69,7 +69,7 @@ def with_keys_at(channel: Channel, frames: Times, outline: Outline, cycle: Cycle
     keys = channel.keys.copy()
     if len(keys):
         # Edited, imported Generated keys could no longer be told from ours. See `key_outline`.
-        types = outline.marks[0, nearest_keys(outline.frames, keys.frames)]
+        types = outline.key_types[nearest_keys(outline.frames, keys.frames)]
         keys.flags[KEY_TYPE, (keys.flags[KEY_TYPE] == GENERATED) & (types != GENERATED)] = KEYFRAME
         frames = frames[
             np.abs(keys.frames[nearest_keys(keys.frames, frames)] - frames) >= FINEST_STEP

@@ -31,9 +31,13 @@ class Outline:
     keep: Mask  # whether each frame must have a key in a fitted curve
 
     @property
+    def key_types(self) -> Integers:
+        return self.marks[0]
+
+    @property
     def poses(self) -> Times:
         """The animator's own key frames."""
-        return self.frames[self.marks[0] != GENERATED]
+        return self.frames[self.key_types != GENERATED]
 
     def with_frames(self, frames: Times, *, keep: bool) -> Outline:
         """A copy with these frames added as Generated ones, where it has none yet."""

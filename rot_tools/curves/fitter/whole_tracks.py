@@ -46,7 +46,7 @@ class TrackRequest:
 @dataclass
 class FittedTrack:
     track: Track
-    error: float  # radians
+    error: float  # radians: the most that it is off the motion that it was meant to have
     baked: tuple[float, float] | None = None  # outside these frames it holds still or drifts off
 
     @cached_property

@@ -9,7 +9,7 @@ from bpy.types import UILayout
 
 from ...curves.choices import ADVICE, DOUBT, FAULT
 from ...rotation import EULER_ORDERS
-from ...tools.finding_kinds import CLOSE_LOOP, KINDS
+from ...tools.finding_kinds import BY_CLOSE_LOOP, KINDS
 from ...tools.report import KIND_LABELS, can_fix, can_smooth, count_targets, finding_sentence
 from ..findings import borrowing, chosen, listing
 from ..findings.listing import KEPT
@@ -63,7 +63,7 @@ def _draw_decisions(row: UILayout, finding: Listed | None) -> None:
     mend.enabled = not (finding and finding.kept)
     if entry and can_smooth(entry):
         mend.operator("rot_tools.smooth_finding", text="Smooth", icon="SMOOTHCURVE")
-    elif entry and KINDS[entry["kind"]].mended_by == CLOSE_LOOP:
+    elif entry and KINDS[entry["kind"]].mended_by == BY_CLOSE_LOOP:
         mend.operator("rot_tools.close_finding", text="Close Loop", icon="FILE_REFRESH")
     else:
         mend.enabled &= not entry or can_fix(entry)

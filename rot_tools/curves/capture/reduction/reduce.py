@@ -47,7 +47,7 @@ def reduction_request(
         within[start + 1 : end] = True
     # A key that the animator singled out as an extreme or a breakdown stays. Where a quarter or
     # more of the keys have such a type, an importer gave it to them.
-    marked = ~np.isin(outline.marks[0], (KEYFRAME, GENERATED))
+    marked = ~np.isin(outline.key_types, (KEYFRAME, GENERATED))
     keep = ~within | (marked & (marked.sum() * 4 < len(marked)))
     windows = list(zip(frames[first].tolist(), frames[last].tolist()))
     return RangeRequest(0, track, replace(outline, keep=keep), windows, played)
@@ -62,7 +62,8 @@ def _flipped_intervals(track: Track, frames: Times, flips: Sequence[Frames]) -> 
         ranges += [(start, end) for start, end, _ in pairs.stuck]
     # A flip that several keys follow has no single interval that shows it.
     for intervals in (slice(*np.searchsorted(frames, edges)) for edges in ranges):
-        flipped[intervals] |= not flipped[intervals].any()
+        if not flipped[intervals].any():
+            flipped[intervals] = True
     return flipped & ~spins_too_fast(track.mode, values_at(track, frames))
 
 

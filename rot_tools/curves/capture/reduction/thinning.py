@@ -26,7 +26,9 @@ class Move(NamedTuple):
     keys: tuple[float, float]  # where its two keys go, counted in old keys from the first
 
 
-_HALVE, _DROP, _DROP_AND_SPREAD = Move(6, (2, 4)), Move(4, (1, 3)), Move(4, (1.33, 2.67))
+_HALVE = Move(6, (2, 4))  # every second key goes
+_DROP = Move(4, (1, 3))  # the middle key goes
+_DROP_AND_SPREAD = Move(4, (1.33, 2.67))  # and the two that are left go to the thirds
 _SHIFTS = (Move(3, (1.15, 2.15)), Move(3, (0.85, 1.85)))
 
 # The moves of each stage, and the most times that they are gone through. Halving is quickest, and
@@ -169,7 +171,8 @@ class Thinner:
         scale = spans.each(np.repeat(closest, 3))
         weights = np.minimum(scale / allowed, 1e3) ** 2
         shortfall = self._shortfall(spans, self._values(spans, states))
-        for near_miss in (*_NEAR_MISSES[: 2 * persists], 0):
+        retries = _NEAR_MISSES if persists else ()
+        for near_miss in (*retries, 0):  # no miss is under 0, so that fit is the last
             states[:, :, chosen, 1:3] += spans.best_changes(shortfall, weights, freedom[chosen])
             values = self._values(spans, states[:, :, chosen])
             misses = spans.misses(values) / allowed

@@ -15,7 +15,8 @@ from ..problems import Code, Problem, skip, warning
 from ..reading import Reading
 from .common import why_not_editable, why_unkeyed_channels_differ
 
-# By how much a key's value may differ and still be the same, for a modifier or a driver.
+# By how much a key's value may differ and still be the same, for a modifier or a driver. Both are
+# channel values, so radians for an angle: the second allows for smoothing, but not for a flip.
 ROUNDING, SMALL_MOVE = 1e-5, 0.5
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from ....curves.choices import FAULT, GIMBAL, STALE
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
-from ...finding_kinds import FIX, KINDS
+from ...finding_kinds import BY_FIX, KINDS
 from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth, filled_in, frame_range
 from ..plan import Plan
 from ..problems import Code, Problem, skip, warning
@@ -114,7 +114,7 @@ def _why_it_stays(finding: Finding) -> Problem | None:
     frames = frame_range(trouble.start, trouble.end)
     if trouble.kind == STALE:
         return None
-    if (kind := KINDS[trouble.kind]).mended_by != FIX:
+    if (kind := KINDS[trouble.kind]).mended_by != BY_FIX:
         return skip(Code.OTHER_TOOL, source, filled_in(kind.way_out, finding.entry()))
     if trouble.once_splined and not (trouble.needs_unflip or trouble.needs_mode):
         text = (

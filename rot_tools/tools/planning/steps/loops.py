@@ -69,7 +69,7 @@ def with_loops_closed(plan: Plan, loops: Mapping[Source, Frames]) -> Plan:
         found = results[source]
         if isinstance(other, FittedTrack) and isinstance(found, FittedTrack):
             results[source] = other if _STRAYS * other.error < found.error else found
-    closed_plan = with_repairs(plan, results, moves_poses=True)
+    closed_plan = with_repairs(plan, results, moves_poses=True, errors_are_moves=True)
     changed = [source for source in results if closed_plan.change(source)]
     return closed_plan.with_problems(w for s in changed for w in _cut_off(plan, s, loops[s]))
 
@@ -112,7 +112,7 @@ def _cut_off(plan: Plan, source: Source, frames: Frames) -> Iterator[Problem]:
         yield warning(Code.OUTSIDE_FRAMES, source, text)
 
 
-def with_open_locations_named(plan: Plan, loops: Mapping[Source, Frames]) -> Plan:
+def with_open_locations_reported(plan: Plan, loops: Mapping[Source, Frames]) -> Plan:
     """The step that warns of each target whose location does not end where it begins."""
     clips = {(source.target.owner, source.slot): frames for source, frames in loops.items()}
     own = {(source.target, source.slot): frames for source, frames in loops.items()}

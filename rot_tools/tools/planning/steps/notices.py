@@ -20,7 +20,7 @@ from ..plan import Plan
 from ..problems import Code, Problem, warning
 
 
-def with_kept_flips_named(plan: Plan) -> Plan:
+def with_kept_flips_reported(plan: Plan) -> Plan:
     """For tools that keep the motion, and so keep a flip in it too."""
     problems: list[Problem] = []
     flips_of, kept = cache(flips), Kept()
@@ -47,7 +47,7 @@ def _flip_warnings(source: Source, found: Iterable[Trouble], kept: Kept) -> list
     return [warning(Code.FLIP, source, text)]
 
 
-def with_new_lock_named(plan: Plan) -> Plan:
+def with_new_lock_reported(plan: Plan) -> Plan:
     """One warning for each target whose new Euler order comes near gimbal lock."""
     nearest: dict[Target, tuple[float, float, Source]] = {}
     nearest_key = cache(partial(nearest_key_to_lock, within=NEAR_LOCK))
@@ -68,7 +68,7 @@ def with_new_lock_named(plan: Plan) -> Plan:
     )
 
 
-def with_lost_turns_named(plan: Plan) -> Plan:
+def with_lost_turns_reported(plan: Plan) -> Plan:
     """For tools that take the short way when asked, even through a turn that may be meant."""
     problems = []
     for change in plan.changes.values():

@@ -53,7 +53,7 @@ def with_paths_noted(plan: Plan, asked: Mapping[Source, Sequence[AskedPath]]) ->
     return plan.with_purposes(replace(p, asked=(*p.asked, *asked[p.source])) for p in purposes)
 
 
-def with_stale_keys_named(plan: Plan) -> Plan:
+def with_stale_keys_reported(plan: Plan) -> Plan:
     """For tools that keep the motion as it plays, and so keep what stale keys do to it."""
     problems = []
     for source, verdict in plan.reading.verdicts(c.source for c in plan.changes.values()).items():

@@ -29,7 +29,7 @@ def repairable(plan: Plan) -> list[Source]:
     return distinct(s for s in playing if not plan.track(s).switches and plan.track(s).key_range())
 
 
-def with_unrepairable_named(plan: Plan) -> Plan:
+def with_unrepairable_reported(plan: Plan) -> Plan:
     """The step that says why `repairable` leaves sources out."""
     reading = plan.reading
     keyed = [source for source in reading.playing(*reading.targets) if plan.track(source).switches]
@@ -44,14 +44,18 @@ def with_repairs(
     tolerance: float = np.inf,
     *,
     moves_poses: bool = False,
+    errors_are_moves: bool = False,
 ) -> Plan:
     """The plan with these new keys. A source that cannot take them gets a skip instead.
 
-    With `moves_poses`, the keys' values may differ a little, and each error is how far it moved.
+    A channel counts as changed unless it has the very same `Keys` object as before. If an outer key
+    moves, the action keeps its old length by a manual frame range. `moves_poses` lets key poses
+    move. How far the motion moves is measured here, unless `errors_are_moves` says that the tool
+    has put just that in each result's `error`.
     """
     changes, skips = [], []
     slack = SMALL_MOVE if moves_poses else ROUNDING
-    for source, fitted in (_measured(results, placement) if moves_poses else results).items():
+    for source, fitted in (_measured(results, placement) if errors_are_moves else results).items():
         if isinstance(fitted, CurveError):
             skips.append(skip(Code.UNWORKABLE, source, fitted))
         elif objection := next(objections(plan.reading, source, fitted.track, slack), None):
@@ -62,7 +66,7 @@ def with_repairs(
                 *side_effects(plan.reading, source, fitted.track, slack),
             )
             changes.append(Change(source, fitted.track, fitted.error, warnings=warnings))
-    changes = changes if moves_poses else with_moves_measured(changes)
+    changes = changes if errors_are_moves else with_moves_measured(changes)
     plan = with_changes_under_layers(plan.with_problems(skips), changes, moves_poses=moves_poses)
     return with_lengths_kept(plan)
 
