@@ -8,13 +8,13 @@ from copy import copy
 from functools import cached_property
 
 import bpy
-from bpy.types import Action, FCurve, Object
+from bpy.types import Action, ActionConstraint, FCurve, Object
 
 from ...curves.keys import Keys
 from ...curves.track import Track
 from .. import compat
 from ..data_blocks.users import Users
-from ..targets import MODE_PROPERTY, Target
+from ..targets import MODE_PROPERTY, Target, rotatables
 from . import nla
 from .scenes import frames_played_by, scenes_showing
 from .slots import Slot, is_setting
@@ -27,11 +27,19 @@ SomeActions = frozenset[Action] | None  # None is all
 class Catalog:
     """A picture of the file's animation, good until the file changes."""
 
-    def __init__(self) -> None:
+    def __init__(self, actions: SomeActions = None) -> None:
+        """`actions` are all that the call may change. That spares reading idle other ones.
+
+        Those are then taken to key no setting of a constraint or of the NLA.
+        """
         self._slots: dict[tuple[Action, int], Slot] = {}
         for action in bpy.data.actions:
             for slot_handle, name, holder in compat.curve_holders(action):
                 self._slots[action, slot_handle] = Slot(action, slot_handle, name, holder)
+        self._actions, self._heeded = actions, [*self._slots.values()]
+        if actions is not None:
+            heeded = actions | _playing_actions()
+            self._heeded = [slot for slot in self._heeded if slot.action in heeded]
         # What has been read, by its content. Most bones of a rig have the same few curves in
         # action after action, and whatever is shared needs working on only once.
         self.known_keys: dict[object, Keys] = {}
@@ -52,7 +60,7 @@ class Catalog:
                     self._played.setdefault(owner, {})[slot] = None
                     if use.placement and use.placement.resets:
                         self._stacks.setdefault(owner, []).append((slot, use.placement))
-        for slot in (each for each in self._slots.values() if each.numbered):
+        for slot in (each for each in self._heeded if each.numbered):
             # An index says nothing of whose the action is, so only a sole rig claims a spare one.
             players = [use.owner for use in slot.uses if use.owner.pose]
             rigs = players[:1] or [owner for owner in _own_objects() if owner.pose]
@@ -83,14 +91,15 @@ class Catalog:
             if animation := owner.animation_data:
                 held = nla.placements(animation) if self._keys_settings else []
                 slots = filter(None, (self._slots.get((p.action, p.slot_handle)) for p in held))
-                curves += [curve for slot in slots for curve in slot.settings]
+                keying = (slot for slot in slots if slot in self._keys_settings)
+                curves += [curve for slot in keying for curve in slot.settings]
                 curves += [curve for curve in animation.drivers if is_setting(curve.data_path)]
             self._varying[owner] = Varying(frozenset(c.data_path for c in curves if not c.mute))
         return self._varying[owner]
 
     @cached_property
-    def _keys_settings(self) -> list[Slot]:
-        return [slot for slot in self._slots.values() if slot.settings]
+    def _keys_settings(self) -> Collection[Slot]:
+        return dict.fromkeys(slot for slot in self._heeded if slot.settings)
 
     @cached_property
     def _unassigned_settings(self) -> list[FCurve]:
@@ -152,7 +161,9 @@ class Catalog:
 
     def sharers(self, slot: Slot, target: Target) -> list[Target]:
         """The others that have, or may have, the target's curves in this slot."""
-        spare = self._spare(target.owner).get(slot) if target.bone or not slot.uses else None
+        among = self._actions if self._actions and slot.action in self._actions else None
+        may_be_spare = target.bone or not slot.uses
+        spare = self._spare(target.owner, among).get(slot) if may_be_spare else None
         owners = spare or [use.owner for use in slot.uses]
         others = {owner: None for owner in owners if owner and owner != target.owner}
         return [other for owner in others if (other := Target.find(owner, target.bone))]
@@ -276,6 +287,15 @@ def _own_objects() -> list[Object]:
     overrides = (owner.override_library for owner in bpy.data.objects)
     replaced = {override.reference for override in overrides if override}
     return [owner for owner in bpy.data.objects if owner not in replaced]
+
+
+def _playing_actions() -> set[Action]:
+    animations = filter(None, (owner.animation_data for owner in bpy.data.objects))
+    stacks = (nla.placements(animation) for animation in animations)
+    found = {placed.action for stack in stacks for placed in stack if placed.resets}
+    holders = (holder for owner in bpy.data.objects for holder in rotatables(owner))
+    constraints = (each for holder in holders for each in holder.constraints)
+    return found | {c.action for c in constraints if isinstance(c, ActionConstraint) and c.action}
 
 
 def _is_claimed(slot: Slot) -> bool:

@@ -45,19 +45,33 @@ class Slot:
         self.action, self.handle, self.slot_name, self.holder = action, handle, slot_name, holder
         self.name: str = action.name
         self.uses: list[Use] = []
-        # The curves as they are now. They are sorted out only if asked for, since a call that
-        # follows one edit has no need of most slots.
-        self._curves = holder.fcurves[:]
-        self._paths: list[str] = [*map(_read_path, self._curves)]
-        self.settings: list[FCurve] = []  # of constraints and of the NLA
-        self.numbered: list[tuple[int, str, FCurve]] = []  # rotations of bones given by index
-        if _RARE_PATH.search("\n".join(set(self._paths))):
-            for path, curve in zip(self._paths, self._curves):
-                bone, name = parse_path(path)
-                if isinstance(bone, int):
-                    self.numbered += [(bone, name, curve)] if name else []
-                elif is_setting(path) and not name:
-                    self.settings.append(curve)
+
+    # The curves are read and sorted out only when asked for, since a call that follows one edit
+    # has no need of most slots.
+
+    @cached_property
+    def _curves(self) -> list[FCurve]:
+        return self.holder.fcurves[:]
+
+    @cached_property
+    def _paths(self) -> list[str]:
+        return [*map(_read_path, self._curves)]
+
+    @cached_property
+    def _rare_curves(self) -> list[tuple[str, FCurve]]:
+        any_rare = _RARE_PATH.search("\n".join(set(self._paths)))
+        return [*zip(self._paths, self._curves)] if any_rare else []
+
+    @cached_property
+    def settings(self) -> list[FCurve]:
+        """The curves of constraints and of the NLA."""
+        return [curve for path, curve in self._rare_curves if is_setting(path)]
+
+    @cached_property
+    def numbered(self) -> list[tuple[int, str, FCurve]]:
+        """The rotation curves of bones that are given by index: that, the property, the curve."""
+        parsed = ((*parse_path(path), curve) for path, curve in self._rare_curves)
+        return [(bone, name, c) for bone, name, c in parsed if isinstance(bone, int) and name]
 
     @cached_property
     def bones(self) -> set[str]:

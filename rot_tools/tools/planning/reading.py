@@ -33,7 +33,7 @@ class Reading:
         self._actions, self.from_mode = arguments.action_set(actions), from_mode
         alive, self.has_deleted_targets = arguments.target_list(targets)
         self.targets = dict.fromkeys(alive)
-        self.catalog = Catalog()
+        self.catalog = Catalog(self._actions)
         self._read: dict[Target, tuple[list[Source], list[Problem]]] = {}
         self.records = Records()
         self._recorded: dict[Source, Record] = {}
