@@ -126,3 +126,17 @@ def test_what_remains_after_a_repair_is_judged_by_the_threshold():
     report = fix(bone, threshold_deg=30, keep_mode=True)
     assert report.changed
     assert report.findings == rot_tools.scan([bone], threshold_deg=30).findings != []
+
+
+def test_a_wobble_outside_the_frames_plays_as_before_in_the_new_mode():
+    bone = wobble()
+    with same_motion(bone, np.arange(21, 42, 0.25)):
+        fix(bone, frames=(1, 21))
+    assert bone.rotation_mode != "XYZ"
+    assert off_slerp(bone, 11, 21) <= 0.1
+
+
+def test_the_choice_of_keys_holds_where_the_mode_stays():
+    bone = wobble()
+    assert fix(bone, keep_mode=True, keys="SAME").changed
+    assert key_frames(bone) == [1, 11, 21, 31, 41]

@@ -71,7 +71,10 @@ def _check_outside_windows(
     between = frames[:-1] + 0.618 * np.diff(frames)
     poses, between = frames[request.outline.keep], between[np.searchsorted(edges, between) % 2 == 0]
     when = np.append(poses, between)
-    wanted = motion.rotations(np.full(len(when), request.index), when)
+    on_poses = motion.rotations(np.full(len(poses), request.index), poses)
+    # Outside the windows the old keys count. The motion differs from them where they are stale.
+    outside = rotations_from_values(request.track.mode, values_at(request.track, between))
+    wanted = np.concatenate([on_poses, outside], axis=1)
     miss = angles_apart(wanted, rotations_from_values(track.mode, values_at(track, when)))
     limits = np.repeat([np.radians(POSE_LIMIT_DEG), tolerance], [len(poses), len(between)])
     if (miss > limits).any():
