@@ -9,6 +9,7 @@ import pytest
 
 from rot_tools.cli.formats import FileError
 from rot_tools.cli.formats.fbx import binary, records, takes
+from rot_tools.cli.formats.fbx import text as text_format
 from rot_tools.cli.formats.fbx.clip import FbxClip
 
 from ..conftest import ENVIRONMENT, ROOT, run_here
@@ -98,6 +99,12 @@ def test_past_a_limit_it_is_refused(monkeypatch, module, limit, value):
     monkeypatch.setattr(module, limit, value)
     with pytest.raises(FileError, match="our limit"):
         run_here("scan", path)
+
+
+def test_a_text_with_too_many_records_is_refused_before_they_are_built(monkeypatch):
+    monkeypatch.setattr(text_format, "_STATEMENT", None)  # parsing would now raise another error
+    with pytest.raises(FileError, match="records"):
+        text_format.read(b"FBXVersion: 7400" + b"\nA: 1" * (records.MOST_RECORDS + 1), 7400)
 
 
 def test_a_file_without_animation_has_nothing_to_scan_or_change():

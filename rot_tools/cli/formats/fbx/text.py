@@ -6,6 +6,7 @@ A record is `Name: value, value`, and may be followed by its children in braces.
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ import numpy as np
 from ....rotation.array_types import AnyArray
 from .records import (
     MOST_NUMBERS,
+    MOST_RECORDS,
     FbxRecord,
     Letter,
     Place,
@@ -31,6 +33,7 @@ _STATEMENT = re.compile(
     rb"(?:(?P<array>\*\d++\s*+\{[^}]*+\})|(?P<values>" + _VALUES + rb")(?P<open>\s*+\{)?)"
     rb"|(?P<end>\Z))"
 )
+_RECORD_LINE = re.compile(rb"[\r\n][ \t]*+(?!a:)\w++:")  # "a:" only opens an array's numbers
 _VALUE = re.compile(rb'"([^"]*)"|([^\s,"]+)')
 _COMMENT = re.compile(rb";[^\r\n]*")
 _VERSION = re.compile(rb"FBXVersion\s*:\s*(\d{1,9})|; FBX (\d)\.(\d)\.\d project file")
@@ -55,6 +58,7 @@ def stated_version(data: bytes) -> int | None:
 def read(data: bytes, version: int) -> FbxRecord:
     """The record that holds all others."""
     check_version(version)
+    _check_line_count(data)
     source = _TextFile(data, version)
     root = FbxRecord("", [], place=Place(0, 0, 0, len(data)))
     root.is_block = True
@@ -84,6 +88,13 @@ def read(data: bytes, version: int) -> FbxRecord:
     if len(parents) > 1:
         raise damaged(f"it ends before {parents[1].name[:40]} is closed")
     return root
+
+
+def _check_line_count(data: bytes) -> None:
+    """Refuse too many records before any is built. Exporters start each on a line of its own."""
+    if data.count(b":") > MOST_RECORDS:
+        starts = islice(_RECORD_LINE.finditer(data), MOST_RECORDS + 1)
+        check_tree_size(sum(1 for _ in starts), 1)
 
 
 def _line_of(data: bytes, position: int) -> int:
