@@ -5,7 +5,14 @@ import sys
 
 from environment import BLENDERS, ROOT, blender_python, run
 
-_PACKAGES = ("pytest", "pytest-xdist", "hypothesis", "scipy", "ufbx==0.0.5", "setuptools>=77")
+_PACKAGES = (
+    "pytest",
+    "pytest-xdist",
+    "hypothesis==6.177.3",
+    "scipy",
+    "ufbx==0.0.5",
+    "setuptools>=77",
+)
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)

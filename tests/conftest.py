@@ -3,11 +3,15 @@ import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
+from hypothesis.internal.conjecture import providers
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("quick", max_examples=40, derandomize=True, **_COMMON)
 settings.register_profile("long", max_examples=2000, **_COMMON)
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
+# Hypothesis also draws numbers that it finds in the source of whatever has been imported. The
+# examples would then change with every edit, and with the order of the tests.
+providers._get_local_constants = providers.Constants
 
 
 @pytest.fixture(autouse=True)

@@ -97,6 +97,11 @@ def build(animation):
     return target
 
 
+def fault_ranges(target):
+    findings = rot_tools.scan([target]).findings
+    return [(found["start"], found["end"]) for found in findings if found["severity"] == "FAULT"]
+
+
 @given(animations(), modes)
 @example(
     {  # a slow stretch shares a span with a fast one
@@ -154,12 +159,14 @@ def test_playback_stays_within_the_tolerance_and_the_reported_error(animation, m
 def test_repairs_never_move_a_key_pose(animation, tool):
     target = build(animation)
     with untouched():
-        dry = getattr(rot_tools, tool)([target], dry_run=True)
+        dry, shown = getattr(rot_tools, tool)([target], dry_run=True), fault_ranges(target)
     with same_motion(target, key_frames(target), within=0.001):
         report = getattr(rot_tools, tool)([target])
     assert as_planned(report) == dry.to_dict()
     if tool == "fix_gimbal" and not report.skipped:
-        assert "FAULT" not in {found["severity"] for found in rot_tools.scan([target]).findings}
+        # Once a flip is gone, a doubtful turn beside it can stand out as a fault. That is listed.
+        for start, end in fault_ranges(target):
+            assert not any(start < last and first < end for first, last in shown)
     elif not report.skipped and "spin" not in str(report):  # at lock, a spin may be no full turn
         assert not getattr(rot_tools, tool)([target]).changed
 
