@@ -64,14 +64,12 @@ def test_a_held_pose_keeps_its_keys_as_they_are(old, new):
     assert {point.handle_left_type for point in all_keys(bone)} == {"AUTO_CLAMPED"}
 
 
-def test_added_keys_are_few_generated_unselected_and_on_whole_frames():
+def test_added_keys_are_few_generated_selected_like_the_poses_and_on_whole_frames():
     bone = key(new_bone(), WAVE)
     convert(bone, "QUATERNION")
     added = [point for point in all_keys(bone) if point.co.x not in WAVE]
     assert 0 < len(added) <= 4 * 4
-    assert {(p.type, p.co.x % 1, p.select_control_point) for p in added} == {
-        ("GENERATED", 0, False)
-    }
+    assert {(p.type, p.co.x % 1, p.select_control_point) for p in added} == {("GENERATED", 0, True)}
     values = np.array([[p.co.y for p in curve.keyframe_points] for curve in curves(bone)])
     np.testing.assert_allclose(np.linalg.norm(values, axis=0), 1, atol=1e-6)
 
@@ -203,4 +201,5 @@ def test_a_dense_linear_clip_with_a_wrap_keeps_its_motion():
     bone = key(new_bone(), poses, "LINEAR")
     convert(bone, "QUATERNION", np.arange(170, 190, 0.07))
     assert len(key_frames(bone)) < 405
-    assert sum(p.select_control_point for p in curves(bone)[0].keyframe_points) == 399
+    assert sum(p.type != "GENERATED" for p in curves(bone)[0].keyframe_points) == 399
+    assert all(p.select_control_point for p in curves(bone)[0].keyframe_points)
