@@ -44,10 +44,6 @@ class Digests:
         """Take these curves as seen, after a change of our own."""
         self._curves[action.session_uid].update(_digests(action, set(which)))
 
-    def clear(self) -> None:
-        self._curves.clear()
-        self._settings.clear()
-
 
 def _digests(action: Action, only: set[Channels] | None = None) -> dict[Channels, int]:
     known: KnownKeys = {}
