@@ -41,7 +41,7 @@ class Series:
     frames: Times
     rotations: QuaternionColumns
     exact: Mask  # which samples must be met exactly
-    slack: float  # radians by which the others may be missed, to pass smoothly through lock
+    slack: Floats | float  # radians by which the others may be missed, to pass through lock
     first_values: Sequence[float] | None = None  # what the first sample has, if it is given
 
 
@@ -97,7 +97,7 @@ def _euler(order: str, series: Series) -> ChannelValues:
     layout = euler_sequence(order)
     x, y = np.array(layout.points(series.rotations.T)).transpose(1, 0, 2)
     radii, bearings = np.sqrt(x * x + y * y), np.arctan2(y, x)
-    least_radius = np.where(series.exact, _SINGULAR, max(series.slack, _SINGULAR)) / 2
+    least_radius = np.where(series.exact, _SINGULAR, np.maximum(series.slack, _SINGULAR)) / 2
     known = radii > least_radius
     if series.first_values:  # a first sample at lock takes its direction from those
         first, _, last = (series.first_values[slot] for slot in layout.slots)

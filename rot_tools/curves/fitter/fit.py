@@ -67,11 +67,11 @@ class Fit:
 def fit(motion: Motion, requests: Sequence[FitRequest], placement: str) -> list[Fit | CurveError]:
     """For each request its keys and their error, or why it has none."""
     results: dict[int, Fit | CurveError] = {}
-    groups: dict[tuple[str, float], dict[int, FitRequest]] = {}
+    groups: dict[str, dict[int, FitRequest]] = {}
     for index, request in enumerate(requests):
         try:
             request = _with_every_frame(request) if placement == EVERY_FRAME else request
-            groups.setdefault((request.mode, request.tolerance), {})[index] = request
+            groups.setdefault(request.mode, {})[index] = request
         except CurveError as error:
             results[index] = error
     capacity = _KEYS_THINNED_AT_ONCE if placement == FEWEST else _KEYS_AT_ONCE
@@ -167,9 +167,9 @@ def _fit_together(
     """Place keys on the samples, measure between them, and try again where that shows a miss."""
     first, outlines = requests[0], [request.outline for request in requests]
     track_indices = np.array([request.track_index for request in requests])
-    tolerance, for_engines = _tolerance(first), placement == LINEAR_KEYS
+    tolerances, for_engines = np.array([*map(_tolerance, requests)]), placement == LINEAR_KEYS
     sampler = Sampler(
-        motion, track_indices, outlines, first.mode, tolerance, for_engines=for_engines
+        motion, track_indices, outlines, first.mode, tolerances, for_engines=for_engines
     )
     if len(requests) > 1 and _USUAL_REFINEMENT * np.sum(sampler.pieces.samples - 1) > most_samples:
         raise TooManySamples  # halving a batch costs less than sampling it in vain

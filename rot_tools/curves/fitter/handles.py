@@ -52,34 +52,37 @@ class Handles:
 
 
 class HandleFitter:
-    def __init__(self, mode: str, grid: Grid, values: ChannelValues, tolerance: float) -> None:
-        """Before a span is fitted, `slopes` must have found the samples at its ends."""
-        self.mode, self.grid, self.values, self._tolerance = mode, grid, values, tolerance
+    def __init__(self, mode: str, grid: Grid, values: ChannelValues, aims: Floats) -> None:
+        """At the grid's samples, `values` are the channels' and `aims` the errors allowed.
+
+        Before a span is fitted, `slopes` must have found the samples at its ends.
+        """
+        self.mode, self.grid, self.values, self._aims = mode, grid, values, aims
         self.slopes = Slopes(grid, values)
 
     def fit(self, start: Integers, end: Integers) -> Handles:
         """Handles for the spans between these samples. Only poor ones get their lengths fitted."""
         found, poor = self._fit_in_chunks(start, end, 0), np.arange(len(start))
         for rounds, share in ((1, 0.5), (_ROUNDS, 0.75)):
-            poor = poor[found.error[poor] > share * self._tolerance]
+            poor = poor[found.error[poor] > share * self._aims[start[poor]]]
             self._improve(found, start, end, poor, rounds)
         return found
 
     def fits(self, start: Integers, end: Integers, *, noisy: bool) -> Mask:
         """Whether `fit` would hold the tolerance. On noise, rounds after the first gain little."""
-        counts = end - start
+        counts, aims = end - start, self._aims[start]
         error, unsure = np.full(len(start), np.inf), np.ones(len(start), dtype=bool)
         # Most long spans miss by far, which a few of their samples show.
         is_long = counts > _LONG_SPAN
         if counts[is_long].sum() > _LEAST_SAMPLES_TO_SCREEN:
             rough = self._fit_in_chunks(start[is_long], end[is_long], _ROUNDS, _SHORT_SPAN)
-            unsure[is_long] = ~(rough.error > 3 * self._tolerance)
+            unsure[is_long] = ~(rough.error > 3 * aims[is_long])
         if noisy:
             short = counts < _SHORT_SPAN
             error[short] = found = self._fit_in_chunks(start[short], end[short], 1).error
-            unsure[short] = (found > self._tolerance) & (found < 1.5 * self._tolerance)
+            unsure[short] = (found > aims[short]) & (found < 1.5 * aims[short])
         error[unsure] = self._fit_in_chunks(start[unsure], end[unsure], _ROUNDS).error
-        return error <= self._tolerance
+        return error <= aims
 
     def _improve(
         self, found: Handles, start: Integers, end: Integers, spans: Integers, rounds: int
@@ -114,7 +117,7 @@ class HandleFitter:
         reach = np.where(upright, 0, np.full(slopes.shape, _THIRD))
         height = np.where(along | ~upright, slopes, spans.change) * _THIRD
         # Damping keeps a handle at a third unless moving it gains a real part of the tolerance.
-        damping = np.where(along, counts * (0.1 * self._tolerance) ** 2, 1e-9)
+        damping = np.where(along, counts * (0.1 * self._aims[start]) ** 2, 1e-9)
         shortest = _clipped(1.1 * SHORTEST_HANDLE / spans.duration, _SHORTEST, _THIRD)
 
         # While handles are a third long, the parameter is the share of the time.

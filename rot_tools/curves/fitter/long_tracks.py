@@ -43,7 +43,8 @@ def estimated_samples(
     starts = fewest[-1] * np.arange(_TRIALS) / _TRIALS
     bounds = storable(np.interp([starts, starts + _TRIAL_STEPS], fewest, frames))
     trials = [outline.between(start, end) for start, end in bounds.T]
-    sampler = Sampler(motion, np.full(_TRIALS, track_index), trials, mode, tolerance)
+    track_indices, tolerances = np.full(_TRIALS, track_index), np.full(_TRIALS, tolerance)
+    sampler = Sampler(motion, track_indices, trials, mode, tolerances)
     try:
         # Each trial has five samples for its two ends that a long fit would not have.
         found = len(sampler.grid(_MOST_TRIAL_SAMPLES)) - 5 * _TRIALS

@@ -50,6 +50,7 @@ class _Draft:
 
     grid: Grid
     values: ChannelValues  # (channels, samples)
+    aims: Floats  # the error that is allowed
     interpolation: Integers
     error: Floats
 
@@ -88,12 +89,12 @@ class KeyPlacer:
         self.marks, self.references, self.curved = marks, references, curved
         self.lengths, self.first_values = lengths, first_values
         self.adds_keys = placement in ADDING_KEYS
-        self.aim = _AIM * sampler.tolerance
 
     def place(self, grid: Grid) -> PlacedKeys:
         """Keys for all requests. Those it adds are noted in `grid.added`, for the next round."""
         undecided = np.full(len(grid), _UNDECIDED, dtype=np.uint8)
-        draft = _Draft(grid, self._channel_values(grid), undecided, np.zeros(len(grid)))
+        aims = _AIM * self.sampler.tolerances[grid.request]
+        draft = _Draft(grid, self._channel_values(grid), aims, undecided, np.zeros(len(grid)))
         if self.placement == LINEAR_KEYS:
             self._hold_before_jumps(draft)
             channels = self._linear_keys(draft)
@@ -110,7 +111,7 @@ class KeyPlacer:
         return PlacedKeys(keyed, channels, draft.error[keyed], unsure)
 
     def _channel_values(self, grid: Grid) -> ChannelValues:
-        slack, jumps = self.sampler.tolerance / 2, np.flatnonzero(grid.jump)
+        slack, jumps = self.sampler.tolerances[grid.request] / 2, np.flatnonzero(grid.jump)
         series = Series(
             grid.request, grid.frames, grid.rotations, grid.keep, slack, self.first_values
         )
@@ -139,7 +140,7 @@ class KeyPlacer:
         if not len(start):
             return
         draft.error[start] = self._errors_without_handles(draft, start, end)
-        fails = draft.error[start] > self.aim
+        fails = draft.error[start] > draft.aims[start]
         if self.mode == QUATERNION:
             least_dot = np.cos(WIDEST_TURN / 2) if self.adds_keys else 0
             fails |= dots(draft.values[:, start], draft.values[:, end]) < least_dot
@@ -168,7 +169,7 @@ class KeyPlacer:
         if not grid.jump.any():
             return
         is_brief = self.placement == LINEAR_KEYS  # an engine would glide through a long hold
-        hold_start, around_jumps = _hold_starts(grid, self.aim, brief=is_brief)
+        hold_start, around_jumps = _hold_starts(grid, draft.aims, brief=is_brief)
         if self.adds_keys:
             span_start = latest(grid.keep | grid.added)[around_jumps]
             grid.added[around_jumps[draft.interpolation[span_start] == _UNDECIDED]] = True
@@ -180,7 +181,7 @@ class KeyPlacer:
 
     def _linear_keys(self, draft: _Draft) -> list[Keys]:
         grid, (start, end) = draft.grid, draft.undecided_spans()
-        lines = LineFitter(self.mode, grid, draft.values, self.aim)
+        lines = LineFitter(self.mode, grid, draft.values, draft.aims)
         if (fails := ~lines.fits(start, end) & (end > start + 1)).any():
             grid.added[lines.keys_to_add(start[fails], end[fails])] = True
             start, end = draft.undecided_spans()
@@ -199,11 +200,11 @@ class KeyPlacer:
 
     def _bezier_keys(self, draft: _Draft) -> list[Keys]:
         start, end = draft.undecided_spans()
-        fitter = HandleFitter(self.mode, draft.grid, draft.values, self.aim)
+        fitter = HandleFitter(self.mode, draft.grid, draft.values, draft.aims)
         fitter.slopes.find(np.union1d(start, end))
         handles = fitter.fit(start, end)
         if self.adds_keys:
-            fails = (handles.error > self.aim) | self._looks_flipped(fitter, start, end)
+            fails = (handles.error > draft.aims[start]) | self._looks_flipped(fitter, start, end)
             if fails.any():
                 draft.grid.added[self._keys_to_add(fitter, start[fails], end[fails])] = True
                 good, good_start = handles.take(~fails), start[~fails]
@@ -262,7 +263,7 @@ class KeyPlacer:
         return unflipping(self.mode, before, after, spins).changes() & divisible
 
 
-def _hold_starts(grid: Grid, tolerance: float, *, brief: bool) -> tuple[Integers, Integers]:
+def _hold_starts(grid: Grid, aims: Floats, *, brief: bool) -> tuple[Integers, Integers]:
     """By the sample that a jump lands on, where the hold before it starts; and samples to key.
 
     A hold starts where the motion stops, or if it is to be `brief`, as late as it can.
@@ -284,7 +285,7 @@ def _hold_starts(grid: Grid, tolerance: float, *, brief: bool) -> tuple[Integers
         if not (moves_back := is_crowded & (early > earliest_start)).any():
             break
         early -= moves_back
-    is_harmless = angles_apart(grid.rotations[:, early], grid.rotations[:, jumps]) <= tolerance
+    is_harmless = angles_apart(grid.rotations[:, early], grid.rotations[:, jumps]) <= aims[jumps]
     starts = np.arange(len(grid))
     starts[landings] = np.where(is_harmless, early, start)
     # Key `early` even where it cannot start the hold: a merge then spoils only that moment.

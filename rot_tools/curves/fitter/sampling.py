@@ -114,13 +114,16 @@ class Sampler:
         track_indices: Integers,
         outlines: Sequence[Outline],
         mode: str,
-        tolerance: float,
+        tolerances: Floats,
         *,
         for_engines: bool = False,
     ) -> None:
-        """With `for_engines`, the samples are for Linear keys that must hold under slerp too."""
+        """Each outline has its own tolerance, in radians.
+
+        With `for_engines`, the samples are for Linear keys that must hold under slerp too.
+        """
         self._motion, self._track_indices = motion, track_indices
-        self.mode, self.tolerance, self.for_engines = mode, tolerance, for_engines
+        self.mode, self.tolerances, self.for_engines = mode, tolerances, for_engines
         counts = np.array([len(outline.frames) for outline in outlines])
         self._request = np.repeat(np.arange(len(outlines)), counts)
         self._frames = np.concatenate([outline.frames for outline in outlines])
@@ -175,15 +178,16 @@ class Sampler:
         grid.known_error[index[still]] = 0
         grid.jump[index[still & (turn > SAME_POSE)]] = True
         # On a short gap the error peaks in the middle, but for a term cubic in the gap's size.
-        short = np.cbrt(self.tolerance)
-        straight = ~still & (self.pieces.interpolation[index] == LINEAR) & (travel < 2 * short)
-        chosen = np.flatnonzero(straight)
+        longest = 2 * np.cbrt(self.tolerances)[gaps.request]
+        straight = ~still & (self.pieces.interpolation[index] == LINEAR) & (travel < longest)
+        if not len(chosen := np.flatnonzero(straight)):
+            return
         tried = gaps if len(chosen) == len(index) else gaps.take(chosen)
         middle = (tried.start + tried.end) / 2
         midway, stride = self._chord_error(tried, middle, self.rotations(tried.request, middle))
         size = np.maximum(np.maximum(stride, turn[chosen]), travel[chosen])
         error = midway + 0.02 * size**3
-        good = (error < 0.9 * self.tolerance) & (size < 2 * short)
+        good = (error < 0.9 * self.tolerances[tried.request]) & (size < longest[chosen])
         grid.known_error[index[chosen[good]]] = error[good]
 
     def _refine(self, gaps: _Gaps, room: int) -> tuple[list[Grid], Integers]:
@@ -198,7 +202,8 @@ class Sampler:
             rotations = self.rotations(gaps.request, middle)
             error, stride = self._chord_error(gaps, middle, rotations)
             allowed = np.where(gaps.smooth, _STRAIGHT_IF_SMOOTH, _STRAIGHT_ELSEWHERE)
-            rough = error > self.tolerance * allowed
+            tolerance = self.tolerances[gaps.request]
+            rough = error > tolerance * allowed
             stuck = rough & ~divisible
             jumps.append(_sort_key(gaps.request[stuck], gaps.start[stuck]))
             found.append(
@@ -210,7 +215,7 @@ class Sampler:
             goes_far = (stride > 0.5) | (dots(gaps.first, gaps.second) < 0)
             again = rough | off_centre | goes_far | (duration > gaps.longest * 1.001)
             if self.for_engines:
-                again |= (error > self.tolerance * _STRAIGHT_FOR_ENGINES) & (duration > 1 / 16)
+                again |= (error > tolerance * _STRAIGHT_FOR_ENGINES) & (duration > 1 / 16)
             again &= divisible
             chosen = np.flatnonzero(again)
             gaps = gaps.take(chosen).halves(middle[chosen], rotations.take(chosen, axis=1))
@@ -226,7 +231,7 @@ class Sampler:
             _interleaved(gaps.start, gaps.end),
             _interleaved(gaps.first, gaps.second),
             np.zeros(2 * count, dtype=bool),
-            self.tolerance / 8,
+            self.tolerances[gaps.request].repeat(2) / 8,
         )
         values = continuous_values(self.mode, pairs)
         change = values[:, 1::2] - values[:, ::2]

@@ -20,15 +20,15 @@ _WHOLE_FRAME_ALLOWANCE = 1.2  # times the fewest keys, which keys on whole frame
 
 
 class LineFitter:
-    def __init__(self, mode: str, grid: Grid, values: ChannelValues, tolerance: float) -> None:
-        """`values` (channels, samples) are the channel values at the grid's samples."""
-        self._mode, self._grid, self._values, self._tolerance = mode, grid, values, tolerance
+    def __init__(self, mode: str, grid: Grid, values: ChannelValues, aims: Floats) -> None:
+        """At the grid's samples, `values` are the channels' and `aims` the errors allowed."""
+        self._mode, self._grid, self._values, self._aims = mode, grid, values, aims
 
     def fits(self, start: Integers, end: Integers) -> Mask:
         """Which spans hold the tolerance, and turn so little that the short way is beyond doubt."""
         rotations = self._grid.rotations
         is_narrow = angles_apart(rotations[:, start], rotations[:, end]) <= WIDEST_TURN
-        return is_narrow & (self.errors(start, end) <= self._tolerance)
+        return is_narrow & (self.errors(start, end) <= self._aims[start])
 
     def keys_to_add(self, start: Integers, end: Integers) -> Integers:
         """The samples to key in spans that do not fit: on whole frames, unless that costs keys."""

@@ -32,7 +32,7 @@ def probe(sampler: Sampler, grid: Grid, placed: PlacedKeys) -> Grid:
         worst = np.maximum.reduceat(misses, firsts)
         placed.errors[key[firsts]] = np.maximum(placed.errors[key[firsts]], worst)
 
-    failing_keys = key[misses > _ACCEPT * sampler.tolerance]
+    failing_keys = key[misses > _ACCEPT * sampler.tolerances[probes.request]]
     failed = np.flatnonzero(np.isin(key, failing_keys))
     gap = gap[failed]
     grid.known_error[gap] = np.nan
@@ -55,7 +55,7 @@ def _probe_times(
     share = np.maximum((grid.frames[gap + 1] - grid.frames[gap]) / duration, 1 / gaps_in_span)
     counts = np.ceil(_PROBES * share - 1e-6).astype(int)
     # Where many samples show half the tolerance to spare, a few probes confirm it.
-    has_spare = placed.errors[placed.unsure][span] < sampler.tolerance / 2
+    has_spare = placed.errors[placed.unsure][span] < sampler.tolerances[grid.request[gap]] / 2
     is_easy = has_spare & (gaps_in_span >= _PROBES // 2)
     counts[is_easy] = np.maximum(position[is_easy] % 3 == 1, counts[is_easy] // 4)
     counts[grid.jump[gap] & np.isnan(grid.known_error[gap])] = 0
