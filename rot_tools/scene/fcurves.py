@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -231,6 +231,7 @@ def _write_flags(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) 
             _write_selection(keyframes, name, np.frombuffer(flags[row], bool), old_flags[row])
 
 
+@lru_cache(maxsize=_DENSE)
 def _flags_of_new_keys(count: int) -> bytes:
     """What `keyframe_points.add` gives, whatever the user's preferences."""
     flags = BEZIER, EASE_AUTO, AUTO_CLAMPED, AUTO_CLAMPED, KEYFRAME, True, True, True

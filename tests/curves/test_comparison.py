@@ -29,7 +29,7 @@ def test_a_change_anywhere_in_a_long_track_is_measured(curved, changed, change):
     old = track_of(values, curved)
     values[2, changed] += change
     new = track_of(values, curved)
-    sampled = differences_at([old], [new], np.arange(-1, 301, 1 / 64)[None]).max()
+    sampled = differences_at([old], [new], [np.arange(-1, 301, 1 / 64)])[0].max()
     assert largest_differences([old], [new], [(0, 299)]) == pytest.approx([sampled], rel=0.02)
 
 

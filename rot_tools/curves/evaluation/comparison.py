@@ -1,4 +1,8 @@
-"""How far apart two motions get, between their keys too."""
+"""How far apart two motions get, between their keys too.
+
+The method is dense sampling. Time is cut at every key into `Stretches`, and each is `probed` at
+even steps. Where the exact figure matters, `peaks` then zooms in on the highest probes.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.array_types import AnyArray, FloatGrid, Floats, Integers, Mask, Times
+from ...rotation.array_types import AnyArray, Floats, Integers, Mask, Times
 from ..keys import EASING, LINEAR, Keys
 from ..limits import ALL_FRAMES, FINEST_STEP
 from ..modes import angles_apart, rotations_from_values
-from ..ragged import chunks, opens_run, spread, starts_of
+from ..ragged import chunks, even_chunks, opens_run, spread, starts_of
 from ..track import Channel, Track
 from .motion import KeyedMotion, Motion, values_at
 
@@ -20,7 +24,7 @@ _LEAST_PROBES, _MOST_PROBES = 16, 20_000  # in one stretch
 _PROBES_BETWEEN_DENSE_KEYS = 5
 _SHORT_STEP = 0.1  # radians: a straight step this short strays in one hump at most
 _PROBES_A_FRAME = 4  # where a cycle or a modifier may bring anything
-_PROBES_AT_ONCE = 50_000
+_PROBES_AT_ONCE = 8000  # so that temporary arrays stay in the processor's cache
 _LONG = 64  # keys: on fewer, looking for the part that differs costs more than it saves
 _CLOSER_LOOKS = 3
 _CLOSER_SHARES = np.linspace(-1, 1, 9)
@@ -99,15 +103,26 @@ def largest_differences(
     return np.maximum(on_keys, peaks(difference, stretches, counts, len(first)))
 
 
-def differences_at(first: Sequence[Track], second: Sequence[Track], frames: FloatGrid) -> FloatGrid:
-    """The angles (pairs, n) between the pairs of tracks, each on its own row of `frames`."""
+def differences_at(
+    first: Sequence[Track], second: Sequence[Track], frames: Sequence[Times]
+) -> list[Floats]:
+    """For each pair of tracks, the angles between them on its own frames."""
+    if not first:
+        return []
     one, other = KeyedMotion(first), KeyedMotion(second)
-    found = np.empty(frames.shape)
-    for part in chunks(np.full(len(frames), frames.shape[1]), _PROBES_AT_ONCE):
-        index, when = np.arange(len(frames))[part].repeat(frames.shape[1]), frames[part].ravel()
-        angles = angles_apart(one.rotations(index, when), other.rotations(index, when))
-        found[part] = angles.reshape(-1, frames.shape[1])
-    return found
+    counts = np.array([len(own) for own in frames])
+    track_index, when = spread(counts)[0], np.concatenate(frames)
+    angles = np.empty(len(when))
+    for part in even_chunks(len(when), _PROBES_AT_ONCE):
+        probes = track_index[part], when[part]
+        angles[part] = angles_apart(one.rotations(*probes), other.rotations(*probes))
+    return np.split(angles, np.cumsum(counts)[:-1])
+
+
+def stretch_differences(one: Motion, other: Motion, stretches: Stretches, probes: int) -> Floats:
+    """For each stretch, the largest angle between two motions that so many probes find."""
+    counts = np.full(len(stretches.start), probes)
+    return probed(between(one, other, stretches), stretches, counts)[0]
 
 
 def _differing_parts(first: Track, second: Track) -> tuple[Track, Track, tuple[float, float]]:

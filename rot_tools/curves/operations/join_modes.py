@@ -8,7 +8,7 @@ import numpy as np
 from ...rotation.array_types import Times
 from ..choices import QUATERNION
 from ..evaluation.auto_handles import with_auto_handles
-from ..evaluation.comparison import Stretches
+from ..evaluation.comparison import Stretches, differences_at
 from ..evaluation.motion import KeyedMotion
 from ..evaluation.outline import key_outline
 from ..fitter.channel_values import values_from_poses
@@ -37,7 +37,7 @@ def joined(rescued: Track, playing: Track) -> Joined:
         return Joined(rescued, rescued.key_range() or playing.key_range() or (0.0, 0.0))
     motion = KeyedMotion([rescued, playing])
     start, end = own[[0, -1]].tolist()
-    overlap = _overlap(motion, np.union1d(own, other))
+    overlap = _overlap(rescued, playing, np.union1d(own, other))
     before, after = other[other < start - FINEST_STEP], other[other > end + FINEST_STEP]
     if overlap:
         playing = _without_poses(playing, start, end)
@@ -72,16 +72,16 @@ def _reach(track: Track) -> tuple[float, float]:
     return -np.inf if goes_on[0] else keyed[0], np.inf if goes_on[1] else keyed[1]
 
 
-def _overlap(motion: KeyedMotion, keyed: Times) -> tuple[float, float] | None:
+def _overlap(rescued: Track, playing: Track, keyed: Times) -> tuple[float, float] | None:
     """Among the `keyed` frames, the range that both tracks reach, unless they agree on it."""
-    starts, ends = zip(*map(_reach, motion.tracks))
+    starts, ends = zip(_reach(rescued), _reach(playing))
     shared = keyed[(keyed > max(starts) - FINEST_STEP) & (keyed < min(ends) + FINEST_STEP)]
     if not len(shared):
         return None
     stretches = Stretches.between([shared])
     frames = np.append(shared, stretches.probes(np.full(len(shared) - 1, 4))[1])
-    one, other = (motion.rotations(np.full(len(frames), index), frames) for index in range(2))
-    differs = angles_apart(one, other).max() > _SAME_MOTION
+    (angles,) = differences_at([rescued], [playing], [frames])
+    differs = angles.max() > _SAME_MOTION
     return (float(shared[0]), float(shared[-1])) if differs else None
 
 

@@ -14,25 +14,23 @@ from ...rotation.array_types import (
     Floats,
     Integers,
     Mask,
-    QuaternionColumns,
     Times,
 )
 from .. import progress
 from ..evaluation.auto_handles import handle_settings, same_axes, updated_handles
-from ..evaluation.comparison import Stretches
+from ..evaluation.comparison import Stretches, probed
 from ..evaluation.motion import KeyedMotion
 from ..evaluation.outline import Outline, key_outline
 from ..evaluation.segments import Segments
 from ..fitter.whole_tracks import FittedTrack, TrackRequest
 from ..keys import AUTO_CLAMPED, BEZIER, GENERATED, HANDLE_TYPES, KEY, KEY_TYPE, LEFT, RIGHT, Keys
 from ..modes import angles_apart, rotations_from_values
-from ..ragged import Timeline, chunks, earliest, even_chunks, latest, spread, starts_of
+from ..ragged import Timeline, chunks, earliest, latest, spread, starts_of
 from ..track import Channel, Track
 
 _MOST_KEYS = 50_000  # of one track, which has to be tried whole: it bounds the memory
-_KEYS_AT_ONCE, _PROBES_AT_ONCE = 8000, 8192
-_SCREENING = 5  # one in so many probes is tried first
-_LEAST_PROBES_TO_SCREEN = 2000  # probes: trying fewer takes no longer than a second pass
+_KEYS_AT_ONCE = 8000
+_FIRST_PROBES = 2
 _PEAK = 1.05  # times the highest probe: the most that a smooth error rises between probes
 _MOST_ERROR = 0.96  # of the tolerance: the rest is for Blender's rounding
 _SHARES = (0.6, 0.2, 0.05)  # see `_culprits`: each round fixes more keys, so that there are few
@@ -142,34 +140,24 @@ class _Candidates:
 
         Returns the keys, and the error of each stretch that has an automatic handle.
         """
-        stretch, frames = self.stretches.probes(self.stretches.probe_counts(self.motion))
-        wanted = np.full((4, len(frames)), np.nan)  # filled in as probes are needed
+        counts = self.stretches.probe_counts(self.motion)
+        limits = self.limits[self.fit_of_stretch]
         spare = np.maximum(self.limits - self.fit_errors, 0) / self.width
-        limits, screened = (
-            self.limits[self.fit_of_stretch],
-            np.arange(len(frames)) % _SCREENING == 0,
-        )
         keys, errors, shares = self.fitted, np.zeros(len(self.leaving)), iter(_SHARES)
         while True:
             progress.tick()
             before, keys = keys, self._tried_keys()
-            moved = (keys.points[LEFT:] != before.points[LEFT:]).any(axis=-1)
-            changed = self._in_segments(moved).any(axis=(0, 1))
+            has_moved = (keys.points[LEFT:] != before.points[LEFT:]).any(axis=-1)
+            is_changed = self._in_segments(has_moved).any(axis=(0, 1))
             tried = self._in_segments(np.array([self.automatic] * 2))
-            measured = tried.any(axis=(0, 1))
-            errors[changed | ~measured] = 0
+            has_auto_handle = tried.any(axis=(0, 1))
+            errors[~has_auto_handle] = 0
+            unknown = np.flatnonzero(is_changed & has_auto_handle)
             segments = Segments(keys, self.ends[1])
             # One probe is enough to show that a stretch strays, so a few are tried first.
-            many = np.count_nonzero((changed & measured)[stretch]) > _LEAST_PROBES_TO_SCREEN
-            for chosen in (screened, ~screened) if many else (np.True_,):
-                unsure = changed & measured & (errors <= limits)
-                for part in _parts(np.flatnonzero(unsure[stretch] & chosen)):
-                    if len(new := part[np.isnan(wanted[0, part])]):
-                        track_index = self.stretches.track_index[stretch[new]]
-                        wanted[:, new] = self.motion.rotations(track_index, frames[new])
-                    played = self._rotations(segments, stretch[part], frames[part])
-                    misses = angles_apart(played, wanted.take(part, axis=1))
-                    np.maximum.at(errors, stretch[part], _PEAK * misses)
+            errors[unknown] = self._errors(segments, unknown, np.full(len(unknown), _FIRST_PROBES))
+            unknown = unknown[errors[unknown] <= limits[unknown]]
+            errors[unknown] = self._errors(segments, unknown, counts[unknown])
             strays = np.flatnonzero(errors > limits)
             drifts = (self._drift(keys) > spare).reshape(2, -1)
             if not len(strays) and not drifts.any():
@@ -203,10 +191,19 @@ class _Candidates:
         left, right = per_handle.reshape(2, self.width, -1)
         return np.array([right[:, self.leaving], left[:, self.leaving + 1]])
 
-    def _rotations(self, segments: Segments, stretch: Integers, frames: Times) -> QuaternionColumns:
-        index = self.leaving[stretch] + len(self.frames) * np.arange(self.width)[:, None]
-        values = segments.values(index.ravel(), np.tile(frames, self.width))
-        return rotations_from_values(self.mode, values.reshape(self.width, -1))
+    def _errors(self, segments: Segments, chosen: Integers, counts: Integers) -> Floats:
+        """How far these segments stray from the motion in the chosen stretches."""
+        stretches = self.stretches.take(chosen)
+        channel_starts = len(self.frames) * np.arange(self.width)[:, None]
+
+        def difference(stretch: Integers, frames: Times) -> Floats:
+            segment = channel_starts + self.leaving[chosen[stretch]]
+            values = segments.values(segment.ravel(), np.tile(frames, self.width))
+            played = rotations_from_values(self.mode, values.reshape(self.width, -1))
+            wanted = self.motion.rotations(stretches.track_index[stretch], frames)
+            return angles_apart(played, wanted)
+
+        return _PEAK * probed(difference, stretches, counts)[0]
 
     def _blame(self, keys: Keys, strays: Integers) -> FloatGrid:
         """(2, channels, strays): roughly how far each handle moves its curve off the fitted one."""
@@ -241,7 +238,3 @@ def _key_frames(outline: Outline, fit: FittedTrack, refitted: bool) -> Times:
     """The frames with an old or a new key. Only Generated keys can have been dropped."""
     frames = fit.track.channels[0].keys.frames
     return np.union1d(outline.frames, frames) if refitted else frames
-
-
-def _parts(probes: Integers) -> list[Integers]:
-    return [probes[part] for part in even_chunks(len(probes), _PROBES_AT_ONCE)]

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...rotation.array_types import Floats, Integers, QuaternionColumns, Times
-from ..evaluation.motion import KeyedMotion, Motion
+from ...rotation.array_types import Times
+from ..evaluation.comparison import Stretches, stretch_differences
+from ..evaluation.motion import KeyedMotion
 from ..keys import BEZIER
 from ..limits import ALL_FRAMES, CurveError
-from ..modes import angles_apart
 from ..operations.flips import KeyPairs
 from ..operations.paths.arcs import Arcs
 from ..operations.paths.motion import ArcMotion
@@ -21,7 +21,7 @@ _UNMOVED = math.radians(0.05)  # half the tolerance of a fit, since the samples 
 # Blender passes a quarter of a change of slope on to the next Auto key, so none gets this far.
 _HANDLE_KEYS = 12
 _FAR_BEYOND = 1000  # frames
-SHARES = np.linspace(0, 1, 17)
+_PROBES = 17  # in each interval: an odd number, so that one lies in the middle
 
 
 def with_new_paths_tried(found: Sequence[Trouble], keyed: KeyedMotion, arcs: Arcs) -> list[Trouble]:
@@ -32,7 +32,8 @@ def with_new_paths_tried(found: Sequence[Trouble], keyed: KeyedMotion, arcs: Arc
     chosen = arcs.touching([each[:2] for each in found])
     mended = arcs.take(np.flatnonzero(make_seamless(arcs, keyed, chosen, ~chosen)))
     new = ArcMotion(keyed, mended)
-    apart = _apart((keyed, new), (mended.track_index,) * 2, mended.start, mended.end)
+    intervals = Stretches(mended.track_index, mended.start, mended.end)
+    apart = stretch_differences(keyed, new, intervals, _PROBES)
     tried = []
     for each in found:
         # With the neighbours that take on its new speed.
@@ -53,9 +54,9 @@ def with_unflipping_tried(found: Sequence[Trouble], pairs: KeyPairs) -> list[Tro
             mended, _ = unflipped(pairs.only([found[n][:2] for n in batch]), ALL_FRAMES)
         except CurveError:
             continue  # Fix will say why it leaves them
-        motion = KeyedMotion([pairs.track, mended])
+        old, new = KeyedMotion([pairs.track]), KeyedMotion([mended])
         for number in batch:
-            tried[number] = found[number]._replace(spread=_spread(motion, frames, found[number]))
+            tried[number] = found[number]._replace(spread=_spread(old, new, frames, found[number]))
     return tried
 
 
@@ -75,9 +76,11 @@ def _far_apart(found: Sequence[Trouble], frames: Times) -> Iterator[list[int]]:
         waiting = later
 
 
-def _spread(motion: KeyedMotion, frames: Times, flip: Trouble) -> tuple[float, float]:
-    """The keys around all that differs near the flip between two tracks, the old and the mended."""
-    channels = motion.tracks[0].channels
+def _spread(
+    old: KeyedMotion, new: KeyedMotion, frames: Times, flip: Trouble
+) -> tuple[float, float]:
+    """The keys around all that differs near the flip between a track and the same one mended."""
+    channels = old.tracks[0].channels
     first, last = np.searchsorted(frames, flip[:2]).tolist()
     first, last = first - _HANDLE_KEYS, last + _HANDLE_KEYS
     if any(channel.cycle for channel in channels) and not 0 <= first < last < len(frames):
@@ -87,27 +90,10 @@ def _spread(motion: KeyedMotion, frames: Times, flip: Trouble) -> tuple[float, f
         frames = np.concatenate([frames[:1] - _FAR_BEYOND, frames, frames[-1:] + _FAR_BEYOND])
         last += 2
     near = frames[max(first, 0) : last + 1]
-    old = np.zeros(len(near) - 1, dtype=int)
-    moved = np.flatnonzero(_apart((motion, motion), (old, old + 1), near[:-1], near[1:]) > _UNMOVED)
+    apart = stretch_differences(old, new, Stretches.between([near]), _PROBES)
+    moved = np.flatnonzero(apart > _UNMOVED)
     if not len(moved):
         return flip.start, flip.end
     start, end = float(near[moved[0]]), float(near[moved[-1] + 1])
-    keyed = motion.tracks[0].key_range() or (start, end)
+    keyed = old.tracks[0].key_range() or (start, end)
     return (-math.inf if start < keyed[0] else start), (math.inf if end > keyed[1] else end)
-
-
-def _apart(
-    motions: Sequence[Motion], tracks: Sequence[Integers], start: Times, end: Times
-) -> Floats:
-    """For each of n frame ranges, how far two motions get apart on their tracks (n,)."""
-    paths = (paths_of(motion, index, start, end) for motion, index in zip(motions, tracks))
-    return (
-        angles_apart(*(path.reshape(4, -1) for path in paths)).reshape(len(start), -1).max(axis=1)
-    )
-
-
-def paths_of(motion: Motion, track_index: Integers, start: Times, end: Times) -> QuaternionColumns:
-    """(4, n, samples): the rotations through each frame range, at even times, ends included."""
-    frames = start[:, None] * (1 - SHARES) + end[:, None] * SHARES
-    rotations = motion.rotations(np.repeat(track_index, len(SHARES)), frames.ravel())
-    return rotations.reshape(4, *frames.shape)

@@ -12,7 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation import EULER_ORDERS, conjugate, euler_from_quaternion, multiply
-from ...rotation.array_types import ChannelValues, FloatGrid, Floats, Mask, QuaternionColumns, Times
+from ...rotation.array_types import (
+    ChannelValues,
+    FloatGrid,
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+    Times,
+)
 from ...rotation.euler import euler_sequence
 from ..choices import DOUBT, FAULT, QUATERNION, WOBBLE
 from ..evaluation.motion import KeyedMotion, values_at
@@ -26,7 +34,7 @@ from ..operations.paths.arcs import Arcs, pose_arcs
 from ..operations.paths.velocities import camera_cuts, flowing_velocities
 from ..ragged import even_chunks, true_runs
 from ..track import Track
-from .reach import SHARES, paths_of, with_new_paths_tried
+from .reach import with_new_paths_tried
 from .trouble import Trouble
 
 # The harm that is listed: near lock, where the rotation mode causes it, and where the curves do.
@@ -39,6 +47,7 @@ _WIDEST_PASS = np.radians(120)  # a middle angle that sweeps more tumbles throug
 _STILL = np.radians(15)  # a channel that moves less than this holds, as in a camera held by hand
 _FAR = np.radians(45)  # outer angles that each travel this far, only to cancel, were not typed
 _CANCELS = 0.4  # the share of the outer angles' travel that they undo between them, near lock
+_SHARES = np.linspace(0, 1, 17)  # of an interval: where its path is sampled
 _INTERVALS_AT_ONCE = 4000
 
 
@@ -100,11 +109,20 @@ def _departures(keyed: KeyedMotion, intervals: Sequence[FloatGrid]) -> list[_Dep
     track_index, (start, end) = np.repeat(np.arange(len(counts)), counts), np.hstack(intervals)
     angle, frame = np.empty((2, len(start)))
     for part in even_chunks(len(start), _INTERVALS_AT_ONCE):
-        off = _off_the_arc(paths_of(keyed, track_index[part], start[part], end[part]))
+        off = _off_the_arc(_paths(keyed, track_index[part], start[part], end[part]))
         angle[part] = off.max(axis=1)
-        frame[part] = start[part] + (end - start)[part] * SHARES[off.argmax(axis=1)]
+        frame[part] = start[part] + (end - start)[part] * _SHARES[off.argmax(axis=1)]
     columns = (np.split(column, np.cumsum(counts)[:-1]) for column in (start, angle, frame))
     return list(map(_Departures, *columns))
+
+
+def _paths(
+    keyed: KeyedMotion, track_index: Integers, start: Times, end: Times
+) -> QuaternionColumns:
+    """(4, n, samples): the rotations through each frame range, at even times, ends included."""
+    frames = start[:, None] * (1 - _SHARES) + end[:, None] * _SHARES
+    rotations = keyed.rotations(np.repeat(track_index, len(_SHARES)), frames.ravel())
+    return rotations.reshape(4, *frames.shape)
 
 
 def _off_the_arc(paths: QuaternionColumns) -> FloatGrid:
@@ -167,16 +185,16 @@ def _causes(
 ) -> _Causes:
     mode, own = track.mode, np.flatnonzero(off >= _JOINS)
     by_mode, at_lock, fights, pan_and_tilt = np.zeros((4, len(off)), dtype=bool)
-    paths = paths_of(keyed, arcs.track_index[own], arcs.start[own], arcs.end[own])
+    paths = _paths(keyed, arcs.track_index[own], arcs.start[own], arcs.end[own])
     values = values_at(track, np.append(arcs.start, arcs.end[-1]))
     # The mode is the cause where straight channels would do at least half of the harm.
-    straight = straight_paths(mode, values[:, own], values[:, own + 1], len(SHARES))
+    straight = straight_paths(mode, values[:, own], values[:, own + 1], len(_SHARES))
     by_mode[own] = (_off_the_arc(straight).max(axis=1) >= harm[own] / 2) & ~arcs.fitted[own]
     if mode in EULER_ORDERS:
         cancels = _cancels(mode, values) & ~arcs.fitted
         pan_and_tilt = _holds_a_channel(values) & ~cancels & ~arcs.fitted
         clearance = clearances(paths.reshape(4, -1))[EULER_ORDERS.index(mode)]
-        at_lock[own] = clearance.reshape(-1, len(SHARES)).min(axis=1) <= threshold
+        at_lock[own] = clearance.reshape(-1, len(_SHARES)).min(axis=1) <= threshold
         at_lock &= np.abs(np.diff(values["XYZ".index(mode[1])])) <= _WIDEST_PASS
         at_lock &= cancels | (by_mode & ~pan_and_tilt & (harm >= _NEAR_LOCK))
         fights = at_lock & _cancels(mode, values, least=_FAR)
@@ -206,7 +224,7 @@ def _cancels(order: str, values: ChannelValues, least: float = _STILL) -> Mask:
     first, middle, last = values[list(layout.slots)]
     one, other = np.diff(first), np.diff(last)
     # The cosine between the outer axes, where it is greatest during the interval.
-    heights = np.sin(middle[:-1] + np.outer(SHARES[::4], np.diff(middle)))
+    heights = np.sin(middle[:-1] + np.outer(_SHARES[::4], np.diff(middle)))
     undone = (2 * layout.handedness * heights * one * other).max(axis=0)
     far = np.minimum(np.abs(one), np.abs(other)) > least
     return far & (undone > _CANCELS * (one * one + other * other))

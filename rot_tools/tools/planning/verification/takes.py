@@ -1,23 +1,16 @@
-"""The takes in which a conversion's small errors could grow large in the world, and when.
+"""The takes in which a conversion's small errors could grow large in the world.
 
 A take is the scene as it plays, or the same with one object playing another action alone. Down a
 chain of parents, errors can at most add up, so most takes are seen to be safe without playing them.
 """
 
-import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 from bpy.types import Object
 
-from ....curves.evaluation.comparison import differences_at
-from ....rotation.array_types import Floats, Times
-from ....scene.actions import nla_layers
-from ....scene.actions.catalog import Catalog
 from ....scene.actions.slots import Slot
 from ....scene.playback.cast import placed_in
-from ....scene.playback.stage import LAST_FRAME
 from ....scene.sources import Identity
 from ....scene.targets import Target
 from ..plan import Change, Plan
@@ -25,7 +18,6 @@ from ..plan import Change, Plan
 WORLD_FACTOR = 5  # nothing may move in the world by more than this many tolerances
 _NEGLIGIBLE = 0.002  # of the limit: even a constraint is not expected to magnify this that far
 _ADDS_UP = 1.25  # times the largest error of any one target
-_CANDIDATES_A_FRAME, _CANDIDATES_A_TIME = 3, 12
 
 Alone = tuple[Object, Slot] | None  # who plays which action alone; None is the scene as it is
 
@@ -34,6 +26,11 @@ Alone = tuple[Object, Slot] | None  # who plays which action alone; None is the 
 class Take:
     alone: Alone
     changes: Mapping[Target, Sequence[Change]]  # the conversions that play in it
+
+    @property
+    def player(self) -> Object | None:
+        """The object that plays an action alone, if one does."""
+        return self.alone[0] if self.alone else None
 
     def error_of(self, target: Target) -> float:
         """The most that a target's own rotation is off, in radians. A delta's error adds to it."""
@@ -151,63 +148,3 @@ def safe_tolerances(plan: Plan, tolerance: float) -> dict[Identity, float]:
                 identity = change.source.identity
                 found[identity] = min(share, found.get(identity, share))
     return found
-
-
-def worst_times(plan: Plan, take: Take, count: int) -> Times:
-    """Up to `count` scene times, spread over the take, at which its errors are at their largest."""
-    catalog = plan.reading.catalog
-    catalog = catalog.with_slot_alone(*take.alone) if take.alone else catalog
-    times = _candidates(_frame_ranges(catalog, take), _CANDIDATES_A_TIME * count)
-    errors = _summed_errors(catalog, take, times)
-    erring = np.flatnonzero(errors >= 0.01 * errors.max())
-    parts = np.array_split(erring, min(count, len(erring)))
-    return times[[part[errors[part].argmax()] for part in parts]]
-
-
-def _frame_ranges(catalog: Catalog, take: Take) -> list[tuple[float, float]]:
-    """Where the take's motion is promised to stay. A bake ends with the scene's frames."""
-    if take.alone:
-        return [take.alone[1].frame_range]
-    owners = dict.fromkeys(target.owner for target in take.changes)
-    ranges = [catalog.scene_frames(owner) for owner in owners]
-    tracks = [change.source.track for own in take.changes.values() for change in own]
-    if all(channel.plain for track in tracks if track for channel in track.all_channels()):
-        ranges += [
-            (placed.strip.frame_start, placed.strip.frame_end) if placed.strip else slot.frame_range
-            for owner in owners
-            for slot, placed in catalog.stack(owner)
-        ]
-    return list(dict.fromkeys(ranges))
-
-
-def _candidates(ranges: Sequence[tuple[float, float]], most: int) -> Times:
-    """Up to `most` times in each range. They lie between whole frames, as the errors do."""
-    found = []
-    for start, end in np.clip(ranges, -LAST_FRAME, LAST_FRAME - 2).tolist():
-        first, last = (math.floor(frame * _CANDIDATES_A_FRAME) for frame in (start, end))
-        steps = np.linspace(first, max(first, last - 1), min(most, last - first + 1)).round()
-        found.append((steps + 0.5) / _CANDIDATES_A_FRAME + 0.003)
-    return np.unique(np.concatenate(found))
-
-
-def _summed_errors(catalog: Catalog, take: Take, times: Times) -> Floats:
-    """At each time, the sum of the errors of all conversions that play."""
-    own_times: dict[tuple[Object, Slot], list[Times]] = {}
-    for owner in dict.fromkeys(target.owner for target in take.changes):
-        for slot, placed in catalog.stack(owner):
-            own = nla_layers.own_frames(placed, times)
-            own_times.setdefault((owner, slot), []).append(own)
-    olds, news, frames = [], [], []
-    untimed = 0.0  # an Action constraint chooses its own frames
-    for target, changes in take.changes.items():
-        for change in changes:
-            old = change.beneath.track if change.beneath else change.source.track
-            assert old
-            played = own_times.get((target.owner, change.source.slot), [])
-            untimed += 0 if played else own_error(change)
-            olds += [old] * len(played)
-            news += [change.track] * len(played)
-            frames += played
-    if not frames:
-        return np.full(len(times), untimed)
-    return untimed + differences_at(olds, news, np.array(frames)).sum(axis=0)

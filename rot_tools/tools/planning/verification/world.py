@@ -15,7 +15,8 @@ from ....scene.targets import Target
 from ...report import frame_range
 from ..plan import Plan
 from ..problems import Code, Problem, warning
-from .takes import WORLD_FACTOR, Alone, Take, all_takes, own_error, risky_takes, worst_times
+from .takes import WORLD_FACTOR, Alone, Take, all_takes, own_error, risky_takes
+from .worst_times import worst_times
 
 # Shares of the limit. The rest is for peaks between the times that are played.
 _ACCEPTED, _AIM = 0.7, 0.4
@@ -73,13 +74,12 @@ class WorldCheck:
         else:
             chosen = all_takes(plan, targets)[:1] if with_scene else []
             chosen += risky_takes(plan, targets, self._magnified, self._limit)
-        takes = {take.alone: take for take in chosen if take.changes}
-        watched = {owner: self._watched(owner) for owner in {a and a[0] for a in takes}}
+        takes = [*{take.alone: take for take in chosen if take.changes}.values()]
+        watched = {player: self._watched(player) for player in {take.player for take in takes}}
+        stages = [watched[take.player] for take in takes]
+        counts = [_time_count(owners, len(takes)) for owners in stages]
         found: dict[tuple[Object, ...], list[tuple[Take, Times]]] = {}
-        for alone, take in takes.items():
-            owners, placed_count = watched[alone and alone[0]]
-            total = max(_BUDGET // (placed_count + _COST_OF_A_TIME), _LEAST_TIMES)
-            times = worst_times(plan, take, max(total // len(takes), _LEAST_TIMES_IN_A_TAKE))
+        for owners, take, times in zip(stages, takes, worst_times(self._catalog, takes, counts)):
             found.setdefault(owners, []).append((take, times))
         return Round(found)
 
@@ -125,10 +125,9 @@ class WorldCheck:
         errors = {target: errors[target] for target in self._cast.targets if target in plan.modes}
         return replace(plan, world_errors=errors).with_problems(self._warnings())
 
-    def _watched(self, owner: Object | None) -> tuple[tuple[Object, ...], int]:
-        """The objects that an owner can move (all, for None), and their number with their bones."""
-        owners = reached_objects(self._catalog, [owner]) if owner else self._cast.owners
-        return tuple(owners), sum(1 + len(o.pose.bones if o.pose else ()) for o in owners)
+    def _watched(self, owner: Object | None) -> tuple[Object, ...]:
+        """The objects that an owner can move, or for None all."""
+        return tuple(reached_objects(self._catalog, [owner]) if owner else self._cast.owners)
 
     def _is_too_far(self, result: _Result) -> bool:
         return bool(result.turns.max() > result.take.allowed(_ACCEPTED * self._limit))
@@ -148,3 +147,10 @@ class WorldCheck:
             )
             slot = take.alone[1] if take.alone else None
             yield replace(warning(Code.WORLD, culprit, text), slot=slot)
+
+
+def _time_count(owners: Sequence[Object], take_count: int) -> int:
+    """How many times the budget allows in one of so many takes, which watches these objects."""
+    placed_count = sum(1 + len(owner.pose.bones if owner.pose else ()) for owner in owners)
+    in_all_takes = max(_BUDGET // (placed_count + _COST_OF_A_TIME), _LEAST_TIMES)
+    return max(in_all_takes // take_count, _LEAST_TIMES_IN_A_TAKE)
