@@ -8,27 +8,26 @@ from copy import copy
 from functools import cached_property
 
 import bpy
-from bpy.types import Action, ActionConstraint, FCurve, Object
+from bpy.types import Action, FCurve, Object
 
 from ...curves.keys import Keys
 from ...curves.track import Track
 from .. import compat
 from ..data_blocks.users import Users
-from ..targets import MODE_PROPERTY, Target, rotatables
+from ..targets import MODE_PROPERTY, Target
 from . import nla
 from .scenes import frames_played_by, scenes_showing
 from .slots import Slot, is_setting
-from .uses import Varying, uses_by
+from .uses import STEADY, Varying, uses_by
 
 Owners = Sequence[Object | None]  # None stands for an object that is not in the file
-SomeActions = frozenset[Action] | None  # None is all
 
 
 class Catalog:
     """A picture of the file's animation, good until the file changes."""
 
-    def __init__(self, actions: SomeActions = None) -> None:
-        """`actions` are all that the call may change. That spares reading idle other ones.
+    def __init__(self, actions: frozenset[Action] | None = None) -> None:
+        """With `actions`, only their slots count as a target's, and idle other ones stay unread.
 
         Those are then taken to key no setting of a constraint or of the NLA.
         """
@@ -36,10 +35,10 @@ class Catalog:
         for action in bpy.data.actions:
             for slot_handle, name, holder in compat.curve_holders(action):
                 self._slots[action, slot_handle] = Slot(action, slot_handle, name, holder)
-        self._actions, self._heeded = actions, [*self._slots.values()]
-        if actions is not None:
-            heeded = actions | _playing_actions()
-            self._heeded = [slot for slot in self._heeded if slot.action in heeded]
+        self._actions = actions
+        # As the settings stand now. Which of them vary with time depends on what is used.
+        self._present_uses = {owner: [*uses_by(owner, STEADY)] for owner in bpy.data.objects}
+        self._heeded = self._slots_to_heed()
         # What has been read, by its content. Most bones of a rig have the same few curves in
         # action after action, and whatever is shared needs working on only once.
         self.known_keys: dict[object, Keys] = {}
@@ -49,12 +48,14 @@ class Catalog:
         self._stacks: dict[Object, list[tuple[Slot, nla.Placement]]] = {}
         self._played: dict[Object, dict[Slot, None]] = {}
         self._uncovered: dict[Object, set[tuple[Action, int]]] = {}
-        self._spares: dict[SomeActions, dict[Object, dict[Slot, Owners]]] = {}
         self._shown: dict[Slot, set[float]] = {}
         self._scene_frames: dict[Object, tuple[float, float]] = {}
         self._slot_frames: dict[tuple[Slot, Object], tuple[float, float]] = {}
-        for owner in bpy.data.objects:
-            for action, slot_handle, use in uses_by(owner, self.varying(owner)):
+        for owner, present_uses in self._present_uses.items():
+            varying = self.varying(owner)
+            for action, slot_handle, use in (
+                uses_by(owner, varying) if varying.paths else present_uses
+            ):
                 if slot := self._slots.get((action, slot_handle)):
                     slot.uses.append(use)
                     self._played.setdefault(owner, {})[slot] = None
@@ -66,6 +67,22 @@ class Catalog:
             rigs = players[:1] or [owner for owner in _own_objects() if owner.pose]
             if len(rigs) == 1:
                 slot.name_bones(rigs[0])
+
+    def _slots_to_heed(self) -> list[Slot]:
+        """Those of the call's actions, and of all others but the stashed and the unassigned."""
+        if self._actions is None:
+            return [*self._slots.values()]
+        in_effect = {
+            action
+            for uses in self._present_uses.values()
+            for action, _, use in uses
+            if not use.placement or use.placement.resets
+        }
+        heeded = self._actions | in_effect
+        return [slot for slot in self._slots.values() if slot.action in heeded]
+
+    def _is_asked_for(self, slot: Slot) -> bool:
+        return self._actions is None or slot.action in self._actions
 
     def players(self, actions: Collection[Action]) -> set[Object]:
         """The objects that use any slot of these actions."""
@@ -89,7 +106,8 @@ class Catalog:
         if owner not in self._varying:
             curves = list(self._unassigned_settings)
             if animation := owner.animation_data:
-                held = nla.placements(animation) if self._keys_settings else []
+                uses = self._present_uses.get(owner, ()) if self._keys_settings else ()
+                held = (use.placement for _, _, use in uses if use.placement)
                 slots = filter(None, (self._slots.get((p.action, p.slot_handle)) for p in held))
                 keying = (slot for slot in slots if slot in self._keys_settings)
                 curves += [curve for slot in keying for curve in slot.settings]
@@ -106,28 +124,24 @@ class Catalog:
         spare = [s for s in self._keys_settings if s.action.users == s.action.use_fake_user]
         return list({curve.data_path: curve for slot in spare for curve in slot.settings}.values())
 
-    def slots(
-        self, target: Target, together: Collection[Target] = (), actions: SomeActions = None
-    ) -> list[Slot]:
+    def slots(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
         """The slots that rotate the target.
 
         An unassigned one that several could own counts only if all of them are in `together`.
         """
         owner, bone = target.owner, target.bone
-        played = (s for s in self._played.get(owner, ()) if actions is None or s.action in actions)
+        played = filter(self._is_asked_for, self.played_by(owner))
         spare = [
             slot
-            for slot, owners in self._spare_for(target, actions).items()
+            for slot, owners in self._spare_for(target).items()
             if all(o == owner or (o and Target.find(o, bone) in together) for o in owners)
         ]
         return [slot for slot in played if bone in slot.rotations] + spare
 
-    def doubtful(
-        self, target: Target, together: Collection[Target] = (), actions: SomeActions = None
-    ) -> list[Slot]:
+    def doubtful(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
         """Unassigned slots that could be the target's, but could be another's too."""
-        own = set(self.slots(target, together, actions))
-        return [slot for slot in self._spare_for(target, actions) if slot not in own]
+        own = set(self.slots(target, together))
+        return [slot for slot in self._spare_for(target) if slot not in own]
 
     def stack(self, owner: Object, *, silent: bool = False) -> list[tuple[Slot, nla.Placement]]:
         """What plays on the object, bottom up. `silent` adds muted strips: they reset channels."""
@@ -161,10 +175,9 @@ class Catalog:
 
     def sharers(self, slot: Slot, target: Target) -> list[Target]:
         """The others that have, or may have, the target's curves in this slot."""
-        among = self._actions if self._actions and slot.action in self._actions else None
-        may_be_spare = target.bone or not slot.uses
-        spare = self._spare(target.owner, among).get(slot) if may_be_spare else None
-        owners = spare or [use.owner for use in slot.uses]
+        may_be_spare = (target.bone or not slot.uses) and _is_spare(slot)
+        guessed = self._guess.of(slot) if may_be_spare else ()
+        owners = guessed if target.owner in guessed else [use.owner for use in slot.uses]
         others = {owner: None for owner in owners if owner and owner != target.owner}
         return [other for owner in others if (other := Target.find(owner, target.bone))]
 
@@ -176,7 +189,7 @@ class Catalog:
             # only where the owner is certain.
             keyed = {
                 bone
-                for slot, owners in (slots | self._spare(owner)).items()
+                for slot, owners in (slots | self._spares.get(owner, {})).items()
                 for bone, curves in slot.rotations.items()
                 if curves.keys() - {MODE_PROPERTY}
                 and (bone is not None or not slot.uses or slot in slots)
@@ -215,24 +228,24 @@ class Catalog:
             end = slot.frame_range[1] if extrapolation == "NOTHING" else end
         return start, end
 
-    def _spare_for(self, target: Target, actions: SomeActions) -> dict[Slot, Owners]:
+    def _spare_for(self, target: Target) -> dict[Slot, Owners]:
         """The unclaimed slots that rotate this target, each with all who could own it."""
         return {
             slot: owners
-            for slot, owners in self._spare(target.owner, actions).items()
+            for slot, owners in self._spares.get(target.owner, {}).items()
             if target.bone in slot.rotations and (target.bone is not None or not slot.uses)
         }
 
-    def _spare(self, owner: Object, actions: SomeActions = None) -> dict[Slot, Owners]:
-        """The unclaimed slots that the object could own, each with all who could."""
-        if (by_owner := self._spares.get(actions)) is None:
-            by_owner = self._spares[actions] = {}
-            asked = (s for s in self._slots.values() if actions is None or s.action in actions)
-            for slot in (s for s in asked if not _is_claimed(s) and s.rotations):
+    @cached_property
+    def _spares(self) -> dict[Object, dict[Slot, Owners]]:
+        """For each object, the unclaimed slots that it could own, each with all who could."""
+        by_owner: dict[Object, dict[Slot, Owners]] = {}
+        for slot in self._slots.values():
+            if self._is_asked_for(slot) and _is_spare(slot):
                 owners = self._guess.of(slot)
-                for each in filter(None, owners):
-                    by_owner.setdefault(each, {})[slot] = owners
-        return by_owner.get(owner, {})
+                for owner in filter(None, owners):
+                    by_owner.setdefault(owner, {})[slot] = owners
+        return by_owner
 
     @cached_property
     def _guess(self) -> _OwnerGuess:
@@ -289,13 +302,8 @@ def _own_objects() -> list[Object]:
     return [owner for owner in bpy.data.objects if owner not in replaced]
 
 
-def _playing_actions() -> set[Action]:
-    animations = filter(None, (owner.animation_data for owner in bpy.data.objects))
-    stacks = (nla.placements(animation) for animation in animations)
-    found = {placed.action for stack in stacks for placed in stack if placed.resets}
-    holders = (holder for owner in bpy.data.objects for holder in rotatables(owner))
-    constraints = (each for holder in holders for each in holder.constraints)
-    return found | {c.action for c in constraints if isinstance(c, ActionConstraint) and c.action}
+def _is_spare(slot: Slot) -> bool:
+    return not _is_claimed(slot) and bool(slot.rotations)
 
 
 def _is_claimed(slot: Slot) -> bool:

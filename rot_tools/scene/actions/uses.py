@@ -26,6 +26,9 @@ class Varying:
         return self.can_be(constraint, "enabled", True) or self.has(constraint, "mute")
 
 
+STEADY = Varying(frozenset())
+
+
 @dataclass(frozen=True, slots=True)
 class Use:
     """One place where an object plays a slot: its NLA stack, or an Action constraint."""

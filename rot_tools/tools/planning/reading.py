@@ -77,8 +77,8 @@ class Reading:
     def _of(self, target: Target) -> tuple[list[Source], list[Problem]]:
         if target in self._read:
             return self._read[target]
-        slots = self.catalog.slots(target, self.targets, self._actions)
-        doubtful = self.catalog.doubtful(target, self.targets, self._actions)
+        slots = self.catalog.slots(target, self.targets)
+        doubtful = self.catalog.doubtful(target, self.targets)
         if self._actions is not None:  # naming an unassigned action settles whose it is
             slots, doubtful = slots + doubtful, []
         sources, problems = self._read[target] = [], []
