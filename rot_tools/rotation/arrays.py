@@ -30,12 +30,18 @@ def dot(first: FloatGrid, second: FloatGrid) -> FloatGrid:
     return np.einsum("...i,...i->...", first, second)
 
 
+def cross(first: FloatGrid, second: FloatGrid) -> FloatGrid:
+    """On a few vectors, `np.cross` spends most of its time on its options."""
+    (ax, ay, az), (bx, by, bz) = components(first, 3, "first"), components(second, 3, "second")
+    return joined(ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx)
+
+
 def length(vectors: FloatGrid) -> FloatGrid:
     return np.sqrt(dot(vectors, vectors))
 
 
 def unit(vectors: FloatGrid, name: str) -> FloatGrid:
     size = length(vectors)
-    if np.any(size == 0):
+    if not size.all():
         raise ValueError(f"{name} has zero length, so it has no direction")
     return vectors / size[..., None]

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from .array_types import FloatGrid, Quaternions, Vectors
 from .arrays import checked, components, joined, length
-from .quaternion import log, normalize, shortest
+from .quaternion import normalize
 
 
 def quaternion_from_axis_angle(axis: ArrayLike, angle: ArrayLike) -> Quaternions:
@@ -27,9 +27,16 @@ def axis_angle_from_quaternion(quaternion: ArrayLike) -> tuple[Vectors, FloatGri
 
 def quaternion_from_rotation_vector(vector: ArrayLike) -> Quaternions:
     turn = checked(vector, (3,), "vector")
-    return quaternion_from_axis_angle(turn, length(turn))
+    angle = length(turn)
+    scale = np.sin(angle / 2) / np.where(angle > 0, angle, 1)
+    return joined(np.cos(angle / 2), *(scale * part for part in components(turn, 3, "vector")))
 
 
 def rotation_vector_from_quaternion(quaternion: ArrayLike) -> Vectors:
     """The axis times the angle, at most pi long."""
-    return 2 * log(shortest(normalize(quaternion)))[..., 1:]
+    rotation = normalize(quaternion)
+    w, axis = rotation[..., 0], rotation[..., 1:]
+    sine = length(axis)
+    # Of q and -q, the one with a positive w turns by at most half a circle.
+    angle = np.where(w < 0, -2, 2) * np.arctan2(sine, np.abs(w))
+    return axis * (angle / np.where(sine > 0, sine, 1))[..., None]

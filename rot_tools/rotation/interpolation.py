@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .array_types import Floats, Quaternions, Vectors
-from .arrays import dot, length
+from .arrays import cross, dot, length
 from .axis_angle import quaternion_from_rotation_vector, rotation_vector_from_quaternion
 from .quaternion import conjugate, make_continuous, multiply, normalize
 
@@ -64,9 +64,9 @@ def curved_turn(turn: Vectors, leaving: Vectors, arriving: Vectors, fraction: Fl
     """A cubic rotation vector from zero to `turn`, with these local velocities at its ends."""
     # A rotation vector's rate differs from the angular velocity, except at zero.
     angle = np.maximum(length(turn), 1e-4)[..., None]
-    across = np.cross(turn, arriving)
+    across = cross(turn, arriving)
     curl = (1 - angle / 2 / np.tan(angle / 2)) / angle**2
-    end_rate = arriving + across / 2 + curl * np.cross(turn, across)
+    end_rate = arriving + across / 2 + curl * cross(turn, across)
     done = np.asarray(fraction)[..., None]
     left = 1 - done
     return done * (left * left * leaving + done * ((3 - 2 * done) * turn - left * end_rate))

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .array_types import FloatGrid, Quaternions, Vectors
-from .arrays import checked, components, dot, joined, length, unit
+from .arrays import checked, components, cross, dot, joined, length, unit
 
 
 def multiply(left: ArrayLike, right: ArrayLike) -> Quaternions:
@@ -39,8 +39,8 @@ def inverse(quaternion: ArrayLike) -> Quaternions:
 def rotate(quaternion: ArrayLike, vector: ArrayLike) -> Vectors:
     """Turn vectors (..., 3). The quaternion's length does not scale them."""
     rotation, points = normalize(quaternion), checked(vector, (3,), "vector")
-    swing = 2 * np.cross(rotation[..., 1:], points)
-    return points + rotation[..., :1] * swing + np.cross(rotation[..., 1:], swing)
+    swing = 2 * cross(rotation[..., 1:], points)
+    return points + rotation[..., :1] * swing + cross(rotation[..., 1:], swing)
 
 
 def exp(quaternion: ArrayLike) -> Quaternions:

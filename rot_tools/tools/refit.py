@@ -29,7 +29,17 @@ def refit(
     """
     dry_run = arguments.flag("dry_run", dry_run)
 
-    plan = Plan(reading := Reading(targets, actions))
-    plan = plan.with_problems(reading.problems(*reading.targets))
-    plan = with_refits(plan, repairable(plan), lambda _: [ALL_FRAMES])
+    plan = _with_all_refitted(Plan(Reading(targets, actions)))
     return told(carry_out(plan, dry_run), REFITTED)
+
+
+@without_collector()
+def follow_edit(targets: Iterable[Rotatable], action: bpy.types.Action) -> bool:
+    """`refit` where nobody reads a report, which is quicker. Returns whether any key changed."""
+    plan = _with_all_refitted(Plan(Reading(targets, [action]), measures_moves=False))
+    return bool(carry_out(plan, dry_run=False).changed)
+
+
+def _with_all_refitted(plan: Plan) -> Plan:
+    plan = plan.with_problems(plan.reading.problems(*plan.reading.targets))
+    return with_refits(plan, repairable(plan), lambda _: [ALL_FRAMES])

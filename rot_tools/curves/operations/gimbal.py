@@ -231,6 +231,8 @@ class _Samples:
     def _zoom(self, sample: Integers, order: Integers) -> tuple[Times, Floats]:
         """The frame nearest to lock around each sample, and how near."""
         frame, least = self.frames[sample], self.clearance[order, sample]
+        if not len(sample):
+            return frame, least
         low, high = (self.frames[side] for side in self._neighbours(sample))
         rows = np.arange(len(sample))
         for _ in range(4):

@@ -16,7 +16,9 @@ _SAME_HANDLE = 1e-3  # of a handle's length: Blender realigns handles whenever i
 def adopted_columns(seen: Comparison) -> Integers:
     """The new columns, not poses yet, in which the animator has made one of our keys theirs."""
     new = seen.new
-    taken = new.generated & ~seen.unmoved & _where_ours_lie(seen) & ~_only_snapped(seen)
+    taken = new.generated & ~seen.unmoved
+    if taken.any():
+        taken &= _where_ours_lie(seen) & ~_only_snapped(seen)
     along = seen.beside_displaced()
     for channel in np.flatnonzero((taken & along).any(axis=1)).tolist():
         suspects = np.flatnonzero(taken[channel] & along)
@@ -98,6 +100,8 @@ def lifted_intervals(seen: Comparison) -> Integers:
     revalued = (new.generated & ~seen.unmoved).any(axis=0)
     same_poses = (seen.was[:-1] != NEW) & (np.diff(seen.was) == 1)
     has_revalued = totals_between(revalued, seen.poses) > 0
+    if not has_revalued.any():
+        return np.zeros(0, dtype=int)
     # An interval without keys of ours shows nothing by itself, and goes by the others.
     is_bare = (np.diff(seen.poses) == 1) & (seen.displaced[:-1] | seen.displaced[1:])
     for pose in np.flatnonzero(same_poses & (has_revalued | is_bare)).tolist():

@@ -22,7 +22,6 @@ import numpy as np
 from ...rotation import conjugate, multiply, rotate
 from ...rotation import quaternion_from_rotation_vector as turned_by
 from ...rotation.array_types import (
-    AnyArray,
     FloatGrid,
     Floats,
     Integers,
@@ -71,6 +70,8 @@ class Shapes:
         self.spans, intervals = spans, spans.intervals
         self.every = np.arange(len(intervals))
         self.duration = intervals["end"].astype(np.float64) - intervals["start"]
+        self._is_dormant = is_dormant(intervals)
+        self._is_spline = (intervals["path"] == SPLINE) & ~self._is_dormant
         self._span = intervals["span"].astype(np.float64)
         self._sweep = swept(spans.origins, intervals["origin"], self._span)
         self._old_poses = self._sweep.rotations[np.stack([self._sweep.first, self._sweep.last], 1)]
@@ -78,6 +79,7 @@ class Shapes:
         self.detail = (self._sweep.last - self._sweep.first) / 4  # samples that show its shape
         self._take_origins_apart()
         self._choose_turns()
+        self._follows_spline = self._is_spline & self.on_arc
         self._old_velocities = self._end_velocities(self._origin_at)  # radians a whole share
         # How fast the origin leaves and arrives, (n, 2), as a multiple of its mean speed.
         self._briskness = length(self._old_velocities) / np.maximum(self._travel, 1e-9)[:, None]
@@ -88,7 +90,7 @@ class Shapes:
         sweep, (first, last) = self._sweep, self._old_poses.swapaxes(0, 1)
         self._old_turn = nearest_branch(turn_between(first, last), sweep.own_turn)
         angle = length(self._old_turn)
-        self._has_ease = (angle > _LEAST_ARC) & ~is_dormant(self.spans.intervals)
+        self._has_ease = (angle > _LEAST_ARC) & ~self._is_dormant
         ease = self._ease_along_arc(sweep.span, sweep.rotations)
         bows = length(self._bows(sweep.span, sweep.rotations, ease))
         is_near_arc = np.maximum.reduceat(bows, sweep.first) <= _MOST_BOW * angle
@@ -118,7 +120,7 @@ class Shapes:
         old_size = dot(self._old_turn, self._old_turn)
         common = dot(self.turn, self._old_turn) / np.maximum(old_size, 1e-12)
         self._bow_share = np.where(old_size > 1e-12, np.clip(common, 0, 1), 1)
-        self._bow_share[is_slerp | is_dormant(intervals) | holds] = 0
+        self._bow_share[is_slerp | self._is_dormant | holds] = 0
 
         self._first_offset = multiply(first, conjugate(self._old_poses[:, 0]))
         # A large gain goes round by itself, since the shortest way there could be any.
@@ -148,7 +150,7 @@ class Shapes:
         # An origin that was drawn afresh runs from frame 0 to 1, and so has no stretch to share.
         has_time = (self._span != (0, 1)).any(axis=1)
         related = has_time[:, None] & has_time[others] & (others != NO_NEIGHBOUR)
-        flows = (flows | between_slerps) & related & ~is_dormant(intervals)[:, None]
+        flows = (flows | between_slerps) & related & ~self._is_dormant[:, None]
         slopes = 1 + flows * (shared - 1) * np.minimum(2 * self._briskness, 1)
         return slopes * np.where(between_slerps, self._slowing_for_corners(slopes, related), 1)
 
@@ -174,10 +176,9 @@ class Shapes:
     def _velocities_of_splines(self) -> Vectors:
         """(n, 2, 3): as Re-bake gives them, the mean over both sides, and none where it stopped."""
         others, duration = self.spans.neighbours, self.duration[:, None]
-        is_spline = (self.spans.intervals["path"] == SPLINE) & ~is_dormant(self.spans.intervals)
         both_turns = self.turn[:, None] + self.turn[others]
         mean = both_turns * (duration / (duration + self.duration[others]))[..., None]
-        joined = (others != NO_NEIGHBOUR) & is_spline[others]
+        joined = (others != NO_NEIGHBOUR) & self._is_spline[others]
         # At an end of the spline the velocity stays, but for its part along the arc.
         alone = self._old_velocities + (self.turn - self._old_turn)[:, None]
         is_held = length(self.turn) < 1e-6
@@ -186,27 +187,22 @@ class Shapes:
 
     def rotations(self, index: Integers, share: Floats) -> Quaternions:
         """The rotations at these shares of these intervals."""
-        intervals = self.spans.intervals[index]
-        origin_share = self.origin_shares(index, share)
-        origin = self._origin_at(index, origin_share)
         rotations = np.empty((len(index), 4))
-        on_arc = self.on_arc[index]
-        is_spline = on_arc & (intervals["path"] == SPLINE) & ~is_dormant(intervals)
+        on_arc, is_spline = self.on_arc[index], self._follows_spline[index]
         for chosen, shape in (
             (is_spline, self._along_spline),
             (on_arc & ~is_spline, self._along_arc),
             (~on_arc, self._offset),
         ):
             if chosen.any():
-                own = index[chosen], share[chosen], origin_share[chosen], origin[chosen]
-                rotations[chosen] = shape(*own)
+                rotations[chosen] = shape(index[chosen], share[chosen])
         return rotations
 
     def origin_shares(self, index: Integers, share: Floats) -> Floats:
         """How far through its origin each interval is."""
         slopes = self._time_slopes[index]
         shares = bezier(slopes[:, 0] / 3, slopes[:, 1] / 3, 1.0, share)
-        retimed = is_dormant(self.spans.intervals)[index] & ~self.on_arc[index]
+        retimed = (self._is_dormant & ~self.on_arc)[index]
         for number in np.unique(index[retimed]).tolist():
             samples = slice(self._sweep.first[number], self._sweep.last[number] + 1)
             own = index == number
@@ -214,14 +210,13 @@ class Shapes:
             shares[own] = np.interp(way, self._sweep.travelled[samples], self._sweep.share[samples])
         return shares
 
-    def _along_spline(self, index: Integers, share: Floats, *_: AnyArray) -> Quaternions:
+    def _along_spline(self, index: Integers, share: Floats) -> Quaternions:
         leaving, arriving = self._spline_velocities[index].swapaxes(0, 1)
         turn = curved_turn(self.turn[index], leaving, arriving, share)
         return multiply(self.spans.poses[index, 0], turned_by(turn))
 
-    def _along_arc(
-        self, index: Integers, share: Floats, origin_share: Floats, origin: Quaternions
-    ) -> Quaternions:
+    def _along_arc(self, index: Integers, share: Floats) -> Quaternions:
+        origin = self._origin_at(index, self.origin_shares(index, share))
         ease = self._ease_along_arc(index, origin)
         if (lacking := ~self._has_ease[index]).any():
             ease[lacking] = self._chosen_ease(index[lacking], share[lacking])
@@ -231,9 +226,9 @@ class Shapes:
         bows = self._bows(index, origin, ease) * self._bow_share[index, None]
         return multiply(on_arc, turned_by(bows))
 
-    def _offset(
-        self, index: Integers, share: FloatGrid, origin_share: Floats, origin: Quaternions
-    ) -> Quaternions:
+    def _offset(self, index: Integers, share: Floats) -> Quaternions:
+        origin_share = self.origin_shares(index, share)
+        origin = self._origin_at(index, origin_share)
         slopes = np.minimum(self._briskness[index], 1) / 3
         fade = bezier(slopes[:, 0], slopes[:, 1], 1.0, origin_share)[:, None]
         offset = multiply(turned_by(self._rest[index] * fade), turned_by(self._gain[index] * fade))

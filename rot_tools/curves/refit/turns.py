@@ -99,5 +99,6 @@ def edited_turns(mode: str, before: ChannelValues, now: ChannelValues) -> Vector
 
 def velocity_at_first(rotations: Quaternions, step: FloatGrid | float) -> Vectors:
     """The angular velocity at the first of three rotations, (..., 3, 4), that are a step apart."""
-    near, far = (turn_between(rotations[..., 0, :], rotations[..., n, :]) for n in (1, 2))
+    turns = turn_between(rotations[..., :1, :], rotations[..., 1:, :])
+    near, far = turns[..., 0, :], turns[..., 1, :]
     return (4 * near - far) / (2 * step)

@@ -122,17 +122,18 @@ class WantedMotion:
         """
         ends = np.stack([self.start, self.end], axis=-1)
         outwards = _NUDGE * np.array([-1, 1])
-        found = []
-        for step in (outwards, -outwards):
-            # Not on the pose itself, where a cycle or a hold may jump.
-            frames = ends[..., None] + step[:, None] * np.arange(1, 4)
-            rotations = self.keyed.rotations(self.track_index.repeat(6), frames.ravel())
-            found.append(velocity_at_first(rotations.T.reshape(-1, 2, 3, 4), step[:, None]))
+        steps = np.array([outwards, -outwards])[..., None]  # by side, and by end
+        # Not on the pose itself, where a cycle or a hold may jump.
+        frames = ends[:, None, :, None] + steps * np.arange(1, 4)
+        rotations = self.keyed.rotations(self.track_index.repeat(frames[0].size), frames.ravel())
+        outside, inside = velocity_at_first(rotations.T.reshape(*frames.shape, 4), steps).swapaxes(
+            0, 1
+        )
         beside = (ends + outwards).ravel()
         kinds = self.keyed.pieces(self.track_index.repeat(2), beside, beside).interpolation
         ranges = np.array([track.key_range() for track in self.keyed.tracks])[self.track_index]
         loops = np.array([*map(_loops, self.keyed.tracks)])[self.track_index, None]
-        return found[0], found[1], (kinds == BEZIER).reshape(-1, 2) & ((ends != ranges) | loops)
+        return outside, inside, (kinds == BEZIER).reshape(-1, 2) & ((ends != ranges) | loops)
 
     def at_shares(self, index: Integers, share: Floats) -> Quaternions:
         """(n, 4): the rotations at these shares of these intervals."""
@@ -148,8 +149,10 @@ class WantedMotion:
         return np.flatnonzero(inside), index[inside]
 
     def rotations(self, track_index: Integers, frames: Times) -> QuaternionColumns:
-        inside, index = self._locate(track_index, frames)
         rotations = np.empty((4, len(frames)))
+        if not len(frames):
+            return rotations
+        inside, index = self._locate(track_index, frames)
         if len(inside) < len(frames):
             rotations = self.keyed.rotations(track_index, frames)
         share = (frames[inside] - self.start[index]) / self.shapes.duration[index]

@@ -1,7 +1,7 @@
 """An object's NLA stack: which strips play, when, and how strongly."""
 
 import math
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeGuard
 
@@ -48,8 +48,10 @@ class Placement:
         return self.spots[-1].strip if self.spots else None
 
 
-def placements(animation: AnimData, varying: Collection[str] = ()) -> list[Placement]:
-    """Every action strip and the active action, from the bottom of the stack up.
+def placements(
+    animation: AnimData, varying: Collection[str] = (), *, of: Action | None = None
+) -> list[Placement]:
+    """Every action strip and the active action, or those `of` one action, from the bottom up.
 
     `varying` holds the object's data paths that are keyed or driven. They may take any value.
     """
@@ -61,12 +63,14 @@ def placements(animation: AnimData, varying: Collection[str] = ()) -> list[Place
     may_play = list(animation.nla_tracks) if solo_varies else nla_tracks + switched
     found: list[Placement] = []
     for level, nla_track in enumerate(animation.nla_tracks):
-        for spots in _clips(nla_track.strips, ()):
+        for spots in _clips(nla_track.strips[:], ()):
+            if of and spots[-1].strip.action != of:
+                continue
             names = {n for spot in spots for n in _settings(varying, "strips", spot.strip)}
             placed = _placement(spots, nla_track in may_play, level)
             found.append(_varied(placed, names) if names or switched or solo_varies else placed)
     action, slot_handle = compat.active_action(animation)
-    if action:
+    if action and of in (None, action):
         # Without strips, Blender ignores how the active action is set to blend.
         replaces = animation.action_blend_type == "REPLACE" and animation.action_influence == 1
         playing = solo_varies or not any(each.is_solo for each in nla_tracks)
@@ -139,11 +143,11 @@ def _playing_nla_tracks(animation: AnimData | None) -> list[NlaTrack]:
     return [t for t in found if t.is_solo] or [t for t in found if not t.mute]
 
 
-def _clips(strips: Iterable[NlaStrip], metas: tuple[Spot, ...]) -> Iterator[tuple[Spot, ...]]:
+def _clips(strips: Sequence[NlaStrip], metas: tuple[Spot, ...]) -> Iterator[tuple[Spot, ...]]:
     row = [None, *strips, None]
     for spot in map(Spot, row, strips, row[2:]):
         if spot.strip.type == "META":
-            yield from _clips(spot.strip.strips, (*metas, spot))
+            yield from _clips(spot.strip.strips[:], (*metas, spot))
         elif spot.strip.action:
             yield (*metas, spot)
 

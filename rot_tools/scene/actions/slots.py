@@ -14,8 +14,7 @@ _BONE_PATH = re.compile(r'pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|(\d+))\]\.?(.*)', 
 _ROTATION_PROPERTIES = frozenset(
     ("rotation_euler", "rotation_quaternion", "rotation_axis_angle", "rotation_mode")
 ) | {"delta_rotation_euler", "delta_rotation_quaternion"}
-# Finds all paths that lead to a setting or give a bone by index, and a few others.
-_RARE_PATH = re.compile(r"constraints\[|animation_data\.|bones\[\d")
+_NUMBERED_BONE = re.compile(r"bones\[\d")
 _read_path = attrgetter("data_path")
 
 
@@ -58,19 +57,23 @@ class Slot:
         return [*map(_read_path, self._curves)]
 
     @cached_property
-    def _rare_curves(self) -> list[tuple[str, FCurve]]:
-        any_rare = _RARE_PATH.search("\n".join(set(self._paths)))
-        return [*zip(self._paths, self._curves)] if any_rare else []
+    def _all_paths(self) -> str:
+        """One search of this rules out the rare kinds of path, far faster than asking each."""
+        return "\n" + "\n".join(self._paths)
 
     @cached_property
     def settings(self) -> list[FCurve]:
         """The curves of constraints and of the NLA."""
-        return [curve for path, curve in self._rare_curves if is_setting(path)]
+        if "constraints[" not in self._all_paths and "\nanimation_data." not in self._all_paths:
+            return []
+        return [curve for path, curve in zip(self._paths, self._curves) if is_setting(path)]
 
     @cached_property
     def numbered(self) -> list[tuple[int, str, FCurve]]:
         """The rotation curves of bones that are given by index: that, the property, the curve."""
-        parsed = ((*parse_path(path), curve) for path, curve in self._rare_curves)
+        if not _NUMBERED_BONE.search(self._all_paths):
+            return []
+        parsed = ((*parse_path(path), curve) for path, curve in zip(self._paths, self._curves))
         return [(bone, name, c) for bone, name, c in parsed if isinstance(bone, int) and name]
 
     @cached_property

@@ -29,8 +29,7 @@ def action_range(owner: Object, action: Action, frames: SceneFrames) -> tuple[fl
     """
     if not (animation := owner.animation_data):
         return frames
-    muted = [placed for placed in placements(animation) if placed.action == action]
-    found = _showing(animation, action) or muted
+    found = _showing(animation, action) or placements(animation, of=action)  # muted ones, at least
     if not found:
         return frames
 
@@ -59,7 +58,7 @@ def _ends_shown(strip: NlaStrip | None, frames: SceneFrames) -> tuple[float, flo
 
 def _showing(animation: AnimData, action: Action) -> list[Placement]:
     """Where the action plays, from the top down. While a strip is tweaked, that one alone."""
-    own = [placed for placed in reversed(placements(animation)) if placed.action == action]
+    own = placements(animation, of=action)[::-1]
     tweaked = animation.use_tweak_mode and animation.action == action
     edited = [placed for placed in own if tweaked and placed.strip and placed.strip.active]
     return edited or [placed for placed in own if placed.playing]

@@ -1,6 +1,7 @@
 """Every data-block that can hold drivers or nodes, and whether a change to it is saved."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import bpy
@@ -27,11 +28,15 @@ class Block(NamedTuple):
 
 
 def all_blocks() -> Iterator[Block]:
-    for prop in bpy.data.bl_rna.properties:
-        if prop.type != "COLLECTION" or prop.identifier == "all_ids":
-            continue
-        for block in getattr(bpy.data, prop.identifier):
+    for name in _collection_names():
+        for block in getattr(bpy.data, name):
             yield Block(block, block)
             # Materials, worlds, lights and scenes own a node tree that no collection lists.
             if (tree := getattr(block, "node_tree", None)) and tree.is_embedded_data:
                 yield Block(tree, block)
+
+
+@cache
+def _collection_names() -> list[str]:
+    names = [each.identifier for each in bpy.data.bl_rna.properties if each.type == "COLLECTION"]
+    return [name for name in names if name != "all_ids"]

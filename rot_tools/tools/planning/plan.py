@@ -79,6 +79,7 @@ class Plan:
     world_errors: Mapping[Target, float] = field(default_factory=dict)
     fits: Fits = field(default_factory=dict)
     lost_findings: tuple[WarningEntry, ...] = ()  # named in the call, and no longer to be found
+    measures_moves: bool = True  # only a report needs to know how far a repair moves the motion
 
     def __post_init__(self) -> None:
         for name in ("changes", "modes"):

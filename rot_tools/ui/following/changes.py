@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from operator import attrgetter
 
-from bpy.types import Action, FCurve, Object
+from bpy.types import Action, Object
 
-from ...curves.keys import SELECTED
 from ...scene import compat, kept
-from ...scene.actions.nla import placements
+from ...scene.actions.nla import has_strips, placements
 from ...scene.actions.slots import Slot
-from ...scene.fcurves import KnownKeys, read_curve
+from .curve_digest import curve_digest
 
 # A slot's handle, and a bone's name or None for the object itself.
 Channels = tuple[int, str | None]
@@ -46,29 +45,20 @@ class Digests:
 
 
 def _digests(action: Action, only: set[Channels] | None = None) -> dict[Channels, int]:
-    known: KnownKeys = {}
     return {
-        (handle, bone): hash(tuple(_digest(c, known) for own in by_name.values() for c in own))
+        (handle, bone): hash(tuple(curve_digest(c) for own in by_name.values() for c in own))
         for handle, name, holder in compat.curve_holders(action)
         for bone, by_name in Slot(action, handle, name, holder).rotations.items()
         if only is None or (handle, bone) in only
     }
 
 
-def _digest(curve: FCurve, known: KnownKeys) -> int:
-    """Selecting keys or hiding a curve is no edit, and leaves this as it is."""
-    state, group = read_curve(curve, known), curve.group
-    keys = state.keys.points.tobytes(), state.keys.flags[:SELECTED].tobytes()
-    settings = state.settings.extrapolation, state.settings.mute, state.settings.lock
-    modifiers = [(each.effect, each.envelope) for each in state.modifiers]
-    place = curve.data_path, curve.array_index, group and (group.mute, group.lock)
-    return hash((keys, state.keys.dynamics.tobytes(), settings, place, *modifiers))
-
-
 def stack_of(owner: Object) -> tuple[object, ...]:
     """Return a value that changes with the object's NLA stack. Empty if no strip plays."""
     animation = owner.animation_data
-    stack = [each for each in placements(animation) if each.playing] if animation else []
+    if not animation or not has_strips(animation):
+        return ()
+    stack = [each for each in placements(animation) if each.playing]
     if not any(each.strip for each in stack):
         return ()
     return tuple(
@@ -82,6 +72,5 @@ def players(action: Action, objects: Iterable[Object]) -> list[tuple[Object, int
         (owner, placed.slot_handle)
         for owner in objects
         if owner.animation_data
-        for placed in placements(owner.animation_data)
-        if placed.action == action
+        for placed in placements(owner.animation_data, of=action)
     ]

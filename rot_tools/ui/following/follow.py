@@ -13,7 +13,7 @@ from bpy.types import Action, Depsgraph, Object, Scene
 
 from ...scene.records import has_records
 from ...scene.targets import Target, is_local
-from ...tools.refit import refit
+from ...tools.refit import follow_edit
 from ...tools.report import Report, file_warnings
 from ..addresses import Address, by_uid, resolve
 from ..blender import redraw
@@ -151,9 +151,8 @@ def _refit() -> None:
             continue
         slots = players(action, bpy.data.objects)
         found = (Target.find(o, bone) for o, own in slots for slot, bone in edited if slot == own)
-        report = refit([target.struct for target in found if target], actions=[action])
-        _state.digests.accept(action, edited)
-        if report.changed:
+        if follow_edit([target.struct for target in found if target], action):
+            _state.digests.accept(action, edited)
             redraw()
 
 

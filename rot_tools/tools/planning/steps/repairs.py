@@ -66,7 +66,8 @@ def with_repairs(
                 *side_effects(plan.reading, source, fitted.track, slack),
             )
             changes.append(Change(source, fitted.track, fitted.error, warnings=warnings))
-    changes = changes if errors_are_moves else with_moves_measured(changes)
+    if plan.measures_moves and not errors_are_moves:
+        changes = with_moves_measured(changes)
     plan = with_changes_under_layers(plan.with_problems(skips), changes, moves_poses=moves_poses)
     return with_lengths_kept(plan)
 
