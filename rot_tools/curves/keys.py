@@ -99,6 +99,22 @@ class Keys:
         return values[4:] == values[:-4]
 
     @property
+    def curved(self) -> bool:
+        """Whether any key has Bezier interpolation."""
+        return BEZIER in self.flags[INTERPOLATION].tobytes()
+
+    @property
+    def has_generated(self) -> bool:
+        """Whether any key is of the type Generated."""
+        return GENERATED in self.flags[KEY_TYPE].tobytes()
+
+    @property
+    def height(self) -> float:
+        """How far apart the highest and the lowest of all keys and handles are."""
+        values = self.points[..., 1]
+        return float(np.fmax.reduce(values, None) - np.fmin.reduce(values, None))  # skips NaN
+
+    @property
     def stubby(self) -> Mask:
         """Which keys have a handle so short that Blender would stretch it."""
         return (np.abs(self.points[LEFT:, :, 0] - self.frames) < SHORTEST_HANDLE).any(axis=0)

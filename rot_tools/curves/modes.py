@@ -17,6 +17,7 @@ from ..rotation.array_types import (
     Integers,
     Mask,
     QuaternionColumns,
+    VectorColumns,
 )
 from ..rotation.euler import wrapped
 from ..rotation.quaternion import unit_angle_between
@@ -24,6 +25,7 @@ from .choices import AXIS_ANGLE, QUATERNION
 
 TURN = 2 * np.pi
 
+_NO_LENGTH = 1e-12
 _TIE = 1e-5  # above single precision, so that rounding never decides between equals
 
 
@@ -48,6 +50,16 @@ def lengths(vectors: FloatGrid) -> FloatGrid:
 
 def dots(first: FloatGrid, second: FloatGrid) -> FloatGrid:
     return np.einsum("i...,i...->...", first, second)
+
+
+def directions(vectors: VectorColumns) -> VectorColumns:
+    """The vectors at unit length. One that has no length stays zero."""
+    return vectors / np.maximum(lengths(vectors), _NO_LENGTH)
+
+
+def across(vectors: VectorColumns, axes: VectorColumns) -> VectorColumns:
+    """The part of each vector that is at right angles to its axis, which has unit length."""
+    return vectors - axes * dots(vectors, axes)
 
 
 def rotations_from_values(mode: str, values: ChannelValues) -> QuaternionColumns:
@@ -146,8 +158,11 @@ def distance(mode: str, first: ChannelValues, second: ChannelValues) -> Floats:
         return lengths(first - second)
     sizes = lengths(first[1:]) * lengths(second[1:])
     cosine = dots(first[1:], second[1:]) / np.where(sizes > 0, sizes, 1)
-    leverage = np.abs(np.sin(first[0] / 2)) + np.abs(np.sin(second[0] / 2))
-    return np.hypot(first[0] - second[0], np.arccos(np.clip(cosine, -1, 1)) * leverage)
+    axis_swing = np.arccos(np.clip(cosine, -1, 1))
+    # Swinging the axis moves the pose less, the smaller the angle is.
+    half_angles = np.array([first[0], second[0]]) / 2
+    leverage = np.abs(np.sin(half_angles)).sum(axis=0)
+    return np.hypot(first[0] - second[0], axis_swing * leverage)
 
 
 def is_spin(change: FloatGrid, duration: Floats) -> Mask:

@@ -30,6 +30,32 @@ def true_runs(mask: Mask) -> tuple[Integers, Integers]:
     return edges[::2], edges[1::2]
 
 
+def at_either_end(of_gaps: Mask) -> Mask:
+    """From a mask over the n - 1 gaps between n items: which items border a gap that is True."""
+    return np.append(of_gaps, False) | np.append(False, of_gaps)
+
+
+def beside(mask: Mask) -> Mask:
+    """For each entry, whether the one before it or the one after it is True."""
+    return np.append(mask[1:], False) | np.append(False, mask[:-1])
+
+
+def closes_run(labels: Integers) -> Mask:
+    """Whether each label differs from the one after."""
+    return opens_run(labels[::-1])[::-1]
+
+
+def slices_of(counts: Integers) -> Iterator[slice]:
+    """The place of each run of these lengths."""
+    stops = counts.cumsum()
+    return map(slice, (stops - counts).tolist(), stops.tolist())
+
+
+def as_ranges(start: Times, end: Times) -> list[tuple[float, float]]:
+    """Each first frame paired with its last."""
+    return [*zip(start.tolist(), end.tolist())]
+
+
 def latest(mask: Mask) -> Integers:
     """For each index, the last True at or before it, or -1."""
     return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))

@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from ..rotation.array_types import FloatGrid, Floats, Times
+from ..rotation.array_types import Floats, Times
 from .keys import (
     CONSTANT,
     ELASTIC,
@@ -92,9 +90,7 @@ class Channel:
             return False
         if abs(self.keys.points.item(KEY, 0, 1) - self.keys.points.item(KEY, 1, 1)) > 2 * _STILL:
             return True  # the usual case, and far quicker to see
-        heights: FloatGrid = self.keys.points[..., 1]
-        spread = np.fmax.reduce(heights, None) - np.fmin.reduce(heights, None)  # passes over NaN
-        return bool(spread > _STILL) or ELASTIC in self.keys.interpolation[:-1].tobytes()
+        return self.keys.height > _STILL or ELASTIC in self.keys.interpolation[:-1].tobytes()
 
 
 @dataclass(eq=False, slots=True)
@@ -111,6 +107,26 @@ class Track:
         if not self.switches:
             return self.channels
         return sum((track.channels for _, track in self.switches), self.channels)
+
+    @property
+    def plain(self) -> bool:
+        """Whether no channel has a modifier or linear extrapolation."""
+        return all(channel.plain for channel in self.all_channels())
+
+    @property
+    def opaque(self) -> bool:
+        """Whether any channel has a modifier that only Blender can evaluate."""
+        return any(channel.opaque for channel in self.all_channels())
+
+    @property
+    def cyclic(self) -> bool:
+        """Whether any channel has a Cycles modifier."""
+        return any(channel.cycle for channel in self.all_channels())
+
+    @property
+    def key_count(self) -> int:
+        """The keys of all channels, added up."""
+        return sum(len(channel.keys) for channel in self.all_channels())
 
     def is_still(self) -> bool:
         """Whether it holds one pose for ever, as most bones of a rig's action do."""

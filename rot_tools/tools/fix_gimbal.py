@@ -156,9 +156,9 @@ def _with_repairs(plan: Plan, chosen: Sequence[Finding], frames: FrameScope, sty
     for finding in chosen:
         source, trouble = first[finding.source.identity], finding.trouble
         if trouble.needs_unflip:
-            flipped.setdefault(source, []).append(trouble[:2])
+            flipped.setdefault(source, []).append(trouble.frames)
         if trouble.needs_path:
-            astray.setdefault(source, []).append(trouble[:2])
+            astray.setdefault(source, []).append(trouble.frames)
             reaches.setdefault(source, []).extend(trouble.reach)
 
     def within_reach(source: Source) -> Frames:

@@ -81,7 +81,7 @@ def _with_findings_smoothed(plan: Plan, named: Sequence[FindingEntry], span: Fra
     plan, chosen = findings_to_smooth(plan, found, named, span)
     ranges: dict[Identity, list[Frames]] = {}
     for finding in chosen:
-        ranges.setdefault(finding.source.identity, []).append(finding.trouble[:2])
+        ranges.setdefault(finding.source.identity, []).append(finding.trouble.frames)
 
     def smoothed_source(source: Source) -> Smoothed:
         own = ranges[source.identity]

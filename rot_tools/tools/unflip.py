@@ -92,7 +92,7 @@ def _what_stays(source: Source, pairs: KeyPairs, within: Frames) -> Iterator[Pro
     for flip in flips(pairs.track) if not pairs.outline.keep.all() else ():
         if flip.needs_path and not flip.needs_unflip and flip.lies_within(*within):
             text = (
-                f"Generated keys take it the long way round over {frame_range(*flip[:2])}; "
+                f"Generated keys take it the long way round over {frame_range(*flip.frames)}; "
                 "if that is not meant, use Fix or Re-bake"
             )
             yield warning(Code.STUCK_FLIP, source, text)

@@ -13,6 +13,7 @@ import numpy as np
 
 from ...rotation.array_types import AnyArray, ChannelValues, FloatGrid, Floats, Integers, Mask
 from .. import progress
+from ..columns import Columns
 from ..evaluation.segments import bezier_cubic, cubic_at, cubic_with_slope, solved
 from ..keys import ALIGNED, FREE, HANDLE_TYPES, KEY, LEFT, RIGHT, SHORTEST_HANDLE, Keys, storable
 from ..modes import angles_apart, rotations_from_values
@@ -29,7 +30,7 @@ _SAMPLES_AT_ONCE = 6500
 
 
 @dataclass(slots=True)
-class Handles:
+class Handles(Columns):
     """For each span, (channels, n): handle lengths as shares of the span, and heights."""
 
     lead: ChannelValues
@@ -42,13 +43,6 @@ class Handles:
     def empty(cls, width: int, count: int) -> Handles:
         lead, trail, rise, fall = np.empty((4, width, count))
         return cls(lead, trail, rise, fall, np.empty(count))
-
-    def take(self, index: AnyArray) -> Handles:
-        return Handles(*(getattr(self, name)[..., index] for name in self.__slots__))
-
-    def put(self, index: AnyArray | slice, other: Handles) -> None:
-        for name in self.__slots__:
-            getattr(self, name)[..., index] = getattr(other, name)
 
 
 class HandleFitter:
@@ -202,12 +196,14 @@ def _least_squares(
     pull: FloatGrid, miss: ChannelValues, firsts: Integers, damping: FloatGrid
 ) -> FloatGrid:
     """How far to move both handles to cancel `miss`, if a unit move shifts samples by `pull`."""
+    # The normal equations of each span, solved by Cramer's rule.
     first, second = np.add.reduceat(pull * pull, firsts, axis=2) + damping
     both = np.add.reduceat(pull[0] * pull[1], firsts, axis=1)
-    gains = np.add.reduceat(pull * miss, firsts, axis=2)
+    first_gain, second_gain = np.add.reduceat(pull * miss, firsts, axis=2)
     determinant = np.maximum(first * second - both * both, 1e-12 * first * second)
-    steps = [second * gains[0] - both * gains[1], first * gains[1] - both * gains[0]]
-    return np.array(steps) / determinant
+    leaving = second * first_gain - both * second_gain
+    arriving = first * second_gain - both * first_gain
+    return np.array([leaving, arriving]) / determinant
 
 
 def keys_with_handles(

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation.array_types import Integers, Mask
+from ..columns import Columns
 from ..keys import MERGE_DISTANCE
 from ..ragged import earliest, latest, opens_run
 from .sampling import Grid
@@ -29,7 +30,7 @@ Fits = Callable[[Integers, Integers], Mask]
 
 
 @dataclass(slots=True)
-class _Walks:
+class _Walks(Columns):
     """For each span that is being searched, how far the search has come. All are samples."""
 
     key: Integers  # the newest
@@ -40,8 +41,7 @@ class _Walks:
     reach: Integers  # how many to look ahead of `good`
 
     def unfinished(self) -> _Walks:
-        index = np.flatnonzero(self.good < self.end)
-        return _Walks(*(getattr(self, name)[index] for name in self.__slots__))
+        return self.take(np.flatnonzero(self.good < self.end))
 
 
 class KeySearch:

@@ -24,7 +24,7 @@ from ..modes import (
     rotations_from_values,
     unflipping,
 )
-from ..ragged import latest, opens_run, spread, starts_of
+from ..ragged import closes_run, latest, opens_run, spread, starts_of
 from .channel_values import Series, continuous_values, nearest_values
 from .handles import HandleFitter, Handles, keys_with_handles
 from .key_search import KeySearch
@@ -207,7 +207,7 @@ class KeyPlacer:
             fails = (handles.error > draft.aims[start]) | self._looks_flipped(fitter, start, end)
             if fails.any():
                 draft.grid.added[self._keys_to_add(fitter, start[fails], end[fails])] = True
-                good, good_start = handles.take(~fails), start[~fails]
+                good, good_start = handles.take(np.flatnonzero(~fails)), start[~fails]
                 start, end = draft.undecided_spans()
                 is_new = ~np.isin(start, good_start)
                 handles = Handles.empty(len(draft.values), len(start))
@@ -230,8 +230,8 @@ class KeyPlacer:
         old_marks = self.marks.take(corner, axis=1)
         keys.flags[MARKS] = np.where(corner >= 0, old_marks, keys.flags[MARKS])
         # A last key takes the interpolation of the one before, which keys added after it inherit.
-        is_first = opens_run(grid.request[keyed])
-        last = np.flatnonzero(np.append(is_first[1:], True) & ~is_first)
+        request = grid.request[keyed]
+        last = np.flatnonzero(closes_run(request) & ~opens_run(request))
         keys.flags[INTERPOLATION, last] = keys.flags[INTERPOLATION, last - 1]
         return keys
 

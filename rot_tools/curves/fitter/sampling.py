@@ -13,11 +13,13 @@ import numpy as np
 
 from ...rotation import slerp
 from ...rotation.array_types import FloatGrid, Floats, Integers, Mask, QuaternionColumns, Times
+from ..columns import Columns
 from ..evaluation.motion import Motion, Pieces
 from ..evaluation.outline import Outline
 from ..keys import LINEAR, MERGE_DISTANCE, storable
 from ..limits import FINEST_STEP
 from ..modes import angles_apart, dots, lengths, rotations_from_values
+from ..ragged import closes_run, opens_run
 from .channel_values import Series, continuous_values
 
 SAME_POSE = 1e-7  # radians
@@ -31,7 +33,7 @@ class TooManySamples(Exception):
 
 
 @dataclass(slots=True)
-class Grid:
+class Grid(Columns):
     """The samples of many requests, in order. A gap leads from a sample to the next."""
 
     request: Integers  # the index of each sample's request
@@ -53,28 +55,24 @@ class Grid:
     def __len__(self) -> int:
         return len(self.request)
 
-    def take(self, index: Integers) -> Grid:
-        return Grid(*(getattr(self, name).take(index, axis=-1) for name in self.__slots__))
-
     def merged(self, others: Sequence[Grid]) -> Grid:
         """With the others' samples in their places. Of two on one frame, the first stays."""
-        parts = (self, *others)
-        names = self.__slots__
-        both = Grid(*(np.concatenate([getattr(p, name) for p in parts], -1) for name in names))
+        both = Grid.joined([self, *others])
         order = np.argsort(_sort_key(both.request, both.frames), kind="stable")
-        request, frames = both.request[order], both.frames[order]
-        distinct = np.append(True, (request[1:] != request[:-1]) | (frames[1:] != frames[:-1]))
-        return both.take(order[distinct])
+        is_new = opens_run(both.request[order]) | opens_run(both.frames[order])
+        return both.take(order[is_new])
 
 
 def _sort_key(request: Integers, frames: Times) -> Integers:
     """One integer that sorts by request, then by single-precision frame."""
+    # The bits of a positive float sort as it does. Those of a negative one are a sign and a size.
     bits = frames.astype(np.float32).view(np.int32).astype(np.int64)
-    return (request.astype(np.int64) << 32) + np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
+    frame_rank = np.where(bits < 0, -(bits & 0x7FFFFFFF), bits)
+    return (request.astype(np.int64) << 32) + frame_rank
 
 
 @dataclass(slots=True)
-class _Gaps:
+class _Gaps(Columns):
     request: Integers
     start: Times
     end: Times
@@ -82,9 +80,6 @@ class _Gaps:
     second: QuaternionColumns
     longest: Floats  # the most frames that may lie between samples
     smooth: Mask
-
-    def take(self, index: Integers) -> _Gaps:
-        return _Gaps(*(getattr(self, name).take(index, axis=-1) for name in self.__slots__))
 
     def halves(self, middle: Times, rotations: QuaternionColumns) -> _Gaps:
         # Interleaved, so that each track's frames stay in order, which evaluates fastest.
@@ -245,11 +240,8 @@ class Sampler:
 
     def _beside_corners(self, grid: Grid) -> Grid:
         """Two samples just inside both ends of each sampled piece, to give its slopes there."""
-        gap = np.flatnonzero(
-            (grid.request[:-1] == grid.request[1:])
-            & np.isnan(grid.known_error[:-1])
-            & ~grid.jump[:-1]
-        )
+        is_sampled = np.isnan(grid.known_error) & ~grid.jump
+        gap = np.flatnonzero(is_sampled & ~closes_run(grid.request))
         leaving, arriving = gap[grid.corner[gap] >= 0], gap[grid.corner[gap + 1] >= 0]
         corner, other = np.append(leaving, arriving + 1), np.append(leaving + 1, arriving)
         start, reach = grid.frames[corner], grid.frames[other] - grid.frames[corner]

@@ -6,13 +6,14 @@ with whole turns added, the other sign, or the other Euler solution. Every tool 
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ...rotation import EULER_ORDERS
-from ...rotation.array_types import ChannelValues, Floats, Integers, Mask, Times
+from ...rotation.array_types import ChannelValues, Floats, Integers, Mask, QuaternionColumns, Times
 from ..choices import AXIS_ANGLE, QUATERNION
 from ..evaluation.motion import values_at
 from ..evaluation.outline import Outline, key_outline
@@ -23,9 +24,9 @@ from ..modes import (
     Equivalence,
     angle_channels,
     angles_apart,
+    directions,
     dots,
     is_spin,
-    lengths,
     nearest_equivalence,
     on_one_side_of_lock,
     rotations_from_values,
@@ -33,12 +34,14 @@ from ..modes import (
     unflipping,
     whole_turns,
 )
+from ..ragged import at_either_end
 from ..track import Track
 
 ALIKE = 3  # two moves are alike in time, or in speed, within this factor
 # Radians a frame. Nobody can see which way a turn this fast goes, so nobody keys one.
 BLUR = np.radians(140)
 _SHORTER = np.radians(1)  # the least that mending must save, so that rounding never decides
+_LEAST_EULER_FLIP = 1  # radians: every flip changes some angle by more
 _OPPOSED = -0.7  # the cosine between two axes from which on one is the other reversed
 _AT_REST = 0.01  # the sine of half an angle so small that its axis does not matter
 _ROUNDING = 1e-6  # of single-precision values that were meant to be equal
@@ -74,22 +77,26 @@ def may_flip(track: Track) -> bool:
     keys = [channel.keys for channel in track.channels]
     if track.mode != AXIS_ANGLE and all(each.level for each in keys):
         return False
-    in_step = len({each.frames.tobytes() for each in keys}) == 1
-    if track.mode in EULER_ORDERS and (in_step or all(c.plain for c in track.channels)):
-        steps = (np.abs(each.values[1:] - each.values[:-1]) for each in keys)
-        return any(step.max(initial=0) > 1 for step in steps)
+    in_step = len({each.frames.tobytes() for each in keys}) == 1  # all keyed on the same frames
+    if track.mode in EULER_ORDERS and (in_step or track.plain):
+        changes = (np.abs(each.values[1:] - each.values[:-1]) for each in keys)
+        return any(change.max(initial=0) > _LEAST_EULER_FLIP for change in changes)
     if track.mode == AXIS_ANGLE or not in_step:
         return moves_far(track)
-    values = np.array([each.values for each in keys])
-    return bool((values[:, :-1] * values[:, 1:]).sum(axis=0).min(initial=1) < 0)
+    quaternions = np.array([each.values for each in keys])
+    return bool(dots(quaternions[:, :-1], quaternions[:, 1:]).min(initial=1) < 0)
 
 
 def moves_far(track: Track) -> bool:
     """False where the keys' values lie so close together that no long way fits between them."""
+    if track.mode == AXIS_ANGLE:
+        return True  # reversing a short axis is a flip too
     values = [c.keys.values if len(c.keys) else np.array([c.rest]) for c in track.channels]
     spread = sum(float(each.max() - each.min()) for each in values)
-    length = sum(float(each[0]) ** 2 for each in values) ** 0.5 if track.mode == QUATERNION else 1
-    return spread > length or track.mode == AXIS_ANGLE
+    if track.mode == QUATERNION:
+        first_length = math.hypot(*(each[0] for each in values))
+        return spread > first_length
+    return spread > _LEAST_EULER_FLIP
 
 
 def key_pairs(
@@ -111,11 +118,13 @@ def key_pairs(
     spins, wraps = _spins_and_split_wraps(track, at, keep_spins=keep_spins, lone_keys=lone_keys)
     scale, offset = unflipping(mode, values[:, :-1], values[:, 1:], spins, sure=sure)
     if mode == AXIS_ANGLE:
-        turned = reverses_axis(values) & outline.keep[:-1] & outline.keep[1:]
-        spins[0] &= ~(turned & ~is_spin(-values[0, 1:] - values[0, :-1], np.diff(at)))
-        turned &= ~spins[0]
-        scale = np.where(turned, -1, scale)
-        offset = np.where(turned, -whole_turns(mode, -values[:, 1:] - values[:, :-1]), offset)
+        # A reversed axis is mended by negating the key, unless it is a spin even then.
+        is_reversed = reverses_axis(values) & outline.keep[:-1] & outline.keep[1:]
+        change_if_negated = -values[:, 1:] - values[:, :-1]
+        spins[0] &= ~is_reversed | is_spin(change_if_negated[0], np.diff(at))
+        negates = is_reversed & ~spins[0]
+        scale = np.where(negates, -1, scale)
+        offset = np.where(negates, -whole_turns(mode, change_if_negated), offset)
     nearest = Equivalence(scale, offset)
     flipped = nearest.changes() & ~_fitted_past_lock(mode, outline, values)
     if sure and mode in EULER_ORDERS:
@@ -153,7 +162,8 @@ def spans_a_frame(frames: Times) -> Mask:
 def _own_segments(keys: Keys, at: Times) -> tuple[Integers, Mask]:
     """For each pair of the frames `at`: the curve's segment, and whether it really lies in that."""
     segment = np.searchsorted(keys.frames, (at[:-1] + at[1:]) / 2) - 1
-    return np.clip(segment, 0, len(keys) - 2), (segment >= 0) & (segment < len(keys) - 1)
+    nearest = np.clip(segment, 0, len(keys) - 2)
+    return nearest, segment == nearest
 
 
 def _held(track: Track, at: Times) -> Mask:
@@ -215,12 +225,13 @@ def _is_taken_back(change: Floats, duration: Floats) -> Mask:
     amid_motion = is_amid_motion(np.abs(change))
     is_out = cancel & may_go_together(duration, amid_motion)
     is_out &= amid_motion | ~(spin[:-1] & spin[1:])
-    return np.append(is_out, False) | np.append(False, is_out)
+    return at_either_end(is_out)
 
 
 def is_amid_motion(angles: Floats) -> Mask:
     """(n - 1,): whether each two of n turns in a row have a turn the short way on both sides."""
     is_calm = np.pad((angles > _ROUNDING) & (angles < np.pi), 1)
+    # The turn before the two, and the one after them.
     return is_calm[:-3] & is_calm[3:]
 
 
@@ -236,8 +247,8 @@ def may_go_together(duration: Floats, amid_motion: Mask) -> Mask:
 
 def reverses_axis(values: ChannelValues) -> Mask:
     """Which axis-angle pairs go to the opposite axis. That plays as a jump, unless at rest."""
-    axes, sizes = values[1:], lengths(values[1:])
-    opposed = dots(axes[:, :-1], axes[:, 1:]) < _OPPOSED * sizes[:-1] * sizes[1:]
+    axes = directions(values[1:])
+    opposed = dots(axes[:, :-1], axes[:, 1:]) < _OPPOSED
     turned = np.abs(np.sin(values[0] / 2)) > _AT_REST
     return opposed & (turned[:-1] | turned[1:])
 
@@ -247,16 +258,20 @@ def _shortens_the_motion(track: Track, at: Times, values: ChannelValues, mend: E
 
     Near lock, one channel's long way can cancel another's, and handles can keep a path straight.
     """
-    pair = np.flatnonzero(shorter := mend.changes())
-    if len(pair):
-        new = straight_paths(
-            track.mode, values[:, pair], mend.take(pair).apply(values[:, pair + 1])
-        )
-        frames = np.linspace(at[pair], at[pair + 1], new.shape[-1], axis=1)
-        old = rotations_from_values(track.mode, values_at(track, frames.ravel())).reshape(new.shape)
-        old, new = (angles_apart(path[..., :-1], path[..., 1:]).sum(axis=0) for path in (old, new))
-        shorter[pair] = new < old - _SHORTER
-    return shorter
+    is_shorter = mend.changes()
+    if not len(pair := np.flatnonzero(is_shorter)):
+        return is_shorter
+    mended_ends = mend.take(pair).apply(values[:, pair + 1])
+    mended = straight_paths(track.mode, values[:, pair], mended_ends)
+    frames = np.linspace(at[pair], at[pair + 1], mended.shape[-1], axis=1)
+    played = rotations_from_values(track.mode, values_at(track, frames.ravel()))
+    is_shorter[pair] = _travel(mended) < _travel(played.reshape(mended.shape)) - _SHORTER
+    return is_shorter
+
+
+def _travel(paths: QuaternionColumns) -> Floats:
+    """How far each of the paths (4, n, samples) turns in all."""
+    return angles_apart(paths[..., :-1], paths[..., 1:]).sum(axis=0)
 
 
 def _fitted_past_lock(mode: str, outline: Outline, values: ChannelValues) -> Mask:

@@ -24,6 +24,7 @@ from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
 from ..limits import ALL_FRAMES, FINEST_STEP, WIDEST_TURN, CurveError
 from ..modes import angles_apart, rotations_from_values
+from ..ragged import as_ranges
 from ..track import Track
 from .flips import key_pairs
 from .paths.arcs import AS_PLAYED, EVEN, EVENED_SPIN, KEPT_PATH, Arcs, pose_arcs, take_the_long_way
@@ -87,22 +88,20 @@ def rebaked(requests: Sequence[RebakeRequest], style: Style) -> list[Rebaked]:
     to_fit, to_beat = {}, {}
     for index, outline in outlines.items():
         own = slice(*np.searchsorted(arcs.track_index, (index, index + 1)))
-        start, end, gap, outcome = arcs.start[own], arcs.end[own], gaps[own], outcomes[index]
+        request, outcome = requests[index], outcomes[index]
+        start, end, gap = arcs.start[own], arcs.end[own], gaps[own]
         if style.path in (SMOOTH, SEAMLESS):
             gap = np.full(len(gap), gap.max(initial=0))  # all or none, or corners would be left
         if style.placement in _FOR_EXPORT:
             start, end, gap = _with_spins(start, end, gap, () if style.even else outcome.spins)
-            lacking = style.placement == LINEAR_KEYS or _has_unkeyed_frame(outline, start, end)
-            gap = np.where(lacking, np.inf, gap)
-        elif style.placement == FIT and style.path != SEAMLESS:
-            gap = np.where(_has_wide_step(requests[index].track, outline, start, end), np.inf, gap)
+        gap = np.where(_lacks_keys(request.track, outline, start, end, style), np.inf, gap)
         if not (strays := gap > style.tolerance).any():
             continue
         if style.placement == SAME:
             outline = replace(outline, keep=np.ones(len(outline.keep), dtype=bool))
         elif style.path == LONG:
             outline = _with_waypoints(outline, start[strays], end[strays])
-        outcome.windows, request = _runs(start[strays], end[strays]), requests[index]
+        outcome.windows = _runs(start[strays], end[strays])
         to_fit[index] = RangeRequest(
             index, request.track, outline, outcome.windows, request.played, style.path == SMOOTH
         )
@@ -137,7 +136,7 @@ def _new_path(
     if style.even:
         arcs.timing[spins], arcs.flipped[spins] = EVENED_SPIN, False
         chosen |= spins
-    return chosen, [*zip(arcs.start[spins].tolist(), arcs.end[spins].tolist())]
+    return chosen, as_ranges(arcs.start[spins], arcs.end[spins])
 
 
 def _on_path(arcs: Arcs, chosen: Mask, request: RebakeRequest, style: Style) -> list[Frames]:
@@ -148,13 +147,24 @@ def _on_path(arcs: Arcs, chosen: Mask, request: RebakeRequest, style: Style) -> 
     return _runs(arcs.start[on_path], arcs.end[on_path]) if on_path.any() else []
 
 
-def _has_wide_step(track: Track, outline: Outline, start: Times, end: Times) -> Mask:
+def _lacks_keys(track: Track, outline: Outline, start: Times, end: Times, style: Style) -> Mask:
+    """Which intervals need new keys even if they are on their path."""
+    if style.placement == EVERY_FRAME:
+        return _has_unkeyed_frame(outline, start, end)
+    if style.placement == FIT and style.path != SEAMLESS:
+        return _is_wide_pair(track, outline, start, end)
+    return np.full(len(start), style.placement == LINEAR_KEYS)
+
+
+def _is_wide_pair(track: Track, outline: Outline, start: Times, end: Times) -> Mask:
     """Which intervals join two quaternion keys that an engine could play either way round."""
     if track.mode != QUATERNION:
         return np.zeros(len(start), dtype=bool)
-    one_step = np.searchsorted(outline.frames, end) - np.searchsorted(outline.frames, start) == 1
+    first, last = np.searchsorted(outline.frames, [start, end])
+    is_one_pair = last - first == 1
     ends = (rotations_from_values(QUATERNION, values_at(track, frames)) for frames in (start, end))
-    return one_step & (angles_apart(*ends) > WIDEST_TURN + 1e-3) & (end - start > 1)
+    is_wide = angles_apart(*ends) > WIDEST_TURN + 1e-3
+    return is_one_pair & is_wide & (end - start > 1)
 
 
 def _with_waypoints(outline: Outline, start: Times, end: Times) -> Outline:
@@ -217,6 +227,7 @@ def _with_spins(
 
 
 def _has_unkeyed_frame(outline: Outline, start: Times, end: Times) -> Mask:
+    """Which intervals have a whole frame without a key."""
     whole = outline.frames[outline.frames == np.round(outline.frames)]
     keyed = np.searchsorted(whole, end, side="right") - np.searchsorted(whole, start)
     return keyed < np.floor(end) - np.ceil(start) + 1
@@ -225,4 +236,5 @@ def _has_unkeyed_frame(outline: Outline, start: Times, end: Times) -> Mask:
 def _runs(start: Times, end: Times) -> list[Frames]:
     """The intervals, with those that touch joined."""
     apart = start[1:] != end[:-1]
-    return [*zip(start[np.append(True, apart)].tolist(), end[np.append(apart, True)].tolist())]
+    opens, closes = np.append(True, apart), np.append(apart, True)
+    return as_ranges(start[opens], end[closes])

@@ -25,7 +25,7 @@ from ..evaluation.motion import values_at
 from ..keys import AUTO_CLAMPED, BEZIER, HANDLE_TYPES, LEFT, LINEAR, Keys
 from ..limits import FINEST_STEP, POSE_LIMIT_DEG
 from ..modes import Equivalence, angles_apart, rotations_from_values
-from ..ragged import earliest, latest
+from ..ragged import at_either_end, beside, earliest, latest
 from ..track import Channel, Track
 from .flips import KeyPairs, spans_a_frame
 
@@ -70,8 +70,10 @@ def _shifted(
     track, at, values = pairs.track, pairs.outline.frames, pairs.values[index]
     channel, scale, offset = track.channels[index], total.scale[index], total.offset[index]
     flips = np.flatnonzero((np.diff(scale) != 0) | (np.abs(np.diff(offset)) > 1e-9))
-    if not len(flips) or (not channel.moves() and np.allclose(values * scale + offset, values)):
+    if not len(flips):
         return channel
+    if not channel.moves() and np.allclose(values * scale + offset, values):
+        return channel  # such as a zero, whose sign does not matter
     split = _split_wraps(channel.keys, pairs, flips)
     needed = np.append(at[np.union1d(flips, flips + 1)], split)
     keeps_slopes = False
@@ -79,8 +81,9 @@ def _shifted(
         needed = np.append(needed, at[[0, -1]])  # a new slope must not reach other poses
         is_unseen = not spans_a_frame(at)[flips].any()
         keeps_slopes = (np.isfinite(resmooth).any() or is_unseen) and not channel.cycle
-    alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
-    cycle = None if alone and _spans(channel, at) else common_cycle(track, pairs.outline)
+    # Whole turns on keys that it has already concern no other channel, nor that channel's cycle.
+    is_alone = np.all(scale == 1) and np.isin(needed, channel.keys.frames).all()
+    cycle = None if is_alone and _spans(channel, at) else common_cycle(track, pairs.outline)
     keyed = with_keys_at(channel, needed, pairs.outline, cycle)
     _give_back_auto_handles(channel.keys, keyed.keys, split)
     if keeps_slopes:
@@ -98,7 +101,8 @@ def _with_extrapolation_fixed(channel: Channel, pairs: KeyPairs, flips: Integers
     """
     at, keys = pairs.outline.frames, channel.keys
     freeze(keys, np.array([0, len(keys) - 1]))
-    beside_flip = np.array([at[flips[0]] < keys.frames[1], at[flips[-1] + 1] > keys.frames[-2]])
+    flips_start, flips_end = at[flips[0]], at[flips[-1] + 1]
+    beside_flip = np.array([flips_start < keys.frames[1], flips_end > keys.frames[-2]])
     aims_across = beside_flip & (keys.interpolation[[0, -1]] == LINEAR)
     beyond = (at[[0, -1]] + np.array([-1, 1]))[aims_across]
     return with_keys_at(channel, beyond, pairs.outline, None)
@@ -110,7 +114,8 @@ def _split_wraps(keys: Keys, pairs: KeyPairs, flips: Integers) -> Times:
     for flip in flips[pairs.crossed[flips]]:
         key = int(np.searchsorted(keys.frames, (at[flip] + at[flip + 1]) / 2))
         if 0 < key < len(keys):
-            found.append(at[(at >= keys.frames[key - 1]) & (at <= keys.frames[key])])
+            start, end = keys.frames[key - 1 : key + 1]
+            found.append(at[(at >= start) & (at <= end)])
     return np.concatenate(found)
 
 
@@ -138,10 +143,10 @@ def _with_new_handles(channel: Channel, pairs: KeyPairs, within: tuple[float, fl
         return channel
     # Fixing the nearest key that is to stay mostly leaves those beyond it where they are.
     stays = ~_wants_to_follow(channel, pairs)
-    borders = stays & ~(np.append(True, stays[:-1]) & np.append(stays[1:], True))
+    borders = stays & beside(~stays)
     borders |= stays & _ends_a_flip(channel, pairs, pairs.flipped)
     placed = _placed(channel, fixed=borders)
-    # It does not where an older Blender placed them, by other rules.
+    # Those do move if an older Blender placed them by other rules. Then all of them are fixed.
     old, new = (each.points[LEFT:, stays] for each in (keys, placed.keys))
     is_same = np.allclose(new, old, rtol=_ROUNDING, atol=_ROUNDING)
     return placed if is_same else _placed(channel, fixed=stays)
@@ -178,11 +183,13 @@ def _wants_to_follow(channel: Channel, pairs: KeyPairs) -> Mask:
     unseen = _ends_a_flip(channel, pairs, pairs.flipped & ~spanning) & ~seen
     if not unseen.any():
         return np.ones(len(seen), dtype=bool)
-    shown = spans_a_frame(channel.keys.frames.astype(np.float64))
-    beyond = bool(channel.cycle) and (shown[0] or shown[-1])
-    hidden = ~(np.append(beyond, shown) | np.append(shown, beyond))
-    run = np.cumsum(~hidden)  # the same for hidden keys in a row, of which only a flip's count
-    hidden &= np.isin(run, run[hidden & unseen])
+    segment_shows = spans_a_frame(channel.keys.frames.astype(np.float64))
+    key_shows = at_either_end(segment_shows)
+    if channel.cycle:  # the two end keys share their handles
+        key_shows[[0, -1]] |= segment_shows[0] or segment_shows[-1]
+    # A row of keys that do not show may follow, if one of them ends a flip.
+    row = np.cumsum(key_shows)
+    hidden = ~key_shows & np.isin(row, row[~key_shows & unseen])
     # The last entry stands for "no flip on that side".
     is_seen, flips = np.append(seen, False), seen | unseen
     return hidden | is_seen[latest(flips)] | is_seen[earliest(flips)]
@@ -190,5 +197,4 @@ def _wants_to_follow(channel: Channel, pairs: KeyPairs) -> Mask:
 
 def _ends_a_flip(channel: Channel, pairs: KeyPairs, flips: Mask) -> Mask:
     """Which of the channel's keys are at either end of one of these pairs."""
-    is_end = np.append(flips, False) | np.append(False, flips)
-    return is_end[nearest_keys(pairs.outline.frames, channel.keys.frames)]
+    return at_either_end(flips)[nearest_keys(pairs.outline.frames, channel.keys.frames)]

@@ -81,7 +81,7 @@ def _once_splined(
         found[index] = [
             each._replace(severity=ADVICE, needs_path=False, once_splined=True, spread=None)
             for each in coming
-            if each.severity != ADVICE and not any(t.overlaps(*each[:2]) for t in played[index])
+            if each.severity != ADVICE and not any(t.overlaps(*each.frames) for t in played[index])
         ]
     return found
 
@@ -145,13 +145,13 @@ def _told_once(
     glitching = [
         each
         for each in glitching
-        if each.needs_smooth or not any(spin.overlaps(*each[:2]) for spin in spinning)
+        if each.needs_smooth or not any(spin.overlaps(*each.frames) for spin in spinning)
     ]
 
     def is_glitch(trouble: Trouble) -> bool:
         # A sure flip stays one: it is still there when the glitch is gone.
         sure_flip = trouble.severity == FAULT and trouble.needs_unflip
-        return not sure_flip and any(trouble.lies_within(*each[:2]) for each in glitching)
+        return not sure_flip and any(trouble.lies_within(*each.frames) for each in glitching)
 
     def is_lock(flip: Trouble) -> bool:
         at_lock = any(w.needs_mode and flip.lies_within(w.start, w.end) for w in wobbling)

@@ -29,7 +29,7 @@ def with_new_paths_tried(found: Sequence[Trouble], keyed: KeyedMotion, arcs: Arc
     if not found:
         return []
     arcs = arcs.take(np.arange(len(arcs.start)))  # a copy, since they are bent in place
-    chosen = arcs.touching([each[:2] for each in found])
+    chosen = arcs.touching([each.frames for each in found])
     mended = arcs.take(np.flatnonzero(make_seamless(arcs, keyed, chosen, ~chosen)))
     new = ArcMotion(keyed, mended)
     intervals = Stretches(mended.track_index, mended.start, mended.end)
@@ -51,7 +51,7 @@ def with_unflipping_tried(found: Sequence[Trouble], pairs: KeyPairs) -> list[Tro
     frames = pairs.outline.frames
     for batch in _far_apart(found, frames):
         try:
-            mended, _ = unflipped(pairs.only([found[n][:2] for n in batch]), ALL_FRAMES)
+            mended, _ = unflipped(pairs.only([found[n].frames for n in batch]), ALL_FRAMES)
         except CurveError:
             continue  # Fix will say why it leaves them
         old, new = KeyedMotion([pairs.track]), KeyedMotion([mended])
@@ -66,7 +66,7 @@ def _far_apart(found: Sequence[Trouble], frames: Times) -> Iterator[list[int]]:
     while waiting:
         batch, later, free_from = [], [], 0
         for number in waiting:
-            first, last = np.searchsorted(frames, found[number][:2]).tolist()
+            first, last = np.searchsorted(frames, found[number].frames).tolist()
             if first >= free_from:
                 batch.append(number)
                 free_from = last + 2 * _HANDLE_KEYS
@@ -81,7 +81,7 @@ def _spread(
 ) -> tuple[float, float]:
     """The keys around all that differs near the flip between a track and the same one mended."""
     channels = old.tracks[0].channels
-    first, last = np.searchsorted(frames, flip[:2]).tolist()
+    first, last = np.searchsorted(frames, flip.frames).tolist()
     first, last = first - _HANDLE_KEYS, last + _HANDLE_KEYS
     if any(channel.cycle for channel in channels) and not 0 <= first < last < len(frames):
         first, last = 0, len(frames)  # the handles at its seam join both ends

@@ -21,9 +21,13 @@ class Trouble(NamedTuple):
     spread: tuple[float, float] | None = None
 
     @property
+    def frames(self) -> tuple[float, float]:
+        return self.start, self.end
+
+    @property
     def reach(self) -> tuple[float, float]:
         """The first and last frame that it, or mending it, touches."""
-        first, last = self.spread or (self.start, self.end)
+        first, last = self.spread or self.frames
         return min(first, self.start), max(last, self.end)
 
     def overlaps(self, start: float, end: float) -> bool:

@@ -7,13 +7,13 @@ that is near a piece at its four control points is near it everywhere.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from ....rotation.array_types import ChannelValues, FloatGrid, Floats, Integers, Mask, Times
 from ...choices import QUATERNION
+from ...columns import Columns
 from ...evaluation.motion import values_at
 from ...evaluation.segments import bezier
 from ...keys import LINEAR
@@ -30,7 +30,7 @@ _CONTROLS_FROM_THIRDS = np.array([[-5, 18, -9, 2], [2, -9, 18, -5]]) / 6
 
 
 @dataclass(frozen=True, slots=True)
-class CubicPieces:
+class CubicPieces(Columns):
     """A piece leads from each point to the next. The last point of a track leads nowhere."""
 
     frames: Times
@@ -38,11 +38,6 @@ class CubicPieces:
     controls: FloatGrid  # (3, channels, n): the value at the point, and the piece's inner controls
     rotations: FloatGrid  # (3, 4, n): of the controls
     error: Floats  # radians between the piece and what plays; infinite if it must not be used
-
-    @classmethod
-    def joined(cls, parts: Sequence[CubicPieces]) -> CubicPieces:
-        names = [field.name for field in fields(cls)]
-        return cls(*(np.concatenate([getattr(p, name) for p in parts], axis=-1) for name in names))
 
     def values(self, points: Integers, shares: FloatGrid) -> ChannelValues:
         """(channels, ...): the pieces from these points, after these shares of their time."""
@@ -104,9 +99,10 @@ def _inner_controls(track: Track, frames: Times, values: ChannelValues) -> tuple
     played = values_at(track, when.ravel()).reshape(len(values), len(shares), -1)
     start, end = values[:, :-1], values[:, 1:]
     inner = np.tensordot(_CONTROLS_FROM_THIRDS, [start, played[:, 0], played[:, 1], end], 1)
+    rise, fall = inner[0] - start, end - inner[1]
     error = np.zeros(len(frames) - 1)
     for index in range(len(_THIRDS), len(shares)):
-        cubic = start + bezier(inner[0] - start, end - inner[1], end - start, shares[index])
+        cubic = start + bezier(rise, fall, end - start, shares[index])
         both = (cubic, played[:, index])
         miss = angles_apart(*(rotations_from_values(track.mode, each) for each in both))
         error = np.maximum(error, 1.5 * miss)  # with room for what lies between the checks

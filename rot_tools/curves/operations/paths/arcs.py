@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,6 +19,7 @@ from ....rotation.array_types import (
     VectorColumns,
 )
 from ....rotation.interpolation import turn_between
+from ...columns import Columns
 from ...keys import BEZIER
 from ...modes import TURN, angle_channels, dots, is_spin, lengths, rotations_from_values
 from ..flips import KeyPairs
@@ -32,7 +33,7 @@ _NEARLY_NONE = np.radians(0.2)
 
 
 @dataclass(slots=True)
-class Arcs:
+class Arcs(Columns):
     """By track and then by frame. Turns are rotation vectors in the target's own axes."""
 
     track_index: Integers
@@ -59,14 +60,6 @@ class Arcs:
     def duration(self) -> Floats:
         return self.end - self.start
 
-    def take(self, index: Integers) -> Arcs:
-        return Arcs(*(getattr(self, field.name).take(index, axis=-1) for field in fields(self)))
-
-    @classmethod
-    def joined(cls, parts: Sequence[Arcs]) -> Arcs:
-        names = [field.name for field in fields(cls)]
-        return cls(*(np.concatenate([getattr(part, name) for part in parts], -1) for name in names))
-
     def touching(self, ranges: Sequence[tuple[float, float]]) -> Mask:
         """Which of one track's arcs overlap one of these frame ranges by more than an end."""
         touched = np.zeros(len(self.start), dtype=bool)
@@ -85,26 +78,32 @@ def pose_arcs(track_index: int, pairs: KeyPairs, *, keep_spins: bool) -> Arcs | 
     start, end = poses[:-1], poses[1:]
 
     def total(per_pair: AnyArray) -> AnyArray:
+        """For each arc, the sum over its pairs of keys."""
         return np.add.reduceat(per_pair[..., : end[-1]], start, axis=-1)
 
     rotations = rotations_from_values(track.mode, pairs.values)
     relative = multiply(conjugate(rotations[:, start].T), rotations[:, end].T)
-    # Of two equally short ways, this keeps the one that the curves take.
-    turn = 2 * log(relative * np.where(relative[:, :1] < -_TIE, -1, 1))[:, 1:].T
+    is_over_half = relative[:, 0] < -_TIE  # of two equally short ways, the curves' own is kept
+    shortest = np.where(is_over_half[:, None], -relative, relative)
+    turn = 2 * log(shortest)[:, 1:].T
+
+    # Between two poses, added keys can lead the long way round, or through a spin.
+    fitted = end - start > 1
     pair_turns = turn_between(rotations[:, :-1].T, rotations[:, 1:].T).T
     played_turn, travel = total(pair_turns), total(lengths(pair_turns))
-    fitted = end - start > 1
-    # The sum matters too: a shake also travels far, but its turns cancel each other.
+    # It goes by the sum of the turns: a shake also travels far, but its turns cancel each other.
     winds = fitted & (lengths(played_turn) > TURN / 2 * (1 + 10 * _TIE))
-    long_way = winds & (travel < 1.1 * TURN)
-    long_way &= dots(turn, played_turn) < -_NEARLY_NONE * lengths(played_turn)
+    goes_against_arc = dots(turn, played_turn) < -_NEARLY_NONE * lengths(played_turn)
+    long_way = winds & goes_against_arc & (travel < 1.1 * TURN)
     spin = total(pairs.spins.any(axis=0)) > 0
     if keep_spins:
         duration, angles = frames[end] - frames[start], pairs.values[angle_channels(track.mode)]
         full_turn = winds & ~long_way & (travel > 0.99 * TURN)
         full_turn |= is_spin(angles[:, end] - angles[:, start], duration).any(axis=0)
         spin |= fitted & full_turn & (duration > 1)
-    flipped = (total(pairs.flipped & ~pairs.held) > 0) | (long_way & ~spin)
+    has_flipped_pair = total(pairs.flipped & ~pairs.held) > 0
+    flipped = has_flipped_pair | (long_way & ~spin)
+
     values = np.pad(pairs.values, ((0, 4 - len(pairs.values)), (0, 0)))
     chord = values[:, end] - values[:, start]
     return Arcs(
@@ -121,7 +120,7 @@ def pose_arcs(track_index: int, pairs: KeyPairs, *, keep_spins: bool) -> Arcs | 
         chord=chord / np.maximum(dots(chord, chord), 1e-12),
         spin=spin,
         flipped=flipped,
-        over_half=(relative[:, 0] < -_TIE) & ~flipped & ~spin & ~fitted,
+        over_half=is_over_half & ~flipped & ~spin & ~fitted,
         held=total(~pairs.held) == 0,
         fitted=fitted,
         shaped=fitted | _has_set_handles(pairs, frames[poses]),

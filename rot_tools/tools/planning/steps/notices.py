@@ -37,7 +37,7 @@ def flips_left(source: Source, track: Track, frames: Frames) -> list[Problem]:
 
 def _flip_warnings(source: Source, found: Iterable[Trouble], kept: Kept) -> list[Problem]:
     listed = [flip for flip in found if flip.severity != ADVICE]
-    ranges = [flip[:2] for flip in listed if not kept.holds(source, flip.kind, *flip[:2])]
+    ranges = [flip.frames for flip in listed if not kept.holds(source, flip.kind, *flip.frames)]
     if not ranges:
         return []
     text = (
@@ -74,8 +74,8 @@ def with_lost_turns_reported(plan: Plan) -> Plan:
     for change in plan.changes.values():
         assert change.source.track
         old, new = change.source.track.bare(), change.track
-        meant = [flip[:2] for flip in flips(old) if flip.severity != FAULT] + spins(old)
-        left = [flip[:2] for flip in flips(new)] + spins(new) if meant else []
+        meant = [flip.frames for flip in flips(old) if flip.severity != FAULT] + spins(old)
+        left = [flip.frames for flip in flips(new)] + spins(new) if meant else []
         if lost := [
             (a, b) for a, b in meant if not any(a < end and start < b for start, end in left)
         ]:
