@@ -148,18 +148,26 @@ def stored_keys():
 def allowed_moves(scene, tool, view, report):
     """The degrees by which each target's own rotation may move."""
     if tool == "convert":
-        return TOLERANCE
+        return np.where(matched_layers(scene, view, report), 180, TOLERANCE)
     if tool in KEY_MOVERS:
         slack = 180 if "modifiers stay" in warnings(report) else 0.01
         return 1.05 * told_moves(scene, report, [view.clip]) + slack
     if view.clip and view.clip.is_layer:
-        # A layer that matches a repair beneath it is judged by what the two play together.
-        matched = [each for each in report.warnings if "changed to match" in each["message"]]
-        names = {each["bone"] or each["object"] for each in matched}
-        return np.where([target.name in names for target in scene.targets], 180, PLAYED_POSES)
+        return np.where(matched_layers(scene, view, report), 180, PLAYED_POSES)
     # Where a layer has a flip of its own, what it plays over the poses beneath is the fault.
     layers = [] if view.clip else [clip for clip in scene.clips if clip.is_layer]
     return np.where(told_moves(scene, report, layers) > 90, 180, PLAYED_POSES)
+
+
+def matched_layers(scene, view, report):
+    """For each target, whether the view plays a layer alone that was changed to match.
+
+    Such a layer is judged by what it plays together with the clips beneath it.
+    """
+    matched = [each for each in report.warnings if "changed to match" in each["message"]]
+    names = {each["bone"] or each["object"] for each in matched}
+    is_layer = bool(view.clip and view.clip.is_layer)
+    return np.array([is_layer and target.name in names for target in scene.targets])
 
 
 def told_moves(scene, report, clips):
@@ -198,7 +206,7 @@ def judge_call(scene, tool, options):
             too_far = moved - view.blur(scene) > allowed_moves(scene, tool, view, report)
         frame = view.frames[too_far.any(axis=1).argmax()] if len(view.frames) else None
         assert not too_far.any(), f"{moved[too_far].max():.3f}° in {view.name} from frame {frame}"
-        if tool == "convert":
+        if tool == "convert" and not matched_layers(scene, view, report).any():
             moved = np.sort(degrees_apart(world, world_now).max(axis=1))[-1 - JUMPS]
             if moved > IN_THE_WORLD:
                 assert "in the world" in warnings(report), f"{moved:.2f}° in the world, {view.name}"

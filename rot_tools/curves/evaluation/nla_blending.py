@@ -12,6 +12,8 @@ from ..modes import rest_values, rotations_from_values
 from ..track import Track
 from .motion import KeyedMotion
 
+ADDITIVE = ("COMBINE", "ADD", "SUBTRACT")  # the blends that put a layer on top of what is beneath
+
 
 @dataclass(frozen=True, slots=True)
 class Layer:
@@ -64,8 +66,13 @@ def visible(layers: Sequence[Layer], covering: Sequence[bool]) -> Mask:
 
 def layer_values(layers: Sequence[Layer], tracks: Sequence[Track]) -> list[ChannelValues]:
     """Each layer's own channel values, (channels, n). They are zero where it does not play."""
-    motion, found = KeyedMotion([replace(track, switches=()) for track in tracks]), []
-    for index, (layer, track) in enumerate(zip(layers, tracks)):
+    return played_values(layers, KeyedMotion([replace(track, switches=()) for track in tracks]))
+
+
+def played_values(layers: Sequence[Layer], motion: KeyedMotion) -> list[ChannelValues]:
+    """`layer_values` for a motion that has a track for each layer."""
+    found = []
+    for index, (layer, track) in enumerate(zip(layers, motion.tracks)):
         active, values = layer.active, np.zeros((len(track.channels), len(layer.frames)))
         values[:, active] = motion.values(
             np.full(len(active), index), layer.frames[active], len(values)

@@ -10,6 +10,8 @@ from ...rotation.array_types import Floats, Mask, Times
 from ..fcurves import evaluate
 from .nla import Placement, Spot, control_curve, is_fade
 
+JUST_INSIDE = 1e-6  # on the very frame where a strip repeats, both ends of its action play
+
 
 def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Times:
     """Scene frames that densely cover each strip, the active action and the `played` range."""
@@ -40,6 +42,19 @@ def own_frames(placement: Placement, frames: Times) -> Times:
     for spot in placement.spots:
         frames = np.clip(frames, spot.strip.frame_start, spot.strip.frame_end)
     return action_frames(placement.strip, frames) if placement.strip else frames
+
+
+def first_showing(placement: Placement, own: Times) -> Times:
+    """The scene frames on which a placement first plays these frames of its action.
+
+    A frame that a strip leaves out gets its nearer end. A keyed Strip Time is not followed.
+    """
+    if not (strip := placement.strip):
+        return own
+    first, last = strip.action_frame_start, strip.action_frame_end
+    length = last - first - (JUST_INSIDE if strip.repeat > 1 else 0)
+    elapsed = np.clip(last - own if strip.use_reverse else own - first, 0, max(length, 0))
+    return np.minimum(strip.frame_start + elapsed * abs(strip.scale), strip.frame_end)
 
 
 def _share(spot: Spot, frames: Times) -> Floats:

@@ -8,10 +8,9 @@ import numpy as np
 from bpy.types import Action, AnimData, NlaStrip, Object
 
 from .nla import Placement, placements
-from .nla_layers import action_frames
+from .nla_layers import JUST_INSIDE, action_frames
 
 _SAMPLES = 1001  # to follow a keyed Strip Time
-_JUST_INSIDE = 1e-6  # on the very frame where a strip repeats, both ends of its action play
 
 
 class SceneFrames(NamedTuple):
@@ -48,7 +47,7 @@ def _ends_shown(strip: NlaStrip | None, frames: SceneFrames) -> tuple[float, flo
     if not strip:
         return frames
     first, last = np.clip(frames, strip.frame_start, strip.frame_end)
-    inset = min(_JUST_INSIDE, (last - first) / 2)
+    inset = min(JUST_INSIDE, (last - first) / 2)
     own = action_frames(strip, np.linspace(first + inset, last - inset, _SAMPLES))
     forwards = np.diff(own) * (-1 if strip.use_reverse else 1)
     if not strip.use_animated_time and (forwards < 0).any():  # it starts again on the way

@@ -33,6 +33,7 @@ class Code(Enum):
     LOCKED_AXIS = auto()
     LOCKED_CURVES = auto()
     LOOP = auto()
+    MATCHED_LAYER = auto()  # an NLA layer was changed to suit the clips beneath it
     MODIFIERS = auto()
     MOVED = auto()
     MUTED = auto()

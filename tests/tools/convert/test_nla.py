@@ -44,7 +44,8 @@ def test_strips_that_replace_each_other_follow():
     ],
 )
 def test_a_blend_is_skipped_unless_muted_or_forced(settings):
-    bone, strip = stacked(**settings)
+    # The upper strip ends first, so as a layer it holds still over motion that it cannot match.
+    bone, strip = stacked(upper={1: (-15, 30, 10), 8: (45, -20, 50)}, **settings)
     for curve in strip.fcurves:
         curve.keyframe_points.clear()
     assert f'"{strip.name}"' in refused(bone)

@@ -11,13 +11,14 @@ from ....curves.evaluation.outline import key_outline
 from ....curves.modes import TURN, rotations_from_values
 from ....curves.track import Track
 from ....rotation import EULER_ORDERS, euler_solutions, multiply
-from ....rotation.array_types import Floats, Quaternions
+from ....rotation.array_types import ChannelValues, Floats, Quaternions
 from ....scene.dependents.constraints import action_constraints, can_be_stretched
 from ....scene.dependents.drivers import frame_of
 from ....scene.dependents.index import Pin
 from ....scene.sources import Identity
 from ....scene.targets import DELTA, MODE_PROPERTY, Target, is_local, rotation_property
 from ..conversion.poses import new_modes
+from ..layers.stack import in_one_mode, played_stack
 from ..plan import Plan, Setting
 from ..problems import Code, Problem, obstacle, warning
 from ..reading import Reading
@@ -165,6 +166,7 @@ def _readings(
             frames = np.append(between, np.linspace(*source.played_frames(), 400))
             after = values_at(new.get(source.identity, old), frames)
             samples.append((old.mode, values_at(old, frames), after))
+    samples += _mixed_values(plan, target, new)
     outer, rows = frame_of(target, space), []
     for old_mode, old_values, new_values in samples:
         rotations = multiply(outer, rotations_from_values(old_mode, np.nan_to_num(old_values)).T)
@@ -176,6 +178,19 @@ def _readings(
     before, pinned, left = np.hstack(rows)
     alone = space == "TRANSFORM_SPACE" or (space == "LOCAL_SPACE" and not target.struct.constraints)
     return before, pinned, left if alone or euler_order(mode) == euler_order(target.mode) else None
+
+
+def _mixed_values(
+    plan: Plan, target: Target, new: Mapping[Identity, Track]
+) -> Iterator[tuple[str, ChannelValues, ChannelValues]]:
+    """The old mode, and old and new values, of NLA layers: they can pass 180° only together."""
+    stack = played_stack(plan.reading, target, "")
+    if not stack or stack.obscure or all(placed.plain for placed in stack.placements):
+        return
+    old = [plan.track(source) for source in stack.sources]
+    after = [new.get(source.identity, track) for source, track in zip(stack.sources, old)]
+    if in_one_mode(old) and in_one_mode(after):
+        yield old[0].mode, stack.values(old, stack.frames), stack.values(after, stack.frames)
 
 
 def _angle(rotations: Quaternions, order: str, axis: int) -> Floats:

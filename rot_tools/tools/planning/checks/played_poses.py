@@ -15,6 +15,7 @@ import numpy as np
 from ....curves.editing.mirror_layer import with_middle_negated
 from ....curves.evaluation.motion import values_at
 from ....curves.evaluation.nla_blending import (
+    ADDITIVE,
     Layer,
     keyed_channels,
     layer_values,
@@ -35,7 +36,6 @@ MOST_PLAYED_MOVE = np.radians(0.05)  # a mix can magnify the rounding of its cli
 _UNMOVED = np.radians(2 * POSE_LIMIT_DEG)
 # Smooth and the like move keys. Beyond this they have replaced a key, not adjusted it.
 _ADJUSTED = np.radians(20)
-_ADDITIVE = ("COMBINE", "ADD", "SUBTRACT")
 _NO_CLIP = -1
 
 
@@ -108,7 +108,7 @@ class PlayedPoses:
         found = {}
         for index, (source, layer) in enumerate(zip(self._stack.sources, self._layers)):
             over = on_base_pose & (lowest < index) & self._shown[index]
-            if layer.blend in _ADDITIVE and base_is_mirrored[over].any():
+            if layer.blend in ADDITIVE and base_is_mirrored[over].any():
                 track = plan.keys(source)
                 try:
                     new = with_middle_negated(track, layer.frames[over], base_is_mirrored[over])

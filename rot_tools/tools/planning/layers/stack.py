@@ -6,11 +6,17 @@ from functools import cached_property
 
 import numpy as np
 
-from ....curves.evaluation.nla_blending import Layer, blended
+from ....curves.evaluation.nla_blending import (
+    Layer,
+    blended,
+    keyed_channels,
+    layer_values,
+    stacked_values,
+)
 from ....curves.limits import CurveError
 from ....curves.ragged import spread
 from ....curves.track import Track
-from ....rotation.array_types import QuaternionColumns, Times
+from ....rotation.array_types import ChannelValues, QuaternionColumns, Times
 from ....scene.actions import nla_layers
 from ....scene.actions.nla import Placement
 from ....scene.actions.slots import Slot
@@ -63,6 +69,12 @@ class PlayedStack:
     def rotations(self, tracks: Sequence[Track], frames: Times) -> QuaternionColumns:
         """What plays on these scene frames, if the clips have these tracks."""
         return blended(self.layers(frames), tracks, self.pose(tracks[0].mode))
+
+    def values(self, tracks: Sequence[Track], frames: Times) -> ChannelValues:
+        """The same as channel values."""
+        mode, layers = tracks[0].mode, self.layers(frames)
+        own = layer_values(layers, tracks)
+        return stacked_values(mode, layers, own, keyed_channels(tracks), self.pose(mode))
 
     def showing(self, index: int, own_frames: Times) -> Times:
         """The scene frames on which a clip passes through any of these rising frames of its own."""

@@ -4,12 +4,14 @@ import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+from ....curves import progress
 from ....curves.choices import ADDING_KEYS, AUTO_KEYS, AXIS_ANGLE, FIT
 from ....curves.fitter.whole_tracks import FittedTrack, TrackRequest
 from ....curves.limits import CurveError
 from ....curves.memo import each_remembered
 from ....curves.operations.convert import converted
-from ....scene.sources import Source
+from ....curves.track import Track
+from ....scene.sources import Identity, Source
 from ....scene.targets import Target
 from ..checks import conversion as obstacles
 from ..checks import dependents
@@ -21,8 +23,10 @@ from ..checks.common import (
 )
 from ..checks.locked_axes import lock_warnings
 from ..conversion import curves, poses
+from ..conversion.additive_layers import matched_layers
 from ..conversion.families import Family, family_sources
 from ..conversion.feedback import Feedback
+from ..layers.stack import played_stack
 from ..plan import Change, Fits, Plan, Setting
 from ..problems import Code, Effect, Problem, obstacle, refusal, warning
 from ..reading import Reading
@@ -51,6 +55,7 @@ class _Attempt:
     switching: list[Target]  # the members that are not wholly in the mode yet
     problems: list[Problem] = field(default_factory=list)  # what stands in its way
     changes: list[Change] = field(default_factory=list)
+    aims: dict[Identity, float] = field(default_factory=dict)  # how closely each source is fitted
     follow_ups: list[Setting | Problem] = field(default_factory=list)  # if it is accepted
 
     @property
@@ -181,6 +186,7 @@ def _fit(plan: Plan, attempts: Sequence[_Attempt], options: Options, feedback: F
         closer = {} if attempt.problems else feedback.closer
         for source in sources:
             aim = min(usual, closer.get(source.identity, usual))
+            attempt.aims[source.identity] = aim
             asked = plan.track(source), mode, aim, source.played_frames()
             jobs.append((attempt, source, tolerance, asked))
     new = list(dict.fromkeys(asked for *_, asked in jobs if asked not in feedback.fits))
@@ -234,6 +240,15 @@ def _check_fitted(plan: Plan, attempt: _Attempt) -> None:
                 attempt.problems.append(obstacle(Code.UNKEYED_CHANNELS, target, text))
         for prefix in target.prefixes:
             error, cause = obstacles.nla_error(plan, target, prefix, tracks)
+            if (
+                error
+                and error > allowed
+                and (mix := _matched(plan, attempt, target, prefix, tracks))
+            ):
+                new = {identity: change.track for identity, change in mix.items()}
+                left, _ = obstacles.nla_error(plan, target, prefix, tracks | new)
+                if left is not None and left <= allowed:
+                    changes, tracks, error = changes | mix, tracks | new, left
             if error is None or error > allowed:
                 moves = (
                     "may change" if error is None else f"would move by {math.degrees(error):.2f}°"
@@ -247,6 +262,30 @@ def _check_fitted(plan: Plan, attempt: _Attempt) -> None:
                 if change := changes.get(identity := (slot, target.bone, prefix)):
                     changes[identity] = replace(change, error=max(change.error, error or 0))
     attempt.changes = list(changes.values())
+
+
+def _matched(
+    plan: Plan, attempt: _Attempt, target: Target, prefix: str, tracks: Mapping[Identity, Track]
+) -> dict[Identity, Change]:
+    """Changes that make the target's additive layers match these converted tracks, if any can."""
+    stack = played_stack(plan.reading, target, prefix, silent=True)
+    # The other placements prescribe the keys, or are for engines, which play each action alone.
+    if not stack or attempt.options.placement != FIT:
+        return {}
+    text = (
+        "the layer was changed to match the converted motion beneath it, so the two play together "
+        "as before; alone, or over other motion, it plays differently"
+    )
+    with progress.stage(1, 1):
+        layers = matched_layers(plan, stack, tracks, attempt.aims)
+    changes = {}
+    for source, fitted in layers.items():
+        if fitted.error > attempt.options.tolerance:
+            return {}
+        change = _change(source, fitted, attempt.options)
+        warnings = (*change.warnings, warning(Code.MATCHED_LAYER, source, text))
+        changes[source.identity] = replace(change, warnings=warnings)
+    return changes
 
 
 def _follow_ups(plan: Plan, attempt: _Attempt) -> Iterator[Setting | Problem]:

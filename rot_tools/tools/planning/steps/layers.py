@@ -181,7 +181,7 @@ def _with_layers_matched(plan: Plan, tracks: Mapping[Source, Track]) -> Plan:
             (moved,) = largest_differences([source.track.bare()], [track], [source.played_frames()])
             change = _retracked(plan, source, track, float(moved))
             text = "the layer was changed to match the repair beneath it, so the played poses stay"
-            told = warning(Code.NLA_BLEND, source, text)
+            told = warning(Code.MATCHED_LAYER, source, text)
             changes.append(replace(change, warnings=(*change.warnings, told)))
     return plan.with_changes(changes)
 

@@ -16,6 +16,7 @@ from ....scene.sources import Source
 from ....scene.targets import Target
 from ...arguments import Frames
 from ...report import frame_range
+from ..conversion.additive_layers import is_matched_layer
 from ..plan import Plan
 from ..problems import Code, Problem, warning
 
@@ -53,7 +54,9 @@ def with_new_lock_reported(plan: Plan) -> Plan:
     nearest_key = cache(partial(nearest_key_to_lock, within=NEAR_LOCK))
     for change in plan.changes.values():
         source, track = change.source, change.track
-        if track.mode in EULER_ORDERS and track.mode != source.mode and not source.muted:
+        # A matched layer's angles are offsets, and say nothing about where the target points.
+        poses_it = not source.muted and not is_matched_layer(change)
+        if track.mode in EULER_ORDERS and track.mode != source.mode and poses_it:
             clearance, frame = nearest_key(track)
             if clearance < nearest.get(source.target, (NEAR_LOCK,))[0]:
                 nearest[source.target] = clearance, frame, source

@@ -13,6 +13,7 @@ from ....scene.actions.slots import Slot
 from ....scene.playback.cast import placed_in
 from ....scene.sources import Identity
 from ....scene.targets import Target
+from ..conversion.additive_layers import is_matched_layer
 from ..plan import Change, Plan
 
 WORLD_FACTOR = 5  # nothing may move in the world by more than this many tolerances
@@ -97,7 +98,9 @@ def all_takes(plan: Plan, targets: Sequence[Target], least_error: float = 0) -> 
 
     catalog, related = plan.reading.catalog, _related_owners(plan, by_owner)
     pairs = {(owner, c.source.slot): None for owner, own in by_owner.items() for _, c in own}
-    hidden = [pair for pair in pairs if catalog.can_show_more_alone(*pair)]
+    # A layer that was changed to match is promised only in the mix.
+    layers = {change.source.slot for change in plan.changes.values() if is_matched_layer(change)}
+    hidden = [p for p in pairs if p[1] not in layers and catalog.can_show_more_alone(*p)]
     return [take(None, by_owner), *(take(alone, related[alone[0]]) for alone in hidden)]
 
 

@@ -14,6 +14,7 @@ from ....scene.actions import nla_layers
 from ....scene.actions.catalog import Catalog
 from ....scene.actions.slots import Slot
 from ....scene.playback.stage import LAST_FRAME
+from ..conversion.additive_layers import is_matched_layer
 from .takes import Take, own_error
 
 _CANDIDATES_A_FRAME, _CANDIDATES_A_TIME = 3, 12
@@ -82,7 +83,8 @@ def _candidates(ranges: Sequence[tuple[float, float]], most: int) -> Times:
 def _uses(catalog: Catalog, take: Take, times: Times) -> tuple[list[_Played], float]:
     """Each conversion as it plays at these times, and the summed error of those with no time.
 
-    Those are played by an Action constraint, which chooses its own frames.
+    Those are played by an Action constraint, which chooses its own frames. Or they are matched
+    layers, whose old and new curves differ on purpose.
     """
     own_frames: dict[tuple[Object, Slot], list[Times]] = {}
     for owner in dict.fromkeys(target.owner for target in take.changes):
@@ -94,6 +96,7 @@ def _uses(catalog: Catalog, take: Take, times: Times) -> tuple[list[_Played], fl
             old = change.beneath.track if change.beneath else change.source.track
             assert old
             played = own_frames.get((target.owner, change.source.slot), [])
+            played = [] if is_matched_layer(change) else played
             uses += [_Played(old, change.track, frames) for frames in played]
             untimed_error += 0 if played else own_error(change)
     return uses, untimed_error
