@@ -25,7 +25,7 @@ from ..evaluation.motion import values_at
 from ..evaluation.outline import key_outline
 from ..keys import CONSTANT
 from ..modes import angle_channels, angles_apart, lengths, rotations_from_values
-from ..ragged import true_runs
+from ..ragged import at_either_end, true_runs
 from ..track import REPEAT, REPEAT_OFFSET, Track, shared_cycle
 
 FEWEST_KEYS = 10  # in a row: fewer cannot show what is usual among them
@@ -138,7 +138,7 @@ def spins_too_fast(mode: str, values: ChannelValues) -> Mask:
     change = np.diff(values[angle_channels(mode)])
     direction = np.sign(change) * (np.abs(change) > np.pi)
     repeated = (direction[:, 1:] * direction[:, :-1] > 0).any(axis=0)
-    return np.append(repeated, False) | np.append(False, repeated)
+    return at_either_end(repeated)
 
 
 def is_loop(track: Track, frames: Times, rotations: QuaternionColumns) -> bool:
@@ -163,13 +163,15 @@ def key_turns(rotations: QuaternionColumns) -> VectorColumns:
     # As turn_between, but in a third of the time, since the rotations are known to be unit.
     turns = multiply(conjugate(rotations[:, :-1].T), rotations[:, 1:].T).T
     sine = np.maximum(lengths(turns[1:]), 1e-300)
-    return turns[1:] * np.copysign(2 * np.arctan2(sine, np.abs(turns[0])) / sine, turns[0])
+    angle = 2 * np.arctan2(sine, np.abs(turns[0]))
+    return turns[1:] * np.copysign(angle / sine, turns[0])
 
 
 def roughness(frames: Times, turns: VectorColumns) -> Floats:
     """(n,) radians: how much the turn from key to key changes at each key. 0 at both ends."""
     gaps = np.diff(frames)
-    spacing = 2 * gaps[1:] * gaps[:-1] / (gaps[1:] + gaps[:-1])
+    before, after = gaps[:-1], gaps[1:]
+    spacing = 2 * after * before / (after + before)  # their harmonic mean
     rough = np.zeros(len(frames))
     rough[1:-1] = lengths(np.diff(turns / gaps)) * spacing
     return rough

@@ -139,7 +139,9 @@ def _parabola_weights(frames: Times, radius: float) -> FloatGrid:
         m1, m2, m3, m4 = moments
         m4 += 1e-9  # so that two keys alone have a parabola too
         # The first row of the inverse of the normal equations, but for a common factor.
-        constant, linear, square = m2 * m4 - m3 * m3, m2 * m3 - m1 * m4, m1 * m3 - m2 * m2
+        constant = m2 * m4 - m3 * m3
+        linear = m2 * m3 - m1 * m4
+        square = m1 * m3 - m2 * m2
         constant[m2 == 0] = 1  # a key that is alone
         own = nearness * (constant + time * (linear + time * square))
         weights[:, chunk] = own / own.sum(axis=0)

@@ -22,6 +22,7 @@ from ..fitter.channel_values import values_from_poses
 from ..keys import BEZIER, KEY, LEFT, Keys
 from ..modes import Equivalence, angles_apart, lengths, nearest_equivalence, rotations_from_values
 from ..operations.flips import plain_flips
+from ..ragged import at_either_end
 from ..track import Track
 from .dense_runs import DenseRun
 
@@ -129,7 +130,7 @@ def _with_values(
         if np.abs(after - old[index]).max() < 1e-7:
             channels.append(channel)
             continue
-        touched = np.append(reshaped[index], False) | np.append(False, reshaped[index])
+        touched = at_either_end(reshaped[index])
         at: Times | slice = slice(None)
         if len(channel.keys) != len(frames):
             channel = with_keys_at(channel, frames[touched], outline, common_cycle(track, outline))

@@ -109,7 +109,8 @@ def _mended(run: DenseRun, found: Sequence[Glitch], inside: Mask) -> tuple[Dense
         places = run.keys[moved] - run.keys[run.own.start]
         # A spike on the seam goes at both ends or at neither, or the loop would open.
         on_seam = np.isin(places, seam).any()
-        if not (inside[[*places, *seam]].any() if on_seam else inside[places].all()):
+        is_asked_for = inside[[*places, *seam]].any() if on_seam else inside[places].all()
+        if not is_asked_for:
             continue
         # As a turn on top of earlier ones, since the keys that two snaps move can overlap.
         turns = multiply(conjugate(run.rotations[:, moved].T), glitch.rotations.T)

@@ -94,15 +94,15 @@ def reversals(run: DenseRun) -> list[Glitch]:
     """
     direction = run.turns / np.maximum(run.angles, LEAP)
     is_fast = run.angles >= LEAP
-    goes_on = (
-        is_fast[:-1] & is_fast[1:] & (dots(direction[:, :-1], direction[:, 1:]) > _STRAIGHT_ON)
-    )
+    is_straight = dots(direction[:, :-1], direction[:, 1:]) > _STRAIGHT_ON
+    goes_on = is_fast[:-1] & is_fast[1:] & is_straight
     first, last = true_runs(goes_on)  # the first and the last turn of each steady stretch
     is_steady = last + 1 - first >= _STEADY_KEYS
     found = []
     for out, back in zip(last[is_steady].tolist(), first[is_steady][1:].tolist()):
-        # One slow turn lies between the two where it reverses between two keys.
-        if back - out <= 2 and direction[:, out] @ direction[:, back] < -_STRAIGHT_ON:
+        reverses = direction[:, out] @ direction[:, back] < -_STRAIGHT_ON
+        # If it reverses between two keys, and not on one, a slow turn parts the stretches.
+        if reverses and back - out <= 2:
             size, nothing = float(run.angles[out]), np.empty(0, dtype=int)
             found.append(Glitch(SNAP, out, back + 1, out + 1, size, nothing, np.empty((4, 0))))
     return found

@@ -94,7 +94,8 @@ def _may_be_spikes(run: DenseRun, before: Integers, after: Integers, least_size:
     frames, path = run.frames, run.path
     duration, gain = frames[after] - frames[before], path[:, after] - path[:, before]
     inside = np.minimum(before + np.arange(1, MOST_KEYS + 1)[:, None], after - 1)
-    chord = path[:, None, before] + gain[:, None] * (frames[inside] - frames[before]) / duration
+    elapsed = frames[inside] - frames[before]
+    chord = path[:, None, before] + gain[:, None] * elapsed / duration
     size = lengths(path[:, inside] - chord).max(axis=0)
 
     first = np.maximum(before + 1 - SOUND_KEYS, 0)
@@ -117,7 +118,8 @@ def _spike(run: DenseRun, before: int, after: int, least_size: float) -> Glitch 
     misses = angles_apart(rotations, run.rotations[:, inside])
     size = float(misses.max())
     edges = [rough[key] for key in (before, after) if 0 < key < len(rough) - 1]
-    if size < least_size or min(edges) < _ABRUPT * size or rough[inside].max() < _JAGGED * size:
+    is_jagged = rough[inside].max() >= _JAGGED * size
+    if size < least_size or min(edges) < _ABRUPT * size or not is_jagged:
         return None
     strays = turn_between(rotations.T, run.rotations[:, inside].T).T
     travel = lengths(np.diff(strays, prepend=0, append=0)).sum()

@@ -27,6 +27,7 @@ from ..keys import (
     storable,
 )
 from ..limits import FINEST_STEP, CurveError
+from ..ragged import beside
 from ..track import REPEAT, REPEAT_OFFSET, Channel, Cycle, Track, shared_cycle
 
 
@@ -102,9 +103,7 @@ def _inserted(old: Keys, added: Keys, segments: Segments) -> Keys:
         keys.flags[INTERPOLATION, origin == len(old) - 1] = LINEAR
     split = np.isin(origin, origin[inner & (kind == BEZIER)])
     _split_beziers(keys, np.flatnonzero(split), origin, is_new, segments)
-    freeze(
-        keys, np.flatnonzero(is_new | np.append(is_new[1:], False) | np.append(False, is_new[:-1]))
-    )
+    freeze(keys, np.flatnonzero(is_new | beside(is_new)))
     return keys
 
 
@@ -146,7 +145,8 @@ def with_closed_cycle(old: Track, channels: list[Channel]) -> Track:
     """
 
     def ends_elsewhere(each: Channel) -> bool:
-        return len(each.keys) > 1 and abs(each.keys.values[-1] - each.keys.values[0]) > 1e-5
+        values = each.keys.values
+        return len(values) > 1 and abs(values[-1] - values[0]) > 1e-5
 
     if not any(map(ends_elsewhere, old.channels)):
         for index, channel in enumerate(channels):
@@ -164,7 +164,8 @@ def with_end_slopes(keys: Keys, before: float, after: float) -> Keys:
     """The same keys, with the outer handles that make linear extrapolation take these slopes."""
     keys = keys.copy()
     keys.flags[INTERPOLATION, -1] = BEZIER
-    reach = max(1.0, float(keys.frames[-1] - keys.frames[0]) / len(keys) / 3)
+    mean_spacing = float(keys.frames[-1] - keys.frames[0]) / len(keys)
+    reach = max(1.0, mean_spacing / 3)
     for end, side, run, slope in ((0, LEFT, -reach, before), (-1, RIGHT, reach, after)):
         frame, value = keys.points[KEY, end].astype(np.float64)
         run = float(storable(np.array(frame + run))) - frame

@@ -99,14 +99,15 @@ def _matching(
     """The change that takes `values` to `goal`, which stores the same pose."""
     stretch = np.ones(values.shape)
     if mode in (QUATERNION, AXIS_ANGLE):
-        direction = slice(int(mode == AXIS_ANGLE), None)
+        # The channels whose length does not count: a whole quaternion, or an axis.
+        direction = slice(1 if mode == AXIS_ANGLE else 0, None)
         ratio = lengths(goal[direction]) / np.maximum(lengths(values[direction]), 1e-12)
         stretch[direction] = ratio if abs(ratio[0] - 1) > 1e-6 else 1
     scale, offset = nearest_equivalence(mode, values * stretch, goal)
     change = Equivalence(scale * stretch, offset)
-    if exact and (
-        np.abs(change.apply(values) - goal).max() > 1e-5 or not 0.01 < stretch.min() < 100
-    ):
+    misses = np.abs(change.apply(values) - goal).max() > 1e-5
+    is_extreme = not 0.01 < stretch.min() < 100
+    if exact and (misses or is_extreme):
         raise InexactError("the new curves meet the old at a pose that can be stored in many ways")
     return change
 
@@ -121,5 +122,6 @@ def _adopt_handle(keys: Keys, index: int, side: int, old: Keys) -> None:
         points[inner] = 2 * points[KEY] - points[side]
     (left_x, left_y), (right_x, right_y) = points[LEFT:].astype(np.float64) - points[KEY]
     bend = abs(left_x * right_y - left_y * right_x)
-    straight = bend <= 1e-6 * (abs(left_x) + abs(right_x)) and left_x * right_x < 0
+    is_parallel = bend <= 1e-6 * (abs(left_x) + abs(right_x))
+    straight = is_parallel and left_x * right_x < 0
     keys.flags[HANDLE_TYPES, index] = ALIGNED if straight else FREE

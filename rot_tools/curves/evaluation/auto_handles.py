@@ -99,7 +99,8 @@ def updated_handles(keys: Keys, counts: Integers, settings: Mask) -> FloatGrid:
     to_neighbours = _offsets_to_neighbours(points[KEY], first, last, cyclic)
 
     # From here on, a handle is measured from its key. Blender keeps it on its own side.
-    handles = np.where(np.isnan(points[LEFT:]), _OUTWARDS * (1 / 3, 0), points[LEFT:] - points[KEY])
+    handles = points[LEFT:] - points[KEY]
+    handles = np.where(np.isnan(handles), _OUTWARDS * (1 / 3, 0), handles)
     handles[..., 0] = np.maximum(handles[..., 0] * _OUTWARDS[..., 0], 0) * _OUTWARDS[..., 0]
     open_ends = np.append(first[~cyclic], last[~cyclic])
     clamps = types == AUTO_CLAMPED

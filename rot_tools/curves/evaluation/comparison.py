@@ -16,7 +16,7 @@ from ...rotation.array_types import AnyArray, Floats, Integers, Mask, Times
 from ..keys import EASING, LINEAR, Keys
 from ..limits import ALL_FRAMES, FINEST_STEP
 from ..modes import angles_apart, rotations_from_values
-from ..ragged import chunks, even_chunks, opens_run, spread, starts_of
+from ..ragged import chunks, even_chunks, opens_run, slices_of, spread, starts_of
 from ..track import Channel, Track
 from .motion import KeyedMotion, Motion, values_at
 
@@ -56,7 +56,7 @@ class Stretches(NamedTuple):
         """How many probes show the motion's shape in each."""
         pieces = motion.pieces(*self)
         short = (pieces.interpolation == LINEAR) & (pieces.travel < _SHORT_STEP)
-        modified = [any(c.cycle or c.opaque for c in each.all_channels()) for each in motion.tracks]
+        modified = [track.cyclic or track.opaque for track in motion.tracks]
         by_time = _PROBES_A_FRAME * (self.end - self.start) * np.array(modified)[self.track_index]
         counts = np.maximum(np.where(short, 3, np.maximum(least, 2 * pieces.samples)), by_time)
         return np.minimum(counts, _MOST_PROBES).astype(int)
@@ -116,7 +116,7 @@ def differences_at(
     for part in even_chunks(len(when), _PROBES_AT_ONCE):
         probes = track_index[part], when[part]
         angles[part] = angles_apart(one.rotations(*probes), other.rotations(*probes))
-    return np.split(angles, np.cumsum(counts)[:-1])
+    return [angles[own] for own in slices_of(counts)]
 
 
 def stretch_differences(one: Motion, other: Motion, stretches: Stretches, probes: int) -> Floats:
@@ -130,10 +130,10 @@ def _differing_parts(first: Track, second: Track) -> tuple[Track, Track, tuple[f
 
     So measuring a small edit takes as long as the edit is, not as long as the clip.
     """
-    pairs = list(zip(first.channels, second.channels))
-    comparable = first.mode == second.mode and not (first.switches or second.switches)
-    if not comparable or not all(c.plain and len(c.keys) > _LONG for pair in pairs for c in pair):
+    shortest = min(len(channel.keys) for channel in first.channels + second.channels)
+    if shortest <= _LONG or not _are_plain_in_one_mode(first, second):
         return first, second, ALL_FRAMES
+    pairs = zip(first.channels, second.channels)
     windows = [_differing_frames(one.keys, other.keys) for one, other in pairs]
     start, end = min(start for start, _ in windows), max(end for _, end in windows)
     if start >= end:  # all keys are the same, so any one interval will show that
@@ -147,6 +147,12 @@ def _differing_parts(first: Track, second: Track) -> tuple[Track, Track, tuple[f
     return one, other, (start, end)
 
 
+def _are_plain_in_one_mode(first: Track, second: Track) -> bool:
+    """Whether the tracks play alike wherever their keys are alike."""
+    in_one_mode = first.mode == second.mode and not (first.switches or second.switches)
+    return in_one_mode and first.plain and second.plain
+
+
 def _settled_on_keys(first: Track, second: Track, frames: Times) -> tuple[float, Mask]:
     """The largest angle on the keys of dense tracks, and the stretches that cannot exceed it.
 
@@ -155,33 +161,38 @@ def _settled_on_keys(first: Track, second: Track, frames: Times) -> tuple[float,
     settled = np.zeros(max(len(frames) - 1, 0), dtype=bool)
     channels = (*first.channels, *second.channels)
     keyed = first.channels[0].keys.frames
-    if len(frames) <= _LONG or first.mode != second.mode or first.switches or second.switches:
+    if len(frames) <= _LONG or not _are_plain_in_one_mode(first, second):
         return 0.0, settled
     if not all(_is_straight(channel, keyed) for channel in channels):
         return 0.0, settled
     at = np.minimum(np.searchsorted(keyed, frames), len(keyed) - 1)
     old, new = (values_at(track, keyed)[:, at] for track in (first, second))
     angles = angles_apart(*(rotations_from_values(first.mode, each) for each in (old, new)))
-    return float(angles.max()), np.abs(np.diff(np.vstack([old, new]))).max(axis=0) < _SHORT_STEP
+    widest_change = np.abs(np.diff(np.vstack([old, new]))).max(axis=0)
+    return float(angles.max()), widest_change < _SHORT_STEP
 
 
 def _is_straight(channel: Channel, frames: Times) -> bool:
-    """Whether it has Linear keys on just these frames, and holds still beyond them."""
+    """Whether it has Linear keys on just these frames."""
     keys = channel.keys
-    on_frames = channel.plain and np.array_equal(keys.frames, frames)
-    return on_frames and bool((keys.interpolation[:-1] == LINEAR).all())
+    return np.array_equal(keys.frames, frames) and bool((keys.interpolation[:-1] == LINEAR).all())
 
 
 def _differing_frames(one: Keys, other: Keys) -> tuple[float, float]:
     """From the last of the keys that both begin with, to the first of those that both end with."""
     count = min(len(one), len(other))
     heads = _are_equal(one[:count], other[:count])
-    if heads.all() and len(one) == len(other):
+    equally_long = len(one) == len(other)
+    if equally_long and heads.all():
         return np.inf, -np.inf
-    tails = (heads if len(one) == len(other) else _are_equal(one[-count:], other[-count:]))[::-1]
-    head, tail = (int(np.append(equal, False).argmin()) for equal in (heads, tails))
+    tails = heads if equally_long else _are_equal(one[-count:], other[-count:])
+    head, tail = _leading_trues(heads), _leading_trues(tails[::-1])
     start = float(one.frames[head - 1]) if head else -np.inf
     return start, float(one.frames[-tail]) if tail else np.inf
+
+
+def _leading_trues(mask: Mask) -> int:
+    return int(np.append(mask, False).argmin())
 
 
 def _are_equal(one: Keys, other: Keys) -> Mask:
@@ -204,7 +215,7 @@ def _corners(first: Track, second: Track, played: tuple[float, float]) -> Times:
     channels = first.all_channels() + second.all_channels()
     switches = [frame for frame, _ in first.switches + second.switches]
     frames = np.unique(np.concatenate([switches, *(channel.keys.frames for channel in channels)]))
-    if not len(frames) or not all(channel.plain for channel in channels):
+    if not len(frames) or not (first.plain and second.plain):
         frames = np.union1d(frames, played)
         if len(frames) > 1:
             return frames

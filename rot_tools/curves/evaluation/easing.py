@@ -62,7 +62,8 @@ def _ease_in(kind: int, time: Floats, overshoot: Floats) -> Floats:
     if kind == keys.BACK:
         return time * time * (time + overshoot * (time - 1))
     hop = np.searchsorted(_LANDINGS, 1 - time, side="right")
-    return 1 - _APEX_HEIGHTS[hop] - (2.75 * (1 - time - _APEXES[hop])) ** 2
+    from_apex = 1 - time - _APEXES[hop]  # each hop of a bounce is a parabola
+    return 1 - _APEX_HEIGHTS[hop] - (2.75 * from_apex) ** 2
 
 
 def _elastic(
@@ -80,4 +81,5 @@ def _elastic(
     blend = np.minimum(np.abs(frames / period) * 4, 1)
     faded = change * (1 - blend + blend * amplitude / np.where(size > 0, size, 1))
     swing = np.where(weak, faded, amplitude)
-    return -swing * 2 ** (10 * (time - 1)) * np.sin(2 * np.pi * frames / period - phase)
+    growth = 2 ** (10 * (time - 1))
+    return -swing * growth * np.sin(2 * np.pi * frames / period - phase)

@@ -91,7 +91,8 @@ def align_handles(handles: FloatGrid, chosen: Mask) -> None:
     """Turn the `chosen` handles, (2, n), in line with their key's other handle, in place."""
     if chosen.any():
         own, other = handles[chosen], handles[::-1][chosen]
-        handles[chosen] = -other * (np.hypot(*own.T) / np.hypot(*other.T))[:, None]
+        length_ratio = np.hypot(*own.T) / np.hypot(*other.T)
+        handles[chosen] = -other * length_ratio[:, None]
 
 
 def _segments(curves: KeyRows, chosen: Mask) -> _Links:

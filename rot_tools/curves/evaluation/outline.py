@@ -85,23 +85,27 @@ def _own_marks(channels: list[Channel]) -> Integers:
     joined otherwise shows that the curve got its types from an importer or another tool.
     """
     marks = channels[0].keys.flags[MARKS]
-    if GENERATED not in marks[0].tobytes() or channels[0].sampled:
+    if not channels[0].keys.has_generated or channels[0].sampled:
         return marks
-    # For each segment: 1 if it looks fitted, 0 if it holds, as either kind may, and else -1.
     votes = np.max([_segment_votes(channel.keys) for channel in channels], axis=0)
-    total = np.append(0, np.cumsum(votes))
-    generated = marks[0] == GENERATED
-    start, stop = true_runs(generated)
+    votes_before = np.append(0, np.cumsum(votes))
+    is_generated = marks[0] == GENERATED
+    start, stop = true_runs(is_generated)
+    votes_in_run = votes_before[stop - 1] - votes_before[start]
     # A curve without any pose is the animator's, unless it does look fitted.
-    imported = total[stop - 1] - total[start] < generated.all()
-    if not (imported & ((start == 0) | (stop == len(generated)))).any():
+    least_votes = 1 if is_generated.all() else 0
+    is_imported = votes_in_run < least_votes
+    is_outer = (start == 0) | (stop == len(is_generated))
+    if not (is_imported & is_outer).any():
         return marks
     marks = marks.copy()
-    marks[0, np.flatnonzero(generated)[np.repeat(imported, stop - start)]] = KEYFRAME
+    imported_keys = np.flatnonzero(is_generated)[is_imported.repeat(stop - start)]
+    marks[0, imported_keys] = KEYFRAME
     return marks
 
 
 def _segment_votes(keys: Keys) -> Integers:
+    """For each segment: 1 if it looks fitted, 0 if it holds, as either kind may, and else -1."""
     kind, automatic = keys.interpolation[:-1], keys.automatic
     fitted = (kind == BEZIER) & ~automatic[1, :-1] & ~automatic[0, 1:]
     return np.where(fitted, 1, np.where(kind == CONSTANT, 0, -1))
@@ -125,7 +129,8 @@ def _easing_corners(keys: Keys) -> Times:
     found = [np.empty(0)]
     for index in np.flatnonzero(keys.interpolation[:-1] > BEZIER):
         shares = corners(keys.interpolation[index], keys.flags[EASING, index])
-        found.append(frames[index] + shares * (frames[index + 1] - frames[index]))
+        start, end = frames[index : index + 2]
+        found.append(start + shares * (end - start))
     return np.concatenate(found)
 
 
@@ -141,9 +146,8 @@ def _repeats(channel: Channel, inner: list[Times], start: float, end: float) -> 
     numbers = np.arange(np.floor((start - first) / period), np.ceil((end - first) / period))
     mirrors = np.where(numbers < 0, channel.cycle.before, channel.cycle.after) == "MIRROR"
     backwards = (mirrors & (numbers % 2 == 1))[:, None]
-    return [
-        (np.where(backwards, first + last - frames, frames) + numbers[:, None] * period).ravel()
-    ]
+    in_first_period = np.where(backwards, first + last - frames, frames)
+    return [(in_first_period + numbers[:, None] * period).ravel()]
 
 
 def _merged(frames: Times, marks: Integers, keep: Mask) -> Outline:

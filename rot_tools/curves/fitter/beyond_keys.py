@@ -41,8 +41,10 @@ def extents(
     start, end = keyed or played
     channels = track.all_channels()
     switches = [frame for frame, _ in track.switches]
-    if all(channel.plain for channel in channels):
-        return [Extent(min([start, *(s - 1 for s in switches)]), max([end, *switches]))]
+    if track.plain:
+        # The pose before a switch of mode needs a key too.
+        before_switches = [frame - 1 for frame in switches]
+        return [Extent(min([start, *before_switches]), max([end, *switches]))]
     moving = [channel for channel in channels if channel.moves()]
     cyclic = [channel for channel in moving if channel.cycle and len(channel.keys) > 1]
     baked = Extent(min(start, played[0]), max(end, played[1]), baked=True)
@@ -121,7 +123,8 @@ def _unrolled(track: Track, cyclic: list[Channel], start: float, end: float) -> 
         frames, values = channel.keys.frames, channel.keys.values
         period = Fraction(float(frames[-1]) - float(frames[0])).limit_denominator(1000)
         periods.append(period * (2 if MIRROR in modes else 1))
-        gains.append(float(values[-1]) - float(values[0]) if REPEAT_OFFSET in modes else 0.0)
+        offset = float(values[-1]) - float(values[0])
+        gains.append(offset if REPEAT_OFFSET in modes else 0.0)
     if not all(periods):
         return None
     common = Fraction(
@@ -139,7 +142,8 @@ def _unrolled(track: Track, cyclic: list[Channel], start: float, end: float) -> 
     if not closes.any():
         return None
     length = float(common) * int(repeats[closes][0])
-    if sum(len(c.keys) * (length / p - 1) for c, p in zip(cyclic, periods)) > _MOST_UNROLLED_KEYS:
+    new_keys = (len(each.keys) * (length / period - 1) for each, period in zip(cyclic, periods))
+    if sum(new_keys) > _MOST_UNROLLED_KEYS:
         return None
     cycle = cyclic[0].cycle
     assert cycle

@@ -157,7 +157,9 @@ def _axis_lengths(axis: VectorColumns, known: Mask, series: Series) -> FloatGrid
 
 
 def _unwrapped(angles: Floats, period: float) -> Floats:
-    angles[1:] -= period * np.rint((angles[1:] - angles[:-1]) / period).cumsum()
+    """The angles, changed in place by whole periods so that each is nearest to the one before."""
+    periods_jumped = np.rint((angles[1:] - angles[:-1]) / period)
+    angles[1:] -= period * periods_jumped.cumsum()
     return angles
 
 
@@ -173,6 +175,8 @@ def _bridge(values: FloatGrid, known: Mask, series: Series) -> Mask:
     unknown[gaps] = ~(has_before | has_after)
     before = np.where(has_before, before, np.where(has_after, after, gaps))
     after = np.where(has_after, after, before)
-    share = (frames[gaps] - frames[before]) / np.maximum(frames[after] - frames[before], 1e-30)
-    values[:, gaps] = values[:, before] + (values[:, after] - values[:, before]) * share
+    duration = np.maximum(frames[after] - frames[before], 1e-30)
+    share = (frames[gaps] - frames[before]) / duration
+    first, last = values[:, before], values[:, after]
+    values[:, gaps] = first + (last - first) * share
     return unknown

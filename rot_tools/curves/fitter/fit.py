@@ -26,7 +26,7 @@ from ..limits import (
     check_added_keys,
     over_limit,
 )
-from ..ragged import chunks, opens_run
+from ..ragged import chunks, slices_of, starts_of
 from .channel_values import starting_reference
 from .long_tracks import estimated_samples, excerpts, joined_parts, part_edges
 from .place_keys import KeyPlacer
@@ -153,8 +153,8 @@ def _estimated_keys(motion: Motion, request: FitRequest, samples: Floats, placem
             fits = _fit_together(motion, trials, placement, _SAMPLES_AT_ONCE)
     except TooManySamples:
         return 0  # the fit itself counts its keys as it goes
-    added = sum(len(f.channels[0]) - each.keep.sum() for f, each in zip(fits, outlines))
-    return factor * float(added)
+    kept = sum(outline.keep.sum() for outline in outlines)
+    return factor * float(sum(len(each.channels[0]) for each in fits) - kept)
 
 
 def _tolerance(request: FitRequest) -> float:
@@ -189,10 +189,9 @@ def _fit_together(
         placed = placer.place(grid)
         missed = probe(sampler, grid, placed)
         request_of_key = grid.request[placed.keyed]
-        starts = np.flatnonzero(opens_run(request_of_key))
-        worst = np.maximum.reduceat(placed.errors, starts).tolist()
-        parts = map(slice, starts.tolist(), [*starts[1:].tolist(), None])
-        for request, error, part in zip(request_of_key[starts].tolist(), worst, parts):
+        numbers, counts = np.unique(request_of_key, return_counts=True)
+        worst = np.maximum.reduceat(placed.errors, starts_of(counts)).tolist()
+        for request, error, part in zip(numbers.tolist(), worst, slices_of(counts)):
             results[request] = Fit([keys[part] for keys in placed.channels], error)
         if not placer.adds_keys or not len(missed):
             break

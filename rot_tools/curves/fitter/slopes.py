@@ -95,4 +95,6 @@ def _central(back: _Neighbours, ahead: _Neighbours) -> ChannelValues:
     far = back.long_chord * ahead.reach + ahead.long_chord * back.reach
     far /= np.maximum(back.reach + ahead.reach, 1e-30)
     inner, outer = back.gap * ahead.gap, back.reach * ahead.reach
-    return near + (near - far) * np.where(outer > 1.5 * inner, inner / (outer - inner + 1e-30), 0)
+    # Each parabola's error goes with the product of its two gaps.
+    weight = np.where(outer > 1.5 * inner, inner / (outer - inner + 1e-30), 0)
+    return near + (near - far) * weight

@@ -51,8 +51,10 @@ class LineFitter:
 
     def errors(self, start: Integers, end: Integers) -> Floats:
         """For the spans between these samples, the largest miss at any sample, in radians."""
-        parts = chunks(end - start, _SAMPLES_AT_ONCE)
-        return np.concatenate([np.empty(0), *(self._errors(start[p], end[p]) for p in parts)])
+        errors = np.empty(len(start))
+        for part in chunks(end - start, _SAMPLES_AT_ONCE):
+            errors[part] = self._errors(start[part], end[part])
+        return errors
 
     def _errors(self, start: Integers, end: Integers) -> Floats:
         progress.tick()

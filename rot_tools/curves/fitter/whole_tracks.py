@@ -201,10 +201,11 @@ def _extended(motion: Motion, tried: Sequence[_Tried]) -> list[Track]:
         _, slopes = _end_slopes(motion, mode, track_indices, frames, stored)
         for number, pairs in zip(numbers, np.hsplit(slopes, len(numbers))):
             curves[number] = [with_end_slopes(k, *pair) for k, pair in zip(curves[number], pairs)]
-    return [
-        Track(request.mode, tuple(Channel(k, 0.0, extent.extrapolates, extent.cycle) for k in own))
-        for (request, extent, _), own in zip(tried, curves)
-    ]
+    tracks = []
+    for (request, extent, _), own in zip(tried, curves):
+        channels = [Channel(keys, 0.0, extent.extrapolates, extent.cycle) for keys in own]
+        tracks.append(Track(request.mode, tuple(channels)))
+    return tracks
 
 
 def _surroundings(extent: Extent, lengths: int) -> tuple[float, float]:
@@ -218,7 +219,7 @@ def _errors_beyond(motion: Motion, tried: Sequence[_Tried], tracks: list[Track])
     by_probes: dict[int, list[int]] = {}
     for number, (request, extent, _) in enumerate(tried):
         if not extent.certain:
-            smooth = extent.extrapolates and not any(c.cycle for c in request.track.channels)
+            smooth = extent.extrapolates and not request.track.cyclic
             probes = _PROBES_OF_EXTRAPOLATION if smooth else _PROBES_OF_CYCLE
             by_probes.setdefault(probes, []).append(number)
     for probes, unsure in by_probes.items():

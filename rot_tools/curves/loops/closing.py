@@ -103,7 +103,8 @@ def closed(track: Track, start: float, end: float, *, as_rotation: bool = True) 
     share = (frames - start) / (end - start)
     new = new + (to_last.apply(old[:, :1]) - new[:, -1:]) * share
     new[:, 0] = old[:, 0]
-    still = (old == old[:, :1]).all(axis=1) & (np.abs(new[:, -1] - old[:, -1]) < _UNMOVED)
+    was_still = (old == old[:, :1]).all(axis=1)
+    still = was_still & (np.abs(new[:, -1] - old[:, -1]) < _UNMOVED)
     new[still] = old[still]  # a pan with a tilt gains no roll
 
     channels = _keyed_at_ends(track, frames[[0, -1]])
@@ -146,7 +147,7 @@ def _keys_set_the_speed(track: Track, frames: Times) -> bool:
     leading = next(channel.keys for channel in track.channels if channel.moves())
     segments = np.searchsorted(leading.frames, frames[[0, -2]] + FINEST_STEP) - 1
     kinds = leading.interpolation[np.maximum(segments, 0)]
-    is_dense = max(frames[1] - frames[0], frames[-1] - frames[-2]) <= WIDEST_SPACING
+    is_dense = np.diff(frames)[[0, -1]].max() <= WIDEST_SPACING
     return CONSTANT not in kinds and (is_dense or BEZIER not in kinds)
 
 
@@ -155,7 +156,8 @@ def _with_speed_evened(correction: Correction, frames: Times, rotations: Quatern
     sides = []  # the angular velocities from key to key, at the start and at the end
     for near in (slice(_NEIGHBOURS + 2), slice(-_NEIGHBOURS - 2, None)):
         spread = multiply(correction.at(frames[near]), rotations[near])
-        sides.append(turn_between(spread[:-1], spread[1:]) / np.diff(frames[near])[:, None])
+        turns = turn_between(spread[:-1], spread[1:])
+        sides.append(turns / np.diff(frames[near])[:, None])
     usual = max(length(np.diff(velocities, axis=0)).max() for velocities in sides)
     jump = sides[0][0] - sides[1][-1]
     if length(jump) <= 1.1 * usual + _LEAST_JUMP:

@@ -79,7 +79,8 @@ def _largest_jumps(
     # Samples are half a stride apart, so that a corner is met squarely wherever it lies.
     counts = 2 * strides + 1
     clip, position = spread(counts)
-    frames = start[clip] + np.clip(position, _BESIDE, counts[clip] - 1 - _BESIDE) * stride[clip] / 2
+    half_strides = np.clip(position, _BESIDE, counts[clip] - 1 - _BESIDE)
+    frames = start[clip] + half_strides * stride[clip] / 2
     rotations = motion.rotations(index[clip], frames).T
     turns = turn_between(rotations[:-2], rotations[2:])
     jumps = np.zeros(len(clip))

@@ -40,24 +40,23 @@ def converted(requests: Sequence[TrackRequest], placement: str) -> list[Result]:
 
 def _signature(request: TrackRequest) -> tuple[object, ...]:
     """A value that equal requests share. The frames that play count only where they can matter."""
-    channels = request.track.all_channels()
-    on_keys_alone = all(c.plain for c in channels) and any(len(c.keys) for c in channels)
+    on_keys_alone = request.track.plain and request.track.key_count > 0
     return request.track, request.mode, request.tolerance, on_keys_alone or request.played
 
 
 def _converted(requests: Sequence[TrackRequest], placement: str) -> list[Result]:
     results: dict[int, Result] = {}
     if placement == AUTO_KEYS:
-        # What that leaves is motion made by modifiers alone, which has no keys to keep.
         results.update(converted_on_own_keys(requests))
-        placement = FIT
+        placement = FIT  # for motion made by modifiers alone, which has no keys to keep
     elif placement not in (EVERY_FRAME, LINEAR_KEYS):  # which give even a still track new keys
         results.update(converted_without_fitting(requests))
     left = [number for number in range(len(requests)) if number not in results]
-    sizes = [sum(len(c.keys) for c in requests[number].track.channels) for number in left]
+    sizes = [requests[number].track.key_count for number in left]
     for part in chunks(np.array(sizes, dtype=int), _KEYS_AT_ONCE):
         with progress.stage(part.start / len(left), part.stop / len(left)):
-            results.update(zip(left[part], _fitted([requests[n] for n in left[part]], placement)))
+            batch = [requests[number] for number in left[part]]
+            results.update(zip(left[part], _fitted(batch, placement)))
     return [results[number] for number in range(len(requests))]
 
 

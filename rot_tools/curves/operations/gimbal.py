@@ -18,7 +18,7 @@ from ..evaluation.motion import Motion
 from ..keys import CONSTANT, LINEAR
 from ..limits import MOST_SAMPLES, TOO_MUCH_WORK, CurveError
 from ..modes import dots, rotations_from_values
-from ..ragged import chunks, opens_run, spread, true_runs
+from ..ragged import chunks, closes_run, opens_run, spread
 from ..track import Track
 
 NEAR_TIE = np.radians(2)
@@ -75,10 +75,11 @@ def nearest_key_to_lock(track: Track, within: float) -> tuple[float, float]:
     if np.abs(keys.values).max() < math.pi / 2 - within:
         return math.pi / 2, 0.0
     side = np.floor(keys.values / np.pi + 0.5)  # which pair of locks each key lies between
-    (passes,) = ((side[1:] != side[:-1]) & (keys.interpolation[:-1] != CONSTANT)).nonzero()
-    if len(passes):
+    is_stepped = keys.interpolation[:-1] == CONSTANT
+    if len(passes := np.flatnonzero((np.diff(side) != 0) & ~is_stepped)):
         return 0.0, float(keys.frames[passes[0] : passes[0] + 2].mean())
-    nearest = (cosines := np.abs(np.cos(keys.values))).argmin()
+    cosines = np.abs(np.cos(keys.values))
+    nearest = cosines.argmin()
     return float(np.arcsin(cosines[nearest])), float(keys.frames[nearest])
 
 
@@ -104,19 +105,16 @@ def clear_poses(tracks: Sequence[Track], threshold: float) -> list[Survey | None
     found: list[Survey | None] = [None] * len(tracks)
     for mode in {track.mode for track in tracks}:
         own = [index for index, track in enumerate(tracks) if track.mode == mode]
-        values = [
-            [c.keys.values.item(0) if len(c.keys) else c.rest for c in tracks[index].channels]
-            for index in own
-        ]
-        for index, least in zip(
-            own, clearances(rotations_from_values(mode, np.transpose(values))).T
-        ):
-            if (
-                mode not in EULER_ORDERS
-                or least[EULER_ORDERS.index(mode)] > threshold + _SAMPLE_TURN
-            ):
+        poses = np.transpose([_held_values(tracks[index]) for index in own])
+        for index, least in zip(own, clearances(rotations_from_values(mode, poses)).T):
+            own_clearance = least[EULER_ORDERS.index(mode)] if mode in EULER_ORDERS else math.inf
+            if own_clearance > threshold + _SAMPLE_TURN:
                 found[index] = Survey(least, [])
     return found
+
+
+def _held_values(track: Track) -> list[float]:
+    return [c.keys.values.item(0) if len(c.keys) else c.rest for c in track.channels]
 
 
 def _surveyed(
@@ -127,17 +125,13 @@ def _surveyed(
     if samples.count <= _SAMPLES_AT_ONCE:
         return samples.surveys(threshold)
     if (half := len(watches) // 2) > 0:
-        return [
-            s
-            for part in (watches[:half], watches[half:])
-            for s in _surveyed(motion, part, threshold)
-        ]
+        first_half, second_half = watches[:half], watches[half:]
+        return _surveyed(motion, first_half, threshold) + _surveyed(motion, second_half, threshold)
     frames = watches[0].frames
     middle = (frames[0] + frames[-1]) / 2
-    parts = np.append(frames[frames < middle], middle), np.append(middle, frames[frames > middle])
-    first, second = _surveyed(
-        motion, [replace(watches[0], frames=part) for part in parts], threshold
-    )
+    early = replace(watches[0], frames=np.append(frames[frames < middle], middle))
+    late = replace(watches[0], frames=np.append(middle, frames[frames > middle]))
+    first, second = _surveyed(motion, [early, late], threshold)
     return [joined_surveys(first, second)]
 
 
@@ -155,28 +149,25 @@ class _Samples:
         """Only counts the samples. `surveys` takes them."""
         self.motion, self.watches = motion, watches
         self.track_index = np.array([watch.track_index for watch in watches])
-        counts = np.array([len(watch.frames) for watch in watches])
-        watch = np.repeat(np.arange(len(watches)), counts)
+        # A piece leads from each of a watch's frames to the next. Its last has no length.
+        watch, _ = spread(np.array([len(each.frames) for each in watches]))
         start = np.concatenate([each.frames for each in watches])
-        end = np.where(np.append(opens_run(watch)[1:], True), start, np.roll(start, -1))
+        end = np.where(closes_run(watch), start, np.roll(start, -1))
         pieces = motion.pieces(self.track_index[watch], start, end)
-        samples_in = np.where(pieces.interpolation == LINEAR, 1, 2 * pieces.samples)
-        samples_in = np.where(
-            pieces.travel > 0, np.ceil(np.maximum(samples_in, pieces.travel / _SAMPLE_TURN)), 1
-        )
-        self.refused = ~(np.bincount(watch, samples_in - 1) <= MOST_SAMPLES)
-        samples_in = np.where(self.refused[watch], 1, samples_in).astype(int)
+        for_its_shape = np.where(pieces.interpolation == LINEAR, 1, 2 * pieces.samples)
+        for_its_travel = pieces.travel / _SAMPLE_TURN
+        counts = np.where(pieces.travel > 0, np.ceil(np.maximum(for_its_shape, for_its_travel)), 1)
+        self.refused = ~(np.bincount(watch, counts - 1) <= MOST_SAMPLES)  # also if that is NaN
+        counts = np.where(self.refused[watch], 1, counts).astype(int)
         held = (pieces.travel == 0) | (pieces.interpolation == CONSTANT)
-        self.count, self._pieces = (
-            int(samples_in.sum() - len(samples_in)),
-            (watch, start, end, samples_in, held),
-        )
+        self._pieces = watch, start, end, counts, held
+        self.count = int(counts.sum() - len(counts))  # besides the watches' own frames
 
     def _take_samples(self) -> None:
-        watch, start, end, samples_in, held = self._pieces
-        piece, position = spread(samples_in)
+        watch, start, end, counts, held = self._pieces
+        piece, position = spread(counts)
         self.watch, self.held = watch[piece], held[piece]
-        self.frames = start[piece] + (end - start)[piece] * position / samples_in[piece]
+        self.frames = start[piece] + (end - start)[piece] * position / counts[piece]
         self.rotations = self.motion.rotations(self.track_index[self.watch], self.frames)
         self._fill_fast_gaps()
         self.clearance = clearances(self.rotations)
@@ -185,13 +176,9 @@ class _Samples:
         """Quaternion keys of opposite sign whip round in a small part of their interval."""
         for _ in range(8):
             before, after = self.rotations[:, :-1], self.rotations[:, 1:]
-            fast = dots(before, after) < np.cos(_SAMPLE_TURN)
-            fast &= (
-                ~self.held[:-1]
-                & (self.watch[:-1] == self.watch[1:])
-                & ~self.refused[self.watch[1:]]
-            )
-            if not (gap := np.flatnonzero(fast)).size:
+            is_fast = dots(before, after) < np.cos(_SAMPLE_TURN)
+            may_divide = ~self.held & ~closes_run(self.watch) & ~self.refused[self.watch]
+            if not (gap := np.flatnonzero(is_fast & may_divide[:-1])).size:
                 return
             frames = (self.frames[gap] + self.frames[gap + 1]) / 2
             rotations = self.motion.rotations(self.track_index[self.watch[gap]], frames)
@@ -211,7 +198,8 @@ class _Samples:
             found[watch].ranges.append(each)
             order = EULER_ORDERS.index(self.watches[watch].order)
             least[order, watch] = min(least[order, watch], each.clearance)
-        return [CurveError(TOO_MUCH_WORK) if no else s for s, no in zip(found, self.refused)]
+        too_much = CurveError(TOO_MUCH_WORK)
+        return [too_much if refused else each for each, refused in zip(found, self.refused)]
 
     def _clearance_at(self, sample: Integers, order: Integers, frames: FloatGrid) -> FloatGrid:
         """The distances from lock, (n, m), on m frames of each of n samples' tracks."""
@@ -221,12 +209,8 @@ class _Samples:
         return every[np.repeat(order, width), np.arange(frames.size)].reshape(frames.shape)
 
     def _neighbours(self, sample: Integers) -> tuple[Integers, Integers]:
-        before, after = np.maximum(sample - 1, 0), np.minimum(sample + 1, len(self.watch) - 1)
-        watch = self.watch
-        return (
-            np.where(watch[before] == watch[sample], before, sample),
-            np.where(watch[after] == watch[sample], after, sample),
-        )
+        """The sample before each and the one after it, or itself at an end of its watch."""
+        return sample - ~opens_run(self.watch)[sample], sample + ~closes_run(self.watch)[sample]
 
     def _zoom(self, sample: Integers, order: Integers) -> tuple[Times, Floats]:
         """The frame nearest to lock around each sample, and how near."""
@@ -253,27 +237,29 @@ class _Samples:
         own = np.where(order >= 0, self.clearance[order, sample], np.inf)
         # A dip between two samples counts too: move the sample beside it there.
         before, after = self._neighbours(sample)
-        dips = (own > threshold) & (own < threshold + 2 * _SAMPLE_TURN) & (own <= own[before])
-        dips = np.flatnonzero(dips & (own <= own[after]))
+        is_almost_near = (own > threshold) & (own < threshold + 2 * _SAMPLE_TURN)
+        is_lowest = own <= np.minimum(own[before], own[after])
+        dips = np.flatnonzero(is_almost_near & is_lowest)
         self.frames[dips], own[dips] = self._zoom(dips, order[dips])
         self.clearance[order[dips], dips] = own[dips]
 
-        near = own <= threshold + 1e-6
-        gaps = np.flatnonzero(opens_run(self.watch))
-        first, stop = true_runs(np.insert(near, gaps, False))
-        offset = np.searchsorted(gaps + np.arange(len(gaps)), first)
-        first, last = first - offset, stop - offset - 1
+        # The first and the last sample of each pass.
+        is_near = own <= threshold + 1e-6
+        first = np.flatnonzero(is_near & ((before == sample) | ~is_near[before]))
+        last = np.flatnonzero(is_near & ((after == sample) | ~is_near[after]))
         if not len(first):
             return []
         start = self._crossing(first, before[first], order[first], threshold)
         end = self._crossing(last, after[last], order[last], threshold)
+
+        # Passes that follow each other closely make one range.
         watch = self.watch[first]
         opens = opens_run(watch) | (start - np.roll(end, 1) > _MERGE_FRAMES)
-        closes = np.append(opens[1:], True)
-        worst = _first_minima(np.where(near, own, np.inf), first[opens])
+        start, end = start[opens], end[np.append(opens[1:], True)]
+        worst = _first_minima(np.where(is_near, own, np.inf), first[opens])
         frame, least = self._zoom(worst, order[worst])
-        columns = (start[opens], end[closes], np.clip(frame, start[opens], end[closes]), least)
-        return [*zip(watch[opens].tolist(), map(LockRange, *(c.tolist() for c in columns)))]
+        rows = np.array([start, end, np.clip(frame, start, end), least]).T.tolist()
+        return [(number, LockRange(*row)) for number, row in zip(watch[opens].tolist(), rows)]
 
     def _crossing(
         self, inside: Integers, outside: Integers, order: Integers, threshold: float
@@ -293,5 +279,5 @@ def _first_minima(values: Floats, starts: Integers) -> Integers:
     """The index of the least value from each start up to the next."""
     counts = np.diff(starts, append=len(values))
     least = np.repeat(np.minimum.reduceat(values, starts), counts)
-    hits = np.flatnonzero(values[starts[0] :] <= least + 1e-9) + starts[0]
+    hits = starts[0] + np.flatnonzero(values[starts[0] :] <= least + 1e-9)
     return hits[np.searchsorted(hits, starts)]

@@ -52,10 +52,9 @@ def joined(rescued: Track, playing: Track) -> Joined:
         meets = not overlap and other[0] <= end + FINEST_STEP
         gap = [] if meets else [(end, _bridge(motion, [0, 1], [end, after[0]]))]
         parts += [*gap, (end if meets else float(after[0]), playing)]
-    if (
-        len(parts) > 1 and parts[0][0] == parts[1][0]
-    ):  # a single pose, which the next part starts on
-        del parts[0]
+    starts = [frame for frame, _ in parts]
+    if len(starts) > 1 and starts[0] == starts[1]:
+        del parts[0]  # a single pose, which the next part starts on
     (_, first), *switches = parts
     return Joined(replace(first, switches=tuple(switches)), overlap)
 
@@ -69,13 +68,15 @@ def _reach(track: Track) -> tuple[float, float]:
         goes_on |= np.array(channel.slopes()) != 0
         if channel.cycle:
             goes_on |= [channel.cycle.before != NO_CYCLE, channel.cycle.after != NO_CYCLE]
-    return -np.inf if goes_on[0] else keyed[0], np.inf if goes_on[1] else keyed[1]
+    first, last = np.where(goes_on, (-np.inf, np.inf), keyed).tolist()
+    return first, last
 
 
 def _overlap(rescued: Track, playing: Track, keyed: Times) -> tuple[float, float] | None:
     """Among the `keyed` frames, the range that both tracks reach, unless they agree on it."""
     starts, ends = zip(_reach(rescued), _reach(playing))
-    shared = keyed[(keyed > max(starts) - FINEST_STEP) & (keyed < min(ends) + FINEST_STEP)]
+    first, last = max(starts) - FINEST_STEP, min(ends) + FINEST_STEP
+    shared = keyed[(keyed > first) & (keyed < last)]
     if not len(shared):
         return None
     stretches = Stretches.between([shared])

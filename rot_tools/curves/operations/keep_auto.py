@@ -57,13 +57,9 @@ def with_auto_kept(
 
 def _is_worth_trying(source: Track, fitted: Track) -> bool:
     """Not where handles shape nothing, nor where the keys follow a modifier such as Noise."""
-    channels, keys = source.all_channels(), fitted.channels[0].keys
-    return (
-        len(keys) <= _MOST_KEYS
-        and BEZIER in keys.interpolation.tobytes()
-        and any(BEZIER in channel.keys.interpolation.tobytes() for channel in channels)
-        and not any(channel.opaque for channel in channels)
-    )
+    new_keys = fitted.channels[0].keys
+    had_handles = any(channel.keys.curved for channel in source.all_channels())
+    return had_handles and new_keys.curved and not source.opaque and len(new_keys) <= _MOST_KEYS
 
 
 class _Candidates:
@@ -74,39 +70,47 @@ class _Candidates:
     ) -> None:
         self.motion, self.fits = motion, fits
         self.mode, self.width = fits[0].track.mode, len(fits[0].track.channels)
-        indices = np.array([request.index for request in requests])
+        track_indices = np.array([request.index for request in requests])
         # (channels, fits): for each new channel, the old one's index in the motion's table.
         axes = [same_axes(len(request.track.channels), self.width) for request in requests]
-        models = motion.first_channel[indices] + np.transpose(axes)
+        models = motion.first_channel[track_indices] + np.transpose(axes)
+        olds = [motion.table.channels[index] for index in models.ravel().tolist()]
         news = [fit.track.channels[index] for index in range(self.width) for fit in fits]
         self.channels = [
             Channel(new.keys, 0.0, new.extrapolates, new.cycle, auto_smoothing=old.auto_smoothing)
-            for new, old in zip(news, (motion.table.channels[i] for i in models.ravel().tolist()))
+            for new, old in zip(news, olds)
         ]
         self.settings = handle_settings(self.channels)
         self.fitted = Keys.joined([channel.keys for channel in news])
         self.counts = np.array([len(channel.keys) for channel in news])
         self.ends = np.array([starts_of(self.counts), np.cumsum(self.counts) - 1])
+        self.limits = _MOST_ERROR * np.array([request.tolerance for request in requests])
+        self.fit_errors = np.array([fit.error for fit in fits])
+        self.reach_beyond = np.array([*map(_reach_beyond, requests, fits)])
+
+        # All channels of a fit are keyed alike, so the first channels give the frames.
         fit_of_key, _ = spread(self.counts[: len(fits)])
         self.frames = self.fitted.frames[: len(fit_of_key)].astype(np.float64)
         outlines = [request.keyed or key_outline(request.track) for request in requests]
         refitted = np.array([not outline.keep.all() for outline in outlines])
         self._choose_keys(models[:, fit_of_key], refitted[fit_of_key], fit_of_key)
+        self._choose_stretches([*map(_key_frames, outlines, fits, refitted)], track_indices)
 
-        # The stretches to measure, each in the Bezier segment that its `leaving` key starts.
-        stretches = Stretches.between([*map(_key_frames, outlines, fits, refitted)])
+    def _choose_stretches(self, frames: Sequence[Times], track_indices: Integers) -> None:
+        """Set `stretches`: those between each fit's `frames` that a tried handle can shape.
+
+        Each lies in the Bezier segment that its `leaving` key starts.
+        """
+        stretches = Stretches.between(frames)
         middle = (stretches.start + stretches.end) / 2
-        timeline = Timeline(self.frames, self.counts[: len(fits)])
-        inside, leaving = timeline.locate(stretches.track_index, middle)
-        tried = np.append(self.automatic.reshape(self.width, -1).any(axis=0), False)
-        needed = (inside == middle) & (self.fitted.interpolation[leaving] == BEZIER)
-        needed &= tried[leaving] | tried[leaving + 1]
-        self.fit_of_stretch, start, end = stretches.take(needed)
-        self.stretches = Stretches(indices[self.fit_of_stretch], start, end)
-        self.leaving = leaving[needed]
-        self.limits = _MOST_ERROR * np.array([request.tolerance for request in requests])
-        self.fit_errors = np.array([fit.error for fit in fits])
-        self.reach_beyond = np.array([*map(_reach_beyond, requests, fits)])
+        timeline = Timeline(self.frames, self.counts[: len(self.fits)])
+        clamped, leaving = timeline.locate(stretches.track_index, middle)
+        in_a_bezier = (clamped == middle) & (self.fitted.interpolation[leaving] == BEZIER)
+        is_tried = np.append(self.automatic.reshape(self.width, -1).any(axis=0), False)
+        is_needed = in_a_bezier & (is_tried[leaving] | is_tried[leaving + 1])
+        self.fit_of_stretch, start, end = stretches.take(is_needed)
+        self.stretches = Stretches(track_indices[self.fit_of_stretch], start, end)
+        self.leaving = leaving[is_needed]
 
     def _choose_keys(self, models: Integers, refitted: Mask, fit_of_key: Integers) -> None:
         """Set `automatic`, the keys to try, and `types`, (2, n), the handles to try on them."""

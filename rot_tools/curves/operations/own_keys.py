@@ -20,7 +20,7 @@ from ..fitter.whole_tracks import FittedTrack, TrackRequest
 from ..keys import BEZIER, EASING, INTERPOLATION, MARKS, Keys
 from ..limits import ALL_FRAMES, CurveError
 from ..modes import angles_apart, channel_count, dots, nearest_equivalence, rotations_from_values
-from ..ragged import chunks, opens_run, spread, starts_of
+from ..ragged import chunks, opens_run, slices_of, spread, starts_of
 from ..track import Channel, Track
 
 _KEYS_AT_ONCE = 20_000
@@ -56,11 +56,9 @@ def on_own_keys(
             except CurveError as error:
                 results[n] = error
         placed = all_with_auto_handles([*new.values()])
-        errors = largest_differences(
-            [tracks[n].bare() for n in new],
-            [track.bare() for track in placed],
-            [played[n] if played else work[n].poses.frames[[0, -1]].tolist() for n in new],
-        )
+        compared = [played[n] if played else work[n].poses.frames[[0, -1]].tolist() for n in new]
+        olds, news = [tracks[n].bare() for n in new], [track.bare() for track in placed]
+        errors = largest_differences(olds, news, compared)
         for n, track, difference in zip(new, placed, errors.tolist()):
             if not all(map(_is_unchanged, tracks[n].channels, track.channels)):
                 results[n] = FittedTrack(track, difference)
@@ -91,13 +89,12 @@ def _batches(tracks: Sequence[Track], modes: dict[int, str]) -> Iterator[list[in
     """The numbers in `modes`, in groups that share a mode and do not take too much memory."""
     for mode in dict.fromkeys(modes.values()):
         numbers = [n for n, each in modes.items() if each == mode]
-        sizes = [sum(len(channel.keys) for channel in tracks[n].all_channels()) for n in numbers]
+        sizes = [tracks[n].key_count for n in numbers]
         yield from (numbers[part] for part in chunks(np.array(sizes), _KEYS_AT_ONCE))
 
 
 def _intervals(track: Track, ranges: Ranges) -> Intervals:
-    cyclic = any(channel.cycle for channel in track.all_channels())
-    return Intervals.within(key_outline(track), ranges, cyclic=cyclic)
+    return Intervals.within(key_outline(track), ranges, cyclic=track.cyclic)
 
 
 def _is_unchanged(old: Channel, new: Channel) -> bool:
@@ -136,13 +133,10 @@ def _own_values(
 
 def _fitted_intervals(track: Track, intervals: Intervals) -> Mask:
     """For each pose, whether the next interval loses keys, and all later keys can be shifted."""
-    between = np.diff(np.flatnonzero(intervals.on_pose), append=0) > 1
-    rigid = any(
-        c.opaque or (c.cycle and not intervals.is_spanned_by(c.keys))
-        for c in track.channels
-        if len(c.keys) or c.opaque
-    )
-    return between & intervals.chosen[1:] & (not rigid)
+    has_added_keys = np.diff(np.flatnonzero(intervals.on_pose), append=0) > 1
+    cycling = [channel.keys for channel in track.channels if channel.cycle and len(channel.keys)]
+    can_shift = not track.opaque and all(map(intervals.is_spanned_by, cycling))
+    return has_added_keys & intervals.chosen[1:] & can_shift
 
 
 def _in_mode(tracks: Sequence[Track], mode: str) -> list[Track]:
@@ -161,8 +155,8 @@ def _in_mode(tracks: Sequence[Track], mode: str) -> list[Track]:
         keys.values[:] = row + 0  # no -0.0
     counts = np.array([len(intervals.poses.frames) for intervals in work])
     return [
-        _with_settings_of(track, mode, [keys[start : start + count] for keys in curves])
-        for track, start, count in zip(tracks, starts_of(counts).tolist(), counts.tolist())
+        _with_settings_of(track, mode, [keys[own] for keys in curves])
+        for track, own in zip(tracks, slices_of(counts))
     ]
 
 
@@ -189,7 +183,7 @@ def _model_keys(motion: KeyedMotion, work: Sequence[Intervals]) -> Keys:
 def _with_settings_of(old: Track, mode: str, curves: Sequence[Keys]) -> Track:
     """A track of these keys that cycles, extrapolates and smooths as the old one does."""
     leaders = old.all_channels()
-    if not all(channel.plain for channel in leaders):
+    if not old.plain:
         leaders = tuple(channel for channel in leaders if channel.moves()) or leaders
     cycle = next((channel.cycle for channel in leaders if channel.cycle), None)
     extrapolates = any(channel.extrapolates for channel in leaders)

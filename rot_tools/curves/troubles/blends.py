@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation import EULER_ORDERS
-from ...rotation.array_types import Integers, Times
+from ...rotation.array_types import ChannelValues, FloatGrid, Floats, Integers, Mask, Times
 from ..choices import QUATERNION
 from ..editing.insert_keys import transform
 from ..evaluation.nla_blending import Layer, keyed_channels, layer_values, stacked_values, visible
@@ -23,6 +23,8 @@ from ..track import Track
 
 Clip = Hashable  # whatever tells the clips of a stack apart
 Shifts = Mapping[Clip, Equivalence]  # each (channels, 1), for all keys of the clip
+_Weights = FloatGrid  # (2, layers, samples): each layer's influence, and its share of a transition
+_INFLUENCE, _SHARE = range(2)
 
 _FAINT = 0.02  # a weight this near to 0 or 1 blends too little to show
 _MOST_SAMPLES = 48  # of one blend
@@ -52,48 +54,66 @@ class Blends:
     @classmethod
     def of(cls, layers: Sequence[Layer], frames: Times, covering: Sequence[bool]) -> Blends:
         """`covering` says which layers key every channel, and so can hide those below."""
-        each: list[Blend] = []
-        picks, ends = [np.empty(0, dtype=int)], [np.empty((2, 2, len(layers), 0))]
         weights = np.array([(layer.influence, layer.share) for layer in layers]).swapaxes(0, 1)
         level = np.array([layer.level for layer in layers])
-        for index, kind, run in _partial_runs(layers, covering):
+        each: list[Blend] = []
+        picked: list[int] = []  # the indices in `frames` of all blends' samples
+        without, fully = [weights[..., :0]], [weights[..., :0]]
+        for incoming, kind, run in _partial_runs(layers, covering):
             pick = run[np.unique(np.linspace(0, len(run) - 1, _MOST_SAMPLES).astype(int))]
-            forced = np.array([weights[..., pick]] * 2)  # (end, influence or share, layer, sample)
-            forced[:, 1, level > level[index]] = 0
-            involved = np.flatnonzero(forced[0].prod(axis=0).any(axis=1))[::-1].tolist()
-            if kind:  # in a transition, one strip's gain is the other's loss
-                forced[0, 1, level == level[index]] = weights[1, level == level[index]][:, pick] > 0
-                forced[1, 1, level == level[index]] = 0
-            forced[0, kind, index], forced[1, kind, index] = 0, 1
-            done, own = sum(map(len, picks)), layers[index].frames[run]
-            scene_frames = float(frames[run[0]]), float(frames[run[-1]])
-            order = tuple(dict.fromkeys([index, *involved]))
-            samples = range(done, done + len(pick))
-            peak = float(0.5 - np.abs(weights[kind, index, run] - 0.5).min())
-            each.append(Blend(index, order, samples, scene_frames, (own.min(), own.max()), peak))
-            picks.append(pick)
-            ends.append(forced)
-        pick = np.concatenate(picks)
-        without, fully = (
-            [
-                replace(layer, frames=layer.frames[pick], influence=influence, share=share)
-                for layer, influence, share in zip(layers, *end)
-            ]
-            for end in np.concatenate(ends, axis=-1)
-        )
-        return cls(each, without, fully)
+            own = weights[..., pick]
+            own[_SHARE, level > level[incoming]] = 0  # the layers above have no part in it
+            contributing = np.flatnonzero(own.prod(axis=0).any(axis=1))[::-1].tolist()
+            start, end = _at_both_ends(own, kind, incoming, level == level[incoming])
+            without.append(start)
+            fully.append(end)
+            action_frames = layers[incoming].frames[run]
+            blend = Blend(
+                incoming=incoming,
+                involved=tuple(dict.fromkeys([incoming, *contributing])),
+                samples=range(len(picked), len(picked) + len(pick)),
+                scene_frames=(float(frames[run[0]]), float(frames[run[-1]])),
+                action_frames=(action_frames.min(), action_frames.max()),
+                peak_weight=float(0.5 - np.abs(weights[kind, incoming, run] - 0.5).min()),
+            )
+            each.append(blend)
+            picked += pick.tolist()
+        return cls(each, _weighted(layers, picked, without), _weighted(layers, picked, fully))
+
+
+def _at_both_ends(
+    weights: _Weights, kind: int, incoming: int, on_its_track: Mask
+) -> tuple[_Weights, _Weights]:
+    """The weights without the incoming layer, and with all of it."""
+    without, fully = weights.copy(), weights.copy()
+    if kind == _SHARE:  # in a transition, one strip's gain is the other's loss
+        without[_SHARE, on_its_track] = weights[_SHARE, on_its_track] > 0
+        fully[_SHARE, on_its_track] = 0
+    without[kind, incoming], fully[kind, incoming] = 0, 1
+    return without, fully
+
+
+def _weighted(layers: Sequence[Layer], picked: list[int], parts: list[_Weights]) -> list[Layer]:
+    """The layers on the picked samples, with these weights laid end to end."""
+    influences, shares = np.concatenate(parts, axis=-1)
+    return [
+        replace(layer, frames=layer.frames[picked], influence=influence, share=share)
+        for layer, influence, share in zip(layers, influences, shares)
+    ]
 
 
 def _partial_runs(
     layers: Sequence[Layer], covering: Sequence[bool]
 ) -> Iterator[tuple[int, int, Integers]]:
-    """Each blend's layer, 0 for part influence or 1 for a transition, and its samples."""
+    """Each blend's layer, which of its two weights is partial, and its samples."""
     shown = visible(layers, covering)
     for index, layer in reversed(list(enumerate(layers))):
-        for kind, weight in enumerate((layer.influence * (layer.share == 1), layer.share)):
+        outside_transitions = layer.influence * (layer.share == 1)
+        for kind, weight in ((_INFLUENCE, outside_transitions), (_SHARE, layer.share)):
             partial = (weight > _FAINT) & (weight < 1 - _FAINT) & shown[index]
             for first, stop in zip(*true_runs(partial)):
-                if not kind or weight[first] < weight[stop - 1]:
+                # A transition has two strips, and counts once: for the one that comes in.
+                if kind == _INFLUENCE or weight[first] < weight[stop - 1]:
                     yield index, kind, np.arange(first, stop)
 
 
@@ -140,33 +160,42 @@ class Stack:
             for layers in (self.blends.without, self.blends.fully)
         )
         mend = nearest_equivalence(self.mode, above, below, sure=True)
-        long = mend.changes()
         found = {}
         for blend in self.blends.each:
             own = np.array(blend.samples)
-            if long[own].mean() <= 0.5:
-                continue
-            middle = mend.take(own[long[own]][[long[own].sum() // 2]])
-            steady = np.allclose(middle.apply(above[:, own]), mend.take(own).apply(above[:, own]))
-            replaces = self.blends.fully[blend.incoming].blend == "REPLACE"
-            if not (self.bears(middle) and (steady or replaces)):
-                continue  # such as an added spin, which part influence only slows down
-            apart = angles_apart(
-                *(rotations_from_values(self.mode, v[:, own]) for v in (below, above))
-            )
-            widest = np.abs(above - below)[:, own].max()
-            sweep = widest if self.mode in EULER_ORDERS else TURN - apart.min()
-            # The long way and the short way part by the blend's weight times a whole turn.
-            stray = blend.peak_weight * TURN
-            if self.mode == QUATERNION and replaces and blend.peak_weight < 0.5 - _FAINT:
-                # Mixed quaternions do not turn evenly with the weight.
-                start, weight = below[:, own] * (1 - blend.peak_weight), blend.peak_weight
-                ways = (start + sign * weight * above[:, own] for sign in (1, -1))
-                stray = angles_apart(*(rotations_from_values(self.mode, way) for way in ways)).max()
-            found[blend] = LongBlend(
-                bool(steady and apart.max() < _SURE), float(sweep), float(stray), middle
-            )
+            if verdict := self._verdict(blend, below[:, own], above[:, own], mend.take(own)):
+                found[blend] = verdict
         return found
+
+    def _verdict(
+        self, blend: Blend, below: ChannelValues, above: ChannelValues, mend: Equivalence
+    ) -> LongBlend | None:
+        """None unless the blend goes the long way on most of its samples, and can be mended.
+
+        `below` and `above` are what plays at its two ends, and `mend` brings those nearest.
+        """
+        long = np.flatnonzero(mend.changes())
+        if 2 * len(long) <= len(blend.samples):
+            return None
+        usual_mend = mend.take(long[[len(long) // 2]])
+        is_steady = np.allclose(usual_mend.apply(above), mend.apply(above))
+        replaces = self.blends.fully[blend.incoming].blend == "REPLACE"
+        if not (self.bears(usual_mend) and (is_steady or replaces)):
+            return None  # such as an added spin, which part influence only slows down
+        apart = self._apart(below, above)
+        sweep = np.abs(above - below).max() if self.mode in EULER_ORDERS else TURN - apart.min()
+        # The long way and the short way part by the blend's weight times a whole turn.
+        weight = blend.peak_weight
+        stray = weight * TURN
+        if self.mode == QUATERNION and replaces and weight < 0.5 - _FAINT:
+            # Mixed quaternions do not turn evenly with the weight.
+            start = below * (1 - weight)
+            stray = self._apart(start + weight * above, start - weight * above).max()
+        is_sure = bool(is_steady and apart.max() < _SURE)
+        return LongBlend(is_sure, float(sweep), float(stray), usual_mend)
+
+    def _apart(self, one: ChannelValues, other: ChannelValues) -> Floats:
+        return angles_apart(*(rotations_from_values(self.mode, each) for each in (one, other)))
 
 
 def mending_shifts(

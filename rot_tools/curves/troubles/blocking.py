@@ -7,6 +7,7 @@ import numpy as np
 from ..capture.dense_runs import FEWEST_KEYS
 from ..evaluation.auto_handles import channels_with_auto_handles
 from ..keys import BEZIER, CONSTANT, INTERPOLATION
+from ..ragged import beside
 from ..track import Channel, Track
 
 
@@ -24,7 +25,7 @@ def _splined(channel: Channel) -> Channel:
     """Blocking is Constant keys in a row. One among others is a cut, and dense ones are a bake."""
     keys = channel.keys
     stepped = keys.interpolation[:-1] == CONSTANT
-    blocked = stepped & (np.append(stepped[1:], False) | np.append(False, stepped[:-1]))
+    blocked = stepped & beside(stepped)
     blocked |= stepped.all()
     if len(keys) >= FEWEST_KEYS and np.diff(keys.frames).max() <= 1:
         return channel

@@ -1,6 +1,6 @@
 """All that is wrong with tracks' keys, with each trouble told once."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -11,12 +11,12 @@ from ..capture.glitches import glitches, is_own, stray
 from ..choices import ADVICE, DOUBT, FAULT, GIMBAL
 from ..evaluation.motion import KeyedMotion
 from ..evaluation.outline import key_outline
-from ..keys import GENERATED, KEY_TYPE
 from ..limits import ALL_FRAMES, CurveError
 from ..operations.flips import key_pairs, may_flip, moves_far, suspect_pairs
 from ..operations.gimbal import LockRange
 from ..operations.paths.arcs import pose_arcs
 from ..operations.unflipping import unflipped
+from ..ragged import as_ranges
 from ..track import Track
 from .blocking import splined
 from .long_way import flips_on_fitted_keys, flips_on_keys
@@ -36,13 +36,7 @@ def troubles(
 ) -> list[list[Trouble]]:
     """For each track, its troubles in order of time. `locks` are its passes near gimbal lock."""
     # Under a keyed rotation mode, each mode's curves count for the frames on which they play.
-    parts = [
-        (index, part.bare(), (start, end))
-        for index, track in enumerate(tracks)
-        for (start, part), end in zip(
-            [(-np.inf, track), *track.switches], [*(at for at, _ in track.switches), np.inf]
-        )
-    ]
+    parts = [(index, *part) for index, track in enumerate(tracks) for part in _by_mode(track)]
     bare = [part for _, part, _ in parts]
     played = _on_keys(bare, [_glitches(part, shots[index]) for index, part, _ in parts], threshold)
     coming = _once_splined(bare, played, threshold)
@@ -50,7 +44,15 @@ def troubles(
     for (index, part, frames), now, later in zip(parts, played, coming):
         own = now + later + _unexplained(too_fast(part), now)
         found[index] += [trouble for trouble in own if trouble.lies_within(*frames)]
-    return [sorted(own, key=lambda trouble: trouble[:3]) for own in found]
+    return [sorted(own, key=lambda each: (each.frames, each.kind)) for own in found]
+
+
+def _by_mode(track: Track) -> Iterator[tuple[Track, tuple[float, float]]]:
+    """The keys of each mode that the track plays in, with the frames on which they play."""
+    parts = [(-np.inf, track), *track.switches]
+    ends = [start for start, _ in track.switches] + [np.inf]
+    for (start, part), end in zip(parts, ends):
+        yield part.bare(), (start, end)
 
 
 def _unexplained(fast: list[Trouble], others: list[Trouble]) -> list[Trouble]:
@@ -75,22 +77,19 @@ def _once_splined(
     """For each track, advice on the flips and wobbles that splining its blocking will add."""
     blocked = {index: later for index, track in enumerate(tracks) if (later := splined(track))}
     found: list[list[Trouble]] = [[] for _ in tracks]
-    for index, coming in zip(
-        blocked, _on_keys([*blocked.values()], [[]] * len(blocked), threshold)
-    ):
-        found[index] = [
-            each._replace(severity=ADVICE, needs_path=False, once_splined=True, spread=None)
-            for each in coming
-            if each.severity != ADVICE and not any(t.overlaps(*each.frames) for t in played[index])
-        ]
+    splined_troubles = _on_keys([*blocked.values()], [[]] * len(blocked), threshold)
+    for index, coming in zip(blocked, splined_troubles):
+        for each in coming:
+            plays_now = any(trouble.overlaps(*each.frames) for trouble in played[index])
+            if each.severity != ADVICE and not plays_now:
+                advice = each._replace(severity=ADVICE, needs_path=False, spread=None)
+                found[index].append(advice._replace(once_splined=True))
     return found
 
 
 def flips(track: Track, *, with_reach: bool = False) -> list[Trouble]:
     """Wherever a track's keys, in its first mode, go the long way between two poses."""
-    is_fitted = any(
-        GENERATED in channel.keys.flags[KEY_TYPE].tobytes() for channel in track.channels
-    )
+    is_fitted = any(channel.keys.has_generated for channel in track.channels)
     if not may_flip(track) and not (is_fitted and moves_far(track)):
         return []
     pairs = suspect_pairs(track.bare())
@@ -107,7 +106,7 @@ def flips(track: Track, *, with_reach: bool = False) -> list[Trouble]:
 def spins(track: Track) -> list[tuple[float, float]]:
     """The intervals in which the track makes a full turn or more."""
     arcs = pose_arcs(0, key_pairs(track, keep_spins=True, frames=ALL_FRAMES), keep_spins=True)
-    return [*zip(arcs.start[arcs.spin].tolist(), arcs.end[arcs.spin].tolist())] if arcs else []
+    return as_ranges(arcs.start[arcs.spin], arcs.end[arcs.spin]) if arcs else []
 
 
 def _without_faults(track: Track, found: Sequence[Trouble]) -> Track:

@@ -199,7 +199,7 @@ def _is_wrapped(pairs: KeyPairs) -> bool:
         return bool(pairs.values[0].min() >= 0)
     angles = pairs.values[angle_channels(pairs.track.mode)]
     low, high = angles.min() + _ROUNDING, angles.max() - _ROUNDING
-    return bool((low >= -np.pi and high <= np.pi) or (low >= 0 and high <= TURN))
+    return any(least <= low and high <= least + TURN for least in (-np.pi, 0))
 
 
 def _severity(pairs: KeyPairs, ways: _Ways, group: range) -> str | None:

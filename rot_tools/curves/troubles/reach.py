@@ -8,7 +8,6 @@ import numpy as np
 from ...rotation.array_types import Times
 from ..evaluation.comparison import Stretches, stretch_differences
 from ..evaluation.motion import KeyedMotion
-from ..keys import BEZIER
 from ..limits import ALL_FRAMES, CurveError
 from ..operations.flips import KeyPairs
 from ..operations.paths.arcs import Arcs
@@ -46,7 +45,7 @@ def with_new_paths_tried(found: Sequence[Trouble], keyed: KeyedMotion, arcs: Arc
 def with_unflipping_tried(found: Sequence[Trouble], pairs: KeyPairs) -> list[Trouble]:
     """The flips of one track, each with how far the handles that follow it spread its mending."""
     channels, tried = pairs.track.channels, list(found)
-    if not any(c.extrapolates or BEZIER in c.keys.interpolation.tobytes() for c in channels):
+    if not any(channel.extrapolates or channel.keys.curved for channel in channels):
         return tried
     frames = pairs.outline.frames
     for batch in _far_apart(found, frames):
@@ -83,7 +82,7 @@ def _spread(
     channels = old.tracks[0].channels
     first, last = np.searchsorted(frames, flip.frames).tolist()
     first, last = first - _HANDLE_KEYS, last + _HANDLE_KEYS
-    if any(channel.cycle for channel in channels) and not 0 <= first < last < len(frames):
+    if old.tracks[0].cyclic and not 0 <= first < last < len(frames):
         first, last = 0, len(frames)  # the handles at its seam join both ends
     elif any(channel.extrapolates and not channel.cycle for channel in channels):
         # A new slope at an end moves all that lies beyond, and shows the more the farther out.
@@ -96,4 +95,7 @@ def _spread(
         return flip.start, flip.end
     start, end = float(near[moved[0]]), float(near[moved[-1] + 1])
     keyed = old.tracks[0].key_range() or (start, end)
-    return (-math.inf if start < keyed[0] else start), (math.inf if end > keyed[1] else end)
+    # What differs beyond the keys goes on differing for ever.
+    start = -math.inf if start < keyed[0] else start
+    end = math.inf if end > keyed[1] else end
+    return start, end

@@ -14,7 +14,7 @@ from ..choices import ADVICE, QUATERNION, TOO_FAST
 from ..evaluation.motion import KeyedMotion
 from ..keys import CONSTANT, LINEAR, Keys
 from ..operations.flips import moves_far
-from ..ragged import opens_run, spread
+from ..ragged import slices_of, spread
 from ..track import Track
 from .trouble import Trouble
 
@@ -38,16 +38,16 @@ def too_fast(track: Track) -> list[Trouble]:
     samples = int(np.clip(np.ceil(4 * speed.max()), _FEWEST_A_FRAME, _MOST_A_FRAME))
     frames, stride = _whole_frames(np.floor(start), np.ceil(end), _MOST_SAMPLES // samples)
     turns = _turns(track, frames, samples)
-    frames, turns = frames[turns > np.pi + _MARGIN], turns[turns > np.pi + _MARGIN]
-    run = np.cumsum(np.diff(frames, prepend=-np.inf) > stride)
-    edges = np.flatnonzero(opens_run(run))[1:]
-    return [
-        Trouble(
-            own[0].item(), own[-1].item() + 1, TOO_FAST, ADVICE, own[by.argmax()].item(), by.max()
-        )
-        for own, by in zip(np.split(frames, edges), np.split(turns, edges))
-        if len(own)
-    ]
+    is_too_fast = turns > np.pi + _MARGIN
+    frames, turns = frames[is_too_fast], turns[is_too_fast]
+    run = np.cumsum(np.diff(frames, prepend=-np.inf) > stride) - 1
+    return [_advice(frames[own], turns[own]) for own in slices_of(np.bincount(run))]
+
+
+def _advice(frames: Times, turns: Floats) -> Trouble:
+    """For one run of frames, given the turn from each to the next."""
+    start, end = frames[0].item(), frames[-1].item() + 1
+    return Trouble(start, end, TOO_FAST, ADVICE, frames[turns.argmax()].item(), turns.max())
 
 
 def _fast_segments(keys: Keys, least_speed: float) -> FloatGrid:

@@ -25,14 +25,15 @@ from ...rotation.euler import euler_sequence
 from ..choices import DOUBT, FAULT, QUATERNION, WOBBLE
 from ..evaluation.motion import KeyedMotion, values_at
 from ..evaluation.outline import key_outline
+from ..evaluation.segments import bezier
 from ..keys import LINEAR
 from ..limits import ALL_FRAMES
-from ..modes import dots, lengths, straight_paths
+from ..modes import across, directions, lengths, straight_paths
 from ..operations.flips import key_pairs, spans_a_frame
 from ..operations.gimbal import clearances
 from ..operations.paths.arcs import Arcs, pose_arcs
 from ..operations.paths.velocities import camera_cuts, flowing_velocities
-from ..ragged import even_chunks, true_runs
+from ..ragged import even_chunks, slices_of, spread, true_runs
 from ..track import Track
 from .reach import with_new_paths_tried
 from .trouble import Trouble
@@ -48,6 +49,7 @@ _STILL = np.radians(15)  # a channel that moves less than this holds, as in a ca
 _FAR = np.radians(45)  # outer angles that each travel this far, only to cancel, were not typed
 _CANCELS = 0.4  # the share of the outer angles' travel that they undo between them, near lock
 _SHARES = np.linspace(0, 1, 17)  # of an interval: where its path is sampled
+_BULGE_SHARES = np.array([1 / 3, 1 / 2, 2 / 3])  # where a cubic between two zeros can peak
 _INTERVALS_AT_ONCE = 4000
 
 
@@ -91,8 +93,8 @@ def _wide_intervals(track: Track) -> FloatGrid:
     # Channels that move less, all together, cannot wobble. A quaternion's move by half the angle.
     least = _BY_CURVES / (2 if track.mode == QUATERNION else 1)
     curved = any(channel.keys.interpolation.max(initial=0) > LINEAR for channel in track.channels)
-    heights = [channel.keys.points[..., 1] for channel in track.channels if len(channel.keys) > 1]
-    if curved and sum(np.fmax.reduce(h, None) - np.fmin.reduce(h, None) for h in heights) < least:
+    heights = (channel.keys.height for channel in track.channels if len(channel.keys) > 1)
+    if curved and sum(heights) < least:
         return np.empty((2, 0))
     outline = key_outline(track)
     poses = outline.poses
@@ -105,15 +107,15 @@ def _wide_intervals(track: Track) -> FloatGrid:
 
 
 def _departures(keyed: KeyedMotion, intervals: Sequence[FloatGrid]) -> list[_Departures]:
-    counts = [each.shape[1] for each in intervals]
-    track_index, (start, end) = np.repeat(np.arange(len(counts)), counts), np.hstack(intervals)
-    angle, frame = np.empty((2, len(start)))
+    counts = np.array([each.shape[1] for each in intervals])
+    track_index, _ = spread(counts)
+    start, end = np.hstack(intervals)
+    angle, share = np.empty((2, len(start)))
     for part in even_chunks(len(start), _INTERVALS_AT_ONCE):
         off = _off_the_arc(_paths(keyed, track_index[part], start[part], end[part]))
-        angle[part] = off.max(axis=1)
-        frame[part] = start[part] + (end - start)[part] * _SHARES[off.argmax(axis=1)]
-    columns = (np.split(column, np.cumsum(counts)[:-1]) for column in (start, angle, frame))
-    return list(map(_Departures, *columns))
+        angle[part], share[part] = off.max(axis=1), _SHARES[off.argmax(axis=1)]
+    frame = start + (end - start) * share
+    return [_Departures(start[own], angle[own], frame[own]) for own in slices_of(counts)]
 
 
 def _paths(
@@ -132,8 +134,8 @@ def _off_the_arc(paths: QuaternionColumns) -> FloatGrid:
     # Equal poses have no arc, so a path that goes out and comes back sets the axis itself.
     has_arc = lengths(swing[..., -1]) > math.sin(_JOINS / 2)
     axis = np.where(has_arc, swing[..., -1], farthest)
-    axis = (axis / np.maximum(lengths(axis), 1e-12))[..., None]
-    return 2 * np.arcsin(np.minimum(lengths(swing - axis * dots(swing, axis)), 1))
+    off_axis = across(swing, directions(axis)[..., None])
+    return 2 * np.arcsin(np.minimum(lengths(off_axis), 1))
 
 
 def _wobbles_of(
@@ -189,7 +191,8 @@ def _causes(
     values = values_at(track, np.append(arcs.start, arcs.end[-1]))
     # The mode is the cause where straight channels would do at least half of the harm.
     straight = straight_paths(mode, values[:, own], values[:, own + 1], len(_SHARES))
-    by_mode[own] = (_off_the_arc(straight).max(axis=1) >= harm[own] / 2) & ~arcs.fitted[own]
+    by_mode[own] = _off_the_arc(straight).max(axis=1) >= harm[own] / 2
+    by_mode &= ~arcs.fitted
     if mode in EULER_ORDERS:
         cancels = _cancels(mode, values) & ~arcs.fitted
         pan_and_tilt = _holds_a_channel(values) & ~cancels & ~arcs.fitted
@@ -208,12 +211,10 @@ def _causes(
 def _flow(keyed: KeyedMotion, arcs: Arcs) -> Floats:
     """How far any smooth path through these poses leaves each arc. None for Linear keys."""
     velocity = flowing_velocities(arcs)
-    axis = arcs.turn / np.maximum(lengths(arcs.turn), 1e-12)
-    ends = (velocity[:, :-1], velocity[:, 1:])
-    leaving, arriving = ((end - axis * dots(end, axis)) * arcs.duration for end in ends)
-    bulges = [
-        lengths(t * (1 - t) * ((1 - t) * leaving - t * arriving)) for t in (1 / 3, 0.5, 2 / 3)
-    ]
+    axis = directions(arcs.turn)
+    leaving = across(velocity[:, :-1], axis) * arcs.duration
+    arriving = across(velocity[:, 1:], axis) * arcs.duration
+    bulges = [lengths(bezier(leaving / 3, arriving / 3, 0, share)) for share in _BULGE_SHARES]
     curved = keyed.pieces(arcs.track_index, arcs.start, arcs.end).interpolation != LINEAR
     return np.max(bulges, axis=0) * (curved | arcs.fitted)
 

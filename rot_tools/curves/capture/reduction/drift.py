@@ -17,7 +17,7 @@ from ...fitter.frame_ranges import RangeRequest
 from ...fitter.whole_tracks import FittedTrack
 from ...keys import Keys
 from ...limits import FINEST_TOLERANCE_DEG, CurveError
-from ...ragged import even_chunks, spread
+from ...ragged import at_either_end, even_chunks, spread
 from ...track import Track
 from .reduce import Reduction
 from .skeleton import Skeleton, Transform, turns
@@ -86,7 +86,9 @@ class Drift:
         at_once = max(_POSES_AT_ONCE // len(new.nodes), 100)
         for part in even_chunks(len(frames), at_once):
             progress.report(part.start / len(frames))
-            moved = length(new.positions(frames[part])[1] - self._old.positions(frames[part])[1])
+            _, old_tips, _ = self._old.positions(frames[part])
+            _, new_tips, _ = new.positions(frames[part])
+            moved = length(new_tips - old_tips)
             drifts[:, part] = [moved[own].max(axis=0, initial=0) for own in self._carries]
         return drifts
 
@@ -152,13 +154,14 @@ def _measured_frames(nodes: Sequence[Transform], reduced: Sequence[Track]) -> Ti
     Where there are cycles, they go on for as long as any rotation of the skeleton has keys.
     """
     keyed = [key_outline(track).frames for track in reduced]
-    if any(channel.cycle for track in reduced for channel in track.channels):
+    if any(track.cyclic for track in reduced):
         keyed += [key_outline(node.rotation).frames for node in nodes]
     frames = np.unique(np.concatenate(keyed))
     gaps = np.diff(frames)
     counts = np.clip(np.round(2 * gaps), 2, 64).astype(int)
     interval, position = spread(counts)
-    return np.append(frames[interval] + gaps[interval] * position / counts[interval], frames[-1])
+    elapsed = gaps[interval] * position / counts[interval]
+    return np.append(frames[interval] + elapsed, frames[-1])
 
 
 def _differ_at(old: Track, new: Track, frames: Times) -> Mask:
@@ -167,11 +170,11 @@ def _differ_at(old: Track, new: Track, frames: Times) -> Mask:
     for before, after in zip(old.channels, new.channels):
         if len(keys := after.keys):
             fresh = ~np.isin(_fingerprints(keys), _fingerprints(before.keys))
-            beyond = fresh.any() and not after.plain
-            beside = np.concatenate(
-                [[fresh[0] | beyond], fresh[:-1] | fresh[1:], [fresh[-1] | beyond]]
-            )
-            differs |= beside[np.searchsorted(keys.frames, frames)]
+            # Entry i is for the time before key i, and the last for the time after all keys.
+            is_changed = at_either_end(fresh)
+            if not after.plain:  # a cycle or a slope carries any change beyond the keys
+                is_changed[[0, -1]] |= fresh.any()
+            differs |= is_changed[np.searchsorted(keys.frames, frames)]
     return differs
 
 

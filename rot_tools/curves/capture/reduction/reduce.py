@@ -156,7 +156,8 @@ def _suits_a_spline(request: RangeRequest) -> bool:
     first, last = np.searchsorted(keys.frames, [request.windows[0][0], request.windows[-1][1]])
     kinds, dense = keys.interpolation[:-1][first:last], dense_intervals(keys.frames)[first:last]
     suited = (kinds == LINEAR) | ((kinds == BEZIER) & dense)
-    return bool(2 * suited.sum() > len(suited) or (dense & suited).sum() >= 5 * FEWEST_KEYS)
+    has_long_dense_part = (dense & suited).sum() >= 5 * FEWEST_KEYS
+    return bool(has_long_dense_part or 2 * suited.sum() > len(suited))
 
 
 def _make_poses(track: Track, edges: Times) -> None:

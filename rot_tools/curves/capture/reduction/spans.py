@@ -85,7 +85,7 @@ class Spans:
         bounds = self.misses(self.values(cubics))
         ends = self.shares, self._shares_at(self.points + 1)
         for control, (near, far) in enumerate((ends, ends[::-1]), 1):
-            # The cubic's own inner controls, were it cut down to the piece.
+            # The cubic's own inner controls, were it cut down to the piece: its polar form.
             values = constant + linear * ((2 * near + far) / 3)
             values += square * (near * (near + 2 * far) / 3) + cube * (near * near * far)
             bounds = np.maximum(bounds, self.misses(values, control))

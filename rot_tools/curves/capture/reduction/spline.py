@@ -130,7 +130,8 @@ class Spline:
     def too_far_apart(self, before: ChannelValues, after: ChannelValues) -> Mask:
         """Whether keys with these values would look like a flip, to an exporter or to a scan."""
         if self.mode == QUATERNION:
-            return dots(before, after) < np.cos(WIDEST_TURN / 2) * lengths(before) * lengths(after)
+            least_dot = np.cos(WIDEST_TURN / 2) * lengths(before) * lengths(after)
+            return dots(before, after) < least_dot
         widest = np.abs(after - before).max(axis=0)
         far = widest > 1
         far[far] = nearest_equivalence(self.mode, after[:, far], before[:, far]).changes()

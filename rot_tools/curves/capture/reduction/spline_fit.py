@@ -114,6 +114,6 @@ def _closes_on_its_own_slope(
 ) -> bool:
     """Whether the pieces are a whole loop, whose curves run on through its seam."""
     whole = len(frames) == len(request.outline.frames) and np.isfinite(pieces.error[[0, -2]]).all()
-    if whole and all(channel.plain for channel in request.track.channels):
+    if whole and request.track.plain:
         return runs_on_through_its_ends(frames, poses)  # a strip or an engine may repeat it
     return bool(whole and is_loop(request.track, frames, poses))
