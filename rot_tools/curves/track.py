@@ -155,3 +155,10 @@ def shared_cycle(track: Track, keyed: tuple[float, float]) -> Cycle | None:
         return None
     cycle, start, end = found.pop()
     return cycle if (start, end) == keyed else None
+
+
+def cycles_apart(track: Track) -> bool:
+    """Whether a channel cycles, and the others do not cycle with it over the same frames."""
+    keyed = track.key_range()
+    has_cycle = any(channel.cycle and channel.moves() for channel in track.channels)
+    return bool(keyed and has_cycle and not shared_cycle(track, keyed))

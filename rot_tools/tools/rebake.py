@@ -14,7 +14,7 @@ from ..curves.memo import each_remembered
 from ..curves.operations.own_keys import on_own_keys
 from ..curves.operations.rebake import SEAMLESS, RebakeRequest, Style, rebaked
 from ..curves.refit.record import ARC, PLAIN, SPLINE, STRAIGHT
-from ..curves.track import Channel
+from ..curves.track import Channel, cycles_apart
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
@@ -65,7 +65,9 @@ def rebake(
     plan = with_unrepairable_reported(
         Plan(Reading(targets, actions), fitting=(keys, style.tolerance))
     )
-    plan = with_refits(plan, repairable(plan), lambda source: [span(source)])
+    # A refit skips channels that cycle apart. Here they are baked, with their new path.
+    refittable = [source for source in repairable(plan) if not cycles_apart(plan.keys(source))]
+    plan = with_refits(plan, refittable, lambda source: [span(source)])
     kept = kept_moves(repairable(plan), span)
     plan = plan.with_problems(w for s, moves in kept.items() for w in passed_over(s, moves))
     plan = with_new_paths(plan, {s: frames_around(moves) for s, moves in kept.items()}, style, span)

@@ -18,7 +18,7 @@ from ..keys import LINEAR
 from ..limits import CurveError
 from ..modes import lengths
 from ..ragged import true_runs
-from ..track import Track
+from ..track import Track, cycles_apart
 from .edits import EditedTrack
 from .record import PLAIN, Intent, is_dormant, rebased
 from .splicing import with_own_keys_restored, without_keys_on
@@ -26,6 +26,7 @@ from .wanted_motion import WantedMotion, is_drawn, with_neighbours
 
 _LEAST_PROBES = 24
 _SHORTEST = 0.5  # of a quaternion: one that is further off unit length is given that again
+_CYCLES_APART = "its channels cycle over different frames; give all the same first and last frame"
 
 Frames = tuple[float, float]
 
@@ -116,7 +117,10 @@ def refitted(verdicts: Sequence[Verdict]) -> list[FittedTrack | CurveError | Non
         intent = verdict.edited.intent
         track = without_keys_on(verdict.edited.track.bare(), verdict.strays)
         results.append(FittedTrack(track, 0.0) if len(verdict.strays) else None)
-        if verdict.motion and verdict.redraws.any():
+        if verdict.redraws.any() and cycles_apart(track):
+            # New keys would mean baking the cycles away, and the edit is most likely half done.
+            results[number] = CurveError(_CYCLES_APART)
+        elif verdict.motion and verdict.redraws.any():
             group = groups.setdefault((verdict.motion, intent.placement, intent.tolerance), {})
             group[number] = _request(verdict, track)
     for (motion, placement, tolerance), requests in groups.items():

@@ -246,6 +246,26 @@ def test_a_cycle_still_flows_over_its_seam(tool):
     assert np.linalg.norm(leaving) > 1 and np.linalg.norm(arriving - leaving) < 0.2
 
 
+@pytest.mark.parametrize("mend", [rot_tools.refit, rot_tools.fix_gimbal])
+def test_a_cycle_whose_end_is_moved_a_channel_at_a_time_is_left_until_all_are(mend):
+    thing = after("slerp", cycle=True)
+    move_key(thing, 90, 100, channels=slice(1))
+    with untouched():
+        (skipped,) = mend([thing]).skipped
+    assert "cycle over different frames" in skipped["reason"]
+    move_key(thing, 90, 100, channels=slice(1, None))
+    refit(thing)
+    assert off_the_arc(thing, own_frames(thing)) < 0.1
+    assert all(curve.modifiers for curve in curves(thing))
+
+
+def test_a_rebake_of_edited_channels_that_cycle_apart_goes_on_moving_to_the_scenes_end():
+    thing = after("slerp", cycle=True)
+    move_key(thing, 90, 100, channels=slice(1))
+    with same_motion(thing, np.arange(101.0, 250)):
+        assert not rot_tools.rebake([thing]).skipped
+
+
 def test_whole_turns_stay_and_one_that_is_typed_is_added():
     thing = after("quaternion", {1: (10, 0, 0), 31: (10, 0, 360), 61: (10, 0, 1080)}, "LINEAR")
     for edit in (lambda: pose_at(thing, 31, (1, 0, 0), 10), lambda: delete_keys(thing, 31)):
