@@ -6,6 +6,7 @@ extrapolation, rounding can move that pose by 0.002°.
 """
 
 import math
+from collections.abc import Callable
 
 ALL_FRAMES = (-math.inf, math.inf)
 MOST_SAMPLES = 2_000_000  # to look through one track, as scan does
@@ -32,7 +33,17 @@ TOO_MUCH_WORK = over_limit(MOST_SAMPLES, "samples")
 
 
 class CurveError(Exception):
-    """Curves that cannot be worked on. The message names the cause and the way out."""
+    """Curves that cannot be worked on. The message names the cause and the way out.
+
+    It is given in parts. A number among them is a frame of the curves, which an interface may have
+    to name by the scene's frame that plays it.
+    """
+
+    def text(self, name_frame: Callable[[float], str]) -> str:
+        return "".join(part if isinstance(part, str) else name_frame(part) for part in self.args)
+
+    def __str__(self) -> str:
+        return self.text("frame {:g}".format)
 
 
 def check_added_keys(count: float) -> None:

@@ -45,7 +45,7 @@ def vetted(state: CurveState, curve: FCurve) -> Keys:
     keys = _spread(keys, curve)
     if (crowded := np.diff(keys.frames) <= 0).any():
         frame = keys.frames[np.argmax(crowded)]
-        raise CurveError(f"{name} has several keys on frame {frame:g}; delete all but one")
+        raise CurveError(f"{name} has several keys on ", float(frame), "; delete all but one")
     return keys
 
 

@@ -12,7 +12,7 @@ class Kind(NamedTuple):
 
     They may use {angle}, such as "74°"; {over}, "frames 12 to 24"; {between}, "between frames 12
     and 24"; and {worst}, "frame 17". Wording that varies, such as {cause}, has a placeholder of its
-    own in `report.filled_in`.
+    own in `report.filled_in`. A `way_out` may use only {over}.
     """
 
     label: str

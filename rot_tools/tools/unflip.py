@@ -15,6 +15,7 @@ from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope
 from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
+from .planning.frame_names import named_frames
 from .planning.plan import Plan
 from .planning.problems import Code, Problem, warning
 from .planning.reading import Reading
@@ -27,7 +28,7 @@ from .planning.steps.repairs import (
     with_unrepairable_reported,
 )
 from .planning.writing import carry_out
-from .report import UNFLIPPED, Report, frame_range, told
+from .report import UNFLIPPED, Report, told
 
 
 def unflip(
@@ -88,11 +89,12 @@ def _what_stays(source: Source, pairs: KeyPairs, within: Frames) -> Iterator[Pro
     first, stop = true_runs(pairs.spins.any(axis=0))
     yield from spin_warnings(source, zip(pairs.outline.frames[first], pairs.outline.frames[stop]))
     for start, end, _ in pairs.stuck:
-        yield warning(Code.STUCK_FLIP, source, stuck_flip_text(start, end))
+        yield warning(Code.STUCK_FLIP, source, stuck_flip_text(source, start, end))
     for flip in flips(pairs.track) if not pairs.outline.keep.all() else ():
         if flip.needs_path and not flip.needs_unflip and flip.lies_within(*within):
+            over = named_frames(source, *flip.frames)
             text = (
-                f"Generated keys take it the long way round over {frame_range(*flip.frames)}; "
+                f"Generated keys take it the long way round over {over}; "
                 "if that is not meant, use Fix or Re-bake"
             )
             yield warning(Code.STUCK_FLIP, source, text)

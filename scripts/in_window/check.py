@@ -47,6 +47,7 @@ def steps() -> Steps:
         every_editor,
         long_list,
         spike,
+        scene_frames,
         *editing.PARTS,
         settings_last,
         *long_work.PARTS,
@@ -199,6 +200,21 @@ def _search(area: Any, text: str) -> Steps:
     yield from settle()
     yield from press("RET", x, y)
     yield from settle()
+
+
+def scene_frames() -> Steps:
+    """A warning names the frames of the timeline, where a strip has moved and slowed the action."""
+    scenes.clear()
+    wheel = scenes.keyed_empty("Wheel", [1, 11, 21], [(0, 0, 0), (0, 0, 20), (0, 0, 740)])
+    animation: Any = wheel.animation_data
+    action, animation.action = animation.action, None
+    animation.nla_tracks.new().strips.new("Roll", 101, action).scale = 2
+    with inside(area_of("VIEW_3D")):
+        blender.ops.rot_tools.unflip(actions="ALL")
+    yield from settle()
+    (warning,) = state().last[1].warnings
+    assert "frames 121 to 141" in warning["message"], warning
+    save("scene_frames")
 
 
 def long_list() -> Steps:

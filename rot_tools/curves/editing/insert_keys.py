@@ -95,8 +95,9 @@ def _inserted(old: Keys, added: Keys, segments: Segments) -> Keys:
     kind = segments.kind[origin]
     if (eased := inner & (kind > BEZIER)).any():
         raise InexactError(
-            f"a channel eases through frame {keys.frames[eased][0]:g} without a key there; "
-            "key all rotation channels on that frame"
+            "a channel eases through ",
+            float(keys.frames[eased][0]),
+            " without a key there; key all rotation channels on that frame",
         )
     keys.flags[INTERPOLATION, inner] = kind[inner]
     if is_new[-1]:

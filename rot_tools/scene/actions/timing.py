@@ -28,7 +28,7 @@ def action_range(owner: Object, action: Action, frames: SceneFrames) -> tuple[fl
     """
     if not (animation := owner.animation_data):
         return frames
-    found = _showing(animation, action) or placements(animation, of=action)  # muted ones, at least
+    found = showing(animation, action) or placements(animation, of=action)  # muted ones, at least
     if not found:
         return frames
 
@@ -55,7 +55,7 @@ def _ends_shown(strip: NlaStrip | None, frames: SceneFrames) -> tuple[float, flo
     return float(own.min()), float(own.max())
 
 
-def _showing(animation: AnimData, action: Action) -> list[Placement]:
+def showing(animation: AnimData, action: Action) -> list[Placement]:
     """Where the action plays, from the top down. While a strip is tweaked, that one alone."""
     own = placements(animation, of=action)[::-1]
     tweaked = animation.use_tweak_mode and animation.action == action
@@ -70,7 +70,7 @@ def scene_ranges(
 
     Yields (index of the range, start, within, end), once for every strip and repeat that plays it.
     """
-    for placed in _showing(owner.animation_data, action) if owner.animation_data else ():
+    for placed in showing(owner.animation_data, action) if owner.animation_data else ():
         for index, frames in enumerate(ranges):
             for shown in strip_ranges(placed.strip, frames) if placed.strip else [frames]:
                 yield index, *shown

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from functools import partial
 
+from ...curves.limits import CurveError
 from ...scene.actions.slots import Slot
 from ...scene.sources import Source
 from ...scene.targets import Target
+from .frame_names import FrameNames
 
 
 class Effect(Enum):
@@ -77,6 +79,7 @@ def _problem(
     effect: Effect, code: Code, about: Source | Target, text: object, general: str | None = None
 ) -> Problem:
     if isinstance(about, Source):
+        text = FrameNames.of(about).error(text) if isinstance(text, CurveError) else text
         return Problem(effect, code, about.target, about.slot, str(text), general)
     return Problem(effect, code, about, None, str(text))
 

@@ -18,6 +18,7 @@ from ...scene.records import Records
 from ...scene.sources import Source, read_curves, read_source
 from ...scene.targets import Rotatable, Target, rotation_property
 from .. import arguments
+from .frame_names import FrameNames
 from .problems import Code, Problem, skip, warning
 
 
@@ -96,7 +97,8 @@ class Reading:
                 try:
                     sources.append(read_source(catalog, target, slot, prefix, self.from_mode, read))
                 except CurveError as error:
-                    problems.append(replace(skip(Code.UNREADABLE, target, error), slot=slot))
+                    text = FrameNames(target.owner, slot.action).error(error)
+                    problems.append(replace(skip(Code.UNREADABLE, target, text), slot=slot))
         for source in sources:
             self._compare_with_record(source)
             problems += [warning(Code.RECORD, target, t) for t in self.records.warnings(source)]

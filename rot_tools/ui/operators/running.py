@@ -10,6 +10,7 @@ import bpy
 from bpy.types import Context, Event, Header, Operator, UILayout
 
 from ...curves import progress
+from ...tools.planning.frame_names import in_scene_time
 from ...tools.report import Report
 from ..blender import UNDOABLE, Outcome, present, redraw
 from ..hooks import Hook, handler
@@ -33,10 +34,11 @@ state = _State()
 
 
 def guarded(operator: Operator, work: Callable[[], Outcome | None]) -> Outcome:
-    """Do the work, and turn an error into the operator's report."""
+    """Do the work, with texts in the scene's time, and turn an error into the operator's report."""
     outcome: Outcome = {"CANCELLED"}
     try:
-        outcome = work() or {"FINISHED"}
+        with in_scene_time():
+            outcome = work() or {"FINISHED"}
     except ScopeError as error:
         operator.report({"ERROR"}, str(error))
     except Exception as error:

@@ -8,7 +8,7 @@ from ....curves.fitter.whole_tracks import FittedTrack
 from ....scene.actions.slots import Slot
 from ....scene.sources import Source, unkeyed_values
 from ....scene.targets import Target, is_editable, is_local
-from ...report import frame_range
+from ..frame_names import FrameNames, named_frames
 from ..problems import Code, Problem, warning
 
 
@@ -65,12 +65,13 @@ def fit_warnings(
         if fitted.track.channels[0].extrapolates:
             text = "linear extrapolation keeps the motion over {}, and drifts from it beyond those"
         general = text.format("the frames that play")
-        yield warning(Code.BAKED, source, text.format(frame_range(*fitted.baked)), general)
+        yield warning(Code.BAKED, source, text.format(named_frames(source, *fitted.baked)), general)
     if fitted.error > tolerance:
         yield warning(Code.TOLERANCE, source, missed_tolerance(fitted.error, placement))
     if fitted.crowded_frame is not None:
+        frame = FrameNames.of(source).exact(fitted.crowded_frame)
         text = (
-            f"a sudden move near frame {fitted.crowded_frame:.6g} needed keys under 0.01 frames "
-            "apart, which Blender may merge if you edit them"
+            f"a sudden move near {frame} needed keys under 0.01 frames apart, which Blender may "
+            "merge if you edit them"
         )
         yield warning(Code.CROWDED_KEYS, source, text)

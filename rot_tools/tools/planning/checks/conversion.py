@@ -10,8 +10,8 @@ from ....scene.actions import nla
 from ....scene.actions.slots import bone_name
 from ....scene.sources import Identity, Source, imposed_modes
 from ....scene.targets import MODE_PROPERTY, Target, rotation_property
-from ...report import frame_range
 from ..conversion.families import Family, family_sources
+from ..frame_names import named_frames
 from ..layers.stack import in_one_mode, played_stack
 from ..plan import Plan
 from ..problems import Code, Problem, obstacle
@@ -26,8 +26,8 @@ def source_obstacles(reading: Reading, target: Target) -> Iterator[Problem]:
         if source.overlap:
             text = (
                 f"its {source.mode} keys and the {source.later_mode} keys that play now both cover "
-                f"{frame_range(*source.overlap)}, and converting replaces the {source.later_mode} "
-                "ones there; delete or move one set first"
+                f"{named_frames(source, *source.overlap)}, and converting replaces the "
+                f"{source.later_mode} ones there; delete or move one set first"
             )
             yield obstacle(Code.OVERLAP, source, text)
         modes = imposed_modes(reading.catalog, target, source.slot) if keys_mode else set()

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ....scene.kept import Kept
 from ....scene.sources import Source
 from ...arguments import Frames, FrameScope
-from ...report import frame_range
+from ..frame_names import named_frames
 from ..problems import Code, Problem, warning
 
 
@@ -32,5 +32,6 @@ def frames_around(moves: Sequence[Frames]) -> list[Frames]:
 
 def passed_over(source: Source, moves: Iterable[Frames]) -> Iterator[Problem]:
     for move in moves:
-        text = f"left {frame_range(*move)}, where a finding is kept; take it back to include them"
+        frames = named_frames(source, *move)
+        text = f"left {frames}, where a finding is kept; take it back to include them"
         yield warning(Code.KEPT_MOVE, source, text)

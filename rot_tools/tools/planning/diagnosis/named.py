@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from ....scene.targets import Target
-from ...report import KIND_LABELS, FindingEntry, WarningEntry, frame_range
+from ...report import KIND_LABELS, FindingEntry, WarningEntry
+from ..frame_names import FrameNames
 from ..plan import Plan
 from .findings import Finding
 
@@ -27,7 +28,8 @@ def named_findings(
 
 
 def _lost(entry: FindingEntry, *, has_target: bool) -> WarningEntry:
-    label, frames = KIND_LABELS[entry["kind"]].lower(), frame_range(entry["start"], entry["end"])
+    label = KIND_LABELS[entry["kind"]].lower()
+    frames = FrameNames.of_entry(entry).range(entry["start"], entry["end"])
     if has_target:
         cause = "is no longer there"
     else:

@@ -6,7 +6,8 @@ from ....curves.choices import FAULT, GIMBAL, STALE
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
 from ...finding_kinds import BY_FIX, KINDS
-from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth, filled_in, frame_range
+from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth
+from ..frame_names import FrameNames, named_frames
 from ..plan import Plan
 from ..problems import Code, Problem, skip, warning
 from ..steps.repairs import KEYED_MODE_TEXT, stuck_flip_text
@@ -62,7 +63,8 @@ def findings_to_smooth(
 
 
 def _told(entry: FindingEntry) -> str:
-    return f"{KIND_LABELS[entry['kind']].lower()} over {frame_range(entry['start'], entry['end'])}"
+    frames = FrameNames.of_entry(entry).range(entry["start"], entry["end"])
+    return f"{KIND_LABELS[entry['kind']].lower()} over {frames}"
 
 
 def _tool_for(entry: FindingEntry) -> str:
@@ -74,24 +76,26 @@ def _why_it_is_not_smoothed(finding: Finding, frames: Frames) -> Problem | None:
     if source.track and source.track.switches:
         return skip(Code.KEYED_MODE, source, KEYED_MODE_TEXT)
     if not trouble.needs_smooth:
+        over = named_frames(source, *trouble[:2])
         text = (
-            f"the turn reverses at full speed over {frame_range(*trouble[:2])}, as a wheel seems "
+            f"the turn reverses at full speed over {over}, as a wheel seems "
             "to once it passes half a turn from key to key, and the keys do not hold the turns "
             "between; bake it again with more samples a frame, or key its angle in an Euler mode"
         )
         return skip(Code.OTHER_TOOL, source, text)
     if not (frames[0] <= trouble.reach[0] and trouble.reach[1] <= frames[1]):
+        reach = named_frames(source, *trouble.reach)
         text = (
-            f"smoothing the {_told(finding.entry())} would move {frame_range(*trouble.reach)}; "
-            "choose all of those frames"
+            f"smoothing the {_told(finding.entry())} would move {reach}; choose all of those frames"
         )
         return skip(Code.OUTSIDE_FRAMES, source, text)
     return None
 
 
 def _reaches_outside(finding: Finding, frames: Frames) -> list[Problem]:
+    over = named_frames(finding.source, *finding.trouble[:2])
     text = (
-        f"the {KIND_LABELS[finding.trouble.kind].lower()} over {frame_range(*finding.trouble[:2])} "
+        f"the {KIND_LABELS[finding.trouble.kind].lower()} over {over} "
         "reaches outside the chosen frames, and only intervals wholly within them are mended"
     )
     inside = finding.trouble.lies_within(*frames)
@@ -111,11 +115,11 @@ def _is_open_fault(finding: Finding, all_findings: Sequence[Finding]) -> bool:
 
 def _why_it_stays(finding: Finding) -> Problem | None:
     source, trouble = finding.source, finding.trouble
-    frames = frame_range(trouble.start, trouble.end)
+    frames = named_frames(source, trouble.start, trouble.end)
     if trouble.kind == STALE:
         return None
     if (kind := KINDS[trouble.kind]).mended_by != BY_FIX:
-        return skip(Code.OTHER_TOOL, source, filled_in(kind.way_out, finding.entry()))
+        return skip(Code.OTHER_TOOL, source, kind.way_out.format(over=frames))
     if trouble.once_splined and not (trouble.needs_unflip or trouble.needs_mode):
         text = (
             f"the stepped keys over {frames} have no path yet; add a breakdown, convert to "
@@ -123,7 +127,7 @@ def _why_it_stays(finding: Finding) -> Problem | None:
         )
         return skip(Code.OTHER_TOOL, source, text)
     if not (trouble.needs_unflip or trouble.needs_path or trouble.needs_mode or finding.blend):
-        return skip(Code.STUCK_FLIP, source, stuck_flip_text(trouble.start, trouble.end))
+        return skip(Code.STUCK_FLIP, source, stuck_flip_text(source, trouble.start, trouble.end))
     if source.track and source.track.switches and trouble.kind != GIMBAL:
         return skip(Code.KEYED_MODE, source, KEYED_MODE_TEXT)
     return None

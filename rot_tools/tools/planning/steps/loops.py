@@ -21,7 +21,7 @@ from ....scene.actions.slots import Slot
 from ....scene.sources import Source
 from ....scene.targets import Target
 from ...arguments import Frames, FrameScope
-from ...report import frame_range
+from ..frame_names import named_frames
 from ..plan import Plan
 from ..problems import Code, Effect, Problem, warning
 from .repairs import with_repairs
@@ -106,8 +106,8 @@ def _cut_off(plan: Plan, source: Source, frames: Frames) -> Iterator[Problem]:
     keyed = plan.keys(source).key_range()
     if keyed and keyed[1] > frames[1] and not source.slot.action.use_frame_range:
         text = (
-            f"the keys after {frame_range(frames[1], frames[1])} stay as they were, and no longer "
-            f"follow on from it; play only {frame_range(*frames)}"
+            f"the keys after {named_frames(source, frames[1], frames[1])} stay as they were, and "
+            f"no longer follow on from it; play only {named_frames(source, *frames)}"
         )
         yield warning(Code.OUTSIDE_FRAMES, source, text)
 

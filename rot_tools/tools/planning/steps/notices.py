@@ -15,8 +15,8 @@ from ....scene.kept import Kept
 from ....scene.sources import Source
 from ....scene.targets import Target
 from ...arguments import Frames
-from ...report import frame_range
 from ..conversion.additive_layers import is_matched_layer
+from ..frame_names import named_frames
 from ..plan import Plan
 from ..problems import Code, Problem, warning
 
@@ -42,7 +42,7 @@ def _flip_warnings(source: Source, found: Iterable[Trouble], kept: Kept) -> list
     if not ranges:
         return []
     text = (
-        f"it goes the long way round over {_listed(ranges)}, and still does; "
+        f"it goes the long way round over {_listed(source, ranges)}, and still does; "
         "if that flip is not meant, scan, and fix that finding"
     )
     return [warning(Code.FLIP, source, text)]
@@ -65,7 +65,8 @@ def with_new_lock_reported(plan: Plan) -> Plan:
             Code.NEAR_LOCK,
             source,
             f"{plan.mode(target)} comes within {math.degrees(clearance):.0f}° of gimbal lock near "
-            f"{frame_range(frame, frame)}, where it will be hard to edit; Scan compares the orders",
+            f"{named_frames(source, frame, frame)}, where it will be hard to edit; "
+            "Scan compares the orders",
         )
         for target, (clearance, frame, source) in nearest.items()
     )
@@ -82,14 +83,15 @@ def with_lost_turns_reported(plan: Plan) -> Plan:
         if lost := [
             (a, b) for a, b in meant if not any(a < end and start < b for start, end in left)
         ]:
+            over = _listed(change.source, sorted(lost))
             text = (
-                f"took out a turn the long way round over {_listed(sorted(lost))}, which may have "
-                "been meant; if it was, undo this"
+                f"took out a turn the long way round over {over}, which may have been meant; "
+                "if it was, undo this"
             )
             problems.append(warning(Code.SPIN, change.source, text))
     return plan.with_problems(problems)
 
 
-def _listed(ranges: list[tuple[float, float]]) -> str:
+def _listed(source: Source, ranges: list[tuple[float, float]]) -> str:
     more = f" and {len(ranges) - 1} more" if len(ranges) > 1 else ""
-    return frame_range(*ranges[0]) + more
+    return named_frames(source, *ranges[0]) + more

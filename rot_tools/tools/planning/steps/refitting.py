@@ -18,7 +18,7 @@ from ....curves.refit.record import (
 from ....curves.refit.refit import Verdict, refitted
 from ....scene.sources import Source
 from ...arguments import Frames
-from ...report import frame_range
+from ..frame_names import named_frames
 from ..plan import Plan, Purpose
 from ..problems import Code, warning
 from ..reading import distinct
@@ -58,7 +58,7 @@ def with_stale_keys_reported(plan: Plan) -> Plan:
     problems = []
     for source, verdict in plan.reading.verdicts(c.source for c in plan.changes.values()).items():
         if stretches := verdict.stretches():
-            frames = frame_range(stretches[0].start, stretches[-1].end)
+            frames = named_frames(source, stretches[0].start, stretches[-1].end)
             text = (
                 "the added keys over {} are stale, since their poses were edited, and that motion "
                 "was kept as it plays; use Refit to make them follow"

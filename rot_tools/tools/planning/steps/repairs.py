@@ -11,9 +11,9 @@ from ....curves.fitter.whole_tracks import FittedTrack
 from ....curves.keys import BEZIER
 from ....curves.limits import CurveError
 from ....scene.sources import Source
-from ...report import frame_range
 from ..checks.common import fit_warnings
 from ..checks.repairs import ROUNDING, SMALL_MOVE, objections, side_effects
+from ..frame_names import named_frames
 from ..plan import Change, Plan
 from ..problems import Code, Problem, skip, warning
 from ..reading import distinct
@@ -102,14 +102,14 @@ def with_moves_measured(changes: Sequence[Change]) -> list[Change]:
     return [replace(change, moved=moved) for change, moved in zip(changes, moves.tolist())]
 
 
-def stuck_flip_text(start: float, end: float) -> str:
+def stuck_flip_text(source: Source, start: float, end: float) -> str:
     return (
-        f"the flip over {frame_range(start, end)} stays, since another channel has a key "
-        "inside it and that pose would move; delete or move that key"
+        f"the flip over {named_frames(source, start, end)} stays, since another channel has a "
+        "key inside it and that pose would move; delete or move that key"
     )
 
 
 def spin_warnings(source: Source, spins: Iterable[tuple[float, float]]) -> Iterator[Problem]:
     for spin in spins:
-        text = f"kept a deliberate spin of a full turn or more, {frame_range(*spin)}"
+        text = f"kept a deliberate spin of a full turn or more, {named_frames(source, *spin)}"
         yield warning(Code.SPIN, source, text)

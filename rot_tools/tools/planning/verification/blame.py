@@ -6,10 +6,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ....rotation.array_types import FloatGrid, Times
-from ....scene.playback.cast import Cast
 from ....scene.playback.recording import differences, record
 from ....scene.targets import Target
-from ...report import frame_range
 from ..conversion.families import Family, families
 from ..conversion.feedback import Moved
 from ..plan import Plan
@@ -67,7 +65,7 @@ class _Bisection:
             if own.too_wide.any():
                 found |= self.culprits(half, own)
         # If neither half moves anything alone, they do so together.
-        text = _description(self._trial.cast, self._times, gaps or self._gaps)
+        text = _description(self._trial, self._times, gaps or self._gaps)
         return found or {family[0]: obstacle(Code.MOVED, family[0], text) for family in group}
 
     def _gaps_caused_by(self, group: Sequence[Family]) -> Gaps:
@@ -79,8 +77,9 @@ class _Bisection:
         return self._gaps._replace(found=differences(self._before, posed))
 
 
-def _description(cast: Cast, times: Times, gaps: Gaps) -> str:
+def _description(trial: Trial, times: Times, gaps: Gaps) -> str:
     """Names the largest turn among the gaps that are too wide, or else the most noticeable gap."""
+    cast = trial.cast
     count = len(cast.placed)  # the columns are so many turns, so many distances, and the drivers
     wide = np.where(gaps.too_wide, gaps.found, 0)
     ranked = wide[:, :count] if wide[:, :count].any() else wide / gaps.allowed
@@ -94,7 +93,7 @@ def _description(cast: Cast, times: Times, gaps: Gaps) -> str:
         _, label = cast.drivers[column - 2 * count]
         what = f"{label} changes by {gap:.3g}"
     return (
-        f"playback shows that {what} at {frame_range(times[row], times[row])}; "
+        f"playback shows that {what} at {trial.names.range(times[row], times[row])}; "
         "look there for a constraint or a driver that depends on the rotation mode"
     )
 

@@ -11,6 +11,7 @@ from ....scene.edit import Edit
 from ....scene.playback.cast import cast_for, times_for, with_parents
 from ....scene.targets import Target
 from ..conversion.feedback import Moved
+from ..frame_names import FrameNames
 from ..plan import Plan
 from ..problems import Problem
 from .blame import cleared, culprits
@@ -33,10 +34,13 @@ def moved_in_other_actions(
         own = plan.without_changes({identity for identity in plan.changes if identity[0] in idle})
         cast, alone = cast_for(catalog, chosen, ()), catalog.with_slot_alone(owner, slot)
         times = times_for(alone, cast, _TIMES, with_parents(chosen))
+        names = FrameNames(owner, slot.action)  # while its strips still play
         with Edit().on_trial(partial(Edit.play_alone, owner=owner, slot=slot)):
             # Out of the NLA, the channels that an action leaves unkeyed have other values, so
             # the targets' own motion may rightly differ.
-            trial = Trial(own, write, tolerance, alone, cast, times, dependents_only=True)
+            trial = Trial(
+                own, write, tolerance, alone, cast, times, dependents_only=True, names=names
+            )
             found = culprits(trial, chosen)
         moved |= {target: replace(problem, slot=slot) for target, problem in found.items()}
     return moved

@@ -29,7 +29,7 @@ from ....scene.playback.recording import (
     unnoticed,
 )
 from ....scene.targets import Target
-from ...report import frame_range
+from ..frame_names import FrameNames
 from ..plan import Plan
 from ..problems import Code, Problem, obstacle
 
@@ -83,8 +83,10 @@ class Trial:
         times: Times,
         *,
         dependents_only: bool = False,
+        names: FrameNames | None = None,
     ) -> None:
-        """`catalog` says what the objects play meanwhile."""
+        """`catalog` says what the objects play meanwhile. `names` is for an action played alone."""
+        self.names = names or FrameNames(None, None)
         self.plan, self.cast, self.times = plan, cast, times
         self._write, self._tolerance, self._catalog = write, tolerance, catalog
         self._dependents_only = dependents_only
@@ -123,7 +125,7 @@ class Trial:
                 time = self.times[own.argmax()]
                 text = (
                     f"playback shows that it turns by {math.degrees(own.max()):.3g}° at "
-                    f"{frame_range(time, time)}; check what else sets its rotation or its mode"
+                    f"{self.names.range(time, time)}; check what else sets its rotation or its mode"
                 )
                 yield obstacle(Code.MOVED, target, text)
 

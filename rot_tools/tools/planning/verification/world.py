@@ -12,7 +12,7 @@ from ....scene.playback.cast import Cast, placed_in, reached_objects
 from ....scene.playback.recording import record_takes, turns_between
 from ....scene.sources import Identity
 from ....scene.targets import Target
-from ...report import frame_range
+from ..frame_names import FrameNames
 from ..plan import Plan
 from ..problems import Code, Problem, warning
 from .takes import WORLD_FACTOR, Alone, Take, all_takes, own_error, risky_takes
@@ -140,12 +140,13 @@ class WorldCheck:
             cause = "the errors of its chain add up"
             if culprit in self._magnified:
                 cause = "a constraint, IK or a driver magnifies a small error there"
-            when = frame_range(result.worst_time, result.worst_time)
+            slot = take.alone[1] if take.alone else None
+            names = FrameNames(take.player, slot.action if slot else None)
+            when = names.range(result.worst_time, result.worst_time)
             text = (
                 f"{moved.label} moves by {math.degrees(result.turns.max()):.3g}° in the world at "
                 f"{when}, since {cause}; look at that frame, and undo this if it shows"
             )
-            slot = take.alone[1] if take.alone else None
             yield replace(warning(Code.WORLD, culprit, text), slot=slot)
 
 
