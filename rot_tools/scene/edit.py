@@ -58,16 +58,14 @@ class Edit:
         setattr(struct, name, value)
 
     def set_custom(self, block: ID, name: str, text: str | None) -> None:
-        """Set a custom property, or with None delete it."""
-        self._undo.append(partial(_set_custom, block, name, block.get(name)))
-        _set_custom(block, name, text)
+        self._undo.append(partial(set_custom, block, name, block.get(name)))
+        set_custom(block, name, text)
 
     def remember(self, struct: bpy_struct, name: str) -> None:
         """Note a property's value for undoing, as when Blender changes it along with another."""
         old = getattr(struct, name)
-        self._undo.append(
-            partial(setattr, struct, name, old if isinstance(old, str | int | float) else old[:])
-        )
+        copy = old if isinstance(old, str | int | float) else old[:]
+        self._undo.append(partial(setattr, struct, name, copy))
         self.touch(struct.id_data)
 
     def play_alone(self, owner: Object, slot: Slot) -> None:
@@ -163,7 +161,8 @@ def _without_replay() -> Iterator[None]:
         bpy.data.scenes.remove(spare)
 
 
-def _set_custom(block: ID, name: str, text: str | None) -> None:
+def set_custom(block: ID, name: str, text: str | None) -> None:
+    """Set a custom property, or with None delete it."""
     if text is not None:
         block[name] = text
     elif block.get(name) is not None:

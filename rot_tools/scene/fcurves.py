@@ -102,8 +102,13 @@ def read_curve(curve: FCurve, known: KnownKeys | None = None) -> CurveState:
 
 
 def _read_keys(keyframes: FCurveKeyframePoints, count: int, known: KnownKeys) -> Keys:
-    """`known` holds keys by their content, and by their style: all of it but the points."""
-    get, (blank, rows) = keyframes.foreach_get, _reused_rows(count)
+    """A short curve's keys, as the same object for all curves with the same content.
+
+    `known` holds keys by their content, and also by their *style*, which is all but the points.
+    Most curves of a rig have one of a few styles, and then share those arrays.
+    """
+    get = keyframes.foreach_get
+    blank, rows = _reused_rows(count)
     if count <= _HANDFUL:
         style: object = tuple(map(_read_style, keyframes[:]))
     else:
@@ -113,7 +118,8 @@ def _read_keys(keyframes: FCurveKeyframePoints, count: int, known: KnownKeys) ->
     get("co", rows["co"])
     get("handle_left", rows["handle_left"])
     get("handle_right", rows["handle_right"])
-    if (keys := known.get(content := (model, blank.points.tobytes()))) is None:
+    content = model, blank.points.tobytes()
+    if (keys := known.get(content)) is None:
         keys = known[content] = Keys(blank.points.copy(), model.flags, model.dynamics)
     return keys
 
@@ -208,7 +214,7 @@ def _write_keys(keyframes: FCurveKeyframePoints, keys: Keys, old: Keys | None) -
     points = keys.points.ravel()
     rows, size = points.data, 2 * count
     put("co", rows[:size])
-    if math.isnan(points.dot(points)):
+    if math.isnan(points.dot(points)):  # the quickest test for any NaN
         _write_some_handles(keyframes, keys)
     else:
         put("handle_left", rows[size:-size])
@@ -269,4 +275,6 @@ _FLAT_HANDLES = np.array([[[-1 / 3, 0]], [[1 / 3, 0]]], dtype=np.float32)
 
 def _shapes_a_segment(keys: Keys, handles: Mask) -> bool:
     """Whether any of these handles, (2, n), is part of a Bezier segment."""
-    return bool(np.any((handles[1, :-1] | handles[0, 1:]) & (keys.interpolation[:-1] == BEZIER)))
+    left, right = handles
+    is_bezier = keys.interpolation[:-1] == BEZIER
+    return bool(np.any(is_bezier & (right[:-1] | left[1:])))

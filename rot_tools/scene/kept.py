@@ -6,13 +6,13 @@ while the motion there is: the first outlasts edits to other keys, which move Au
 second outlasts a conversion.
 
 When Scan's rules change, the same move can show as another kind of finding, or over other frames.
-So a record notes the rules that it was made under, and an older one holds for all that overlaps it.
+So an entry notes the rules that it was made under, and an older one holds for all that overlaps it.
 """
 
 import hashlib
-import json
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NotRequired, TypedDict
 
 import numpy as np
@@ -25,7 +25,9 @@ from ..curves.modes import angles_apart
 from ..rotation import EULER_ORDERS
 from ..rotation.array_types import QuaternionColumns
 from .compat import NO_SLOT
+from .edit import set_custom
 from .sources import Source
+from .stored import StoredList, UnreadableError
 from .targets import is_local, rotation_property
 
 PROPERTY, VERSION = "rot_tools_kept", 1
@@ -35,7 +37,7 @@ RULES = 2  # goes up whenever a release draws findings differently
 _MOVES = {EULER_FLIP, QUATERNION_FLIP, WOBBLE, SPIKE, SNAP}
 _SAME_MOTION = math.radians(0.25)  # over two conversions' worth of error
 _SAME_FRAME = 0.02  # a finding's frames are rounded to hundredths
-_FRAME_MARGIN = 0.5  # by which a finding may outgrow its record
+_FRAME_MARGIN = 0.5  # by which a finding may outgrow its entry
 _FEWEST_SAMPLES, _MOST_SAMPLES = 17, 2001
 
 
@@ -56,53 +58,64 @@ class KeptEntry(TypedDict):
     rules: NotRequired[int]  # RULES when it was stored; the first release stored none
 
 
+def _is_sound(entry: KeptEntry) -> bool:
+    texts = (entry["prefix"], entry["kind"], entry["mode"], entry["keys"])
+    numbers = chain([entry["start"], entry["end"]], *entry["motion"])
+    return (
+        isinstance(entry["slot"], int)
+        and isinstance(entry["bone"], str | None)
+        and all(isinstance(text, str) for text in texts)
+        and all(len(quaternion) == 4 for quaternion in entry["motion"])
+        and all(abs(number) < 1e9 for number in numbers)
+    )
+
+
+_STORED = StoredList(PROPERTY, VERSION, "kept", _is_sound)
+
+
 class Kept:
     """The kept findings of a file. It reads each action once, so make a new one for each call."""
 
     def __init__(self) -> None:
-        self._read: dict[Action, list[KeptEntry] | KeptError] = {}
+        self._read: dict[Action, list[KeptEntry]] = {}
+        self._warnings: dict[Action, list[str]] = {}
 
     def holds(self, source: Source, kind: str, start: float, end: float) -> bool:
         """Whether the source's finding of this kind, on these frames, is kept."""
-        records = self._records(source.slot.action)
-        return isinstance(records, list) and any(
-            _covers(record, source, kind, start, end) and _is_current(record, source)
-            for record in records
+        return any(
+            _covers(entry, source, kind, start, end) and _is_current(entry, source)
+            for entry in self._entries(source.slot.action)
         )
 
     def moves(self, source: Source) -> list[tuple[float, float]]:
         """The frames of the source's kept moves, such as flips and wobbles, in order."""
-        records = self._records(source.slot.action)
-        return sorted(
-            (record["start"], record["end"])
-            for record in (records if isinstance(records, list) else ())
-            if record["kind"] in _MOVES
-            if _is_about(record, source) and _is_current(record, source)
-        )
+        moves = (entry for entry in self._entries(source.slot.action) if entry["kind"] in _MOVES)
+        own = (entry for entry in moves if _is_about(entry, source) and _is_current(entry, source))
+        return sorted((entry["start"], entry["end"]) for entry in own)
 
     def warnings(self, action: Action) -> list[str]:
         """Why the action's kept findings are ignored, if they are."""
-        records = self._records(action)
-        return [] if isinstance(records, list) else [str(records)]
+        self._entries(action)
+        return self._warnings.get(action, [])
 
-    def _records(self, action: Action) -> list[KeptEntry] | KeptError:
+    def _entries(self, action: Action) -> list[KeptEntry]:
         if action not in self._read:
             try:
                 self._read[action] = _load(action)
             except KeptError as error:
-                self._read[action] = error
+                self._read[action], self._warnings[action] = [], [str(error)]
         return self._read[action]
 
 
 def keep(source: Source, kind: str, start: float, end: float) -> None:
     """Store that a finding is meant. Raises KeptError if the action cannot hold that."""
-    records = _records_without(source, kind, start, end)
+    entries = _entries_without(source, kind, start, end)
     keys = _keys_of(source, kind)
     start, end = _poses_around(keys, start, end)
     count = min(max(2 * math.ceil(end - start) + 1, _FEWEST_SAMPLES), _MOST_SAMPLES)
     motion = [] if kind == MODE_MISMATCH else _motion(source, start, end, count).T.round(5).tolist()
-    record = KeptEntry(
-        slot=_slot_handle(source),
+    entry = KeptEntry(
+        slot=source.slot.handle,
         bone=source.target.bone,
         prefix=source.prefix,
         kind=kind,
@@ -113,16 +126,16 @@ def keep(source: Source, kind: str, start: float, end: float) -> None:
         motion=motion,
         rules=RULES,
     )
-    _store(source.slot.action, [*records, record])
+    _store(source.slot.action, [*entries, entry])
 
 
 def take_back(source: Source, kind: str, start: float, end: float) -> None:
     """Undo `keep`. Raises KeptError if the action cannot be changed."""
-    _store(source.slot.action, _records_without(source, kind, start, end))
+    _store(source.slot.action, _entries_without(source, kind, start, end))
 
 
-def _records_without(source: Source, kind: str, start: float, end: float) -> list[KeptEntry]:
-    """The action's records, less this finding's and those of this source that have lapsed."""
+def _entries_without(source: Source, kind: str, start: float, end: float) -> list[KeptEntry]:
+    """The action's entries, less this finding's and those of this source that have lapsed."""
     action = source.slot.action
     if not is_local(action):
         raise KeptError(
@@ -130,90 +143,60 @@ def _records_without(source: Source, kind: str, start: float, end: float) -> lis
             "do this in its own file, or make the action local"
         )
 
-    def goes(record: KeptEntry) -> bool:
-        if not _is_about(record, source):
+    def is_dropped(entry: KeptEntry) -> bool:
+        if not _is_about(entry, source):
             return False
-        if _is_current(record, source):
-            return _covers(record, source, kind, start, end)
-        return record["bone"] == source.target.bone
+        if _is_current(entry, source):
+            return _covers(entry, source, kind, start, end)
+        return entry["bone"] == source.target.bone  # under another name, it may be another's
 
-    return [record for record in _load(action) if not goes(record)]
+    return [entry for entry in _load(action) if not is_dropped(entry)]
 
 
 def _load(action: Action) -> list[KeptEntry]:
-    text = action.get(PROPERTY)
-    if text is None:
-        return []
-    ignored = f'the kept findings of "{action.name}" are ignored'
     try:
-        stored = json.loads(text)
-        if stored["version"] > VERSION:
-            raise KeptError(f"{ignored}, as a newer Rot Tools stored them; update the add-on")
-        if stored["version"] == VERSION and isinstance(records := stored["kept"], list):
-            for record in records:
-                _check(record)
-            return records
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
-        pass
-    raise KeptError(
-        f"{ignored}, as their record is damaged; "
-        f'to start afresh, delete the action\'s custom property "{PROPERTY}"'
-    )
+        return _STORED.load(action)
+    except UnreadableError as error:
+        cause = (
+            "a newer Rot Tools stored them; update the add-on"
+            if error.is_newer
+            else "their record is damaged; to start afresh, delete the action's custom property "
+            f'"{PROPERTY}"'
+        )
+        raise KeptError(f'the kept findings of "{action.name}" are ignored, as {cause}') from None
 
 
-def _check(record: KeptEntry) -> None:
-    """Raise one of the errors that `_load` expects, unless each field has its type."""
-    texts = (record["prefix"], record["kind"], record["mode"], record["keys"])
-    numbers = [record["start"], record["end"], *(n for turn in record["motion"] for n in turn)]
-    if not (
-        isinstance(record["slot"], int)
-        and isinstance(record["bone"], str | None)
-        and all(isinstance(text, str) for text in texts)
-        and all(len(turn) == 4 for turn in record["motion"])
-        and all(abs(number) < 1e9 for number in numbers)
-    ):
-        raise ValueError
+def _store(action: Action, entries: list[KeptEntry]) -> None:
+    set_custom(action, PROPERTY, _STORED.text(entries))
 
 
-def _store(action: Action, records: list[KeptEntry]) -> None:
-    if records:
-        action[PROPERTY] = json.dumps({"version": VERSION, "kept": records}, separators=(",", ":"))
-    elif action.get(PROPERTY) is not None:
-        del action[PROPERTY]
-
-
-def _slot_handle(source: Source) -> int:
-    return getattr(source.slot.holder, "slot_handle", NO_SLOT)
-
-
-def _is_about(record: KeptEntry, source: Source) -> bool:
-    """Whether the record can be this source's. A bone whose name is gone was perhaps renamed."""
-    bone, handles = record["bone"], {record["slot"], _slot_handle(source)} - {NO_SLOT}
+def _is_about(entry: KeptEntry, source: Source) -> bool:
+    """Whether the entry can be this source's. A bone whose name is gone was perhaps renamed."""
+    bone, handles = entry["bone"], {entry["slot"], source.slot.handle} - {NO_SLOT}
     renamed = bool(bone and source.target.bone) and bone not in source.slot.rotations
     same_target = bone == source.target.bone or renamed
-    return same_target and len(handles) < 2 and record["prefix"] == source.prefix
+    return same_target and len(handles) < 2 and entry["prefix"] == source.prefix
 
 
-def _covers(record: KeptEntry, source: Source, kind: str, start: float, end: float) -> bool:
-    first, last = record["start"], record["end"]
-    has_old_rules = record.get("rules") != RULES
-    may_differ = has_old_rules or record["mode"] != source.mode
-    alike = kind == record["kind"] or (may_differ and {kind, record["kind"]} <= _MOVES)
+def _covers(entry: KeptEntry, source: Source, kind: str, start: float, end: float) -> bool:
+    first, last = entry["start"], entry["end"]
+    has_old_rules = entry.get("rules") != RULES
+    may_differ = has_old_rules or entry["mode"] != source.mode
+    alike = kind == entry["kind"] or (may_differ and {kind, entry["kind"]} <= _MOVES)
     within = first - _FRAME_MARGIN <= start and end <= last + _FRAME_MARGIN
     overlaps = min(end, last) - max(start, first) > _FRAME_MARGIN
-    return alike and (within or (has_old_rules and overlaps)) and _is_about(record, source)
+    return alike and (within or (has_old_rules and overlaps)) and _is_about(entry, source)
 
 
-def _is_current(record: KeptEntry, source: Source) -> bool:
+def _is_current(entry: KeptEntry, source: Source) -> bool:
     """Whether the keys, or else the motion, are still those that were kept."""
-    start, end, keys = record["start"], record["end"], _keys_of(source, record["kind"])
-    if record["mode"] == source.mode and any(
-        _digest(each, start, end) == record["keys"] for each in _both_solutions(keys, source.mode)
-    ):
+    start, end, keys = entry["start"], entry["end"], _keys_of(source, entry["kind"])
+    digests = (_digest(each, start, end) for each in _both_solutions(keys, source.mode))
+    if entry["mode"] == source.mode and entry["keys"] in digests:
         return True
-    if not record["motion"] or not source.track:
+    if not entry["motion"] or not source.track:
         return False
-    kept = np.array(record["motion"], dtype=np.float64).T
+    kept = np.array(entry["motion"], dtype=np.float64).T
     apart = angles_apart(kept.clip(-1, 1), _motion(source, start, end, kept.shape[1]))
     return bool(apart.max() <= _SAME_MOTION)
 
@@ -240,18 +223,19 @@ def _both_solutions(channels: Sequence[Keys], mode: str) -> Iterator[Sequence[Ke
 
 def _poses_around(channels: Sequence[Keys], start: float, end: float) -> tuple[float, float]:
     """Widen a range of frames to the nearest of the animator's own keys."""
-    own = [f for keys in channels for f in keys.frames[keys.flags[KEY_TYPE] != GENERATED].tolist()]
-    return (
-        max((frame for frame in own if frame <= start + _SAME_FRAME), default=start),
-        min((frame for frame in own if frame >= end - _SAME_FRAME), default=end),
-    )
+    poses = []
+    for keys in channels:
+        poses += keys.frames[keys.flags[KEY_TYPE] != GENERATED].tolist()
+    before = [frame for frame in poses if frame <= start + _SAME_FRAME]
+    after = [frame for frame in poses if frame >= end - _SAME_FRAME]
+    return max(before, default=start), min(after, default=end)
 
 
 def _digest(channels: Sequence[Keys], start: float, end: float) -> str:
     """A hash of all that the animator has set on the keys that shape these frames.
 
     It leaves out Auto handles, selection and key types, and whole turns added to a channel.
-    Stored records depend on it, so any change here needs a new VERSION.
+    Stored entries depend on it, so any change here needs a new VERSION.
     """
     digest = hashlib.sha256()
     for index, every_key in enumerate(channels):

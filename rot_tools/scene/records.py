@@ -6,12 +6,10 @@ Its custom property `rot_tools_added` holds JSON, `{"version": 1, "sources": [..
 
 from __future__ import annotations
 
-import json
 import math
 from collections.abc import Iterator, Mapping
 from typing import NamedTuple, TypedDict
 
-import numpy as np
 from bpy.types import Action
 
 from ..curves.choices import KEY_PLACEMENTS
@@ -22,6 +20,7 @@ from ..curves.track import Track
 from .compat import NO_SLOT
 from .edit import Edit
 from .sources import Source
+from .stored import StoredList, UnreadableError
 from .targets import is_local
 
 PROPERTY, VERSION = "rot_tools_added", 1
@@ -42,8 +41,22 @@ class Found(NamedTuple):
     record: Record
 
 
+def _is_sound(entry: Entry) -> bool:
+    return (
+        isinstance(entry["slot"], int)
+        and isinstance(entry["bone"], str | None)
+        and isinstance(entry["prefix"], str)
+        and isinstance(entry["record"], str)
+        and entry["placement"] in KEY_PLACEMENTS
+        and 0 < entry["tolerance_deg"] <= 180
+    )
+
+
+_STORED = StoredList(PROPERTY, VERSION, "sources", _is_sound)
+
+
 def has_records(action: Action) -> bool:
-    return action.get(PROPERTY) is not None
+    return _STORED.is_on(action)
 
 
 class Records:
@@ -62,9 +75,8 @@ class Records:
         found = self._best(source, track, [e for e in entries if _is_named(e, source)], least=0)
         # Blender does not tell us of a renamed bone, so its keys have to.
         if not found or (has_added_keys(track) and _likeness(found.record, track) < _MOSTLY):
-            others = (
-                entries if has_added_keys(track) else [e for e in entries if _is_orphan(e, source)]
-            )
+            orphans = [entry for entry in entries if _is_orphan(entry, source)]
+            others = entries if has_added_keys(track) else orphans
             found = self._best(source, track, others, least=_MOSTLY) or found
         if found:
             self._found[source] = found
@@ -90,14 +102,11 @@ class Records:
             old = self._entries_of(action)
             if isinstance(old, str) or not is_local(action):
                 continue
-            outdated = (
-                {id(e) for source in sources for e in self._outdated(source, old)} if old else ()
-            )
+            outdated = {id(entry) for source in sources for entry in self._outdated(source, old)}
             entries = [entry for entry in old if id(entry) not in outdated]
             entries += [_entry(source, new) for source in sources if (new := records[source])]
             if entries != old:
-                text = json.dumps({"version": VERSION, "sources": entries}, separators=(",", ":"))
-                edit.set_custom(action, PROPERTY, text if entries else None)
+                edit.set_custom(action, PROPERTY, _STORED.text(entries))
 
     def _outdated(self, source: Source, entries: list[Entry]) -> list[Entry]:
         """The entries that a new one for this source replaces."""
@@ -118,7 +127,9 @@ class Records:
         if len(usable) == 1 and not least:
             return usable[0]
         scores = [_likeness(each.record, track) for each in usable]
-        return usable[int(np.argmax(scores))] if usable and max(scores) >= least else None
+        if not usable or max(scores) < least:
+            return None
+        return usable[scores.index(max(scores))]
 
     def _record(self, entry: Entry) -> Record | None:
         if (text := entry["record"]) not in self._decoded:
@@ -137,36 +148,15 @@ class Records:
 
 def _load(action: Action) -> list[Entry] | str:
     """The action's entries, or why they are ignored."""
-    if (text := action.get(PROPERTY)) is None:
-        return []
     try:
-        stored = json.loads(text)
-        if stored["version"] > VERSION:
-            return (
-                f'the added keys of "{action.name}" do not follow edits, as a newer Rot Tools '
-                "recorded them; update the add-on"
-            )
-        entries = stored["sources"]
-        if (
-            stored["version"] == VERSION
-            and isinstance(entries, list)
-            and all(map(_is_sound, entries))
-        ):
-            return entries
-    except (ValueError, TypeError, KeyError, RecursionError):
-        pass
-    return _damaged(action)
-
-
-def _is_sound(entry: Entry) -> bool:
-    return (
-        isinstance(entry["slot"], int)
-        and isinstance(entry["bone"], str | None)
-        and isinstance(entry["prefix"], str)
-        and isinstance(entry["record"], str)
-        and entry["placement"] in KEY_PLACEMENTS
-        and 0 < entry["tolerance_deg"] <= 180
-    )
+        return _STORED.load(action)
+    except UnreadableError as error:
+        if not error.is_newer:
+            return _damaged(action)
+        return (
+            f'the added keys of "{action.name}" do not follow edits, as a newer Rot Tools '
+            "recorded them; update the add-on"
+        )
 
 
 def _damaged(action: Action) -> str:

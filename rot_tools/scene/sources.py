@@ -141,11 +141,11 @@ def read_source(
 
 def _used(played: list[Curve]) -> list[Curve]:
     """The curves that play, or else those that would once they are unmuted."""
-    return (
-        [curve for curve in played if not curve.empty and not curve.muted]
-        or [curve for curve in played if not curve.empty and not curve.state.settings.mute]
-        or [curve for curve in played if not curve.empty]
-    )
+    keyed = [curve for curve in played if not curve.empty]
+    if playing := [curve for curve in keyed if not curve.muted]:
+        return playing
+    muted_by_group_only = [curve for curve in keyed if not curve.state.settings.mute]
+    return muted_by_group_only or keyed
 
 
 def _read_as(source: Source, mode: str) -> None:
@@ -270,5 +270,6 @@ def _shared_stepping(curves: list[Curve]) -> tuple[Modifier, ...]:
     if not curves or not _other_modifiers(curves[0].state):
         return ()
     stacks = [_other_modifiers(curve.state) for curve in curves]
-    alike = len({tuple(modifier.effect for modifier in stack) for stack in stacks}) == 1
-    return tuple(stacks[0]) if alike and all(m.kind == "STEPPED" for m in stacks[0]) else ()
+    are_alike = len({tuple(modifier.effect for modifier in stack) for stack in stacks}) == 1
+    only_step = all(modifier.kind == "STEPPED" for modifier in stacks[0])
+    return tuple(stacks[0]) if are_alike and only_step else ()

@@ -8,7 +8,7 @@ import bpy
 
 from ..curves.choices import GIMBAL
 from ..curves.limits import NEAR_LOCK
-from ..scene import kept as records
+from ..scene import kept as kept_findings
 from ..scene.targets import Rotatable
 from . import arguments
 from .planning.diagnosis.findings import Finding, diagnosed
@@ -29,7 +29,7 @@ def keep(findings: Iterable[FindingEntry], *, kept: bool = True) -> Report:
     entries = arguments.finding_list(findings)
     if entries is None:
         raise TypeError("findings must be a list of entries from scan(...).findings, not None")
-    store = records.keep if arguments.flag("kept", kept) else records.take_back
+    store = kept_findings.keep if arguments.flag("kept", kept) else kept_findings.take_back
 
     plan = Plan(Reading(_targets_named_in(entries)))
     plan, named = _found_again(plan, entries)
@@ -41,7 +41,7 @@ def keep(findings: Iterable[FindingEntry], *, kept: bool = True) -> Report:
         try:
             store(finding.source, own.kind, start, end)
             stored.append(entry)
-        except records.KeptError as error:
+        except kept_findings.KeptError as error:
             problem = skip(Code.RECORD, finding.source.target, error)
             plan = plan.with_problems([problem])
     return report_of(replace(plan, findings=tuple({id(each): each for each in stored}.values())))

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator
 from copy import copy
 from functools import cached_property
 
@@ -16,11 +15,10 @@ from .. import compat
 from ..data_blocks.users import Users
 from ..targets import MODE_PROPERTY, Target
 from . import nla
+from .owner_guess import OwnerGuess, Owners, own_objects
 from .scenes import frames_played_by, scenes_showing
 from .slots import Slot, is_setting
 from .uses import STEADY, Varying, uses_by
-
-Owners = Sequence[Object | None]  # None stands for an object that is not in the file
 
 
 class Catalog:
@@ -53,9 +51,8 @@ class Catalog:
         self._slot_frames: dict[tuple[Slot, Object], tuple[float, float]] = {}
         for owner, present_uses in self._present_uses.items():
             varying = self.varying(owner)
-            for action, slot_handle, use in (
-                uses_by(owner, varying) if varying.paths else present_uses
-            ):
+            uses = uses_by(owner, varying) if varying.paths else present_uses
+            for action, slot_handle, use in uses:
                 if slot := self._slots.get((action, slot_handle)):
                     slot.uses.append(use)
                     self._played.setdefault(owner, {})[slot] = None
@@ -64,7 +61,7 @@ class Catalog:
         for slot in (each for each in self._heeded if each.numbered):
             # An index says nothing of whose the action is, so only a sole rig claims a spare one.
             players = [use.owner for use in slot.uses if use.owner.pose]
-            rigs = players[:1] or [owner for owner in _own_objects() if owner.pose]
+            rigs = players[:1] or [owner for owner in own_objects() if owner.pose]
             if len(rigs) == 1:
                 slot.name_bones(rigs[0])
 
@@ -94,12 +91,13 @@ class Catalog:
 
     def repertoire(self, owner: Object) -> list[Slot]:
         """The slots in the object's stack, even stashed, and its own unassigned ones."""
-        return [
-            slot
-            for slot in self._slots.values()
-            if any(use.owner == owner and use.placement for use in slot.uses)
-            or (not _is_claimed(slot) and self._guess.of(slot) == [owner])
-        ]
+
+        def is_its_own(slot: Slot) -> bool:
+            if any(use.owner == owner and use.placement for use in slot.uses):
+                return True
+            return not _is_claimed(slot) and self._guess.of(slot) == [owner]
+
+        return [*filter(is_its_own, self._slots.values())]
 
     def varying(self, owner: Object) -> Varying:
         """The settings that the object's drivers set, or that an action which it can play keys."""
@@ -131,11 +129,12 @@ class Catalog:
         """
         owner, bone = target.owner, target.bone
         played = filter(self._is_asked_for, self.played_by(owner))
-        spare = [
-            slot
-            for slot, owners in self._spare_for(target).items()
-            if all(o == owner or (o and Target.find(o, bone) in together) for o in owners)
-        ]
+
+        def takes_part(other: Object | None) -> bool:
+            return other == owner or (other is not None and Target.find(other, bone) in together)
+
+        candidates = self._spare_for(target).items()
+        spare = [slot for slot, owners in candidates if all(map(takes_part, owners))]
         return [slot for slot in played if bone in slot.rotations] + spare
 
     def doubtful(self, target: Target, together: Collection[Target] = ()) -> list[Slot]:
@@ -182,23 +181,31 @@ class Catalog:
         return [other for owner in others if (other := Target.find(owner, target.bone))]
 
     def animated(self) -> list[Target]:
+        """All objects and bones that have rotation curves."""
         found = []
-        for owner in _own_objects():
-            slots: dict[Slot, Owners] = dict.fromkeys(self._played.get(owner, ()), (owner,))
-            # Unassigned bone curves count for every rig that could own them, object curves
-            # only where the owner is certain.
-            keyed = {
-                bone
-                for slot, owners in (slots | self._spares.get(owner, {})).items()
-                for bone, curves in slot.rotations.items()
-                if curves.keys() - {MODE_PROPERTY}
-                and (bone is not None or not slot.uses or slot in slots)
-                and (len(owners) == 1 or (bone is not None and None not in owners))
-            }
+        for owner in own_objects():
+            keyed = set(self._keyed_parts(owner))
             found += [Target.of(owner)] if None in keyed else []
             bones = owner.pose.bones if owner.pose else ()
             found += [Target.of(bone) for bone in bones if bone.name in keyed]
         return found
+
+    def _keyed_parts(self, owner: Object) -> Iterator[str | None]:
+        """The names of the object's bones that have rotation curves, and None if it has some.
+
+        Unassigned bone curves count for every rig that could own them. Object curves count only
+        where the owner is certain.
+        """
+        played, spares = self.played_by(owner), self._spares.get(owner, {})
+        for slot in (*played, *spares):
+            owners = spares.get(slot, (owner,))
+            is_certain = len(owners) == 1
+            bones_count = is_certain or None not in owners
+            object_counts = is_certain and (slot in played or not slot.uses)
+            for bone, curves in slot.rotations.items():
+                counts = object_counts if bone is None else bones_count
+                if counts and curves.keys() - {MODE_PROPERTY}:
+                    yield bone
 
     def scene_frames(self, owner: Object) -> tuple[float, float]:
         """The frames of every scene that shows the object."""
@@ -248,58 +255,8 @@ class Catalog:
         return by_owner
 
     @cached_property
-    def _guess(self) -> _OwnerGuess:
-        return _OwnerGuess()
-
-
-class _OwnerGuess:
-    """Guesses whose an unassigned slot is, from its bones, its name and its action's name.
-
-    It is an object's if the slot has its name. Failing that, it is the rig's that has the most of
-    its bones, and at least half. Among equals a name like "CubeAction" decides.
-    """
-
-    def __init__(self) -> None:
-        self._objects = _own_objects()
-        self._bones = {o: set(o.pose.bones.keys()) for o in self._objects if o.pose}
-        self._known: dict[Slot, Owners] = {}
-
-    def of(self, slot: Slot) -> Owners:
-        """The objects that could own it."""
-        if slot not in self._known:
-            self._known[slot] = self._find(slot)
-        return self._known[slot]
-
-    def _find(self, slot: Slot) -> Owners:
-        candidates = self._objects
-        if slot.bones:
-            shared = {rig: len(slot.bones & bones) for rig, bones in self._bones.items()}
-            candidates = [rig for rig, count in shared.items() if count]
-        skins = [use.owner for use in slot.uses]
-        if skins and (rigs := [o for o in candidates if any(_deforms(o, skin) for skin in skins)]):
-            return rigs
-        if named := [owner for owner in candidates if owner.name == slot.slot_name]:
-            return named
-        if slot.bones and candidates:
-            most = max(shared.values())
-            if 2 * most < len(slot.bones):
-                return [*candidates, None]
-            candidates = [rig for rig in candidates if shared[rig] == most]
-        # Blender calls a new action "CubeAction", and importers "Cube|Take".
-        named = [
-            owner
-            for owner in candidates
-            if slot.name.startswith(name := owner.name)
-            and re.match(r"Action(\.\d+)?$|\|", slot.name[len(name) :])
-        ]
-        return named or candidates
-
-
-def _own_objects() -> list[Object]:
-    """All but the linked originals that library overrides stand in for."""
-    overrides = (owner.override_library for owner in bpy.data.objects)
-    replaced = {override.reference for override in overrides if override}
-    return [owner for owner in bpy.data.objects if owner not in replaced]
+    def _guess(self) -> OwnerGuess:
+        return OwnerGuess()
 
 
 def _is_spare(slot: Slot) -> bool:
@@ -309,7 +266,3 @@ def _is_spare(slot: Slot) -> bool:
 def _is_claimed(slot: Slot) -> bool:
     """Whether an object plays it. A skin that holds its rig's action cannot play the bones."""
     return any(use.owner.pose or not slot.bones for use in slot.uses)
-
-
-def _deforms(rig: Object, skin: Object) -> bool:
-    return skin.parent == rig or skin.find_armature() == rig

@@ -18,14 +18,15 @@ def joined_span(spans: Iterable[Span | None]) -> Span | None:
 
 def key_spans(action: Action, without: Collection[FCurve] = ()) -> dict[int, Span | None]:
     """By slot handle, the frames of the first and last key. Blender counts muted curves too."""
-    return {
-        handle: joined_span(
-            _key_span(curve)
-            for curve in holder.fcurves[:]
-            if (len(curve.keyframe_points) or len(curve.sampled_points)) and curve not in without
-        )
-        for handle, _, holder in compat.curve_holders(action, of_objects=False)
-    }
+    spans = {}
+    for handle, _, holder in compat.curve_holders(action, of_objects=False):
+        counted = (curve for curve in holder.fcurves[:] if curve not in without)
+        spans[handle] = joined_span(map(_key_span, filter(_has_points, counted)))
+    return spans
+
+
+def _has_points(curve: FCurve) -> bool:
+    return bool(len(curve.keyframe_points) or len(curve.sampled_points))
 
 
 def _key_span(curve: FCurve) -> Span:

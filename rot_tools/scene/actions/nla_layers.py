@@ -17,7 +17,10 @@ def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Ti
     """Scene frames that densely cover each strip, the active action and the `played` range."""
     ranges = [played, *((p.strip.frame_start, p.strip.frame_end) for p in stack if p.strip)]
     ranges += [(p.action.frame_range[0], p.action.frame_range[1]) for p in stack if not p.strip]
-    rows = [np.linspace(a - 1, b + 1, int(np.clip((b - a) * 4.3, 50, 4000))) for a, b in ranges]
+    rows = []
+    for start, end in ranges:
+        count = np.clip((end - start) * 4.3, 50, 4000)  # not in step with whole frames
+        rows.append(np.linspace(start - 1, end + 1, int(count)))
     # The offset avoids frames where two strips meet, on which either could be the one that plays.
     return np.unique(np.concatenate(rows)) + 0.0013
 

@@ -101,6 +101,7 @@ def _keys_uneven_scale(action: Action, paths: set[str]) -> bool:
         for path in paths:
             curves = [holder.fcurves.find(path, index=axis) for axis in range(3)]
             frames = {key.co.x for curve in curves if curve for key in curve.keyframe_points}
-            if any(_is_uneven([c.evaluate(f) if c else 1 for c in curves]) for f in frames):
-                return True
+            for frame in frames:
+                if _is_uneven([curve.evaluate(frame) if curve else 1 for curve in curves]):
+                    return True
     return False

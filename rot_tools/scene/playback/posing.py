@@ -41,19 +41,14 @@ def record_posed(
     """
     poses = []
     for mode in set(modes.values()):
-        chosen = [
-            (index, target, rotation_property(mode, prefix))
+        # Python cannot set a delta rotation in axis-angle mode.
+        chosen = {
+            index: (target, rotation_property(mode, prefix))
             for index, (target, prefix) in enumerate(parts(cast.targets))
             if modes.get(target) == mode and not (prefix and mode == AXIS_ANGLE)
-        ]
-        wanted, reference = (
-            each[:, [index for index, _, _ in chosen]].reshape(-1, 4).T
-            for each in (rotations, near)
-        )
-        values = values_from_poses(mode, wanted)
-        values = nearest_equivalence(mode, values, reference[: channel_count(mode)]).apply(values)
-        rows = values.T.reshape(len(times), len(chosen), -1).transpose(1, 0, 2).tolist()
-        poses += [(target, name, row) for (_, target, name), row in zip(chosen, rows)]
+        }
+        values = _values_near(mode, rotations[:, [*chosen]], near[:, [*chosen]])
+        poses += [(target, name, row) for (target, name), row in zip(chosen.values(), values)]
 
     def release(edit: Edit) -> None:
         written: dict[Slot, Slot] = {}
@@ -71,6 +66,15 @@ def record_posed(
 
     with Edit().on_trial(release):
         return record(cast, times, pose)
+
+
+def _values_near(mode: str, rotations: Quaternions, near: FloatGrid) -> list[list[list[float]]]:
+    """From arrays (times, parts, 4), the channel values of each part at each time."""
+    values = values_from_poses(mode, rotations.reshape(-1, 4).T)
+    reference = near.reshape(-1, 4).T[: channel_count(mode)]
+    values = nearest_equivalence(mode, values, reference).apply(values)
+    time_count, part_count, _ = rotations.shape
+    return values.T.reshape(time_count, part_count, -1).swapaxes(0, 1).tolist()
 
 
 def shaken(rotations: Quaternions, angles: Floats, seed: int) -> Quaternions:

@@ -8,7 +8,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 import bpy
-from bpy.types import ID, Action, Object
+from bpy.types import ID, Action, FCurve, Object
 
 from .. import compat
 from ..actions import nla
@@ -48,7 +48,9 @@ class _Property(NamedTuple):
     def in_present_mode(self) -> "_Property":
         """Itself, or for a rotation the property that holds it now."""
         start, dot, name = self.path.rpartition(".")
-        if not parse_path(self.path)[1] or not isinstance(struct := self._struct(start), Rotatable):
+        _, rotation = parse_path(self.path)
+        struct = self._struct(start) if rotation else None
+        if not isinstance(struct, Rotatable):
             return self
         prefix = DELTA if name.startswith(DELTA) and struct.rotation_mode != "AXIS_ANGLE" else ""
         return self._replace(path=start + dot + rotation_property(struct.rotation_mode, prefix))
@@ -83,26 +85,27 @@ def _animated_data(blocks: Collection[ID | None], actions: Collection[Action]) -
         animation = getattr(block, "animation_data", None)
         played = {(p.action, p.slot_handle) for p in nla.placements(animation)} if animation else ()
         if block in blocks or any(action in actions for action, _ in played):
-            paths = {
-                curve.data_path
-                for action, slot_handle in played
-                for handle, _, holder in compat.curve_holders(action, of_objects=False)
-                if handle == slot_handle
-                for curve in holder.fcurves
-            }
-            for path in paths:
+            for path in {path for slot in played for path in _keyed_paths(*slot)}:
                 with suppress(ValueError):  # a curve for something that is gone
                     _Property(block, path).value()
                     found.append(_Property(block, path))
     return found
 
 
+def _keyed_paths(action: Action, slot_handle: int) -> Iterator[str]:
+    for handle, _, holder in compat.curve_holders(action, of_objects=False):
+        if handle == slot_handle:
+            yield from (curve.data_path for curve in holder.fcurves)
+
+
 def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Property]:
     scene, animated = bpy.context.scene, [owner for owner in owners if catalog.stack(owner)]
     if not (scene and bpy.context.view_layer) or abs(scene.frame_current_final) >= LAST_FRAME:
         return []
-    frame, layered = scene.frame_current_final, [o for o in animated if _has_layers(catalog, o)]
-    found = [p for o in animated if o not in layered for p in _off_its_action(catalog, o, frame)]
+    frame = scene.frame_current_final
+    layered = [owner for owner in animated if _has_layers(catalog, owner)]
+    simple = [owner for owner in animated if owner not in layered]
+    found = [each for owner in simple for each in _off_its_action(catalog, owner, frame)]
     found += _off_their_stacks(catalog, layered, frame) if layered else []
     return [each for each in found if not each.path.endswith(MODE_PROPERTY)]
 
@@ -120,14 +123,17 @@ def _off_its_action(catalog: Catalog, owner: Object, frame: float) -> Iterator[_
     curves = (curve for slot, _ in catalog.stack(owner) for curve in slot.holder.fcurves[:])
     for path, own in groupby(curves, attrgetter("data_path")):
         with suppress(ValueError, IndexError):  # a curve for something that is gone
-            value: Any = _Property(owner, path).value()
-            is_array = isinstance(value, tuple | list)
-            if path not in driven and any(
-                (value[curve.array_index] if is_array else value) != curve.evaluate(frame)
-                for curve in own
-                if not curve.mute
-            ):
+            value = _Property(owner, path).value()
+            if path not in driven and any(_is_off(curve, value, frame) for curve in own):
                 yield _Property(owner, path)
+
+
+def _is_off(curve: FCurve, value: object, frame: float) -> bool:
+    """Whether the curve would give its property another value than this."""
+    if curve.mute:
+        return False
+    own = value[curve.array_index] if isinstance(value, tuple | list) else value
+    return own != curve.evaluate(frame)
 
 
 def _off_their_stacks(catalog: Catalog, owners: list[Object], frame: float) -> list[_Property]:
