@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import bpy
@@ -196,7 +197,8 @@ class _Builder:
             with suppress(CurveError):
                 source = read_source(self._catalog, target, self._slot, prefix)
                 if source.track and not source.muted:
-                    return source.track if source.track.switches else source.track.bare()
+                    switches = tuple((frame, each.bare()) for frame, each in source.track.switches)
+                    return replace(source.track.bare(), switches=switches)
         return Track(target.mode, tuple(map(Channel.still, target.pose(target.mode, prefix))))
 
     def _channels(self, target: Target, name: str, prefix: str = "") -> list[Channel]:

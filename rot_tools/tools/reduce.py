@@ -12,7 +12,8 @@ from ..curves.choices import ADVICE, FEWEST, SMOOTH, TANGENTS
 from ..curves.fitter.frame_ranges import RangeRequest
 from ..curves.fitter.whole_tracks import FittedTrack
 from ..curves.limits import CurveError
-from ..curves.memo import each_remembered, remembered
+from ..curves.memo import each_with_pauses
+from ..curves.pausable import Pausable
 from ..curves.troubles.diagnose import flips
 from ..scene.skeleton import Hierarchies
 from ..scene.sources import Source
@@ -28,6 +29,8 @@ from .planning.writing import carry_out
 from .report import REDUCED, Report, told
 
 _Results = Sequence[FittedTrack | CurveError | None]
+# The nodes of a hierarchy, and for each that is being reduced, the number of its request.
+_Skeleton = tuple[Sequence[Transform], Mapping[int, int]]
 
 
 def reduce(
@@ -74,7 +77,7 @@ def with_fewer_keys(
     if not requests:
         return plan
     if max_drift is None:
-        results: _Results = each_remembered(_reduced, [*requests.values()], tolerance, unbroken)
+        results: _Results = each_with_pauses(_reduced, [*requests.values()], tolerance, unbroken)
     else:
         results, warnings = _within_drift(plan, requests, tolerance, max_drift, unbroken)
         plan = plan.with_problems(warnings)
@@ -82,20 +85,26 @@ def with_fewer_keys(
     return with_repairs(plan, fitted, FEWEST, tolerance, moves_poses=True, errors_are_moves=True)
 
 
-def _reduced(requests: Sequence[RangeRequest], tolerance: float, unbroken: bool) -> _Results:
+def _reduced(
+    requests: Sequence[RangeRequest], tolerance: float, unbroken: bool
+) -> Pausable[_Results]:
     tolerances = np.full(len(requests), tolerance)
-    return Reduction(requests, tolerances, tolerances, unbroken=unbroken).results
+    reduction = Reduction(requests, tolerances, tolerances, unbroken=unbroken)
+    yield from reduction.fit()
+    return reduction.results
 
 
 def _reduced_within(
-    requests: Sequence[RangeRequest],
-    skeletons: Sequence[tuple[Sequence[Transform], Mapping[int, int]]],
+    whole: Sequence[tuple[Sequence[RangeRequest], Sequence[_Skeleton]]],
     tolerance: float,
     limit: float,
     unbroken: bool,
-) -> tuple[_Results, Iterable[float]]:
+) -> Pausable[list[tuple[_Results, Iterable[float]]]]:
+    """Each result depends on all requests and skeletons, so they are one item of work."""
+    ((requests, skeletons),) = whole
     drifts = [Drift(*skeleton) for skeleton in skeletons]
-    return reduced_within_drift(requests, drifts, tolerance, limit, unbroken=unbroken)
+    found = yield from reduced_within_drift(requests, drifts, tolerance, limit, unbroken=unbroken)
+    return [found]
 
 
 def _within_drift(
@@ -121,9 +130,8 @@ def _within_drift(
     for group in groups:
         nodes, places = hierarchies.nodes({s: tracks[numbers[s.identity]] for s in group})
         skeletons.append((nodes, {node: numbers[s.identity] for s, node in places.items()}))
-    results, moved = remembered(
-        _reduced_within, [*requests.values()], skeletons, tolerance, limit, unbroken
-    )
+    whole = [*requests.values()], skeletons
+    ((results, moved),) = each_with_pauses(_reduced_within, [whole], tolerance, limit, unbroken)
 
     warnings = []
     for source, drift in zip(requests, moved):

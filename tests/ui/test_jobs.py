@@ -1,6 +1,7 @@
 """Long work in turns: rehearsed for a few targets at a time, and written at once at the end."""
 
 import gc
+from types import FunctionType, ModuleType
 
 import bpy
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 
 import rot_tools
 from rot_tools.curves import progress
+from rot_tools.scene.fcurves import key_points
 from rot_tools.scene.targets import Target
 from rot_tools.ui.addresses import Address
 from rot_tools.ui.operators.job import Job, run_if_quick
@@ -15,7 +17,17 @@ from rot_tools.ui.operators.request import Scope, ToolCall
 
 from ..support.edits import off_the_arc
 from ..support.playback import file_state, play, untouched
-from ..support.scenes import WAVE, add_modifier, curves, holders, key, new_object, wobble
+from ..support.scenes import (
+    WAVE,
+    add_modifier,
+    curves,
+    holders,
+    key,
+    key_frames,
+    new_object,
+    new_rig,
+    wobble,
+)
 
 TOOLS = {
     "convert": {"mode": "QUATERNION"},
@@ -33,15 +45,15 @@ def scene():
     return [wobble(), key(new_object(name="Capture"), shaky), noisy, key(new_object(), WAVE)]
 
 
-def job_for(tool, targets):
+def job_for(tool, targets, **options):
     scope = Scope([Address.of(Target.of(each)) for each in targets])
-    return Job(ToolCall(getattr(rot_tools, tool), [scope], TOOLS[tool]))
+    return Job(ToolCall(getattr(rot_tools, tool), [scope], TOOLS[tool] | options, bool(options)))
 
 
 def rehearsed(job):
     shares = []
     while not job.is_rehearsed:
-        job.rehearse()
+        job.rehearse(seconds=0)
         shares.append(job.share_done)
     return shares
 
@@ -62,7 +74,7 @@ def test_a_job_writes_nothing_until_its_end_and_then_what_one_call_does(tool):
     expected = getattr(rot_tools, tool)(targets, **TOOLS[tool], dry_run=True)
     with untouched():
         shares = rehearsed(job)
-    assert len(shares) > 1 and shares == sorted(set(shares)) and shares[-1] < 1
+    assert len(set(shares)) > 2 and shares == sorted(shares) and shares[-1] < 1
     before, reports = file_state(), []
     assert work_done(lambda: reports.append(job.finish())) < in_one_go
     assert file_state() != before
@@ -70,18 +82,44 @@ def test_a_job_writes_nothing_until_its_end_and_then_what_one_call_does(tool):
     assert counts[0] == pytest.approx(counts[1], rel=0.2)
 
 
-def test_a_paused_job_holds_none_of_blenders_data():
+def blenders_data_in(job):
+    seen, waiting = set(), [vars(job)]
+    while waiting:
+        each = waiting.pop()
+        if isinstance(each, bpy.types.bpy_struct):
+            yield each
+        elif id(each) not in seen and not isinstance(each, type | FunctionType | ModuleType):
+            seen.add(id(each))
+            waiting += gc.get_referents(each)
+
+
+@pytest.mark.parametrize(
+    ("tool", "options"), [*((tool, {}) for tool in TOOLS), ("reduce", {"max_drift": 0.01})]
+)
+def test_a_paused_job_holds_none_of_blenders_data(tool, options):
     bpy.context.scene.frame_end = 40
-    for tool in TOOLS:
-        job = job_for(tool, scene())
-        rehearsed(job)
-        seen, waiting = set(), [vars(job)]
-        while waiting:
-            each = waiting.pop()
-            assert not isinstance(each, bpy.types.bpy_struct), (tool, each)
-            if id(each) not in seen and not isinstance(each, type) and each is not job.request.tool:
-                seen.add(id(each))
-                waiting += gc.get_referents(each)
+    job = job_for(tool, scene(), **options)
+    while not job.is_rehearsed:
+        job.rehearse(seconds=0)
+        assert not [*blenders_data_in(job)]
+
+
+def shaky_rig(name):
+    rig, random = new_rig(bones=("arm", "hand"), name=name), np.random.default_rng(0)
+    for bone in rig.pose.bones:
+        key(bone, {f: random.normal((f, f / 2, 0), 0.2) for f in range(1, 200)})
+    return rig
+
+
+@pytest.mark.parametrize("options", [{}, {"max_drift": 0.005}])
+def test_reduce_pauses_within_a_target_and_ends_on_the_keys_of_one_call(options):
+    paused, in_one_go = (shaky_rig(name).pose.bones[0] for name in "AB")
+    in_all = work_done(lambda: rot_tools.reduce([in_one_go], **options))
+    job = job_for("reduce", [paused], **options)
+    assert len(set(rehearsed(job))) > 5
+    assert work_done(job.finish) < in_all / 3
+    assert len(key_frames(paused)) < 150
+    assert np.array_equal(*([*map(key_points, curves(each))] for each in (paused, in_one_go)))
 
 
 def test_an_edit_made_during_a_pause_stays():

@@ -6,17 +6,18 @@ the distance. The drift is then measured, and the nodes are tightened only where
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ....rotation.array_types import FloatGrid, Floats, Integers, Mask, Matrices, Times, Vectors
 from ....rotation.arrays import length
-from ... import progress
 from ...evaluation.outline import key_outline
 from ...fitter.frame_ranges import RangeRequest
 from ...fitter.whole_tracks import FittedTrack
 from ...keys import Keys
 from ...limits import FINEST_TOLERANCE_DEG, CurveError
+from ...pausable import Pausable, as_part
 from ...ragged import at_either_end, even_chunks, spread
 from ...track import Track
 from .reduce import Reduction
@@ -56,7 +57,7 @@ class Drift:
         ]
         return np.array(reach), (self._carries * on_chain).max(axis=1, initial=1)
 
-    def measure(self, tracks: Sequence[Track], limit: float) -> tuple[Times, FloatGrid]:
+    def measure(self, tracks: Sequence[Track], limit: float) -> Pausable[tuple[Times, FloatGrid]]:
         """Frames (n,), and there the drift of the worst tip of each reduced node, (nodes, n).
 
         Only where `tracks` differ from those of the last call is anything measured again.
@@ -70,22 +71,22 @@ class Drift:
         self._tracks = list(tracks)
         if stale.any():
             new_skeleton = Skeleton(nodes)
-            drifts = self._drifts_at(new_skeleton, self._frames[stale])
+            drifts = yield from as_part(0, 0.5, self._drifts_at(new_skeleton, self._frames[stale]))
             self._drifts[:, stale] = drifts
             near = np.zeros(len(stale), dtype=bool)
             near[stale] = drifts.max(axis=0) > _CLOSE_LOOK * limit
             gaps = np.flatnonzero(near[:-1] | near[1:])
             between = self._frames[gaps] + np.diff(self._frames)[gaps] * _FINER
-            finer = self._drifts_at(new_skeleton, between.T.ravel())
+            finer = yield from as_part(0.5, 1, self._drifts_at(new_skeleton, between.T.ravel()))
             finer = finer.reshape(len(finer), -1, len(_FINER)).max(axis=2)
             self._drifts[:, gaps] = np.maximum(self._drifts[:, gaps], finer)
         return self._frames, self._drifts
 
-    def _drifts_at(self, new: Skeleton, frames: Times) -> FloatGrid:
+    def _drifts_at(self, new: Skeleton, frames: Times) -> Pausable[FloatGrid]:
         drifts = np.zeros((len(self._nodes), len(frames)))
         at_once = max(_POSES_AT_ONCE // len(new.nodes), 100)
         for part in even_chunks(len(frames), at_once):
-            progress.report(part.start / len(frames))
+            yield part.start / len(frames), part.stop / len(frames)
             _, old_tips, _ = self._old.positions(frames[part])
             _, new_tips, _ = new.positions(frames[part])
             moved = length(new_tips - old_tips)
@@ -100,20 +101,21 @@ def reduced_within_drift(
     limit: float,
     *,
     unbroken: bool,
-) -> tuple[list[FittedTrack | CurveError | None], Floats]:
+) -> Pausable[tuple[list[FittedTrack | CurveError | None], Floats]]:
     """The results of a Reduction, and for each the measured drift of the tips that it carries.
 
     `tolerance` is in radians, and `limit` in the skeletons' units.
     """
     bold, safe = np.full((2, len(requests)), tolerance)
     for drift in drifts:
+        yield 0, 0
         reach, sharers = drift.leverage()
         angle = _AIM * limit / np.maximum(reach, 1e-30)
         np.minimum.at(bold, drift.numbers, angle * np.minimum(_BOLDNESS / np.sqrt(sharers), 1))
         np.minimum.at(safe, drift.numbers, 0.95 * angle / sharers)
     bold, safe = np.maximum([bold, safe], min(np.radians(FINEST_TOLERANCE_DEG), tolerance))
-    with progress.stage(0, 0.6):
-        reduction = Reduction(requests, bold, safe, unbroken=unbroken)
+    reduction = Reduction(requests, bold, safe, unbroken=unbroken)
+    yield from as_part(0, 0.6, reduction.fit())
 
     # For the progress bar only: each round gets a quarter of what is left.
     shares = 1 - 0.4 * 0.75 ** np.arange(2 * _MOST_ROUNDS + 3)
@@ -123,9 +125,11 @@ def reduced_within_drift(
             for found, request in zip(reduction.results, requests)
         ]
         worst = np.zeros(len(requests))
-        for drift in drifts:
-            with progress.stage(*shares[2 * attempt : 2 * attempt + 2]):
-                frames, moved = drift.measure([tracks[number] for number in drift.numbers], limit)
+        start, measured, end = shares[2 * attempt : 2 * attempt + 3]
+        edges = np.linspace(start, measured, len(drifts) + 1)
+        for drift, (first, last) in zip(drifts, pairwise(edges)):
+            measuring = drift.measure([tracks[number] for number in drift.numbers], limit)
+            frames, moved = yield from as_part(first, last, measuring)
             np.maximum.at(worst, drift.numbers, moved.max(axis=1))
             for number, own in zip(drift.numbers, moved):
                 if (over := own > _AIM * limit).any():
@@ -133,8 +137,7 @@ def reduced_within_drift(
                     reduction.tighten(number, frames[over], factors)
         if worst.max() <= _AIM * limit or attempt == _MOST_ROUNDS:
             break
-        with progress.stage(*shares[2 * attempt + 1 : 2 * attempt + 3]):
-            reduction.refit()
+        yield from as_part(measured, end, reduction.refit())
     return reduction.results, worst
 
 

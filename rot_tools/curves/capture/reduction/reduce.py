@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from ....rotation.array_types import Floats, Mask, Times
-from ... import progress
 from ...choices import FEWEST
 from ...editing.insert_keys import InexactError
 from ...evaluation.motion import KeyedMotion, values_at
@@ -16,6 +15,7 @@ from ...fitter.whole_tracks import FittedTrack
 from ...keys import BEZIER, GENERATED, KEY_TYPE, KEYFRAME, LINEAR, count_frames
 from ...limits import ALL_FRAMES, CurveError
 from ...operations.flips import key_pairs, may_flip
+from ...pausable import Pausable, as_part
 from ...ragged import chunks, true_runs
 from ...track import Track
 from ..dense_runs import FEWEST_KEYS, dense_intervals, spins_too_fast
@@ -68,7 +68,7 @@ def _flipped_intervals(track: Track, frames: Times, flips: Sequence[Frames]) -> 
 
 
 class Reduction:
-    """`results` has an entry for each request: None where it cannot do with fewer keys."""
+    """`fit` puts an entry in `results` for each request: None where it needs all of its keys."""
 
     def __init__(
         self, requests: Sequence[RangeRequest], tolerances: Floats, least: Floats, *, unbroken: bool
@@ -77,11 +77,15 @@ class Reduction:
 
         Both are radians. Without `unbroken`, tangents break wherever that saves keys.
         """
-        self._requests, self._least = requests, least
+        self._requests, self._unbroken = requests, unbroken
+        self._tolerances, self._least = tolerances, least
         self.results: list[FittedTrack | CurveError | None] = [None] * len(requests)
         self._splines: dict[int, tuple[SplineFit, list[int]]] = {}  # with all that each one fits
         self._tightened: dict[SplineFit, list[int]] = {}
-        adjustable = least < tolerances
+
+    def fit(self) -> Pausable[None]:
+        requests, tolerances, unbroken = self._requests, self._tolerances, self._unbroken
+        adjustable = self._least < tolerances
         by_mode: dict[str, list[int]] = {}
         for number, request in enumerate(requests):
             if (unbroken or adjustable[number]) and _suits_a_spline(request):
@@ -90,16 +94,16 @@ class Reduction:
         others, done, total = set(range(len(requests))), 0, sizes.sum()
         for same in by_mode.values():
             for numbers in (same[part] for part in chunks(sizes[same], _KEYS_AT_ONCE)):
-                with progress.stage(done / total, (done + sizes[numbers].sum()) / total):
-                    batch = [requests[number] for number in numbers]
-                    spline = SplineFit(batch, tolerances[numbers], unbroken=unbroken)
-                    self._collect(spline, numbers)
+                start, end = done / total, (done + sizes[numbers].sum()) / total
+                yield start, start
+                batch = [requests[number] for number in numbers]
+                spline = SplineFit(batch, tolerances[numbers], unbroken=unbroken)
+                yield from as_part(start, end, self._collect(spline, numbers))
                 done += sizes[numbers].sum()
                 fitted = [n for n in numbers if not isinstance(self.results[n], InexactError)]
                 others.difference_update(fitted)
                 self._splines |= {n: (spline, numbers) for n in fitted if adjustable[n]}
-        with progress.stage(done / max(total, 1), 1):
-            self._fit_anew(sorted(others))
+        yield from as_part(done / max(total, 1), 1, self._fit_anew(sorted(others)))
 
     def tighten(self, number: int, frames: Times, factors: Floats) -> None:
         """At the next `refit`, shrink a result's error around `frames` by these factors."""
@@ -108,20 +112,22 @@ class Reduction:
             spline.tighten(numbers.index(number), frames, factors, self._least[number])
             self._tightened[spline] = numbers
 
-    def refit(self) -> None:
+    def refit(self) -> Pausable[None]:
+        count = len(self._tightened)
         for index, (spline, numbers) in enumerate(self._tightened.items()):
-            with progress.stage(index / len(self._tightened), (index + 1) / len(self._tightened)):
-                self._collect(spline, numbers, only=self._splines)
+            work = self._collect(spline, numbers, only=self._splines)
+            yield from as_part(index / count, (index + 1) / count, work)
         self._tightened = {}
 
     def _collect(
         self, spline: SplineFit, numbers: list[int], only: Container[int] | None = None
-    ) -> None:
-        for place, found in spline.fit().items():
+    ) -> Pausable[None]:
+        results = yield from spline.fit()
+        for place, found in results.items():
             if only is None or numbers[place] in only:
                 self._keep(numbers[place], found)
 
-    def _fit_anew(self, numbers: list[int]) -> None:
+    def _fit_anew(self, numbers: list[int]) -> Pausable[None]:
         """With the common fitter, which cannot be tightened, and so gets the least tolerance."""
         if not numbers:
             return
@@ -133,9 +139,9 @@ class Reduction:
         for done, level in enumerate(distinct):
             chosen = np.flatnonzero(levels == level).tolist()
             requests = [replace(self._requests[numbers[index]], index=index) for index in chosen]
-            with progress.stage(done / len(distinct), (done + 1) / len(distinct)):
-                for index, found in zip(chosen, fit_ranges(motion, requests, FEWEST, level)):
-                    self._keep(numbers[index], found)
+            yield done / len(distinct), (done + 1) / len(distinct)
+            for index, found in zip(chosen, fit_ranges(motion, requests, FEWEST, level)):
+                self._keep(numbers[index], found)
 
     def _keep(self, number: int, found: FittedTrack | CurveError) -> None:
         request = self._requests[number]

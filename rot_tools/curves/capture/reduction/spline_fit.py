@@ -15,6 +15,7 @@ from ...fitter.frame_ranges import RangeRequest
 from ...fitter.whole_tracks import FittedTrack
 from ...keys import MARKS
 from ...limits import CurveError
+from ...pausable import Pausable
 from ...ragged import starts_of, true_runs
 from ..dense_runs import corners, is_loop, key_turns, roughness, runs_on_through_its_ends
 from .cubic_pieces import CubicPieces, cubic_pieces
@@ -67,13 +68,14 @@ class SplineFit:
         wanted = factors * np.maximum(errors[near], tolerance[near] / 2)
         np.minimum.at(tolerance, near, np.maximum(wanted, _AIM * least))
 
-    def fit(self) -> dict[int, FittedTrack | CurveError]:
+    def fit(self) -> Pausable[dict[int, FittedTrack | CurveError]]:
         """By number, the results that have changed since the last call."""
         spline = self._spline
         # A lower tolerance can take the rounding off a bend, while the spline stays as it is.
         tightened = self._tolerance < spline.tolerance
         spline.hold(self._tolerance)
-        self._thinner.thin(spline.changed)
+        yield from self._thinner.thin(spline.changed)
+        yield 1, 1
         keys = SplineKeys(spline, unbroken=self._unbroken)
         self._errors = keys.errors
         stale = spline.changed | tightened

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....rotation.array_types import ChannelValues, FloatGrid, Integers, Mask
-from ... import progress
+from ...pausable import Pausable
 from ...ragged import chunks, earliest, latest, opens_run
 from .spans import ARRIVING, LEAVING, VALUE, Spans
 from .spline import POINTS_AT_ONCE, Spline
@@ -53,15 +53,18 @@ class Thinner:
         moves = (move for stage, _ in _STAGES for move in stage)
         self._tried_at = {move: np.zeros(count, dtype=np.int32) for move in moves}
 
-    def thin(self, changed: Mask) -> None:
+    def thin(self, changed: Mask) -> Pausable[None]:
         """Work on the surroundings of the `changed` points."""
         self._now += 1
         self._changed_at[:] = np.where(changed, self._now, 0)
         self._strain[changed] = 1
         for number, (moves, most) in enumerate(_STAGES):
             for turn in range(most):
-                progress.report((number + turn / most) / len(_STAGES))
-                if not sum(self._sweep(move) for move in moves):
+                done, tried = (number + turn / most) / len(_STAGES), 0
+                for move in moves:
+                    yield done, done
+                    tried += self._sweep(move)
+                if not tried:
                     break
 
     def _sweep(self, move: Move) -> int:
