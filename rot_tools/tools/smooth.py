@@ -17,7 +17,7 @@ from ..scene.sources import Identity, Source
 from ..scene.targets import Rotatable
 from . import arguments
 from .arguments import Frames, FrameScope
-from .planning.diagnosis.findings import findings_of
+from .planning.diagnosis.findings import Finding, findings_of
 from .planning.diagnosis.kept_moves import kept_moves, passed_over
 from .planning.diagnosis.shots import shot_of
 from .planning.diagnosis.to_mend import findings_to_smooth
@@ -79,6 +79,11 @@ def _with_findings_smoothed(plan: Plan, named: Sequence[FindingEntry], span: Fra
     found = findings_of(plan, plan.reading.targets, {}, NEAR_LOCK)
     plan = plan.with_problems(plan.reading.problems(*plan.reading.targets))
     plan, chosen = findings_to_smooth(plan, found, named, span)
+    return with_glitches_out(plan, chosen, span)
+
+
+def with_glitches_out(plan: Plan, chosen: Sequence[Finding], span: FrameScope) -> Plan:
+    """The step that takes out these spikes and snaps, and moves no other key."""
     ranges: dict[Identity, list[Frames]] = {}
     for finding in chosen:
         ranges.setdefault(finding.source.identity, []).append(finding.trouble.frames)

@@ -46,7 +46,7 @@ SETTINGS = {
         "Bands", "Color the flagged frames in the Timeline, Dope Sheet and Graph Editor", True
     ),
     "show_arcs": switch(
-        "Arcs", "Draw the chosen finding's path in the viewport, as it is now and after Fix", True
+        "Arcs", "Draw the chosen finding's path in the viewport, as it is now and once mended", True
     ),
     "show_rings": switch(
         "Gimbal Rings",

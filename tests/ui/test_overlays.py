@@ -102,6 +102,28 @@ def test_the_arcs_are_where_the_tip_is_now_and_where_fix_puts_it(extension, buil
         assert after == pytest.approx(drawn_tip(extension, outlook, target, frame, 1)[1], abs=0.01)
 
 
+def spiked(degrees):
+    poses = {frame: (frame / 2, 0, 0) for frame in range(1, 60)}
+    return key(new_bone(), poses | {30: (15, 0, degrees)}, "LINEAR")
+
+
+def test_the_arcs_of_a_spike_show_where_smooth_puts_the_tip(extension):
+    spiked(40)
+    outlook, target = scan(extension)
+    after, before = drawn_tip(extension, outlook, target, 30, 1)
+    operators.smooth_finding()
+    assert outlook.preview.mended_by == "Smooth" and math.dist(after, before) > 0.1
+    assert after == pytest.approx(drawn_tip(extension, outlook, target, 30, 1)[1], abs=0.01)
+
+
+@pytest.mark.parametrize(("degrees", "count"), [(15, 0), (30, 2), (80, 7)])
+def test_keys_get_diamonds_only_where_the_path_has_room(extension, degrees, count):
+    spiked(degrees)
+    outlook, arcs = scan(extension)[0], extension.ui.overlays.arcs
+    paths = arcs.arcs_of(outlook, Matrix.Identity(3).freeze())
+    assert len(arcs.marked_keys(paths, outlook.preview.key_frames)) == count
+
+
 def test_the_arcs_follow_a_strip_that_is_moved_and_the_keys_that_change(extension):
     bone = in_a_strip()
     outlook, target = scan(extension)

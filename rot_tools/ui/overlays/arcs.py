@@ -1,4 +1,4 @@
-"""The chosen finding's path in the viewport: as it plays now, and as it will after Fix."""
+"""The chosen finding's path in the viewport: as it plays now, and as it will once mended."""
 
 from collections.abc import Iterator
 from functools import cache, lru_cache
@@ -11,6 +11,7 @@ from mathutils import Matrix, Vector
 
 from ...rotation import matrix_from_quaternion
 from ...rotation.array_types import Times, Vectors
+from ...rotation.arrays import length
 from ...scene.targets import Target
 from ..blender import present, ui_scale
 from ..findings.chosen import Outlook, Timing
@@ -20,16 +21,17 @@ from .strokes import WHITE, Color, Stroke
 
 # Orange and sky blue stay apart in every common kind of color blindness.
 ORANGE, BLUE = (1.0, 0.55, 0.1), (0.3, 0.75, 1.0)
-_LABELS, _COLORS = ("Now", "After Fix"), (ORANGE, BLUE)
+_COLORS = ORANGE, BLUE
 _SHORT_RIB, _LONG_RIBS = 0.06, (0.3, 0.2)  # as shares of the target's reach
 _LEAST_RADIUS = 150  # pixels
 _MOST_SEGMENTS, _MOST_DOTS = 200, 150
 _MOST_DIAMONDS = 12  # on capture, one for each key would hide the paths
+_ROOM_FOR_A_DIAMOND = 0.25  # of the target's reach: the length of path that each one needs
 _VISIBLE_TWIST, _SAME_PATH = np.radians(10), np.radians(0.5)
 
 
 class TipPaths(NamedTuple):
-    """The paths about the target's pivot. Each first axis of 2 is: now, and after Fix."""
+    """The paths about the target's pivot. Each first axis of 2 is: now, and once mended."""
 
     frames: Times
     axis: int  # the target's own axis whose tip is followed
@@ -39,6 +41,7 @@ class TipPaths(NamedTuple):
     rib_ends: Vectors | None  # (2, n, 3)
     has_rim: bool
     differ: bool  # else only the path as it is now is drawn
+    length: float  # of the path as it is now, or of its rim, in reaches of the target
 
 
 @lru_cache(maxsize=1)
@@ -59,9 +62,10 @@ def arcs_of(outlook: Outlook, inner: Matrix) -> TipPaths:
     has_rim = bool(twist > max(2 * swing, _VISIBLE_TWIST))
     lengths = np.reshape(_LONG_RIBS, (2, 1, 1)) if has_rim else _SHORT_RIB
     rib_ends = tips + sides * lengths if twist > _VISIBLE_TWIST else None
-    return TipPaths(
-        preview.frames, axis, tips, rib_ends, has_rim, bool(max(twist, swing) > _SAME_PATH)
-    )
+    outermost = rib_ends[0] if rib_ends is not None and has_rim else tips[0]
+    way = length(np.diff(outermost, axis=0)).sum() / max(length(tips[0, 0]), 1e-12)
+    differ = bool(max(twist, swing) > _SAME_PATH)
+    return TipPaths(preview.frames, axis, tips, rib_ends, has_rim, differ, float(way))
 
 
 def playhead(outlook: Outlook, scene_frame: float) -> tuple[Timing, float]:
@@ -84,9 +88,17 @@ def _strokes(arcs: TipPaths, key_frames: Times, timing: Timing) -> Iterator[Stro
                 yield strokes.line(arcs.rib_ends[index, drawn], color, 2)
         yield strokes.line(arcs.tips[index, drawn], color, 2.5)
         yield strokes.dots(dots, color, 3.2)
-    keys = key_frames[(key_frames >= frames[0]) & (key_frames <= frames[-1])]
-    keys = keys if len(keys) <= _MOST_DIAMONDS else keys[[0, -1]]
+    keys = marked_keys(arcs, key_frames)
     yield strokes.dots(_at(keys, frames, arcs.tips[1]), WHITE, 7, diamonds=True)
+
+
+def marked_keys(arcs: TipPaths, key_frames: Times) -> Times:
+    """Return the frames that get a diamond: all keys', or the outer two, if the path has room."""
+    keys = key_frames[(key_frames >= arcs.frames[0]) & (key_frames <= arcs.frames[-1])]
+    room = min(arcs.length // _ROOM_FOR_A_DIAMOND, _MOST_DIAMONDS)
+    if len(keys) <= room:
+        return keys
+    return keys[[0, -1]] if room > 2 else keys[:0]
 
 
 def _at(when: Times | float, frames: Times, path: Vectors) -> Vectors:
@@ -125,18 +137,21 @@ def draw(outlook: Outlook, target: Target, scene_frame: float) -> None:
             tip = _at(now, arcs.frames, arcs.tips[0])
             strokes.draw(_pointer(ORANGE), to_world @ Matrix.Diagonal((*tip, 1)))
     if arcs.differ and arcs.frames[0] <= now <= arcs.frames[-1]:
-        # Where the target will point on this frame after Fix.
+        # Where the target will point on this frame once it is mended.
         tip = _at(now, arcs.frames, arcs.tips[1])
         strokes.draw(_pointer(BLUE), to_world @ Matrix.Diagonal((*tip, 1)))
     strokes.draw(drawing, to_world)
-    found = (strokes.on_screen(to_world @ point) for path in anchors for point in path)
-    if len(pixels := [pixel for pixel in found if pixel is not None]) < 6:
+    points = (Vector(), *(point for path in anchors for point in path))
+    found = (strokes.on_screen(to_world @ point) for point in points)
+    if len(pixels := [pixel for pixel in found if pixel is not None]) < len(points):
         return  # part of them is behind the viewer
+    pivot, now_path, mended_path = pixels[0], pixels[1:4], pixels[4:]
+    tool = outlook.preview.mended_by
     if arcs.differ:
-        _draw_labels(pixels)
+        _draw_label("Now", ORANGE, now_path, away_from=mended_path[1])
+        _draw_label(f"After {tool}", BLUE, mended_path, away_from=now_path[1])
     else:
-        text = "Now, and After Fix" if outlook.preview.mends else _LABELS[0]
-        strokes.label(text, pixels[1], Vector((0, 1)), ORANGE)
+        _draw_label(f"Now, and After {tool}" if tool else "Now", ORANGE, now_path, away_from=pivot)
 
 
 def _enlargement(to_world: Matrix, reach: float) -> float:
@@ -150,13 +165,12 @@ def _enlargement(to_world: Matrix, reach: float) -> float:
     return _LEAST_RADIUS * ui_scale() / (far - near).length
 
 
-def _draw_labels(pixels: list[Vector]) -> None:
-    """Name each path at right angles to it, on the side away from the other."""
-    paths = pixels[:3], pixels[3:]
-    for text, color, (before, anchor, after), other in zip(_LABELS, _COLORS, paths, paths[::-1]):
-        across, away = (after - before).orthogonal(), anchor - other[1]
-        direction = across * across.dot(away) + away * 1e-3
-        strokes.label(text, anchor, direction.normalized(), color)
+def _draw_label(text: str, color: Color, path: list[Vector], away_from: Vector) -> None:
+    """Name a path beside the middle one of three of its pixels, at right angles to it."""
+    before, anchor, after = path
+    across, away = (after - before).orthogonal(), anchor - away_from
+    direction = across * across.dot(away) + away * 1e-3
+    strokes.label(text, anchor, direction.normalized(), color)
 
 
 def free() -> None:

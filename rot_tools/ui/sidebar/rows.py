@@ -51,12 +51,21 @@ class ROT_TOOLS_UL_findings(UIList):
             names = columns.split(factor=widths[0] / (widths[0] + widths[1]), align=True)
             _name_cell(names, cells.name, index, ICONS[group], widths[0])
             _cell(names, kind, index)
-        else:
-            lines.scale_y = 0.9
-            columns = lines.split(factor=max(1 - widths[2] / _room(), 0.4), align=True)
-            _name_cell(columns, cells.name, index, ICONS[group], _room() - widths[2])
-            _name_cell(lines.row(), kind, index, "BLANK1", _room())
-        _cell(columns, cells.frames, index)
+            _cell(columns, cells.frames, index)
+            return
+        # The frames go beside the shorter of the two texts, so that the longer is not cut.
+        is_name_short = _names_actions(scan) or widths[0] <= widths[1] + _ICON_WIDTH * ui_scale()
+        texts: list[tuple[str, IconItems, bool]] = [
+            (cells.name, ICONS[group], is_name_short),
+            (kind, "BLANK1", not is_name_short),
+        ]
+        lines.scale_y = 0.9
+        for text, icon, has_frames in texts:
+            share = max(1 - widths[2] / _room(), 0.4) if has_frames else 1
+            line = lines.split(factor=share, align=True) if has_frames else lines.row()
+            _name_cell(line, text, index, icon, share * _room())
+            if has_frames:
+                _cell(line, cells.frames, index)
 
     def filter_items(self, _context: Context | None, _data: object, _name: str) -> Any:
         scan, rows = results.state.scan, current_settings().rows
@@ -126,7 +135,7 @@ def _cell(layout: UILayout, text: str, index: int, icon: IconItems = "NONE") -> 
 
 def _name_cell(layout: UILayout, text: str, index: int, icon: IconItems, width: float) -> None:
     """Draw a cell whose text is on the left, and that takes a click anywhere in its width."""
-    needed = text_width(text) + (_ICON_WIDTH + 1.5 * _CELL_PADDING) * ui_scale()
+    needed = text_width(text) + (_ICON_WIDTH + 2.5 * _CELL_PADDING) * ui_scale()
     cell = layout.split(factor=needed / width, align=True) if needed < width else layout
     left = cell.row(align=True)
     left.alignment = "LEFT"
