@@ -15,6 +15,8 @@ MOST_ADDED_KEYS = 400_000  # on one track: with Blender's copy they take about 2
 LAST_FRAME = 2**24  # single precision cannot count whole frames beyond this
 FINEST_STEP = 2.0**-12  # Blender shows a key's own value within 0.0001 frames of it
 POSE_LIMIT_DEG = 0.001  # how far a repair may move a key pose
+# Radians: two keys this close were meant to hold one pose, in single precision or a few decimals.
+SAME_KEY_POSE = math.radians(0.01)
 FINEST_TOLERANCE_DEG = 2e-4  # single-precision keys are not much better than this
 NEAR_LOCK = math.radians(15)  # the default threshold of Scan
 # Engines slerp between quaternion keys, and near half a turn they may go either way round.

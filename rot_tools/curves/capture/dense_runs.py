@@ -21,12 +21,14 @@ from ...rotation.array_types import (
     Times,
     VectorColumns,
 )
+from ..evaluation.cycles import cycle_closes
 from ..evaluation.motion import values_at
 from ..evaluation.outline import key_outline
 from ..keys import CONSTANT
+from ..limits import SAME_KEY_POSE
 from ..modes import angle_channels, angles_apart, lengths, rotations_from_values
 from ..ragged import at_either_end, true_runs
-from ..track import REPEAT, REPEAT_OFFSET, Track, shared_cycle
+from ..track import Track
 
 FEWEST_KEYS = 10  # in a row: fewer cannot show what is usual among them
 WIDEST_SPACING = 4  # frames: capture that was thinned, or 15 fps in a 60 fps scene
@@ -37,7 +39,6 @@ _CORNER_CONTRAST = 5  # times the usual roughness nearby, which no noise reaches
 _CORNER_KEYS = 6  # on each side, so that a snap's three rough keys are under a quarter of them
 _POP_SHARES = 0.3, 0.85  # a pop of one key makes each neighbour about half as rough as itself
 _ROUNDING = 0.01  # frames
-_SAME_POSE = np.radians(0.01)  # single precision, and the few decimals of a text file
 _SEAM_CORNER = 1.5  # times the sharpest corner within a clip: a seam up to this is smooth
 
 
@@ -79,7 +80,7 @@ class DenseRun:
         """
         beside = self.angles[[key for key in (before - 1, after) if 0 <= key < len(self.angles)]]
         spacing = (self.frames[after] - self.frames[before]) / (after - before)
-        return bool(beside.max(initial=0) < _SAME_POSE and (always or spacing > 1 + _ROUNDING))
+        return bool(beside.max(initial=0) < SAME_KEY_POSE and (always or spacing > 1 + _ROUNDING))
 
 
 def dense_runs(track: Track) -> list[DenseRun]:
@@ -94,7 +95,7 @@ def dense_runs(track: Track) -> list[DenseRun]:
     dense &= ~spins_too_fast(track.mode, values)
     rotations, runs = rotations_from_values(track.mode, values), []
     stepped = _stepped(track, frames)
-    if dense.all() and is_loop(track, frames, rotations):
+    if dense.all() and cycle_closes(track):
         last = len(frames) - 1
         lap, keys = np.divmod(np.arange(-last, 2 * last + 1), last)
         unrolled = frames[keys] + lap * (frames[-1] - frames[0])
@@ -141,17 +142,12 @@ def spins_too_fast(mode: str, values: ChannelValues) -> Mask:
     return at_either_end(repeated)
 
 
-def is_loop(track: Track, frames: Times, rotations: QuaternionColumns) -> bool:
-    if not any(channel.cycle for channel in track.channels):
-        return False
-    cycle = shared_cycle(track, (frames[0], frames[-1]))
-    repeats = cycle and {cycle.before, cycle.after} & {REPEAT, REPEAT_OFFSET}
-    return bool(repeats and angles_apart(rotations[:, 0], rotations[:, -1]) < _SAME_POSE)
-
-
 def runs_on_through_its_ends(frames: Times, rotations: QuaternionColumns) -> bool:
     """Whether it ends on its first pose, at about its first speed, as a closed loop does."""
-    if len(frames) < FEWEST_KEYS or angles_apart(rotations[:, 0], rotations[:, -1]) >= _SAME_POSE:
+    if (
+        len(frames) < FEWEST_KEYS
+        or angles_apart(rotations[:, 0], rotations[:, -1]) >= SAME_KEY_POSE
+    ):
         return False
     velocities = key_turns(rotations) / np.diff(frames)
     at_seam = lengths(velocities[:, 0] - velocities[:, -1])

@@ -21,13 +21,14 @@ from ...rotation.array_types import (
     Vectors,
 )
 from ...rotation.arrays import length
+from ..evaluation.cycles import cycle_joins
 from ..evaluation.easing import corners
-from ..evaluation.motion import KeyedMotion, Pieces, values_at
+from ..evaluation.motion import KeyedMotion, Pieces
 from ..evaluation.segments import bezier
 from ..keys import BEZIER, CONSTANT, EASING, FREE, LEFT_TYPE, LINEAR
-from ..modes import angles_apart, rotations_from_values
+from ..modes import rotations_from_values
 from ..ragged import Timeline, starts_of
-from ..track import REPEAT, REPEAT_OFFSET, Track
+from ..track import Track
 from .edits import EditedTrack
 from .record import ARC, CARRIED, MIXED_INTERPOLATION, PLAIN, is_dormant
 from .shapes import NO_NEIGHBOUR, EditedIntervals, Shapes
@@ -35,7 +36,6 @@ from .turns import velocity_at_first
 
 _NUDGE = 1 / 1024  # frames: the step over which the velocity of what plays is measured
 _MOST_SPEED = 3  # times an interval's mean: a cubic that starts faster overshoots its end
-_CLOSED = np.radians(0.5)  # between the two ends of a cycle
 _ROUNDING = 1e-5  # Blender puts a pasted value on a key by adding the difference
 _WIDEST_STEP = 0.5  # radians between samples
 _WINDS = np.radians(170)  # two keys alone cannot hold a wider turn in every mode
@@ -51,19 +51,9 @@ def is_drawn(edited: EditedTrack) -> Mask:
 def with_neighbours(chosen: Mask, track: Track) -> Mask:
     """These intervals of a track, and those beside them."""
     before, after = np.roll(chosen, 1), np.roll(chosen, -1)
-    if not _loops(track):
+    if not cycle_joins(track):
         before[0] = after[-1] = False
     return chosen | before | after
-
-
-def _loops(track: Track) -> bool:
-    """Whether it repeats, and its last pose leads into its first without a jump."""
-    cycles = [channel.cycle for channel in track.channels if channel.cycle]
-    modes = {mode for cycle in cycles for mode in (cycle.before, cycle.after)}
-    if REPEAT not in modes:
-        return REPEAT_OFFSET in modes
-    ends = rotations_from_values(track.mode, values_at(track.bare(), np.array(track.key_range())))
-    return bool(angles_apart(ends[:, :1], ends[:, 1:])[0] < _CLOSED)
 
 
 class WantedMotion:
@@ -132,7 +122,7 @@ class WantedMotion:
         beside = (ends + outwards).ravel()
         kinds = self.keyed.pieces(self.track_index.repeat(2), beside, beside).interpolation
         ranges = np.array([track.key_range() for track in self.keyed.tracks])[self.track_index]
-        loops = np.array([*map(_loops, self.keyed.tracks)])[self.track_index, None]
+        loops = np.array([*map(cycle_joins, self.keyed.tracks)])[self.track_index, None]
         return outside, inside, (kinds == BEZIER).reshape(-1, 2) & ((ends != ranges) | loops)
 
     def at_shares(self, index: Integers, share: Floats) -> Quaternions:
@@ -218,7 +208,7 @@ def _spans(
         same_values.append((np.abs(ends[..., 0] - ends[..., 1]) < _ROUNDING).all(axis=0))
         count = len(edited.intent.intervals)
         beside = place[:, None] + np.array([-1, 1])
-        beside = beside % count if _loops(edited.track) else beside
+        beside = beside % count if cycle_joins(edited.track) else beside
         found = np.minimum(np.searchsorted(place, beside), len(place) - 1)
         neighbours.append(np.where(place[found] == beside, first + found, NO_NEIGHBOUR))
     columns = map(np.concatenate, (poses, same_values, neighbours))

@@ -11,13 +11,14 @@ import numpy as np
 from ....rotation.array_types import ChannelValues, Floats, Times
 from ...editing.insert_keys import InexactError
 from ...editing.replace_ranges import with_ranges_replaced
+from ...evaluation.cycles import cycle_closes
 from ...fitter.frame_ranges import RangeRequest
 from ...fitter.whole_tracks import FittedTrack
 from ...keys import MARKS
 from ...limits import CurveError
 from ...pausable import Pausable
 from ...ragged import starts_of, true_runs
-from ..dense_runs import corners, is_loop, key_turns, roughness, runs_on_through_its_ends
+from ..dense_runs import corners, key_turns, roughness, runs_on_through_its_ends
 from .cubic_pieces import CubicPieces, cubic_pieces
 from .spline import Spline
 from .spline_keys import SplineKeys
@@ -118,4 +119,4 @@ def _closes_on_its_own_slope(
     whole = len(frames) == len(request.outline.frames) and np.isfinite(pieces.error[[0, -2]]).all()
     if whole and request.track.plain:
         return runs_on_through_its_ends(frames, poses)  # a strip or an engine may repeat it
-    return bool(whole and is_loop(request.track, frames, poses))
+    return bool(whole and cycle_closes(request.track))

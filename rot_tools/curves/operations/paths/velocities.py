@@ -10,10 +10,10 @@ import numpy as np
 
 from ....rotation.array_types import Floats, Integers, Mask, Times, VectorColumns
 from ....rotation.interpolation import pose_velocities, turn_between
+from ...evaluation.cycles import cycle_closes
 from ...evaluation.motion import KeyedMotion, Motion
 from ...modes import across, angles_apart, directions, dots, lengths
 from ...ragged import at_either_end
-from ...track import MIRROR
 from ..flips import spans_a_frame
 from ..jumps import cuts
 from .arcs import CUBIC, KEPT_PATH, Arcs
@@ -34,11 +34,7 @@ def make_spline(arcs: Arcs, keyed: KeyedMotion, *, keep_timing: bool) -> Mask:
     """
     duration, is_cut = arcs.duration, camera_cuts(arcs)
     velocity = pose_velocities(arcs.turn.T * ~is_cut[:, None], np.where(is_cut, 1e-9, duration))
-    track = keyed.tracks[arcs.track_index[0]]
-    ends = keyed.rotations(arcs.track_index[[0, 0]], np.array([arcs.start[0], arcs.end[-1]]))
-    cycles = {(c.cycle.before, c.cycle.after) for c in track.channels if c.cycle}
-    closed = angles_apart(*ends.T[..., None])[0] < 1e-4
-    if loops := closed and any(MIRROR not in modes for modes in cycles):
+    if loops := cycle_closes(keyed.tracks[arcs.track_index[0]]):
         velocity[[0, -1]] = (arcs.turn[:, 0] + arcs.turn[:, -1]) / (duration[0] + duration[-1])
     if keep_timing:
         leaves = _is_at_rest(arcs, keyed, arcs.start, 1) | is_cut
