@@ -7,7 +7,16 @@ from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any, NotRequired, TypedDict
 
-from ..curves.choices import ADVICE, DOUBT, EULER_FLIP, FAULT, SEVERITIES, STALE
+from ..curves.choices import (
+    ADVICE,
+    AXIS_ANGLE,
+    DOUBT,
+    EULER_FLIP,
+    FAULT,
+    QUATERNION,
+    SEVERITIES,
+    STALE,
+)
 from .finding_kinds import BY_FIX, BY_SMOOTH, KINDS
 
 KIND_LABELS = {name: kind.label for name, kind in KINDS.items()}
@@ -163,9 +172,13 @@ def told_as_mended(report: Report, mended: Sequence[FindingEntry]) -> Report:
 def _what_was_done(changed: Sequence[ChangeEntry]) -> list[str]:
     moved = _rounded_up(max(entry["moved_deg"] for entry in changed))
     switched = [entry for entry in changed if entry["from_mode"] != entry["to_mode"]]
-    modes = " and ".join(sorted({entry["to_mode"] for entry in switched}))
+    modes = " and ".join(sorted({_mode_name(entry["to_mode"]) for entry in switched}))
     before, after = (sum(entry[n] for entry in changed) for n in ("keys_before", "keys_after"))
-    keys = f"{before:,} to {after:,} keys" if before != after else f"still {counted(after, 'key')}"
+    keys = (
+        f"from {before:,} to {after:,} keys"
+        if before != after
+        else f"still {counted(after, 'key')}"
+    )
     if not (repaired := [entry for entry in changed if entry["done"] != CONVERTED]):
         what = (
             f"Converted {count_targets(changed)} to {modes}"
@@ -183,6 +196,11 @@ def _what_was_done(changed: Sequence[ChangeEntry]) -> list[str]:
     else:
         parts.append("no key pose moved")
     return [*parts, *([f"{count_targets(switched)} now in {modes}"] if modes else []), keys]
+
+
+def _mode_name(mode: str) -> str:
+    """As Blender's menu has it, but an Euler order alone."""
+    return {QUATERNION: "Quaternion", AXIS_ANGLE: "Axis Angle"}.get(mode, mode)
 
 
 def _rounded_up(degrees: float) -> float:

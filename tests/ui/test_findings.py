@@ -12,6 +12,7 @@ from ..support.playback import same_motion
 from ..support.scenes import (
     NOD,
     add_strip,
+    assign,
     key,
     new_bone,
     new_object,
@@ -80,10 +81,32 @@ def test_a_finding_in_an_idle_action_is_shown_and_the_own_action_given_back(exte
         operators.show_finding(index=rows.index(idle.name))
         assert (animation.action, own.use_fake_user) == (idle, True)
         assert extension.ui.findings.borrowing.names() == (idle.name, own.name)
+        assert extension.ui.findings.chosen.outlook().timings, "Its arcs should show"
         give_back()
         assert (animation.action, own.use_fake_user) == (own, False)
     bpy.context.scene.frame_set(9)
     assert bone.rotation_euler.y == pytest.approx(-1.396, abs=1e-3)
+
+
+def test_an_undo_that_shows_an_idle_action_again_offers_the_way_back_again(extension):
+    bone, names = new_bone(), extension.ui.findings.borrowing.names
+    idle = unassign(key(bone, LOCK_AT_10)).name
+    own = key(bone, {1: (0, 0, 0), 9: (0, 10, 0)}).id_data.animation_data.action.name
+    scan_all()
+    bpy.ops.ed.undo_push()
+    for step in (operators.show_finding, operators.give_action_back):
+        step()
+        bpy.ops.ed.undo_push()
+    bpy.ops.ed.undo()
+    assert names() == (idle, own)
+    operators.give_action_back()
+    # What the animator assigns is their own, whatever they undo afterwards.
+    assign(bpy.data.objects["Puppet"], bpy.data.actions[idle])
+    for frame in (20, 30):
+        bpy.context.scene.frame_end = frame
+        bpy.ops.ed.undo_push()
+    bpy.ops.ed.undo()
+    assert names() is None
 
 
 def test_renaming_deleting_and_loading_cause_no_error(results):

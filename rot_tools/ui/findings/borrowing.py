@@ -1,6 +1,6 @@
 """Plays another action to show a finding in it, and gives the animator's own back afterwards."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import bpy
 from bpy.types import Action, AnimData, Object
@@ -9,6 +9,8 @@ from ...scene import compat
 from ...scene.targets import is_editable
 from ..addresses import by_uid
 from ..hooks import Hook, handler
+
+_MOST_REMEMBERED = 32  # loans: as many as Blender keeps undo steps by default
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,7 +22,14 @@ class _Loan:
     gave_fake_user: bool
 
 
-_loans: list[_Loan] = []  # at most one
+@dataclass(slots=True)
+class _State:
+    loan: _Loan | None = None
+    history: list[_Loan] = field(default_factory=list)  # an undo may bring one of them back
+    in_effect_before_undo: list[_Loan] = field(default_factory=list)
+
+
+_state = _State()
 
 
 def show(owner: Object, action: Action) -> bool:
@@ -35,51 +44,72 @@ def show(owner: Object, action: Action) -> bool:
         own.use_fake_user = True
     slot = compat.slot_of(animation) if animation else compat.NO_SLOT
     own_uid = own.session_uid if own else None
-    _loans[:] = [_Loan(owner.session_uid, action.session_uid, own_uid, slot, needs_user)]
+    _state.loan = _Loan(owner.session_uid, action.session_uid, own_uid, slot, needs_user)
+    _state.history = [*_state.history[1 - _MOST_REMEMBERED :], _state.loan]
     compat.assign_action(owner, action)
     return True
 
 
 def names() -> tuple[str, str | None] | None:
     """Return the names of the action that is being shown, and of the animator's own."""
-    if not (animation := _borrowed()) or not animation.action:
+    loan = _state.loan
+    if not loan or not (animation := _playing(loan)) or not animation.action:
         return None
-    own = _own_action()
+    own = _own_action(loan)
     return animation.action.name, own.name if own else None
 
 
 def is_shown(owner_uid: int, action_uid: int) -> bool:
-    return bool(_borrowed()) and (_loans[0].owner_uid, _loans[0].shown_uid) == (
-        owner_uid,
-        action_uid,
-    )
+    loan = _state.loan
+    if not loan or not _playing(loan):
+        return False
+    return (loan.owner_uid, loan.shown_uid) == (owner_uid, action_uid)
 
 
 def give_back() -> None:
     """Put the animator's action back, unless they have chosen another themselves."""
-    if animation := _borrowed():
-        own = _own_action()
-        compat.assign_slot(animation, own, _loans[0].own_slot)
-        if own and _loans[0].gave_fake_user:
+    if (loan := _state.loan) and (animation := _playing(loan)):
+        own = _own_action(loan)
+        compat.assign_slot(animation, own, loan.own_slot)
+        if own and loan.gave_fake_user:
             own.use_fake_user = False
-        _loans.clear()
+        _state.loan = None
 
 
-def _borrowed() -> AnimData | None:
-    """Return the animation data that plays the shown action, if it still does."""
-    owner = by_uid(bpy.data.objects).get(_loans[0].owner_uid) if _loans else None
+def _playing(loan: _Loan) -> AnimData | None:
+    """Return the animation data that plays the shown action, if it does now."""
+    owner = by_uid(bpy.data.objects).get(loan.owner_uid)
     animation = owner.animation_data if owner else None
     if not animation or not animation.action or animation.use_tweak_mode:
         return None
-    return animation if animation.action.session_uid == _loans[0].shown_uid else None
+    return animation if animation.action.session_uid == loan.shown_uid else None
 
 
-def _own_action() -> Action | None:
-    return next((each for each in bpy.data.actions if each.session_uid == _loans[0].own_uid), None)
+def _own_action(loan: _Loan) -> Action | None:
+    return next((each for each in bpy.data.actions if each.session_uid == loan.own_uid), None)
+
+
+def _before_undo(*_: object) -> None:
+    _state.in_effect_before_undo = [*filter(_playing, _state.history)]
+
+
+def _after_undo(*_: object) -> None:
+    """If it has brought back an action that we showed, that is to be given back once more."""
+    for loan in filter(_playing, _state.history):
+        if loan not in _state.in_effect_before_undo:
+            _state.loan = loan
 
 
 def _forget(*_: object) -> None:
-    _loans.clear()
+    global _state
+    _state = _State()
 
 
-HOOKS = (handler("load_post", _forget), Hook(detach=_forget))
+HOOKS = (
+    handler("undo_pre", _before_undo),
+    handler("redo_pre", _before_undo),
+    handler("undo_post", _after_undo),
+    handler("redo_post", _after_undo),
+    handler("load_post", _forget),
+    Hook(detach=_forget),
+)

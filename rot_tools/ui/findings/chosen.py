@@ -71,7 +71,8 @@ def _plan(_settings: object) -> None:
         _outlooks.append(Outlook(chosen, preview, _timings(chosen, preview)))
 
 
-def _retime(*_: object) -> None:
+def retime(*_: object) -> None:
+    """Work out again when the scene plays the chosen finding."""
     for each in _outlooks:
         each.timings = _timings(each.finding, each.preview)
 
@@ -97,7 +98,7 @@ def _timings(chosen: results.Listed, preview: Preview) -> list[Timing]:
 
 HOOKS = (
     watching(_plan),
-    handler("depsgraph_update_post", _retime),
+    handler("depsgraph_update_post", retime),
     Hook(detach=_outlooks.clear),
     Hook(detach=_planned_for.clear),
 )

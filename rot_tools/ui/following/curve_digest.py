@@ -10,10 +10,11 @@ from operator import attrgetter
 import numpy as np
 from bpy.types import FCurve, FCurveKeyframePoints
 
-from ...curves.keys import AUTO, AUTO_CLAMPED, BEZIER, LINEAR, VECTOR
+from ...curves.keys import AUTO, AUTO_CLAMPED, BEZIER, CONSTANT, LINEAR, VECTOR
 from ...rotation.array_types import AnyArray
 from ...scene.modifiers import Modifier
 
+_STRAIGHT = bytes([CONSTANT, LINEAR])
 _AUTOMATIC_HANDLES = bytes([AUTO, VECTOR, AUTO_CLAMPED])
 _read_settings = attrgetter(
     "data_path", "array_index", "extrapolation", "auto_smoothing", "mute", "lock"
@@ -38,11 +39,11 @@ def _keys(keyframes: FCurveKeyframePoints) -> list[bytes]:
     interpolations = read("interpolation", flag_row)
     handle_types = read("handle_left_type", flag_row) + read("handle_right_type", flag_row)
     parts = [read("co", point_row), read("type", flag_row), interpolations, handle_types]
-    highest = max(interpolations)
+    curved = interpolations.translate(None, _STRAIGHT)
     # Handles are slow to read, and between straight keys automatic ones have no effect.
-    if highest > LINEAR or handle_types.translate(None, _AUTOMATIC_HANDLES):
+    if curved or handle_types.translate(None, _AUTOMATIC_HANDLES):
         parts += [read("handle_left", point_row), read("handle_right", point_row)]
-    if highest > BEZIER:
+    if curved.count(BEZIER) < len(curved):  # an easing, such as Bounce
         parts.append(read("easing", flag_row))
         parts += [read(name, number_row) for name in ("back", "amplitude", "period")]
     return parts

@@ -11,7 +11,7 @@ from ...scene.targets import Target, is_editable
 from ...tools.report import describe_finding, who
 from .. import selection
 from ..blender import UNDOABLE, Outcome, present, redraw
-from ..findings import borrowing, listing, results, scanning
+from ..findings import borrowing, chosen, listing, results, scanning
 from ..findings.results import Listed
 from ..following import follow
 from ..selection import ScopeError
@@ -159,7 +159,9 @@ def _show(operator: Operator, index: int) -> None:
             operator.report(
                 {"WARNING"}, f'"{action.name}" does not play here; assign it to see this'
             )
+    # The change of frame below leaves Blender no update to tell of another action by.
     scan.place_in_scene()
+    chosen.retime()
     shown = results.shown_ranges([finding])
     own = finding.entry["start"], finding.entry["worst_frame"], finding.entry["end"]
     start, worst, end = shown[0][1:] if shown else own

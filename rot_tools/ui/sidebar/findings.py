@@ -32,11 +32,11 @@ def draw_findings(layout: UILayout, scan: Scan) -> None:
     _draw_counts(column, scan)
     _draw_decisions(layout.row(align=True), finding)
     draw_rows(layout, scan)
+    _draw_borrowed_action(layout)
     if finding:
         _draw_detail(layout.box(), finding, scan)
     elif listing.listed(scan):
         paragraph(layout, "Click a finding to see its path")
-    _draw_borrowed_action(layout)
     _draw_rescues(layout, scan)
 
 
@@ -89,9 +89,9 @@ def _draw_detail(box: UILayout, finding: Listed, scan: Scan) -> None:
 def _draw_borrowed_action(layout: UILayout) -> None:
     if names := borrowing.names():
         box, (shown, own) = layout.box(), names
-        paragraph(box, f'Showing "{shown}" in the place of your own action', "ACTION")
         text = f'Back to "{own}"' if own else "Back to No Action"
         box.operator("rot_tools.give_action_back", text=text, icon="LOOP_BACK", translate=False)
+        paragraph(box, f'Showing "{shown}" for now', "ACTION")
 
 
 def _draw_rescues(layout: UILayout, scan: Scan) -> None:
