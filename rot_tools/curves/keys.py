@@ -7,7 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..rotation.array_types import AnyArray, FloatGrid, Floats, Integers, Mask, Times
+from ..rotation.array_types import (
+    AnyArray,
+    Dynamics,
+    Floats,
+    Integers,
+    Mask,
+    Points,
+    Times,
+)
 
 CONSTANT, LINEAR, BEZIER, BACK, BOUNCE, CIRC, CUBIC, ELASTIC, EXPO, QUAD, QUART, QUINT, SINE = (
     range(13)
@@ -36,9 +44,9 @@ SHORTEST_HANDLE = 0.00105
 class Keys:
     """Keys in rising order. A handle that is NaN is an automatic one, left for Blender to place."""
 
-    points: FloatGrid  # float32 (3, n, 2): frame and value of the key and its handles
+    points: Points  # float32 (3, n, 2): frame and value of the key and its handles
     flags: Integers  # uint8 (8, n)
-    dynamics: FloatGrid  # float32 (3, n): back, amplitude and period
+    dynamics: Dynamics  # float32 (3, n): back, amplitude and period
 
     @classmethod
     def plain(cls, frames: Times, values: Floats) -> Keys:
@@ -133,7 +141,7 @@ def same_bytes(first: AnyArray, second: AnyArray) -> bool:
     return first is second or first.tobytes() == second.tobytes()
 
 
-def storable(frames: FloatGrid) -> FloatGrid:
+def storable(frames: Times) -> Times:
     """The frames rounded to single precision, in which Blender stores keys."""
     return frames.astype(np.float32).astype(np.float64)
 

@@ -12,7 +12,6 @@ import numpy as np
 from ..rotation import EULER_ORDERS, quaternion_from_axis_angle, quaternion_from_euler
 from ..rotation.array_types import (
     ChannelValues,
-    FloatGrid,
     Floats,
     Integers,
     Mask,
@@ -44,11 +43,11 @@ def angle_channels(mode: str) -> slice:
     return slice(0, {QUATERNION: 0, AXIS_ANGLE: 1}.get(mode, 3))
 
 
-def lengths(vectors: FloatGrid) -> FloatGrid:
+def lengths(vectors: VectorColumns) -> Floats:
     return np.sqrt(dots(vectors, vectors))
 
 
-def dots(first: FloatGrid, second: FloatGrid) -> FloatGrid:
+def dots(first: VectorColumns, second: VectorColumns) -> Floats:
     return np.einsum("i...,i...->...", first, second)
 
 
@@ -82,7 +81,7 @@ def straight_paths(
     return rotations_from_values(mode, values.reshape(len(values), -1)).reshape(4, -1, count)
 
 
-def angles_apart(first: QuaternionColumns, second: QuaternionColumns) -> FloatGrid:
+def angles_apart(first: QuaternionColumns, second: QuaternionColumns) -> Floats:
     """The angle between each pair of rotations, (4, n) each."""
     return unit_angle_between(first.T, second.T)
 
@@ -165,7 +164,7 @@ def distance(mode: str, first: ChannelValues, second: ChannelValues) -> Floats:
     return np.hypot(first[0] - second[0], axis_swing * leverage)
 
 
-def is_spin(change: FloatGrid, duration: Floats) -> Mask:
+def is_spin(change: ChannelValues, duration: Floats) -> Mask:
     """Whether an angle turns on purpose: by a full turn or more, over more than one frame."""
     return (np.abs(change) > TURN - 10 * _TIE) & (duration > 1 + 1e-3)
 

@@ -38,5 +38,14 @@ QuaternionColumns: TypeAlias = AnyArray  # (4, n)
 VectorColumns: TypeAlias = AnyArray  # (3, n)
 ChannelValues: TypeAlias = AnyArray  # (channels, n): a mode's values, or their changes or slopes
 
-# Floats in some other shape, or in any shape for a function that works element by element.
+# Parts of curves.
+Points: TypeAlias = AnyArray  # (..., 2): a frame and a value, as of a key or a handle
+FrameRanges: TypeAlias = AnyArray  # (n, 2): a first and a last frame
+Dynamics: TypeAlias = AnyArray  # (3, ...): the back, amplitude and period of eased keys
+Cubics: TypeAlias = AnyArray  # (3 or 4, ...): a polynomial's factors, from the lowest power up
+
+# For a function that works element by element: floats in any shapes that broadcast together.
+Elementwise: TypeAlias = AnyArray
+
+# Floats in a shape that has no name. A comment or the docstring gives it.
 FloatGrid: TypeAlias = AnyArray

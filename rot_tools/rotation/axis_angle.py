@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .array_types import FloatGrid, Quaternions, Vectors
+from .array_types import Elementwise, Quaternions, Vectors
 from .arrays import checked, components, joined, length
 from .quaternion import normalize
 
@@ -17,7 +17,7 @@ def quaternion_from_axis_angle(axis: ArrayLike, angle: ArrayLike) -> Quaternions
     return joined(np.cos(half), *(scale * part for part in components(direction, 3, "axis")))
 
 
-def axis_angle_from_quaternion(quaternion: ArrayLike) -> tuple[Vectors, FloatGrid]:
+def axis_angle_from_quaternion(quaternion: ArrayLike) -> tuple[Vectors, Elementwise]:
     """A unit axis and an angle from 0 to pi. At rest the axis is Blender's default, Y."""
     vector = rotation_vector_from_quaternion(quaternion)
     angle = length(vector)

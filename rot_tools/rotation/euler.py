@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .array_types import FloatGrid, Quaternions, Vectors
+from .array_types import Elementwise, Quaternions, Vectors
 from .arrays import checked, components, joined, length
 from .quaternion import normalize
 
@@ -37,7 +37,7 @@ class EulerSequence:
 
     def points(
         self, quaternion: Quaternions
-    ) -> tuple[tuple[FloatGrid, FloatGrid], tuple[FloatGrid, FloatGrid]]:
+    ) -> tuple[tuple[Elementwise, Elementwise], tuple[Elementwise, Elementwise]]:
         w = quaternion[..., 0]
         first, second, third = (quaternion[..., axis + 1] for axis in self.axes)
         third = third * self.handedness
@@ -50,7 +50,7 @@ class EulerSequence:
         )
 
     def angles(
-        self, half_sum: FloatGrid, half_difference: FloatGrid, opening: FloatGrid
+        self, half_sum: Elementwise, half_difference: Elementwise, opening: Elementwise
     ) -> Vectors:
         """From the points' directions, and twice the arc tangent of the ratio of their radii."""
         first, middle, last = half_sum - half_difference, opening, half_sum + half_difference
@@ -94,7 +94,7 @@ def quaternion_from_euler(
     return joined(w, *(parts[layout.axes.index(axis)] for axis in range(3)))
 
 
-def _cos_and_sin_of_half(angle: FloatGrid) -> tuple[FloatGrid, FloatGrid]:
+def _cos_and_sin_of_half(angle: Elementwise) -> tuple[Elementwise, Elementwise]:
     # From one tangent, which numpy finds several times faster than a sine and a cosine.
     tangent = np.tan(angle / 4)
     scale = 2 / (1 + tangent * tangent)
@@ -132,7 +132,7 @@ def euler_from_quaternion(
     return reference + np.where((length(first) <= length(second))[..., None], first, second)
 
 
-def wrapped(angles: FloatGrid) -> FloatGrid:
+def wrapped(angles: Elementwise) -> Elementwise:
     return angles - 2 * np.pi * np.round(angles / (2 * np.pi))
 
 

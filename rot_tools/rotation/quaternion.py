@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .array_types import FloatGrid, Quaternions, Vectors
+from .array_types import Elementwise, Quaternions, Vectors
 from .arrays import checked, components, cross, dot, joined, length, unit
 
 
@@ -23,7 +23,7 @@ def conjugate(quaternion: ArrayLike) -> Quaternions:
     return checked(quaternion, (4,), "quaternion") * np.array([1.0, -1.0, -1.0, -1.0])
 
 
-def norm(quaternion: ArrayLike) -> FloatGrid:
+def norm(quaternion: ArrayLike) -> Elementwise:
     return length(checked(quaternion, (4,), "quaternion"))
 
 
@@ -64,12 +64,12 @@ def power(quaternion: ArrayLike, exponent: ArrayLike) -> Quaternions:
     return exp(log(quaternion) * np.asarray(exponent, dtype=np.float64)[..., None])
 
 
-def angle_between(first: ArrayLike, second: ArrayLike) -> FloatGrid:
+def angle_between(first: ArrayLike, second: ArrayLike) -> Elementwise:
     """The angle of the shortest turn from one rotation to the other, 0 to pi."""
     return unit_angle_between(normalize(first), normalize(second))
 
 
-def unit_angle_between(first: Quaternions, second: Quaternions) -> FloatGrid:
+def unit_angle_between(first: Quaternions, second: Quaternions) -> Elementwise:
     # From the chord, since the arc cosine of the dot product loses small angles.
     chord = length(first - second * np.copysign(1.0, dot(first, second))[..., None])
     return 4 * np.arcsin(chord / 2)

@@ -23,7 +23,7 @@ from ..curves.keys import (
     Keys,
     same_bytes,
 )
-from ..rotation.array_types import AnyArray, FloatGrid, Floats, Mask, Times
+from ..rotation.array_types import AnyArray, Floats, Mask, Points, Times
 from .modifiers import Modifier
 
 _POINTS = ("co", "handle_left", "handle_right")
@@ -74,7 +74,7 @@ def evaluate(curve: FCurve, frames: Times) -> Floats:
     return np.nan_to_num([*map(curve.evaluate, frames.tolist())], posinf=1e30, neginf=-1e30)
 
 
-def key_points(curve: FCurve) -> FloatGrid:
+def key_points(curve: FCurve) -> Points:
     """Frames and values, as (n, 2)."""
     points = np.empty((len(curve.keyframe_points), 2), np.float32)
     curve.keyframe_points.foreach_get("co", points.ravel())

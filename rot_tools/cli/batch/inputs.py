@@ -145,13 +145,12 @@ def _is_within(path: Path, folder: Path) -> bool:
 
 def _in_folder(folder: Path, output: Path | None) -> Iterator[Item]:
     unreadable: list[OSError] = []
+    results = identity(output) if output else None
     for parent, folders, names in os.walk(folder, onerror=unreadable.append):
         # Hidden folders and the results of an earlier run are no input.
-        folders[:] = sorted(
-            name
-            for name in folders
-            if name[0] != "." and not (output and identity(Path(parent, name)) == identity(output))
-        )
+        folders[:] = sorted(name for name in folders if name[0] != ".")
+        if results:
+            folders[:] = [name for name in folders if identity(Path(parent, name)) != results]
         for name in sorted(names):
             if name[0] != "." and Path(name).suffix.lower() in SUFFIXES:
                 yield Item(Path(parent, name), Path(parent).relative_to(folder))

@@ -143,12 +143,10 @@ class _ClipJob:
     def _key_as_in(self, clip: Clip, nodes: list[Node]) -> None:
         """Give the nodes the tracks that they have in this clip, or in a rewritten copy of it."""
         twin = dict(zip(self._clip.nodes, clip.nodes))
-        self._rig.rekey(
-            {
-                take: {node: other.tracks[twin[node]] for node in nodes if node in take.tracks}
-                for take, other in zip(self._clip.takes, clip.takes)
-            }
-        )
+        tracks = {}
+        for take, other in zip(self._clip.takes, clip.takes):
+            tracks[take] = {node: other.tracks[twin[node]] for node in nodes if node in take.tracks}
+        self._rig.rekey(tracks)
 
     def _list_what_remains(self, report: Report, touched: list[Node], written: Clip) -> None:
         """Scan the nodes that Fix changed as they are written, which may be less than it meant."""

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.array_types import FloatGrid, Integers, Mask
+from ...rotation.array_types import Integers, Mask, Points
 from ..keys import ALIGNED, AUTO, AUTO_CLAMPED, HANDLE_TYPES, KEY, LEFT, VECTOR, Keys
 from ..ragged import starts_of
 from ..track import REPEAT, REPEAT_OFFSET, Channel, Track
@@ -82,7 +82,7 @@ def handle_settings(channels: Sequence[Channel]) -> Mask:
     ).T
 
 
-def updated_handles(keys: Keys, counts: Integers, settings: Mask) -> FloatGrid:
+def updated_handles(keys: Keys, counts: Integers, settings: Mask) -> Points:
     """(2, n, 2): the left and right handles of curves laid end to end, after `FCurve.update()`.
 
     Each curve has `counts` keys, and a column of `settings` from `handle_settings`. A key with two
@@ -128,9 +128,7 @@ def _repeats_for_ever(channel: Channel) -> bool:
     return {cycle.before, cycle.after} <= {REPEAT, REPEAT_OFFSET}
 
 
-def _offsets_to_neighbours(
-    keys: FloatGrid, first: Integers, last: Integers, cyclic: Mask
-) -> FloatGrid:
+def _offsets_to_neighbours(keys: Points, first: Integers, last: Integers, cyclic: Mask) -> Points:
     """(2, n, 2): the frames and the change of value from each key to the one before and after.
 
     An end key looks round the cycle, or else mirrors its only neighbour.
@@ -149,7 +147,7 @@ def _offsets_to_neighbours(
 
 
 def _aim_auto_handles(
-    handles: FloatGrid, to_neighbours: FloatGrid, auto: Mask, clamps: Mask, smoothed: Mask
+    handles: Points, to_neighbours: Points, auto: Mask, clamps: Mask, smoothed: Mask
 ) -> Mask:
     """Set Auto handles on the mean slope to both neighbours, and clamp them, in place.
 

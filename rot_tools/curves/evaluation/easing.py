@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...rotation.array_types import FloatGrid, Floats, Integers
+from ...rotation.array_types import Dynamics, Floats, Integers
 from .. import keys
 
 _POWERS = {keys.QUAD: 2, keys.CUBIC: 3, keys.QUART: 4, keys.QUINT: 5}
@@ -20,7 +20,7 @@ def eased_change(
     share: Floats,
     duration: Floats,
     change: Floats,
-    dynamics: FloatGrid,
+    dynamics: Dynamics,
 ) -> Floats:
     """How far the value has moved from the first key after this share of the segment."""
     direction = _direction(kind, easing)
@@ -67,7 +67,7 @@ def _ease_in(kind: int, time: Floats, overshoot: Floats) -> Floats:
 
 
 def _elastic(
-    time: Floats, direction: Integers, duration: Floats, change: Floats, dynamics: FloatGrid
+    time: Floats, direction: Integers, duration: Floats, change: Floats, dynamics: Dynamics
 ) -> Floats:
     _, amplitude, period = dynamics.astype(np.float64)
     default_period = duration * np.where(direction == keys.EASE_IN_OUT, 0.45, 0.3)

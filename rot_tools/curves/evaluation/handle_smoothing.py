@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...rotation.array_types import FloatGrid, Floats, Integers, Mask
+from ...rotation.array_types import FloatGrid, Floats, Integers, Mask, Points
 from ..keys import ALIGNED, AUTO, AUTO_CLAMPED, FREE, VECTOR
 from ..ragged import spread, starts_of
 
@@ -30,7 +30,7 @@ class KeyRows(NamedTuple):
     first: Integers  # for each curve, the index of its first key
     last: Integers
     cyclic: Mask  # for each curve, whether slopes carry on from its last key to its first
-    to_neighbours: FloatGrid  # (2, n, 2): the frames and the change of value to each neighbour
+    to_neighbours: Points  # (2, n, 2): the frames and the change of value to each neighbour
     types: Integers  # (2, n): of the handles
     flat: Mask  # (n,): the keys that are held flat
 
@@ -58,7 +58,7 @@ class _Chains(NamedTuple):
     origins: Integers  # for each curve, the key that Blender starts from
 
 
-def smooth_handles(handles: FloatGrid, curves: KeyRows, chosen: Mask) -> None:
+def smooth_handles(handles: Points, curves: KeyRows, chosen: Mask) -> None:
     """Smooth the `chosen` curves' handles, (2, n, 2) and measured from their keys, in place."""
     chains = _chains(curves, _segments(curves, chosen))
     if not len(chains.chain):
@@ -87,7 +87,7 @@ def smooth_handles(handles: FloatGrid, curves: KeyRows, chosen: Mask) -> None:
         handles[outer, key] = -handles[inner, key]
 
 
-def align_handles(handles: FloatGrid, chosen: Mask) -> None:
+def align_handles(handles: Points, chosen: Mask) -> None:
     """Turn the `chosen` handles, (2, n), in line with their key's other handle, in place."""
     if chosen.any():
         own, other = handles[chosen], handles[::-1][chosen]
@@ -145,7 +145,7 @@ def _chains(curves: KeyRows, segments: _Links) -> _Chains:
     return _Chains(chain, key, neighbour, linked, given, clamped, segments.origins)
 
 
-def _slopes(handles: FloatGrid, curves: KeyRows, chains: _Chains) -> Floats:
+def _slopes(handles: Points, curves: KeyRows, chains: _Chains) -> Floats:
     """(m,): the slopes at which each member's acceleration is the same on both sides."""
     to_neighbours = curves.to_neighbours[_SIDES, chains.key]
     times, chords = to_neighbours[..., 0], to_neighbours[..., 1] / to_neighbours[..., 0]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...rotation.array_types import (
     ChannelValues,
-    FloatGrid,
+    Dynamics,
     Floats,
     Integers,
     Mask,
@@ -33,7 +33,7 @@ class Pieces:
 
     interpolation: Integers  # that of the old keys, which the fitter keeps where it fits
     easing: Integers
-    dynamics: FloatGrid
+    dynamics: Dynamics
     travel: Floats  # roughly how far it turns, in radians; exactly 0 where it holds still
     samples: Floats  # the fewest samples that can show its shape
     smooth: Mask  # known to have no jump, at its ends either

@@ -4,7 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from ...rotation.array_types import AnyArray, FloatGrid, Floats, Integers, Times
+from ...rotation.array_types import (
+    AnyArray,
+    ChannelValues,
+    Cubics,
+    Elementwise,
+    Floats,
+    Integers,
+    Points,
+    Times,
+)
 from ..keys import BEZIER, CONSTANT, EASING, KEY, LEFT, RIGHT, Keys
 from .easing import eased_change
 
@@ -35,7 +44,7 @@ class Segments:
         self.lead[curved], self.rise[curved] = _within(leaving, self.length[curved])
         self.trail[curved], self.fall[curved] = _within(arriving, self.length[curved])
 
-    def values(self, index: Integers, frames: Times) -> FloatGrid:
+    def values(self, index: Integers, frames: Times) -> ChannelValues:
         """The values on n frames, in the shape of `index`, which has each frame's segment.
 
         It is (n,), or (curves, n) where the segments in each column have the same `timing`.
@@ -64,12 +73,12 @@ class Segments:
         return self.start, self.kind, self.lead, self.trail
 
     @cached_property
-    def _times(self) -> FloatGrid:
+    def _times(self) -> Cubics:
         """(3, n): how each Bezier's share of its time rises with the parameter."""
         return bezier_cubic(self.lead, self.trail, 1.0)
 
     @cached_property
-    def _cubics(self) -> FloatGrid:
+    def _cubics(self) -> Cubics:
         """(3, n): how each value changes with the parameter. All but Beziers are straight."""
         cubics = bezier_cubic(self.rise, self.fall, self.change)
         straight = self.kind != BEZIER
@@ -82,7 +91,7 @@ class Segments:
         return eased_change(kind, easing, share, self.length[index], self.change[index], dynamics)
 
 
-def _within(handles: FloatGrid, length: Floats) -> tuple[Floats, Floats]:
+def _within(handles: Points, length: Floats) -> tuple[Floats, Floats]:
     """Each handle's share of the segment, and height. Blender stops it at the next key."""
     share = handles[:, 0] / length
     excess = np.maximum(np.abs(share), 1)
@@ -90,8 +99,8 @@ def _within(handles: FloatGrid, length: Floats) -> tuple[Floats, Floats]:
 
 
 def bezier(
-    rise: FloatGrid, fall: FloatGrid, change: FloatGrid | float, parameter: FloatGrid
-) -> FloatGrid:
+    rise: Elementwise, fall: Elementwise, change: Elementwise | float, parameter: Elementwise
+) -> Elementwise:
     """The cubic from 0 to `change` whose handles are `rise` and `fall` high."""
     rest = 1 - parameter
     inner = 3 * rest * (rest * rise + parameter * (change - fall))
@@ -104,7 +113,7 @@ def bezier_rate(rise: Floats, fall: Floats, change: Floats | float, parameter: F
     return rest * (rest * rise + 2 * parameter * (change - rise - fall)) + parameter**2 * fall
 
 
-def bezier_cubic(rise: FloatGrid, fall: FloatGrid, change: FloatGrid | float) -> FloatGrid:
+def bezier_cubic(rise: Elementwise, fall: Elementwise, change: Elementwise | float) -> Cubics:
     """(3, ...): `bezier` as the factors of the parameter, of its square and of its cube."""
     cubic = np.empty((3, *rise.shape))
     linear = np.multiply(rise, 3, out=cubic[0])
@@ -113,7 +122,7 @@ def bezier_cubic(rise: FloatGrid, fall: FloatGrid, change: FloatGrid | float) ->
     return cubic
 
 
-def cubic_at(cubic: FloatGrid, parameter: FloatGrid) -> FloatGrid:
+def cubic_at(cubic: Cubics, parameter: Elementwise) -> Elementwise:
     """The value of a cubic from `bezier_cubic`."""
     value = cubic[2] * parameter
     value += cubic[1]
@@ -123,7 +132,7 @@ def cubic_at(cubic: FloatGrid, parameter: FloatGrid) -> FloatGrid:
     return value
 
 
-def cubic_with_slope(cubic: FloatGrid, parameter: FloatGrid) -> tuple[FloatGrid, FloatGrid]:
+def cubic_with_slope(cubic: Cubics, parameter: Elementwise) -> tuple[Elementwise, Elementwise]:
     """Its value and its derivative, worked out in place since new arrays take longer."""
     slope = cubic[2] * parameter
     value = slope + cubic[1]
@@ -142,8 +151,8 @@ def bezier_parameter(lead: Floats, trail: Floats, share: Floats, guess: Floats) 
 
 
 def solved(
-    cubic: FloatGrid, share: Floats, guess: FloatGrid, precision: float = _SOLVED, rounds: int = 8
-) -> FloatGrid:
+    cubic: Cubics, share: Floats, guess: Elementwise, precision: float = _SOLVED, rounds: int = 8
+) -> Elementwise:
     """Where a cubic that rises from 0 to 1 reaches `share`, by Newton's method.
 
     Once few are unsolved, it goes on with those alone.
@@ -171,7 +180,7 @@ def solved(
     return parameter
 
 
-def _bisect(cubic: FloatGrid, share: Floats) -> Floats:
+def _bisect(cubic: Cubics, share: Floats) -> Floats:
     """The parameter by bisection, for vertical handles, where Newton's method stalls."""
     low = np.zeros(len(share))
     for halving in range(1, 31):

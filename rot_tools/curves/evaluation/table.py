@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...rotation.array_types import FloatGrid, Floats, Integers, Mask, Times
+from ...rotation.array_types import ChannelValues, Floats, Integers, Mask, Times
 from .. import progress
 from ..keys import BEZIER, CONSTANT, ELASTIC, LINEAR, Keys
 from ..ragged import Timeline, opens_run
@@ -44,7 +44,7 @@ class CurveTable:
         self._cycle_bounds = np.where(self._cycle_modes, bounds, [[-np.inf], [np.inf]])
         self._any_opaque = np.isfinite(self.detail).any()
 
-    def values(self, channel: Integers, frames: Times) -> FloatGrid:
+    def values(self, channel: Integers, frames: Times) -> ChannelValues:
         """`channel` may also be (rows, n), if the channels in each column are `in_step`."""
         progress.tick()
         timeline, first = self.timeline, channel[0] if channel.ndim > 1 else channel

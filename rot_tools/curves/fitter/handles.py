@@ -11,7 +11,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...rotation.array_types import AnyArray, ChannelValues, FloatGrid, Floats, Integers, Mask
+from ...rotation.array_types import (
+    AnyArray,
+    ChannelValues,
+    Cubics,
+    Elementwise,
+    FloatGrid,
+    Floats,
+    Integers,
+    Mask,
+)
 from .. import progress
 from ..columns import Columns
 from ..evaluation.segments import bezier_cubic, cubic_at, cubic_with_slope, solved
@@ -20,6 +29,9 @@ from ..modes import angles_apart, rotations_from_values
 from ..ragged import chunks, starts_of
 from .sampling import Grid
 from .slopes import Slopes
+
+# (2, channels, n): for each span the handle that leaves its start, and the one that arrives.
+_HandlePairs = FloatGrid
 
 _THIRD = 1 / 3
 _SHORTEST, _LONGEST = 0.1, 0.95  # a handle's length, as a share of its span
@@ -99,8 +111,7 @@ class HandleFitter:
     def _fit(self, start: Integers, end: Integers, counts: Integers, rounds: int) -> Handles:
         """Start from handles a third of the span long, and take `rounds` least-squares steps.
 
-        Each span is judged on so many of its samples as `counts` says, evenly spread. Arrays of
-        handles are (2, channels, spans): first the handle that leaves, then the one that arrives.
+        Each span is judged on so many of its samples as `counts` says, evenly spread.
         """
         progress.tick()
         spans = _Spans(self.grid, self.values, start, end, counts)
@@ -165,14 +176,14 @@ class _Spans:
     def at_samples(self, per_span: AnyArray) -> AnyArray:
         return per_span.repeat(self._counts, axis=-1)
 
-    def cubic(self, handles: FloatGrid, change: ChannelValues | float) -> FloatGrid:
+    def cubic(self, handles: _HandlePairs, change: ChannelValues | float) -> Cubics:
         """For each sample, its span's Bezier with these two handles, as `bezier_cubic` gives it."""
         return self.at_samples(bezier_cubic(handles[0], handles[1], change))
 
 
 def _pull(
-    spans: _Spans, along: Mask, slopes: FloatGrid, rate: ChannelValues, parameter: FloatGrid
-) -> FloatGrid:
+    spans: _Spans, along: Mask, slopes: _HandlePairs, rate: ChannelValues, parameter: Elementwise
+) -> _HandlePairs:
     """The Jacobian: how far the curve moves at each sample for a unit move of each handle.
 
     A handle that is `along` its slope grows longer, which moves the curve by that slope less the
@@ -187,14 +198,14 @@ def _pull(
     return pull
 
 
-def _clipped(values: FloatGrid, low: Floats | float, high: float) -> FloatGrid:
+def _clipped(values: Elementwise, low: Floats | float, high: float) -> Elementwise:
     """`np.clip`, which takes three times as long on small arrays."""
     return np.minimum(np.maximum(values, low), high)
 
 
 def _least_squares(
-    pull: FloatGrid, miss: ChannelValues, firsts: Integers, damping: FloatGrid
-) -> FloatGrid:
+    pull: _HandlePairs, miss: ChannelValues, firsts: Integers, damping: _HandlePairs
+) -> _HandlePairs:
     """How far to move both handles to cancel `miss`, if a unit move shifts samples by `pull`."""
     # The normal equations of each span, solved by Cramer's rule.
     first, second = np.add.reduceat(pull * pull, firsts, axis=2) + damping

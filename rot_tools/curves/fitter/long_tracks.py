@@ -9,7 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...rotation.array_types import FloatGrid, Floats
+from ...rotation.array_types import Floats, Points
 from .. import progress
 from ..evaluation.motion import Motion
 from ..evaluation.outline import Outline
@@ -89,7 +89,7 @@ def joined_parts(parts: Sequence[list[Keys]]) -> list[Keys]:
     return channels
 
 
-def _join_handles(keys: Keys, index: int, arriving: FloatGrid, leaving: FloatGrid) -> None:
+def _join_handles(keys: Keys, index: int, arriving: Points, leaving: Points) -> None:
     """Give a key the left handle of the points (3, 2) that arrive, unless that is automatic."""
     if np.isnan(arriving[LEFT, 0]):
         return

@@ -12,7 +12,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...rotation import slerp
-from ...rotation.array_types import FloatGrid, Floats, Integers, Mask, QuaternionColumns, Times
+from ...rotation.array_types import (
+    Elementwise,
+    Floats,
+    Integers,
+    Mask,
+    QuaternionColumns,
+    Times,
+)
 from ..columns import Columns
 from ..evaluation.motion import Motion, Pieces
 from ..evaluation.outline import Outline
@@ -94,7 +101,7 @@ class _Gaps(Columns):
         )
 
 
-def _interleaved(first: FloatGrid, second: FloatGrid) -> FloatGrid:
+def _interleaved(first: Elementwise, second: Elementwise) -> Elementwise:
     both = np.empty((*first.shape[:-1], 2 * first.shape[-1]))
     both[..., ::2], both[..., 1::2] = first, second
     return both

@@ -7,7 +7,14 @@ from functools import cached_property
 
 import numpy as np
 
-from ...rotation.array_types import ChannelValues, FloatGrid, Integers, Mask, Times
+from ...rotation.array_types import (
+    ChannelValues,
+    Dynamics,
+    Integers,
+    Mask,
+    Points,
+    Times,
+)
 from ..editing.insert_keys import nearest_keys
 from ..keys import ALIGNED, FREE, GENERATED, KEY, KEY_TYPE, LEFT, SELECTED
 from ..limits import FINEST_STEP
@@ -19,9 +26,9 @@ _NO_KEY = 255
 @dataclass(frozen=True)
 class KeyTable:
     frames: Times  # rising
-    points: FloatGrid  # (3, channels, n, 2): as in `Keys`, and NaN where a channel has no key
+    points: Points  # (3, channels, n, 2): as in `Keys`, and NaN where a channel has no key
     flags: Integers  # (5, channels, n): as in `Keys`, without the selection
-    dynamics: FloatGrid  # (3, channels, n)
+    dynamics: Dynamics  # (3, channels, n)
 
     @classmethod
     def of(cls, track: Track) -> KeyTable:
@@ -47,7 +54,7 @@ class KeyTable:
         return self.points[KEY, ..., 1]
 
     @cached_property
-    def handles(self) -> FloatGrid:
+    def handles(self) -> Points:
         """(2, channels, n, 2): the left and the right handle, measured from their key."""
         return self.points[LEFT:].astype(np.float64) - self.points[KEY]
 

@@ -6,6 +6,7 @@ neither has stayed, as many poses as before between two known ones are taken to 
 
 from collections.abc import Callable, Iterator
 from difflib import SequenceMatcher
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ Matches = tuple[Integers, Integers]  # the indices of old poses, and of the same
 def matched_poses(old: Poses, new: Poses) -> Integers:
     """For each new pose, the index of the old pose that it is, or NEW. Matches keep their order."""
     was = np.full(len(new.frames), NEW)
+    # From the surest way to match to the least sure, each on what the earlier ones have left.
     for match in (_unchanged_ends, _shifted_ends, _same_values, _same_frames, _same_count):
         for old_range, new_range in [*_gaps(was, len(old.frames))]:
             olds, news = match(old.part(*old_range), new.part(*new_range))
@@ -66,8 +68,7 @@ def _common_ends(old: Poses, new: Poses, same: Callable[[Integers, Integers], Ma
 
 def _unchanged_ends(old: Poses, new: Poses) -> Matches:
     def same(olds: Integers, news: Integers) -> Mask:
-        same_values = (old.values[olds] == new.values[news]).all(axis=1)
-        return same_values & (old.frames[olds] == new.frames[news])
+        return _have_same_values(old, new, olds, news) & (old.frames[olds] == new.frames[news])
 
     return _common_ends(old, new, same)
 
@@ -75,7 +76,11 @@ def _unchanged_ends(old: Poses, new: Poses) -> Matches:
 def _shifted_ends(old: Poses, new: Poses) -> Matches:
     if np.array_equal(old.frames, new.frames):
         return _same_count(old, new)  # whatever their values, as when one is pasted over another
-    return _common_ends(old, new, lambda olds, news: (old.values[olds] == new.values[news]).all(1))
+    return _common_ends(old, new, partial(_have_same_values, old, new))
+
+
+def _have_same_values(old: Poses, new: Poses, olds: Integers, news: Integers) -> Mask:
+    return (old.values[olds] == new.values[news]).all(axis=1)
 
 
 def _same_values(old: Poses, new: Poses) -> Matches:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...rotation.array_types import FloatGrid, Integers, Mask, StructArray, Times
+from ...rotation.array_types import FrameRanges, Integers, Mask, StructArray, Times
 from ..choices import FIT
 from ..keys import (
     BEZIER,
@@ -22,6 +22,7 @@ from ..keys import (
     Keys,
     same_bytes,
 )
+from ..ragged import at_either_end
 from ..track import Channel, Track
 from .key_table import KeyTable, is_fixed, totals_between
 
@@ -72,7 +73,7 @@ def rebased(intervals: StructArray, which: Mask | slice) -> StructArray:
     """A copy in which these intervals take the motion of the record's own keys as their origin."""
     intervals = intervals.copy()
     intervals["origin"][which], intervals["gained"][which] = AS_LEFT, 0
-    intervals["span"][which] = np.stack([intervals["start"], intervals["end"]], axis=-1)[which]
+    intervals["span"][which] = bounds_of(intervals)[which]
     return intervals
 
 
@@ -85,6 +86,25 @@ def on_poses(stored: StructArray, frames: Times) -> StructArray:
         same = (found["start"] == stored["start"]) & (found["end"] == stored["end"])
         intervals[place[same]] = stored[same]
     return intervals
+
+
+def is_recorded(intervals: StructArray) -> Mask:
+    """Which have a path of ours. The others are left to Blender."""
+    return intervals["path"] != PLAIN
+
+
+def is_pending(intervals: StructArray) -> Mask:
+    return intervals["pending"] > 0
+
+
+def bounds_of(intervals: StructArray) -> FrameRanges:
+    """(n, 2): the first and the last frame of each."""
+    return np.stack([intervals["start"], intervals["end"]], axis=-1)
+
+
+def pose_frames(intervals: StructArray) -> Times:
+    """The n + 1 frames that bound n intervals in a row."""
+    return np.append(intervals["start"], intervals["end"][-1])
 
 
 def is_dormant(intervals: StructArray) -> Mask:
@@ -103,7 +123,7 @@ class Intent:
 
     def tidied(self) -> Intent:
         """The same without PLAIN intervals, and with only those keys of the origins that count."""
-        intervals = self.intervals[self.intervals["path"] != PLAIN]
+        intervals = self.intervals[is_recorded(self.intervals)]
         if not self.origins:
             return replace(self, intervals=intervals)
         numbers, origins = intervals["origin"].copy(), list[Track]()
@@ -121,7 +141,7 @@ class Record:
 
 
 def has_added_keys(track: Track) -> bool:
-    return any(GENERATED in channel.keys.flags[KEY_TYPE].tobytes() for channel in track.channels)
+    return any(channel.keys.has_generated for channel in track.channels)
 
 
 def record_of(track: Track, intent: Intent) -> Record | None:
@@ -159,7 +179,7 @@ def intent_after_tool(
     intervals["path"][fitted & (intervals["path"] == PLAIN)] = CARRIED
     if not len(earlier.intervals):
         return replace(earlier, intervals=intervals)
-    keeps_origin = is_dormant(intervals) | (intervals["pending"] > 0)
+    keeps_origin = is_dormant(intervals) | is_pending(intervals)
     return replace(earlier, intervals=rebased(intervals, ~keeps_origin))
 
 
@@ -171,7 +191,7 @@ def _converted_intervals(table: KeyTable) -> Mask:
     shaped = curved & (np.diff(table.frames[poses]) > _ROOMY)
     fixed = is_fixed(table.flags[HANDLE_TYPES][:, :, poses]).any(axis=(0, 1))
     # An Auto handle beside one of our keys is placed by it, and shapes the next interval too.
-    depends = fixed | np.append(added, False) | np.append(False, added)
+    depends = fixed | at_either_end(added)
     return added | (shaped & (depends[:-1] | depends[1:]))
 
 
@@ -183,7 +203,7 @@ def _rekeyed_intervals(table: KeyTable, old: Track) -> Mask:
 
 def with_added_keys_selected(track: Track, intent: Intent) -> Track:
     """Each added key is selected if the poses on both sides are, so that it moves with them."""
-    ours = intent.intervals[intent.intervals["path"] != PLAIN]
+    ours = intent.intervals[is_recorded(intent.intervals)]
     channels, found = [], dict[tuple[bytes, bytes], Integers]()
     for channel in track.channels:
         keys = channel.keys
@@ -221,7 +241,7 @@ def _within(frames: Times, starts: Times, ends: Times) -> Mask:
     return starts.searchsorted(frames, "right") > ends.searchsorted(frames, "left")
 
 
-def _excerpts(track: Track, spans: FloatGrid) -> Track:
+def _excerpts(track: Track, spans: FrameRanges) -> Track:
     """The track with only the keys that shape these (n, 2) frame ranges."""
     channels = []
     for channel in track.channels:

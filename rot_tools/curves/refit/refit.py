@@ -17,10 +17,10 @@ from ..fitter.whole_tracks import FittedTrack
 from ..keys import LINEAR
 from ..limits import CurveError
 from ..modes import lengths
-from ..ragged import true_runs
+from ..ragged import as_ranges, true_runs
 from ..track import Track, cycles_apart
 from .edits import EditedTrack
-from .record import PLAIN, Intent, is_dormant, rebased
+from .record import Intent, is_dormant, is_pending, is_recorded, pose_frames, rebased
 from .splicing import with_own_keys_restored, without_keys_on
 from .wanted_motion import WantedMotion, is_drawn, with_neighbours
 
@@ -77,8 +77,8 @@ class Verdict:
         """The intent to record, once `done`, a part of this verdict, has been carried out."""
         intent, stale = self.edited.intent, self.redraws | self.clears
         intervals = intent.intervals.copy()
-        untouched = (intervals["origin"] == self.edited.left_origin) & ~is_dormant(intervals)
-        untouched &= (intervals["pending"] == 0) & ~stale
+        untouched = (intervals["origin"] == self.edited.recorded_origin) & ~is_dormant(intervals)
+        untouched &= ~is_pending(intervals) & ~stale
         intervals["gained"] = self.gained
         intervals["pending"] = stale & ~(done.redraws | done.clears) if done else stale
         return replace(intent, intervals=rebased(intervals, untouched))
@@ -86,13 +86,17 @@ class Verdict:
 
 def verdicts_on(tracks: Sequence[EditedTrack]) -> list[Verdict]:
     """What each track needs. All are judged at once, which is far quicker than one by one."""
-    verdicts, reaches = [*map(_first_verdict, tracks)], [*map(_reach, tracks)]
-    if moving := [number for number, (reached, _) in enumerate(reaches) if reached.any()]:
-        motion = WantedMotion([tracks[n] for n in moving], [reaches[n][1] for n in moving])
-        differences = _differences(motion)
-        for index, number in enumerate(moving):
-            verdicts[number].motion, verdicts[number].motion_index = motion, index
-            _judge(verdicts[number], motion, reaches[number][0], *differences)
+    verdicts = [*map(_first_verdict, tracks)]
+    reaches = [_and_neighbours(each, is_pending(each.intent.intervals)) for each in tracks]
+    moving = [(verdict, reached) for verdict, reached in zip(verdicts, reaches) if reached.any()]
+    if moving:
+        # An interval's motion depends on its neighbours', so those are worked out too.
+        needed = [_and_neighbours(verdict.edited, reached) for verdict, reached in moving]
+        motion = WantedMotion([verdict.edited for verdict, _ in moving], needed)
+        angles, worst_frames = _differences(motion)
+        for index, (verdict, reached) in enumerate(moving):
+            verdict.motion, verdict.motion_index = motion, index
+            _judge(verdict, motion, reached, angles, worst_frames)
     for verdict in verdicts:
         _find_strays(verdict)
     return verdicts
@@ -101,8 +105,8 @@ def verdicts_on(tracks: Sequence[EditedTrack]) -> list[Verdict]:
 def _judge(
     verdict: Verdict, motion: WantedMotion, reached: Mask, angles: Floats, worst_frames: Times
 ) -> None:
-    index, place = verdict.motion_index, np.flatnonzero(reached)
-    own = motion.first[index] + np.flatnonzero(reached[motion.places[index]])
+    """Fill in the verdict on the `reached` intervals, from arrays for all those of `motion`."""
+    place, own = np.flatnonzero(reached), motion.intervals_of(verdict.motion_index, reached)
     verdict.angles[place], verdict.worst_frames[place] = angles[own], worst_frames[own]
     verdict.gained[place] = motion.shapes.gained[own]
     verdict.clears[place] = native = motion.plays_natively[own]
@@ -134,8 +138,9 @@ def refitted(verdicts: Sequence[Verdict]) -> list[FittedTrack | CurveError | Non
 
 
 def _request(verdict: Verdict, track: Track) -> RangeRequest:
-    intervals, (first, stop) = verdict.edited.intent.intervals, true_runs(verdict.redraws)
-    windows = [*zip(intervals["start"][first].tolist(), intervals["end"][stop - 1].tolist())]
+    intervals = verdict.edited.intent.intervals
+    first, stop = true_runs(verdict.redraws)
+    windows = as_ranges(intervals["start"][first], intervals["end"][stop - 1])
     outline = _outline(verdict, key_outline(track))
     played = float(outline.frames[0]), float(outline.frames[-1])
     return RangeRequest(
@@ -147,19 +152,17 @@ def _lengths(edited: EditedTrack) -> tuple[Times, Floats] | None:
     """The frames and lengths of quaternion poses, if a dragged channel has changed those."""
     if edited.track.mode != QUATERNION:
         return None
-    intervals, sizes = edited.intent.intervals, lengths(edited.values)
-    if (
-        np.abs(sizes - 1).max() < 1e-6
-        or not _SHORTEST <= sizes.min() <= sizes.max() <= 1 / _SHORTEST
-    ):
+    sizes = lengths(edited.values)
+    are_unit = np.abs(sizes - 1).max() < 1e-6
+    if are_unit or sizes.min() < _SHORTEST or sizes.max() > 1 / _SHORTEST:
         return None
-    return np.append(intervals["start"], intervals["end"][-1]).astype(np.float64), sizes
+    return pose_frames(edited.intent.intervals).astype(np.float64), sizes
 
 
 def _first_verdict(edited: EditedTrack) -> Verdict:
     """Before any motion is judged: holds, and all else that is no longer drawn, lose our keys."""
     intervals = edited.intent.intervals
-    clears = (intervals["path"] != PLAIN) & ~is_drawn(edited) & (intervals["pending"] > 0)
+    clears = is_recorded(intervals) & is_pending(intervals) & ~is_drawn(edited)
     middles = (intervals["start"].astype(np.float64) + intervals["end"]) / 2
     nothing, gained = np.zeros(len(intervals), dtype=bool), intervals["gained"].copy()
     return Verdict(
@@ -167,13 +170,9 @@ def _first_verdict(edited: EditedTrack) -> Verdict:
     )
 
 
-def _reach(edited: EditedTrack) -> tuple[Mask, Mask]:
-    """The drawn intervals that the edit can change, and those with the ones that they depend on."""
-    pending, drawn = edited.intent.intervals["pending"] > 0, is_drawn(edited)
-    if not len(pending):
-        return pending, pending
-    reached = with_neighbours(pending, edited.track) & drawn
-    return reached, with_neighbours(reached, edited.track) & drawn
+def _and_neighbours(edited: EditedTrack, chosen: Mask) -> Mask:
+    """Of these intervals and those beside them, the ones that get their motion from us."""
+    return with_neighbours(chosen, edited.track) & is_drawn(edited) if len(chosen) else chosen
 
 
 def _differences(motion: WantedMotion) -> tuple[Floats, Times]:
@@ -189,9 +188,8 @@ def _find_strays(verdict: Verdict) -> None:
     if not len(intervals):
         return
     place = _interval_of(intervals, outline.frames)
-    inside = (intervals["start"][place] < outline.frames) & (
-        outline.frames < intervals["end"][place]
-    )
+    start, end = intervals["start"][place], intervals["end"][place]
+    inside = (start < outline.frames) & (outline.frames < end)
     verdict.strays = np.union1d(verdict.strays, outline.frames[inside & verdict.clears[place]])
     verdict.clears[:] = False
     verdict.clears[_interval_of(intervals, verdict.strays)] = True
@@ -207,15 +205,15 @@ def _outline(verdict: Verdict, keyed: Outline) -> Outline:
     """The track's outline, in which the intervals to redraw have their corners, and no old keys."""
     intervals = verdict.edited.intent.intervals
     place = _interval_of(intervals, keyed.frames)
-    on_pose = np.isin(keyed.frames, np.append(intervals["start"], intervals["end"][-1]))
+    on_pose = np.isin(keyed.frames, pose_frames(intervals))
     stays = on_pose | ~verdict.redraws[place] | (keyed.frames > intervals["end"][place])
     outline = Outline(keyed.frames[stays], keyed.marks[:, stays], (keyed.keep | on_pose)[stays])
-    motion, index = verdict.motion, verdict.motion_index
+    motion = verdict.motion
     assert motion
-    redrawn = motion.first[index] + np.flatnonzero(verdict.redraws[motion.places[index]])
+    redrawn = motion.intervals_of(verdict.motion_index, verdict.redraws)
     if len(corners := np.concatenate([*map(motion.corner_frames, redrawn.tolist())])):
         outline = outline.with_frames(corners, keep=False)
     # A pose that was made Linear stays so, up to a key of ours a frame on, and can be changed back.
     linear = intervals[verdict.redraws & (intervals["interpolation"] == LINEAR)]
-    seconds = np.floor(linear["start"].astype(np.float64)) + 1
-    return outline.with_frames(seconds[seconds < linear["end"]], keep=True)
+    next_frames = np.floor(linear["start"].astype(np.float64)) + 1
+    return outline.with_frames(next_frames[next_frames < linear["end"]], keep=True)

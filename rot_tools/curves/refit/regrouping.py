@@ -26,9 +26,9 @@ from ..evaluation.segments import bezier
 from ..keys import ALIGNED, BEZIER, HANDLE_TYPES, INTERPOLATION, KEY, LEFT, RIGHT, Keys
 from ..modes import TURN
 from ..track import Channel, Track
-from .comparison import Comparison
+from .key_diff import KeyDiff
 from .pose_matching import NEW, Poses
-from .record import ARC, CARRIED, PLAIN, SPLINE, is_dormant, new_intervals
+from .record import ARC, CARRIED, PLAIN, SPLINE, bounds_of, is_dormant, is_recorded, new_intervals
 from .turns import nearest_branch, swept, velocity_at_first
 
 _KEY_EVERY = 0.25  # radians: a turn that is drawn afresh is then exact to 0.001°
@@ -40,14 +40,14 @@ class Regrouping:
     """Gives the intervals between the new poses. It adds to `origins` what it draws afresh."""
 
     def __init__(
-        self, seen: Comparison, old: StructArray, left: Track, origins: list[Track]
+        self, diff: KeyDiff, old: StructArray, recorded: Track, origins: list[Track]
     ) -> None:
-        """`old` has an INTERVAL between each two poses of `left`, the track as we left it."""
-        self._seen, self._old, self._left, self.origins = seen, old, left, origins
+        """`old` has an INTERVAL between each two poses of `recorded`, the track as we left it."""
+        self._diff, self._old, self._recorded, self.origins = diff, old, recorded, origins
 
     def intervals(self, poses: Integers, was: Integers, rotations: Quaternions) -> StructArray:
         """An INTERVAL between each two of these new columns, which play `rotations`, (n, 4)."""
-        frames = self._seen.new.frames[poses]
+        frames = self._diff.new.frames[poses]
         intervals = new_intervals(frames)
         kept = np.flatnonzero((was[:-1] != NEW) & (np.diff(was) == 1))
         intervals[kept] = self._old[was[kept]]
@@ -75,8 +75,8 @@ class Regrouping:
         if self._was_one_interval(parts):
             whole["span"][0, 1] = parts["span"][-1, 1]
             return whole
-        spans = np.stack([parts["start"], parts["end"]], axis=-1).astype(np.float64)
-        sweep = swept(self._left_motion, np.zeros(len(parts), dtype=int), spans)
+        spans = bounds_of(parts).astype(np.float64)
+        sweep = swept(self._recorded_motion, np.zeros(len(parts), dtype=int), spans)
         total = sweep.parent_turn.sum(axis=0)
         turn = turn_between(ends[:1], ends[1:])
         if paths & {ARC, SPLINE} and length(sweep.parent_turn).max() <= TURN / 2:
@@ -89,20 +89,22 @@ class Regrouping:
     def _was_one_interval(self, parts: StructArray) -> bool:
         """Whether these are the parts that a key, now deleted again, cut one origin into."""
         cuts = parts["span"][1:, 0]
-        in_a_row = np.array_equal(parts["span"][:-1, 1], cuts) and (parts["path"] != PLAIN).all()
+        in_a_row = np.array_equal(parts["span"][:-1, 1], cuts) and is_recorded(parts).all()
         if not in_a_row or len(set(parts["origin"].tolist())) > 1:
             return False
-        return not np.isin(cuts, key_outline(self.origins[parts["origin"][0]]).poses).any()
+        origin = self.origins[parts["origin"][0]]
+        return not np.isin(cuts, key_outline(origin).poses).any()
 
     @cached_property
-    def _left_motion(self) -> KeyedMotion:
-        return KeyedMotion([self._left])
+    def _recorded_motion(self) -> KeyedMotion:
+        return KeyedMotion([self._recorded])
 
     def _slope(self, span: Floats, end: int) -> float:
         """How fast our keys moved at this end, 0 or 1, of the span, as a multiple of their mean."""
-        inward = span[end] + (span[1 - end] - span[end]) * np.array([0, _NUDGE, 2 * _NUDGE])
-        rotations = self._left_motion.rotations(np.zeros(3, dtype=int), inward).T
-        sweep = swept(self._left_motion, np.zeros(1, dtype=int), span[None])
+        here, other_end = span[end], span[1 - end]
+        inward = here + (other_end - here) * _NUDGE * np.arange(3)
+        rotations = self._recorded_motion.rotations(np.zeros(3, dtype=int), inward).T
+        sweep = swept(self._recorded_motion, np.zeros(1, dtype=int), span[None])
         slope = length(velocity_at_first(rotations, _NUDGE)) / max(sweep.travelled[-1], 1e-9)
         return 0 if slope < _AT_REST else min(float(slope), _STEEPEST)
 
@@ -128,19 +130,22 @@ class Regrouping:
         """Two poses that were pasted together bring the interval between them along."""
         if not len(beside_new := np.flatnonzero((was[:-1] == NEW) | (was[1:] == NEW))):
             return
-        old, new = self._seen.old, self._seen.new
+        old, new = self._diff.old, self._diff.new
         before, now = Poses.of(old, old.poses).values, Poses.of(new, poses).values
         for index in beside_new.tolist():
-            same = (before[:-1] == now[index]).all(axis=1) & (before[1:] == now[index + 1]).all(1)
-            if (same := same & (self._old["path"] != PLAIN)).any():
-                intervals[index] = self._old[same.argmax()]
+            starts_alike = (before[:-1] == now[index]).all(axis=1)
+            ends_alike = (before[1:] == now[index + 1]).all(axis=1)
+            is_model = starts_alike & ends_alike & is_recorded(self._old)
+            if is_model.any():
+                intervals[index] = self._old[is_model.argmax()]
 
 
 def _changed_stretches(was: Integers) -> Iterator[tuple[int, int]]:
     """The first and last new pose of each stretch in which poses were added or deleted."""
     bounds = np.union1d(np.flatnonzero(was != NEW), [0, len(was) - 1])
     for first, last in zip(bounds[:-1].tolist(), bounds[1:].tolist()):
-        if last - first > 1 or was[first] == NEW or was[last] - was[first] != 1:
+        were_neighbours = was[first] != NEW and was[last] == was[first] + 1
+        if last > first + 1 or not were_neighbours:
             yield first, last
 
 

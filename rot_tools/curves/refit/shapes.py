@@ -66,15 +66,16 @@ class EditedIntervals:
 
 
 class Shapes:
-    def __init__(self, spans: EditedIntervals) -> None:
-        self.spans, intervals = spans, spans.intervals
+    def __init__(self, edited: EditedIntervals) -> None:
+        self.edited, intervals = edited, edited.intervals
         self.every = np.arange(len(intervals))
         self.duration = intervals["end"].astype(np.float64) - intervals["start"]
         self._is_dormant = is_dormant(intervals)
         self._is_spline = (intervals["path"] == SPLINE) & ~self._is_dormant
         self._span = intervals["span"].astype(np.float64)
-        self._sweep = swept(spans.origins, intervals["origin"], self._span)
-        self._old_poses = self._sweep.rotations[np.stack([self._sweep.first, self._sweep.last], 1)]
+        self._sweep = swept(edited.origins, intervals["origin"], self._span)
+        end_samples = np.stack([self._sweep.first, self._sweep.last], axis=-1)
+        self._old_poses = self._sweep.rotations[end_samples]
         self._travel = self._sweep.travelled[self._sweep.last]
         self.detail = (self._sweep.last - self._sweep.first) / 4  # samples that show its shape
         self._take_origins_apart()
@@ -87,7 +88,9 @@ class Shapes:
         self._spline_velocities = self._velocities_of_splines()
 
     def _take_origins_apart(self) -> None:
-        sweep, (first, last) = self._sweep, self._old_poses.swapaxes(0, 1)
+        """Sets each origin's arc, and whether it has an ease, and follows that arc at all."""
+        sweep = self._sweep
+        first, last = self._old_poses.swapaxes(0, 1)
         self._old_turn = nearest_branch(turn_between(first, last), sweep.own_turn)
         angle = length(self._old_turn)
         self._has_ease = (angle > _LEAST_ARC) & ~self._is_dormant
@@ -101,7 +104,8 @@ class Shapes:
 
     def _choose_turns(self) -> None:
         """Sets `turn` for intervals that follow an arc, and the offsets of those that do not."""
-        intervals, (first, last) = self.spans.intervals, self.spans.poses.swapaxes(0, 1)
+        intervals = self.edited.intervals
+        first, last = self.edited.poses.swapaxes(0, 1)
         gained, is_slerp = intervals["gained"].astype(np.float64), intervals["path"] >= ARC
         expected = self._old_turn + rotate(conjugate(first), gained)
         shortest = turn_between(first, last)
@@ -109,31 +113,29 @@ class Shapes:
         was_short = length(self._old_turn) <= _HALF_TURN_AND_A_BIT
         takes_shortest = is_slerp & was_short & (length(turn) > _HALF_TURN_AND_A_BIT)
         # A pose that was pasted onto its neighbour makes a hold, whatever lay between them.
-        holds = self.spans.same_values & (length(turn_between(*self._old_poses.swapaxes(0, 1))) > 0)
-        holds &= length(expected) < TURN - _LEAST_ARC
+        old_first, old_last = self._old_poses.swapaxes(0, 1)
+        used_to_move = length(turn_between(old_first, old_last)) > 0
+        is_under_a_turn = length(expected) < TURN - _LEAST_ARC
+        holds = self.edited.same_values & used_to_move & is_under_a_turn
         self.turn = np.where((takes_shortest | holds)[:, None], shortest, turn)
-        self.on_arc = holds | np.where(
-            is_slerp,
-            length(expected) < TURN - _LEAST_ARC,
-            self._has_arc & (length(expected) < _WIDEST_ARC),
-        )
+        keeps_its_arc = self._has_arc & (length(expected) < _WIDEST_ARC)
+        self.on_arc = holds | np.where(is_slerp, is_under_a_turn, keeps_its_arc)
+
         old_size = dot(self._old_turn, self._old_turn)
         common = dot(self.turn, self._old_turn) / np.maximum(old_size, 1e-12)
         self._bow_share = np.where(old_size > 1e-12, np.clip(common, 0, 1), 1)
         self._bow_share[is_slerp | self._is_dormant | holds] = 0
 
-        self._first_offset = multiply(first, conjugate(self._old_poses[:, 0]))
+        self._first_offset = multiply(first, conjugate(old_first))
         # A large gain goes round by itself, since the shortest way there could be any.
         self._gain = np.where(length(gained)[:, None] > TURN / 4, gained, 0)
-        arrival = multiply(self._first_offset, self._old_poses[:, 1])
+        arrival = multiply(self._first_offset, old_last)
         self._rest = parent_turn_between(multiply(turned_by(self._gain), arrival), last)
         on_arc_gain = rotate(first, self.turn - self._old_turn)
         self.gained = np.where(self.on_arc[:, None], on_arc_gain, self._gain + self._rest)
-        self.travel = np.where(
-            self.on_arc,
-            length(self.turn) + self._bow_share * np.abs(self._travel - length(self._old_turn)),
-            self._travel + length(self.gained),
-        )
+        old_detour = np.abs(self._travel - length(self._old_turn))
+        on_arc_travel = length(self.turn) + self._bow_share * old_detour
+        self.travel = np.where(self.on_arc, on_arc_travel, self._travel + length(self.gained))
 
     def _flowing_time_slopes(self) -> FloatGrid:
         """(n, 2): the slopes of a monotone cubic from each interval's share to its origin's.
@@ -141,15 +143,15 @@ class Shapes:
         Where the motion flows through a pose, both sides get the harmonic mean of their stretches,
         as in Fritsch and Butland's interpolation. At rest or at a corner, each keeps its own.
         """
-        intervals, others = self.spans.intervals, self.spans.neighbours
+        intervals, others = self.edited.intervals, self.edited.neighbours
         pace = (self._span[:, 1] - self._span[:, 0]) / self.duration
         shared = 2 * pace[others] / (pace[:, None] + pace[others])
         is_eased_slerp = (intervals["path"] == ARC) & ~self._is_even
         flows = (intervals["smooth"] > 0) & (intervals["path"] != ARC)[:, None]
-        between_slerps = is_eased_slerp[:, None] & is_eased_slerp[others] & (others != NO_NEIGHBOUR)
+        between_slerps = _on_both_sides(is_eased_slerp, others)
         # An origin that was drawn afresh runs from frame 0 to 1, and so has no stretch to share.
         has_time = (self._span != (0, 1)).any(axis=1)
-        related = has_time[:, None] & has_time[others] & (others != NO_NEIGHBOUR)
+        related = _on_both_sides(has_time, others)
         flows = (flows | between_slerps) & related & ~self._is_dormant[:, None]
         slopes = 1 + flows * (shared - 1) * np.minimum(2 * self._briskness, 1)
         return slopes * np.where(between_slerps, self._slowing_for_corners(slopes, related), 1)
@@ -160,7 +162,7 @@ class Shapes:
         Auto Clamped handles do the same. The jump in velocity may be as large as it was, or else
         a gentle one.
         """
-        others, duration = self.spans.neighbours, self.duration[:, None]
+        others, duration = self.edited.neighbours, self.duration[:, None]
         facing = others, np.array([1, 0])  # the neighbour's end that meets each of ours
         old_duration = np.diff(self._span)
         old = self._old_velocities / old_duration[..., None]
@@ -175,14 +177,15 @@ class Shapes:
 
     def _velocities_of_splines(self) -> Vectors:
         """(n, 2, 3): as Re-bake gives them, the mean over both sides, and none where it stopped."""
-        others, duration = self.spans.neighbours, self.duration[:, None]
+        others, duration = self.edited.neighbours, self.duration[:, None]
         both_turns = self.turn[:, None] + self.turn[others]
         mean = both_turns * (duration / (duration + self.duration[others]))[..., None]
         joined = (others != NO_NEIGHBOUR) & self._is_spline[others]
         # At an end of the spline the velocity stays, but for its part along the arc.
         alone = self._old_velocities + (self.turn - self._old_turn)[:, None]
         is_held = length(self.turn) < 1e-6
-        stops = (self._briskness < _AT_REST / 10) | is_held[:, None] | (joined & is_held[others])
+        beside_hold = is_held[:, None] | (joined & is_held[others])
+        stops = beside_hold | (self._briskness < _AT_REST / 10)
         return np.where(joined[..., None], mean, alone) * ~stops[..., None]
 
     def rotations(self, index: Integers, share: Floats) -> Quaternions:
@@ -213,14 +216,14 @@ class Shapes:
     def _along_spline(self, index: Integers, share: Floats) -> Quaternions:
         leaving, arriving = self._spline_velocities[index].swapaxes(0, 1)
         turn = curved_turn(self.turn[index], leaving, arriving, share)
-        return multiply(self.spans.poses[index, 0], turned_by(turn))
+        return multiply(self.edited.poses[index, 0], turned_by(turn))
 
     def _along_arc(self, index: Integers, share: Floats) -> Quaternions:
         origin = self._origin_at(index, self.origin_shares(index, share))
         ease = self._ease_along_arc(index, origin)
         if (lacking := ~self._has_ease[index]).any():
             ease[lacking] = self._chosen_ease(index[lacking], share[lacking])
-        on_arc = multiply(self.spans.poses[index, 0], turned_by(self.turn[index] * ease[:, None]))
+        on_arc = multiply(self.edited.poses[index, 0], turned_by(self.turn[index] * ease[:, None]))
         if not self._bow_share.any():
             return on_arc
         bows = self._bows(index, origin, ease) * self._bow_share[index, None]
@@ -249,7 +252,7 @@ class Shapes:
 
     def _chosen_ease(self, index: Integers, share: Floats) -> Floats:
         """The ease of the interpolation that the animator chose, or else one from rest to rest."""
-        intervals = self.spans.intervals[index]
+        intervals = self.edited.intervals[index]
         kinds = np.where(is_dormant(intervals), intervals["interpolation"], BEZIER)
         ease = np.where(kinds == LINEAR, share, share * share * (3 - 2 * share))
         for kind in np.unique(kinds[kinds > BEZIER]).tolist():
@@ -262,7 +265,7 @@ class Shapes:
 
     def _origin_at(self, index: Integers, share: Floats) -> Quaternions:
         frames = self._span[index, 0] * (1 - share) + self._span[index, 1] * share
-        return self.spans.origins.rotations(self.spans.intervals["origin"][index], frames).T
+        return self.edited.origins.rotations(self.edited.intervals["origin"][index], frames).T
 
     def velocities(self) -> Vectors:
         """(n, 2, 3): radians a frame, in the target's own axes, at both ends of each interval."""
@@ -273,3 +276,8 @@ class Shapes:
         shares = np.tile((steps + np.array([[0], [1]])).ravel(), len(self.every))
         rotations = rotations_at(self.every.repeat(6), shares).reshape(-1, 2, 3, 4)
         return velocity_at_first(rotations, steps[:, 1:2])
+
+
+def _on_both_sides(mask: Mask, neighbours: Integers) -> Mask:
+    """(n, 2): at each end of each interval, whether it and its neighbour there are both True."""
+    return mask[:, None] & mask[neighbours] & (neighbours != NO_NEIGHBOUR)

@@ -11,6 +11,7 @@ from ..keys import GENERATED, HANDLE_TYPES, KEY, KEY_TYPE, LEFT, MARKS, RIGHT, K
 from ..limits import FINEST_STEP
 from ..track import Track
 from .edits import EditedTrack
+from .record import bounds_of
 
 _ROUNDING = 1e-5  # between a key's value and the same as a fit works it out again
 
@@ -32,7 +33,7 @@ def without_keys_on(track: Track, frames: Times) -> Track:
 def with_own_keys_restored(fitted: Track, edited: EditedTrack, redrawn: Mask) -> Track:
     """The fitted track with all that the animator had set on their keys, and that a fit loses."""
     intervals = edited.intent.intervals[redrawn]
-    ends = np.stack([intervals["start"], intervals["end"]], axis=-1)
+    ends = bounds_of(intervals)
     poses, pinned = np.unique(ends), np.unique(ends[intervals["pinned"] > 0])
     channels = [
         replace(new, keys=_restored(new.keys, old.keys, poses, pinned)) if len(new.keys) else new
@@ -61,7 +62,8 @@ def _restored(fitted: Keys, old: Keys, poses: Floats, pinned: Floats) -> Keys:
     # The fit fixes the handles of the next key out too, which the animator will want to go on with.
     beyond = existed & ~on_pose & (model.flags[KEY_TYPE] != GENERATED)
     beyond &= model.automatic.any(axis=0)
-    keys.flags[HANDLE_TYPES, set_by_hand | beyond] = model.flags[HANDLE_TYPES, set_by_hand | beyond]
+    keeps_types = set_by_hand | beyond
+    keys.flags[HANDLE_TYPES, keeps_types] = model.flags[HANDLE_TYPES, keeps_types]
     keys.points[LEFT : RIGHT + 1][keys.automatic & set_by_hand] = np.nan
     return keys
 

@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation import conjugate, multiply, rotation_vector_from_quaternion
-from ...rotation.array_types import ChannelValues, FloatGrid, Floats, Integers, Quaternions, Vectors
+from ...rotation.array_types import (
+    ChannelValues,
+    Elementwise,
+    Floats,
+    FrameRanges,
+    Integers,
+    Quaternions,
+    Vectors,
+)
 from ...rotation.arrays import dot, length
 from ...rotation.interpolation import turn_between
 from ..choices import QUATERNION
@@ -32,7 +40,7 @@ class Sweep(NamedTuple):
     parent_turn: Vectors  # and in its parent's
 
 
-def swept(motion: KeyedMotion, track_index: Integers, spans: FloatGrid) -> Sweep:
+def swept(motion: KeyedMotion, track_index: Integers, spans: FrameRanges) -> Sweep:
     """Samples these (n, 2) frame ranges, each of its own track."""
     counts = np.full(len(spans), _LEAST_SAMPLES)
     for index in np.unique(track_index).tolist():
@@ -54,7 +62,7 @@ def swept(motion: KeyedMotion, track_index: Integers, spans: FloatGrid) -> Sweep
     return Sweep(span, share, rotations, travelled, first, last, own_turn, parent_turn)
 
 
-def _steps_needed(motion: KeyedMotion, index: int, spans: FloatGrid) -> Integers:
+def _steps_needed(motion: KeyedMotion, index: int, spans: FrameRanges) -> Integers:
     frames = key_outline(motion.tracks[index]).frames
     if len(frames) < 2:
         return np.zeros(len(spans), dtype=int)
@@ -97,7 +105,7 @@ def edited_turns(mode: str, before: ChannelValues, now: ChannelValues) -> Vector
     return turns
 
 
-def velocity_at_first(rotations: Quaternions, step: FloatGrid | float) -> Vectors:
+def velocity_at_first(rotations: Quaternions, step: Elementwise | float) -> Vectors:
     """The angular velocity at the first of three rotations, (..., 3, 4), that are a step apart."""
     turns = turn_between(rotations[..., :1, :], rotations[..., 1:, :])
     near, far = turns[..., 0, :], turns[..., 1, :]

@@ -20,7 +20,7 @@ from ...rotation.array_types import (
     Times,
     Vectors,
 )
-from ...rotation.arrays import length
+from ...rotation.arrays import at_most, length
 from ..evaluation.cycles import cycle_joins
 from ..evaluation.easing import corners
 from ..evaluation.motion import KeyedMotion, Pieces
@@ -30,7 +30,7 @@ from ..modes import rotations_from_values
 from ..ragged import Timeline, starts_of
 from ..track import Track
 from .edits import EditedTrack
-from .record import ARC, CARRIED, MIXED_INTERPOLATION, PLAIN, is_dormant
+from .record import ARC, CARRIED, MIXED_INTERPOLATION, is_dormant, is_recorded
 from .shapes import NO_NEIGHBOUR, EditedIntervals, Shapes
 from .turns import velocity_at_first
 
@@ -45,7 +45,7 @@ def is_drawn(edited: EditedTrack) -> Mask:
     """Which intervals get their motion from us. In all others, the animator's keys play alone."""
     intervals = edited.intent.intervals
     chosen = intervals["interpolation"]
-    return (intervals["path"] != PLAIN) & (chosen != CONSTANT) & (chosen != MIXED_INTERPOLATION)
+    return is_recorded(intervals) & (chosen != CONSTANT) & (chosen != MIXED_INTERPOLATION)
 
 
 def with_neighbours(chosen: Mask, track: Track) -> Mask:
@@ -62,15 +62,19 @@ class WantedMotion:
     def __init__(self, tracks: Sequence[EditedTrack], chosen: Sequence[Mask]) -> None:
         """`chosen` says for each track which intervals. All are drawn, and each track has one."""
         self.keyed = KeyedMotion([edited.track.bare() for edited in tracks])
-        self.places = [np.flatnonzero(each) for each in chosen]
-        counts = np.array([len(each) for each in self.places])
-        self.first = starts_of(counts)
+        self._places = [np.flatnonzero(each) for each in chosen]
+        counts = np.array([len(each) for each in self._places])
+        self._first = starts_of(counts)
         self.track_index = np.arange(len(tracks)).repeat(counts)
-        self.shapes = Shapes(_spans(tracks, self.places, self.first))
-        self.intervals = self.shapes.spans.intervals
+        self.shapes = Shapes(_edited_intervals(tracks, self._places, self._first))
+        self.intervals = self.shapes.edited.intervals
         self.start, self.end = (self.intervals[n].astype(np.float64) for n in ("start", "end"))
         self._timeline = Timeline(self.start, counts)
         self._bends = self._bends_at_poses()
+
+    def intervals_of(self, track_index: int, chosen: Mask) -> Integers:
+        """The indices here of those of one track's intervals that are `chosen`."""
+        return self._first[track_index] + np.flatnonzero(chosen[self._places[track_index]])
 
     @property
     def plays_natively(self) -> Mask:
@@ -80,7 +84,7 @@ class WantedMotion:
 
     def _bends_at_poses(self) -> Vectors:
         """(n, 2, 3): the angular velocity to add at each end, times the interval's duration."""
-        shapes, others = self.shapes, self.shapes.spans.neighbours
+        shapes, others = self.shapes, self.shapes.edited.neighbours
         own, duration = shapes.velocities(), shapes.duration[:, None]
         facing = others, np.array([1, 0])  # the neighbour's end that meets each of ours
         # Slerp has corners by nature, and another interpolation has those that were asked for.
@@ -93,17 +97,18 @@ class WantedMotion:
         mean = own * weight + own[facing] * (1 - weight)
         allowed = np.maximum(_MOST_SPEED * shapes.travel[:, None] / duration, length(own))
         limit = np.minimum(allowed, allowed[facing])
-        mean *= np.minimum(1, limit / np.maximum(length(mean), 1e-12))[..., None]
-        wanted = np.where((meets & has_other & may_bend[others])[..., None], mean, own)
+        is_shared = meets & has_other & may_bend[others]
+        wanted = np.where(is_shared[..., None], at_most(mean, limit), own)
 
         outside, inside, has_outside = self._played_velocities()
-        wanted = np.where((meets & ~has_other & has_outside)[..., None], outside, wanted)
+        meets_old_keys = meets & ~has_other & has_outside
+        wanted = np.where(meets_old_keys[..., None], outside, wanted)
         is_pinned = (self.intervals["pinned"] > 0) & ~is_dormant(self.intervals)[:, None]
         wanted = np.where(is_pinned[..., None], inside, wanted)
         bends = (wanted - own) * duration[..., None]
         # A handle may stand nearly upright. Followed at that speed, it would wind the motion up.
         most = np.maximum(_MOST_SPEED * shapes.travel, np.pi)[:, None]
-        return bends * np.minimum(1, most / np.maximum(length(bends), 1e-12))[..., None]
+        return at_most(bends, most)
 
     def _played_velocities(self) -> tuple[Vectors, Vectors, Mask]:
         """At both ends, (n, 2, 3): what the keys play just outside and just inside the interval.
@@ -116,14 +121,14 @@ class WantedMotion:
         # Not on the pose itself, where a cycle or a hold may jump.
         frames = ends[:, None, :, None] + steps * np.arange(1, 4)
         rotations = self.keyed.rotations(self.track_index.repeat(frames[0].size), frames.ravel())
-        outside, inside = velocity_at_first(rotations.T.reshape(*frames.shape, 4), steps).swapaxes(
-            0, 1
-        )
+        velocities = velocity_at_first(rotations.T.reshape(*frames.shape, 4), steps)
+        outside, inside = velocities.swapaxes(0, 1)
         beside = (ends + outwards).ravel()
         kinds = self.keyed.pieces(self.track_index.repeat(2), beside, beside).interpolation
         ranges = np.array([track.key_range() for track in self.keyed.tracks])[self.track_index]
         loops = np.array([*map(cycle_joins, self.keyed.tracks)])[self.track_index, None]
-        return outside, inside, (kinds == BEZIER).reshape(-1, 2) & ((ends != ranges) | loops)
+        goes_on = (ends != ranges) | loops
+        return outside, inside, goes_on & (kinds == BEZIER).reshape(-1, 2)
 
     def at_shares(self, index: Integers, share: Floats) -> Quaternions:
         """(n, 4): the rotations at these shares of these intervals."""
@@ -152,11 +157,13 @@ class WantedMotion:
     def pieces(self, track_index: Integers, start: Times, end: Times) -> Pieces:
         pieces = self.keyed.pieces(track_index, start, end)
         inside, index = self._locate(track_index, (start + end) / 2)
-        intervals, part = self.intervals[index], (end - start)[inside] / self.shapes.duration[index]
+        intervals = self.intervals[index]
+        part = (end - start)[inside] / self.shapes.duration[index]  # of its interval
         travel = (self.shapes.travel[index] + length(self._bends[index]).sum(axis=1)) * part
         dormant = is_dormant(intervals)
         # The fitter keeps the first pose's interpolation wherever two keys can follow the motion.
-        played = self.keyed.pieces(track_index[inside], *[self.start[index] + _NUDGE] * 2)
+        after_pose = self.start[index] + _NUDGE
+        played = self.keyed.pieces(track_index[inside], after_pose, after_pose)
         played.interpolation[played.interpolation == CONSTANT] = BEZIER
         kinds = np.where(dormant, intervals["interpolation"], played.interpolation)
         pieces.interpolation[inside] = kinds
@@ -182,16 +189,18 @@ class WantedMotion:
 
     def _origin_corners(self, interval: StructArray) -> Floats:
         """As shares of the interval's origin. A fit gives a key Free handles at a corner."""
-        channels = self.shapes.spans.origins.tracks[int(interval["origin"])].channels
-        keys, (first, last) = max((c.keys for c in channels), key=len), interval["span"]
-        own = keys[np.searchsorted(keys.frames, first) : np.searchsorted(keys.frames, last)]
-        if len(own) and own.interpolation[0] > BEZIER and own.frames[0] == first and len(own) == 1:
+        channels = self.shapes.edited.origins.tracks[int(interval["origin"])].channels
+        keys = max((channel.keys for channel in channels), key=len)
+        first, last = interval["span"]
+        own = keys[slice(*np.searchsorted(keys.frames, interval["span"]))]
+        is_one_segment = len(own) == 1 and own.frames[0] == first
+        if is_one_segment and own.eased:
             return corners(own.interpolation[0], own.flags[EASING, 0])
         is_corner = (own.flags[LEFT_TYPE] == FREE) & (own.interpolation != LINEAR)
         return (own.frames[is_corner & (own.frames > first)] - first) / (last - first)
 
 
-def _spans(
+def _edited_intervals(
     tracks: Sequence[EditedTrack], places: Sequence[Integers], firsts: Integers
 ) -> EditedIntervals:
     intervals, poses, same_values, neighbours = [], [], [], []

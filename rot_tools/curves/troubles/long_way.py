@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...rotation import EULER_ORDERS
-from ...rotation.array_types import FloatGrid, Floats, Integers, Mask
+from ...rotation.array_types import Floats, Integers, Mask, VectorColumns
 from ...rotation.interpolation import turn_between
 from ..choices import (
     ADVICE,
@@ -61,8 +61,8 @@ _ROUNDING = 1e-4  # radians, of single-precision keys
 class _Ways:
     """Successive moves of one track, each as a turn (k, n) in radians."""
 
-    played: FloatGrid
-    short: FloatGrid
+    played: VectorColumns
+    short: VectorColumns
     duration: Floats
     credible: Mask  # whether the way that it plays is evidence of what was meant
 
@@ -81,7 +81,7 @@ class _Ways:
     def speed(self, move: int) -> float:
         return self.sweep(move) / float(self.duration[move])
 
-    def along(self, move: int, turns: FloatGrid) -> Floats:
+    def along(self, move: int, turns: VectorColumns) -> Floats:
         """How far each of these turns goes in the direction that a move's long way adds."""
         added = self.played[:, move] - self.short[:, move]
         return added @ turns / max(float(lengths(added)), _ROUNDING)

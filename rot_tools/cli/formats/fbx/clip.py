@@ -153,15 +153,15 @@ class FbxClip(Clip):
         """The nodes whose curves something else plays too, each with the reason to give."""
         text = "other objects or takes play the same curves; export it with baked animation"
         outgoing = self._document.outgoing
-        return {
-            node: text
-            for node, played in self._played.items()
-            for animated in played.values()
+
+        def is_shared(animated: Animated) -> bool:
             # A curve node leads to its layer and its Model, and a curve to its curve node.
-            if len(set(outgoing(animated.curve_node))) > 2
-            or len(set(outgoing(animated.layer))) > 1
-            or any(len(set(outgoing(curve))) > 1 for curve in animated.curves.values())
-        }
+            limits = [(animated.curve_node, 2), (animated.layer, 1)]
+            limits += [(curve, 1) for curve in animated.curves.values()]
+            return any(len(set(outgoing(record))) > most for record, most in limits)
+
+        played = self._played.items()
+        return {node: text for node, own in played if any(map(is_shared, own.values()))}
 
     def warnings_for(self, node: Node, order: str) -> list[str]:
         document, model = self._document, self._models[node]

@@ -111,7 +111,8 @@ def _with_end_slope(curve: FbxCurve, side: int, slope: float, clock: Clock) -> F
     seconds = (curve.ticks[segment + 1] - curve.ticks[segment]) / clock.ticks_a_second
     chord = (curve.values[segment + 1] - curve.values[segment]) / seconds
     inner = {BEZIER: curve.slopes[(LEAVING, ARRIVING)[side], end], LINEAR: chord}
-    if abs(inner.get(int(curve.kinds[segment]), 0) - slope) <= 1e-6 * abs(slope):
+    present_slope = inner.get(int(curve.kinds[segment]), 0)
+    if abs(present_slope - slope) <= 1e-6 * abs(slope):
         return curve
     index = np.arange(len(curve.ticks))
     longer = curve.take(np.append(index, index[-1]) if side else np.append(0, index))

@@ -241,7 +241,8 @@ def _repeats(curve: FbxCurve, last_tick: int) -> list[FbxCurve]:
     period = end - start
     if count == ENDLESS:
         count = max(math.ceil((last_tick - end) / period), 0)
-    if count * len(curve.ticks) > MOST_ADDED_KEYS or abs(end + count * period) >= 2**62:
+    overflows = abs(end + count * period) >= 2**62  # ticks are 64-bit integers
+    if overflows or count * len(curve.ticks) > MOST_ADDED_KEYS:
         raise CurveError(
             f"its repeats come to over {MOST_ADDED_KEYS:,} keys, our limit; make the cycle endless"
         )

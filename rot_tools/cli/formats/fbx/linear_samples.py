@@ -11,7 +11,7 @@ from ....curves.keys import CONSTANT, GENERATED, KEY_TYPE, MERGE_DISTANCE, stora
 from ....curves.limits import check_added_keys
 from ....curves.modes import angles_apart, dots, lengths, rotations_from_values
 from ....curves.track import Channel, Track
-from ....rotation.array_types import ChannelValues, FloatGrid, Floats, Mask, Times
+from ....rotation.array_types import ChannelValues, Floats, FrameRanges, Mask, Times
 
 _TOLERANCE = np.radians(0.04)
 _SHARE_OF_RANGE = 5e-4  # the tolerance of any other curve
@@ -36,7 +36,7 @@ class Samples(NamedTuple):
     is_own: Mask  # the file has a key there
     holds: Mask  # the values stay until the next sample, and jump there
     is_late: Mask  # the jump to it happens just after the sample before
-    lost: FloatGrid  # (m, 2): frames between which it turns too fast for any keys
+    lost: FrameRanges  # (m, 2): frames between which it turns too fast for any keys
 
 
 def linear_samples(
@@ -51,18 +51,19 @@ def linear_samples(
     found, lost, count = [frames], [np.empty((0, 2))], 0
     while len(start):
         strays, travel = curves.judge(start, end)
-        divisible = end - start > 2 * _GAP + 4 * np.spacing(np.abs(end).astype(np.float32))
+        precision = np.spacing(np.abs(end).astype(np.float32))
+        divisible = end - start > 2 * _GAP + 4 * precision
         lost.append(np.c_[start, end][~divisible & (travel > _LOST)])
         start, end = start[strays & divisible], end[strays & divisible]
         middle = (start + end) / 2
-        is_inside = np.minimum(middle.round() - start, end - middle.round()) > (end - start) / 4
-        middle = storable(np.where(is_inside, middle.round(), middle))  # whole frames first
+        whole = middle.round()
+        is_central = np.minimum(whole - start, end - whole) > (end - start) / 4
+        middle = storable(np.where(is_central, whole, middle))
         check_added_keys(count := count + len(middle))
         found.append(middle)
         start, end = np.append(start, middle), np.append(middle, end)
     frames = np.unique(np.concatenate(found))
-    flags = (np.isin(frames, each) for each in (own, held, late))
-    is_own, holds, is_late = flags
+    is_own, holds, is_late = (np.isin(frames, each) for each in (own, held, late))
     return Samples(frames, curves.at(frames), is_own, holds, is_late, np.concatenate(lost))
 
 

@@ -94,7 +94,8 @@ def _auto_slopes(
         pull *= is_inner & (np.abs(bias) > 1e-4)
         # Beyond 500 per cent, a bias adds a slope of its own.
         direction = np.sign(np.where(np.abs(pull) > 1e-5, pull, bias))
-        slopes += np.abs(bias) * pull + direction * 40 * np.maximum(np.abs(bias) - 5, 0) ** 2
+        excess = np.maximum(np.abs(bias) - 5, 0)
+        slopes += np.abs(bias) * pull + direction * 40 * excess**2
 
     # No handle may reach past its neighbour's value. An end key has a chord of 0, and so is flat.
     sign = np.where(slopes >= 0, 1, -1)

@@ -52,7 +52,10 @@ def stated_version(data: bytes) -> int | None:
     versions = list(_VERSION.finditer(data, 0, _HEADER_LENGTH))
     if stated := [int(found[1]) for found in versions if found[1]]:
         return stated[0]
-    return int(versions[0][2] + versions[0][3]) * 100 if versions else None
+    if not versions:
+        return None
+    major, minor = versions[0].group(2, 3)
+    return int(major + minor) * 100
 
 
 def read(data: bytes, version: int) -> FbxRecord:

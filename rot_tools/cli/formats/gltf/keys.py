@@ -43,6 +43,10 @@ class GltfCurve(NamedTuple):
     leaving: FloatGrid
 
 
+def _share_on_whole_frames(frames: Times) -> float:
+    return float(np.mean(np.abs(frames - np.round(frames)) < 0.01))
+
+
 def keyed_rate(times: Sequence[Floats]) -> float:
     """The likeliest frame rate that puts the keys on whole frames. glTF holds only seconds."""
     steps = np.concatenate([np.empty(0), *map(np.diff, times)])
@@ -52,7 +56,7 @@ def keyed_rate(times: Sequence[Floats]) -> float:
     whole = [sampled, *_RATES] if 12 <= sampled <= 1000 else _RATES
     # Blender's own exporter multiplies by the base where it should divide.
     rates = [rate * factor for rate in whole for factor in (1, 1 / NTSC, NTSC)]
-    shares = [np.mean(np.abs(seconds * rate - np.round(seconds * rate)) < 0.01) for rate in rates]
+    shares = [_share_on_whole_frames(seconds * rate) for rate in rates]
     enough = max(0.5, max(shares) - 0.1)
     return next((rate for rate, share in zip(rates, shares) if share >= enough), _RATES[0])
 

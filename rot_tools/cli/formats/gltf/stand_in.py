@@ -129,7 +129,10 @@ def _path(target: Json) -> str | None:
     if target["path"] != "pointer":
         return target["path"] if target["path"] in _PROBES else None
     _, kind, *rest = target["extensions"]["KHR_animation_pointer"]["pointer"].split("/")
-    return rest[1] if kind == "nodes" and len(rest) == 2 and rest[1] in _PROBES else None
+    if kind != "nodes" or len(rest) != 2:
+        return None
+    _, name = rest
+    return name if name in _PROBES else None
 
 
 def _probed(

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ....rotation.array_types import AnyArray, ChannelValues, FloatGrid, Floats, Integers
+from ....rotation.array_types import AnyArray, ChannelValues, Cubics, FloatGrid, Floats, Integers
 from ...modes import angles_apart, rotations_from_values
 from ...ragged import spread, starts_of
 from .cubic_pieces import CubicPieces
@@ -65,12 +65,12 @@ class Spans:
     def largest(self, by_point: AnyArray) -> AnyArray:
         return np.maximum.reduceat(by_point, starts_of(self.counts))
 
-    def cubics(self, first: FloatGrid, last: FloatGrid) -> FloatGrid:
+    def cubics(self, first: FloatGrid, last: FloatGrid) -> Cubics:
         """(4, channels, spans): the factors of each power of the share, from the keys' states."""
         slopes = first[LEAVING] * self.duration, last[ARRIVING] * self.duration
         return np.tensordot(_POWERS, [first[VALUE], slopes[0], last[VALUE], slopes[1]], 1)
 
-    def values(self, cubics: FloatGrid) -> ChannelValues:
+    def values(self, cubics: Cubics) -> ChannelValues:
         constant, linear, square, cube = self.each(cubics)
         return ((cube * self.shares + square) * self.shares + linear) * self.shares + constant
 
@@ -79,7 +79,7 @@ class Spans:
         wanted = self.pieces.rotations[control].take(self.points, axis=1)
         return angles_apart(rotations_from_values(self.mode, values), wanted)
 
-    def bounds(self, cubics: FloatGrid) -> Floats:
+    def bounds(self, cubics: Cubics) -> Floats:
         """(points,) radians: the most by which the cubics can miss anywhere on each piece."""
         constant, linear, square, cube = self.each(cubics)
         bounds = self.misses(self.values(cubics))

@@ -6,7 +6,7 @@ keys that were dropped from it, and then let its ends follow the old curves more
 
 import numpy as np
 
-from ....rotation.array_types import ChannelValues, FloatGrid, Floats, Integers, Mask
+from ....rotation.array_types import ChannelValues, Cubics, FloatGrid, Floats, Integers, Mask
 from ...choices import QUATERNION
 from ...limits import WIDEST_TURN
 from ...modes import dots, lengths, nearest_equivalence
@@ -124,7 +124,7 @@ class Spline:
         """Radians for each piece: the most by which the spline can miss what played there."""
         return np.where(self.left_alone, 0, self.bounds + self.pieces.error)
 
-    def _cubics(self, spans: Spans) -> FloatGrid:
+    def _cubics(self, spans: Spans) -> Cubics:
         return spans.cubics(self.state[..., spans.start], self.state[..., spans.end])
 
     def too_far_apart(self, before: ChannelValues, after: ChannelValues) -> Mask:

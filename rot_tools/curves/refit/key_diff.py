@@ -1,4 +1,8 @@
-"""The keys as we left them beside the keys as they are now, with their poses matched."""
+"""The keys as we left them (old) beside the keys as they are now (new), with their poses matched.
+
+A *column* is a frame of a `KeyTable` on which any channel has a key. Poses are counted apart,
+so `old.poses[3]` is the column of the fourth old pose.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +15,11 @@ from ...rotation.array_types import Integers, Mask, StructArray
 from ..keys import KEY
 from .key_table import KeyTable
 from .pose_matching import NEW, Poses, matched_poses
-from .record import PLAIN, on_poses
+from .record import is_recorded, on_poses
 
 
 @dataclass(frozen=True)
-class Comparison:
+class KeyDiff:
     old: KeyTable
     new: KeyTable
     intervals: StructArray  # an INTERVAL between each two old poses
@@ -23,7 +27,7 @@ class Comparison:
     was: Integers  # for each of those, the index of the old pose that it is, or NEW
 
     @classmethod
-    def of(cls, old: KeyTable, new: KeyTable, stored: StructArray) -> Comparison:
+    def of(cls, old: KeyTable, new: KeyTable, stored: StructArray) -> KeyDiff:
         is_pose = new.own.any(axis=0)
         for end in (0, -1):
             # A Generated key at an end is a bound only if it was one: a pose may have passed it.
@@ -68,12 +72,13 @@ class Comparison:
     @cached_property
     def added(self) -> Mask:
         """(channels, old columns): the keys that we added."""
-        return self.old.generated & (self.intervals["path"] != PLAIN)[self.old_interval]
+        return self.old.generated & is_recorded(self.intervals)[self.old_interval]
 
     def beside_displaced(self) -> Mask:
         """For each new column, whether the pose on it or on either side of it is displaced."""
         columns = np.arange(len(self.new.frames))
-        padded = np.concatenate([[False], self.displaced, [False]])
+        padded = np.pad(self.displaced, 1)
+        # In `padded`, the nearest pose before the column and the nearest after it.
         before = np.searchsorted(self.poses, columns, side="left")
         after = np.searchsorted(self.poses, columns, side="right") + 1
         return padded[before] | padded[before + 1] | padded[after - 1] | padded[after]
