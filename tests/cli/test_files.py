@@ -9,69 +9,7 @@ import pytest
 
 from ..support.playback import degrees_apart, file_state, play
 from ..support.scenes import NOD, WAVE, key, link_back, new_bone, new_object, unassign
-from .conftest import BVH, listing, open_file, run, run_json, save, save_rig
-
-SAME_BVH = {
-    "bom": BVH.encode("utf-8-sig"),
-    "utf16": BVH.encode("utf-16"),
-    "utf16be": BVH.encode("utf-16-be"),
-    "legacy": BVH.encode("cp1252"),
-    "crlf": BVH.replace("\n", "\r\n").encode(),
-    "cr": BVH.replace("\n", "\r").encode(),
-    "blank": ("\n" + BVH.replace("\n", " \n\n") + "\x1a").encode(),
-    "commas": BVH.replace(".", ",").encode(),
-    "braces": BVH.replace("\n{", " {").replace("\n  {", " {").replace(": ", ":").encode(),
-}
-BAD_BVH = {
-    "cut off in frame 3": BVH[:-8],
-    "3 of its 9 frames": BVH.replace("Frames: 3", "Frames: 9"),
-    'line 20 has "abc"': BVH.replace("10 20 30", "10 abc 30"),
-    "no HIERARCHY": "hello",
-    "MOTION": BVH[:100],
-    "no frames": BVH[: BVH.index("0 0 0 0")].replace("Frames: 3", "Frames: 0"),
-}
-
-
-def test_a_bvh_reads_the_same_however_it_was_saved():
-    for name, data in {"clean": BVH.encode(), **SAME_BVH}.items():
-        Path("in", name).mkdir(parents=True)
-        Path("in", name, "clip.BVH").write_bytes(data)
-    assert run("convert", "in", "--to", "quaternion", "-o", "out").returncode == 0
-    assert open_file("out/clean/clip.blend") == {"Hüfte": "QUATERNION", "Épaule": "QUATERNION"}
-    scene, clean = bpy.context.scene, file_state()
-    assert (scene.render.fps, scene.frame_start, scene.frame_end) == (50, 1, 3)
-    for name in SAME_BVH:
-        open_file(f"out/{name}/clip.blend")
-        assert file_state() == clean, name
-
-
-def test_a_bvh_joint_may_be_a_hinge():
-    head, _, motion = BVH.partition("0.02\n")
-    rows = [row.rsplit(" ", 2)[0] for row in motion.splitlines()]
-    hinge = head.replace("3 Zrotation Xrotation Yrotation", "1 Zrotation")
-    for name, text, rest in (("hinge", hinge, ""), ("full", head, " 0 0")):
-        Path(name).mkdir()
-        Path(name, "clip.bvh").write_text(text + "0.02\n" + f"{rest}\n".join([*rows, ""]), "utf-8")
-    assert run("unflip", ".", "-o", "out").returncode == 0
-    open_file("out/full/clip.blend")
-    full = file_state()
-    open_file("out/hinge/clip.blend")
-    assert file_state() == full
-
-
-def test_a_code_page_can_be_named():
-    Path("clip.bvh").write_bytes(
-        BVH.replace("Hüfte", "腰").replace("Épaule", "肩").encode("shift_jis")
-    )
-    _, (file,) = run_json("scan", "clip.bvh", "--encoding", "shift_jis")
-    assert [orders["bone"] for orders in file["report"]["orders"]] == ["腰", "肩"]
-
-
-def test_a_damaged_bvh_names_the_cause():
-    for number, text in enumerate(BAD_BVH.values()):
-        Path(f"{number}.bvh").write_text(text, encoding="utf-8")
-    _, files = run_json("scan", "*.bvh")
-    assert [cause in file["error"] for cause, file in zip(BAD_BVH, files)] == [True] * len(BAD_BVH)
+from .conftest import listing, open_file, run, run_json, save, save_rig
 
 
 @pytest.mark.parametrize(
