@@ -83,6 +83,11 @@ class Keys:
             and same_bytes(self.dynamics, other.dynamics)
         )
 
+    def close_to(self, other: Keys, tolerance: float) -> bool:
+        """Whether they are of the same kinds, and no key or handle is farther off than this."""
+        same_kinds = np.array_equal(self.flags[:SELECTED], other.flags[:SELECTED])
+        return same_kinds and np.allclose(self.points, other.points, 0, tolerance, equal_nan=True)
+
     @property
     def frames(self) -> Times:
         return self.points[KEY, :, 0]

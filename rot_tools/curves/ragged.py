@@ -51,11 +51,6 @@ def slices_of(counts: Integers) -> Iterator[slice]:
     return map(slice, (stops - counts).tolist(), stops.tolist())
 
 
-def as_ranges(start: Times, end: Times) -> list[tuple[float, float]]:
-    """Each first frame paired with its last."""
-    return [*zip(start.tolist(), end.tolist())]
-
-
 def latest(mask: Mask) -> Integers:
     """For each index, the last True at or before it, or -1."""
     return np.maximum.accumulate(np.where(mask, np.arange(len(mask)), -1))

@@ -9,13 +9,13 @@ from typing import NamedTuple, TypeVar
 import bpy
 import numpy as np
 
+from ..curves.frames import Frames
 from ..curves.limits import ALL_FRAMES
 from ..scene.actions.timing import SceneFrames, action_range
 from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target
 from .report import KIND_LABELS, FindingEntry
 
-Frames = tuple[float, float]
 FrameScope = Callable[[Source], Frames]  # the frames to work on, in each source's own time
 _Item = TypeVar("_Item")
 

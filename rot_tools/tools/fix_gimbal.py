@@ -9,12 +9,13 @@ import numpy as np
 
 from ..curves import progress
 from ..curves.choices import AUTO_KEYS, FIT, KEY_PLACEMENTS, LINEAR_KEYS, QUATERNION, STALE
+from ..curves.frames import Frames
 from ..curves.operations.gimbal import best_order
 from ..curves.operations.rebake import SEAMLESS, Style
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
-from .arguments import Frames, FrameScope, all_frames
+from .arguments import FrameScope, all_frames
 from .planning.checks.repairs import is_locked
 from .planning.conversion.families import Family, families
 from .planning.conversion.feedback import Feedback

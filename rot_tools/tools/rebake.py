@@ -2,13 +2,13 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import bpy
-import numpy as np
 
 from ..curves.choices import AUTO_KEYS, FIT, KEY_PLACEMENTS, LONG, PATHS, SLERP, SMOOTH, TIMINGS
 from ..curves.fitter.whole_tracks import FittedTrack
-from ..curves.keys import SELECTED
+from ..curves.frames import Frames
 from ..curves.limits import CurveError
 from ..curves.memo import each_remembered
 from ..curves.operations.own_keys import on_own_keys
@@ -18,7 +18,7 @@ from ..curves.track import Channel, cycles_apart
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
-from .arguments import Frames, FrameScope, all_frames
+from .arguments import FrameScope, all_frames
 from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
 from .planning.plan import Plan
 from .planning.reading import Reading
@@ -33,6 +33,7 @@ from .planning.steps.repairs import (
 from .planning.writing import carry_out
 from .report import REBAKED, Report, told
 
+_SAME_POINT = 1e-4  # in frames and in value: a key or handle that moves less has not changed
 _RECORDED_PATHS = {SLERP: ARC, LONG: ARC, SMOOTH: SPLINE, SEAMLESS: STRAIGHT}
 
 
@@ -87,24 +88,38 @@ def with_new_paths(
     ]
     fitting = replace(style, placement=FIT) if style.placement == AUTO_KEYS else style
     outcomes = dict(zip(ranges, each_remembered(rebaked, requests, fitting)))
-    plan = plan.with_problems(
-        w for s, each in outcomes.items() for w in spin_warnings(s, each.spins)
-    )
+    kept_spins = (spin_warnings(source, outcome.spins) for source, outcome in outcomes.items())
+    plan = plan.with_problems(chain.from_iterable(kept_spins))
     results = {source: each.result for source, each in outcomes.items() if each.result}
-    if style.placement != AUTO_KEYS:
-        repaired = with_repairs(plan, results, style.placement, style.tolerance)
-        taken = [s for s in ranges if s not in results or repaired.change(s) is not plan.change(s)]
-        path = _RECORDED_PATHS[style.path]
-        asked = {s: [(*frames, path) for frames in outcomes[s].on_path] for s in taken}
-        return with_paths_noted(repaired, asked)
-    mends_part = style.path == SEAMLESS
-    windows = {
-        source: each.windows if mends_part else _shared_frames(ranges[source], within(source))
-        for source, each in outcomes.items()
-    }
+    if style.placement == AUTO_KEYS:
+        if style.path == SEAMLESS:  # Fix, which touches only what it has mended
+            windows = {source: outcome.windows for source, outcome in outcomes.items()}
+        else:
+            windows = {source: _shared_frames(ranges[source], within(source)) for source in ranges}
+        return _with_own_keys_only(plan, results, windows)
+
+    repaired = with_repairs(plan, results, style.placement, style.tolerance)
+    path, asked = _RECORDED_PATHS[style.path], {}
+    for source, outcome in outcomes.items():
+        was_refused = source in results and repaired.change(source) is plan.change(source)
+        if not was_refused:
+            asked[source] = [(start, end, path) for start, end in outcome.on_path]
+    return with_paths_noted(repaired, asked)
+
+
+def _with_own_keys_only(
+    plan: Plan,
+    results: Mapping[Source, FittedTrack | CurveError],
+    windows: Mapping[Source, Sequence[Frames]],
+) -> Plan:
+    """Takes the added keys out of these frames of the results, and leaves the path to Blender."""
     repaired = with_repairs(plan, _on_own_keys(plan, results, windows))
-    changed = [source for source in windows if repaired.change(source)]
-    return with_paths_noted(repaired, {s: [(*each, PLAIN) for each in windows[s]] for s in changed})
+    asked = {
+        source: [(start, end, PLAIN) for start, end in own]
+        for source, own in windows.items()
+        if repaired.change(source)
+    }
+    return with_paths_noted(repaired, asked)
 
 
 def _shared_frames(ranges: Sequence[Frames], within: Frames) -> list[Frames]:
@@ -120,8 +135,12 @@ def _on_own_keys(
     """The results with only the animator's keys in these frames, where that changes anything."""
     found = {s: results.get(s) or FittedTrack(plan.keys(s), 0.0) for s in windows}
     fitted = {source: each for source, each in found.items() if isinstance(each, FittedTrack)}
-    tracks, played = [each.track for each in fitted.values()], [s.played_frames() for s in fitted]
-    for source, clean in zip(fitted, on_own_keys(tracks, [windows[s] for s in fitted], played)):
+    cleaned = on_own_keys(
+        [each.track for each in fitted.values()],
+        [windows[source] for source in fitted],
+        [source.played_frames() for source in fitted],
+    )
+    for source, clean in zip(fitted, cleaned):
         if isinstance(clean, CurveError):
             found[source] = clean
         elif all(map(_plays_alike, clean.track.channels, plan.keys(source).channels)):
@@ -132,6 +151,4 @@ def _on_own_keys(
 
 
 def _plays_alike(first: Channel, second: Channel) -> bool:
-    one, other = first.keys, second.keys
-    same_kinds = np.array_equal(one.flags[:SELECTED], other.flags[:SELECTED])
-    return same_kinds and np.allclose(one.points, other.points, rtol=0, atol=1e-4, equal_nan=True)
+    return first.keys.close_to(second.keys, _SAME_POINT)

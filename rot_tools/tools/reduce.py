@@ -1,6 +1,6 @@
 """Thin dense curves out to few keys."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import bpy
 import numpy as np
@@ -141,22 +141,22 @@ def _within_drift(
                 "less; allow more drift"
             )
             warnings.append(warning(Code.DRIFT, source, text))
+    reduced = {s.identity for s, each in zip(requests, results) if isinstance(each, FittedTrack)}
     for group in groups:
-        changed = [
-            source for source in group if isinstance(results[numbers[source.identity]], FittedTrack)
-        ]
-        if unmeasured := hierarchies.unmeasured(changed):
-            warnings.append(
-                warning(
-                    Code.DRIFT, Target.of(changed[0].target.owner), _unmeasured_text(unmeasured)
-                )
-            )
-        text = (
-            "its NLA layers play together, but drift is measured in each action alone; "
-            "check the tips by eye, or bake the NLA first"
-        )
-        warnings += (warning(Code.DRIFT, Target.of(o), text) for o in hierarchies.layered(changed))
+        warnings += _doubts(hierarchies, [source for source in group if source.identity in reduced])
     return results, warnings
+
+
+def _doubts(hierarchies: Hierarchies, changed: Sequence[Source]) -> Iterator[Problem]:
+    """Warnings of all that moves the tips of these sources, and that the measure leaves out."""
+    if unmeasured := hierarchies.unmeasured(changed):
+        yield warning(Code.DRIFT, Target.of(changed[0].target.owner), _unmeasured_text(unmeasured))
+    text = (
+        "its NLA layers play together, but drift is measured in each action alone; "
+        "check the tips by eye, or bake the NLA first"
+    )
+    for owner in hierarchies.layered(changed):
+        yield warning(Code.DRIFT, Target.of(owner), text)
 
 
 def _unmeasured_text(targets: Sequence[Target]) -> str:

@@ -10,13 +10,14 @@ from ..curves.capture.reposing import Smoothed
 from ..curves.capture.smooth import smoothed, without_glitches
 from ..curves.choices import DEFAULT_WIDTH, MOST_WIDTH
 from ..curves.fitter.whole_tracks import FittedTrack
+from ..curves.frames import Frames, overlap
 from ..curves.limits import NEAR_LOCK, CurveError
 from ..curves.memo import remembered
 from ..curves.track import Track
 from ..scene.sources import Identity, Source
 from ..scene.targets import Rotatable
 from . import arguments
-from .arguments import Frames, FrameScope
+from .arguments import FrameScope
 from .planning.diagnosis.findings import Finding, findings_of
 from .planning.diagnosis.kept_moves import kept_moves, passed_over
 from .planning.diagnosis.shots import shot_of
@@ -130,4 +131,4 @@ def _with_results(
 
 def _has_keys_around(track: Track, span: Frames) -> bool:
     keyed = track.key_range()
-    return bool(keyed and keyed[0] < span[1] and keyed[1] > span[0])
+    return bool(keyed and overlap(keyed, span))

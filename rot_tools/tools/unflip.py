@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 import bpy
 
 from ..curves.fitter.whole_tracks import FittedTrack
+from ..curves.frames import Frames
 from ..curves.limits import CurveError
 from ..curves.operations.flips import KeyPairs, key_pairs, suspect_pairs
 from ..curves.operations.unflipping import unflipped
@@ -13,7 +14,7 @@ from ..curves.troubles.diagnose import flips
 from ..scene.sources import Source
 from ..scene.targets import Rotatable
 from . import arguments
-from .arguments import Frames, FrameScope
+from .arguments import FrameScope
 from .planning.diagnosis.kept_moves import frames_around, kept_moves, passed_over
 from .planning.frame_names import named_frames
 from .planning.plan import Plan

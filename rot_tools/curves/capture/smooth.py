@@ -8,6 +8,7 @@ import numpy as np
 from ...rotation import conjugate, multiply, quaternion_from_rotation_vector
 from ...rotation.array_types import FloatGrid, Integers, Mask, QuaternionColumns
 from ..choices import SNAP
+from ..frames import Frames
 from ..modes import lengths
 from ..operations.jumps import cuts
 from ..track import Track
@@ -19,8 +20,6 @@ from .reposing import Reposing, Smoothed
 from .spikes import SMALLEST
 
 _UNMOVED = 1e-6  # radians: single precision cannot tell a smaller move from none
-
-Frames = tuple[float, float]
 
 
 def smoothed(

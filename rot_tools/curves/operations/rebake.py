@@ -22,9 +22,9 @@ from ..evaluation.motion import KeyedMotion, values_at
 from ..evaluation.outline import Outline
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
+from ..frames import Frames, as_ranges
 from ..limits import ALL_FRAMES, FINEST_STEP, WIDEST_TURN, CurveError
 from ..modes import angles_apart, rotations_from_values
-from ..ragged import as_ranges
 from ..track import Track
 from .flips import key_pairs
 from .paths.arcs import AS_PLAYED, EVEN, EVENED_SPIN, KEPT_PATH, Arcs, pose_arcs, take_the_long_way
@@ -36,7 +36,6 @@ SEAMLESS = "SEAMLESS"
 # These give new keys even to an interval that is on its path already.
 _FOR_EXPORT = (EVERY_FRAME, LINEAR_KEYS)
 
-Frames = tuple[float, float]
 
 _LEAST_PROBES = 40  # between two keys, to tell whether they follow the new path already
 

@@ -14,10 +14,11 @@ from ..evaluation.comparison import Stretches, between, probed
 from ..evaluation.outline import Outline, key_outline
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
+from ..frames import Frames, as_ranges
 from ..keys import LINEAR
 from ..limits import CurveError
 from ..modes import lengths
-from ..ragged import as_ranges, true_runs
+from ..ragged import true_runs
 from ..track import Track, cycles_apart
 from .edits import EditedTrack
 from .record import Intent, is_dormant, is_pending, is_recorded, pose_frames, rebased
@@ -27,8 +28,6 @@ from .wanted_motion import WantedMotion, is_drawn, with_neighbours
 _LEAST_PROBES = 24
 _SHORTEST = 0.5  # of a quaternion: one that is further off unit length is given that again
 _CYCLES_APART = "its channels cycle over different frames; give all the same first and last frame"
-
-Frames = tuple[float, float]
 
 
 class Stale(NamedTuple):

@@ -11,12 +11,12 @@ from ..capture.glitches import glitches, is_own, stray
 from ..choices import ADVICE, DOUBT, FAULT, GIMBAL
 from ..evaluation.motion import KeyedMotion
 from ..evaluation.outline import key_outline
+from ..frames import as_ranges
 from ..limits import ALL_FRAMES, CurveError
 from ..operations.flips import key_pairs, may_flip, moves_far, suspect_pairs
 from ..operations.gimbal import LockRange
 from ..operations.paths.arcs import pose_arcs
 from ..operations.unflipping import unflipped
-from ..ragged import as_ranges
 from ..track import Track
 from .blocking import splined
 from .long_way import flips_on_fitted_keys, flips_on_keys

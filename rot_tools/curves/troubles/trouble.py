@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from ..frames import Frames, overlap
+
 
 class Trouble(NamedTuple):
     start: float
@@ -18,20 +20,20 @@ class Trouble(NamedTuple):
     needs_smooth: bool = False  # moving keys mends it
     once_splined: bool = False  # it lies in stepped blocking, and does not play yet
     # The first and last frame that mending moves, where those lie beyond its own.
-    spread: tuple[float, float] | None = None
+    spread: Frames | None = None
 
     @property
-    def frames(self) -> tuple[float, float]:
+    def frames(self) -> Frames:
         return self.start, self.end
 
     @property
-    def reach(self) -> tuple[float, float]:
+    def reach(self) -> Frames:
         """The first and last frame that it, or mending it, touches."""
         first, last = self.spread or self.frames
         return min(first, self.start), max(last, self.end)
 
     def overlaps(self, start: float, end: float) -> bool:
-        return self.start < end and start < self.end
+        return overlap(self.frames, (start, end))
 
     def lies_within(self, start: float, end: float) -> bool:
         return start <= self.start and self.end <= end

@@ -1,27 +1,21 @@
 """How long actions are, and which strips take their length from them."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 
 from bpy.types import Action, FCurve, NlaStrip
 
+from ...curves.frames import Frames, covering
 from .. import compat
 from ..data_blocks.blocks import all_blocks
 from . import nla
 
-Span = tuple[float, float]
 
-
-def joined_span(spans: Iterable[Span | None]) -> Span | None:
-    ends = [frame for span in spans if span for frame in span]
-    return (min(ends), max(ends)) if ends else None
-
-
-def key_spans(action: Action, without: Collection[FCurve] = ()) -> dict[int, Span | None]:
+def key_spans(action: Action, without: Collection[FCurve] = ()) -> dict[int, Frames | None]:
     """By slot handle, the frames of the first and last key. Blender counts muted curves too."""
     spans = {}
     for handle, _, holder in compat.curve_holders(action, of_objects=False):
         counted = (curve for curve in holder.fcurves[:] if curve not in without)
-        spans[handle] = joined_span(map(_key_span, filter(_has_points, counted)))
+        spans[handle] = covering(map(_key_span, filter(_has_points, counted)))
     return spans
 
 
@@ -29,7 +23,7 @@ def _has_points(curve: FCurve) -> bool:
     return bool(len(curve.keyframe_points) or len(curve.sampled_points))
 
 
-def _key_span(curve: FCurve) -> Span:
+def _key_span(curve: FCurve) -> Frames:
     start, end = curve.range()[:]
     return start, end
 

@@ -35,6 +35,11 @@ class Change:
     beneath: Change | None = None  # the repair that a conversion was made from
     moved: float | None = None  # radians from what played before; None if that is the error
 
+    @property
+    def whole_move(self) -> float:
+        """Radians from what played before, whether that was meant or is an error."""
+        return self.error if self.moved is None else self.moved
+
 
 @dataclass(frozen=True, slots=True)
 class Purpose:
@@ -124,4 +129,4 @@ class Plan:
     def keys(self, source: Source) -> Track:
         """The same without noise and the like, which repairs leave on top of the keys."""
         track = self.track(source)
-        return track.bare() if any(channel.opaque for channel in track.channels) else track
+        return track.bare() if track.opaque else track

@@ -96,14 +96,18 @@ def _change_entries(
             old += [curve.state.keys for curve in source.played_curves if not curve.state.sampled]
             new += [channel.keys for channel in change.track.channels]
             error += change.error
-            moved += change.error if change.moved is None else change.moved
+            moved += change.whole_move
+        from_mode, to_mode = old_mode, plan.mode(target)
+        if parts:  # an action may key a mode of its own
+            source, change = parts[0]
+            from_mode, to_mode = source.mode, change.track.mode
         entries.append(
             ChangeEntry(
                 object=name,
                 bone=target.bone,
                 action=slot.name if slot else None,
-                from_mode=parts[0][0].mode if parts else old_mode,
-                to_mode=parts[0][1].track.mode if parts else plan.mode(target),
+                from_mode=from_mode,
+                to_mode=to_mode,
                 done=CONVERTED,
                 keys_before=count(tuple(old)),
                 keys_after=count(tuple(new)),

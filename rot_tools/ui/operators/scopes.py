@@ -6,11 +6,12 @@ from itertools import zip_longest
 import bpy
 from bpy.types import Scene
 
+from ...curves.frames import Frames
 from ...curves.limits import ALL_FRAMES
 from ...scene.actions.catalog import Catalog
 from ...scene.actions.timing import SceneFrames
 from ...scene.sources import Source
-from ...tools.arguments import Frames, FramesBySource
+from ...tools.arguments import FramesBySource
 from ..addresses import Address, resolve
 from ..blender import present
 from ..key_selection import Stretch

@@ -12,6 +12,7 @@ from ...evaluation.motion import KeyedMotion, values_at
 from ...evaluation.outline import key_outline
 from ...fitter.frame_ranges import RangeRequest, fit_ranges
 from ...fitter.whole_tracks import FittedTrack
+from ...frames import Frames
 from ...keys import BEZIER, GENERATED, KEY_TYPE, KEYFRAME, LINEAR, count_frames
 from ...limits import ALL_FRAMES, CurveError
 from ...operations.flips import key_pairs, may_flip
@@ -22,8 +23,6 @@ from ..dense_runs import FEWEST_KEYS, dense_intervals, spins_too_fast
 from .spline_fit import SplineFit
 
 _KEYS_AT_ONCE = 120_000
-
-Frames = tuple[float, float]
 
 
 def reduction_request(

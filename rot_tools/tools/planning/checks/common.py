@@ -33,13 +33,10 @@ def why_unkeyed_channels_differ(player: Target, source: Source) -> str | None:
         for index, channel in enumerate(source.track.channels)
         if not channel.keys.flags.size and not channel.opaque
     }
-    if rests and any(
-        abs(values[index] - rest) > 1e-5
-        for values in unkeyed_values(
-            source.catalog, player, source.slot, source.track.mode, source.prefix
-        )
-        for index, rest in rests.items()
-    ):
+    if not rests:
+        return None
+    uses = unkeyed_values(source.catalog, player, source.slot, source.track.mode, source.prefix)
+    if any(abs(values[index] - rest) > 1e-5 for values in uses for index, rest in rests.items()):
         return (
             f'"{source.slot.name}" leaves some rotation channels unkeyed, and they differ '
             "between the places where it plays; key all of its channels"

@@ -49,7 +49,8 @@ def obstacles(reading: Reading, target: Target, mode: str) -> Iterator[str]:
     for name, label in dependents.readers.get(target, ()):
         if name in names:
             yield f"{label} reads its raw {name}; use a driver's Transform Channel variable there"
-    if target.bone is None and len({each == QUATERNION for each in (*old_modes, mode)}) > 1:
+    to_or_from_quaternion = len({each == QUATERNION for each in (*old_modes, mode)}) > 1
+    if target.bone is None and to_or_from_quaternion:
         for constraint in action_constraints(target.owner, reading.catalog.varying(target.owner)):
             yield (
                 f'Blender adds half a turn to the Action constraint "{constraint.name}" when an '
@@ -142,9 +143,10 @@ def _world_space_warnings(reading: Reading, target: Target, pin: Pin) -> Iterato
 def _is_turned_by_others(reading: Reading, target: Target) -> bool:
     """Whether a constraint turns it, or a parent has a keyed, driven or constrained rotation."""
     lineage = target.lineage()
-    return any(len(each.struct.constraints) for each in lineage) or any(
-        each in reading.dependents.driven or reading.catalog.slots(each) for each in lineage[1:]
-    )
+    if any(len(each.struct.constraints) for each in lineage):
+        return True
+    parents = lineage[1:]
+    return any(each in reading.dependents.driven or reading.catalog.slots(each) for each in parents)
 
 
 def _readings(

@@ -78,10 +78,11 @@ def side_effects(reading: Reading, source: Source, new: Track, slack: float) -> 
             text = f"{pin.label} follows the raw angle's full turns, which changed"
             yield warning(Code.DEPENDENT, source, text)
     stack = [(s, p) for s, p in catalog.stack(target.owner) if s.playing(target.bone, name)]
-    if any(slot is source.slot for slot, _ in stack) and not all(p.plain for _, p in stack):
+    is_in_stack = any(slot is source.slot for slot, _ in stack)
+    if is_in_stack and not all(placed.plain for _, placed in stack):
         text = "the curves are blended in the NLA, so check the blended result"
         yield warning(Code.NLA_BLEND, source, text)
-    if any(channel.opaque for channel in old.channels):
+    if old.opaque:
         text = "modifiers stay on the curves, and the error is that of the keys beneath"
         yield warning(Code.MODIFIERS, source, text)
     muted = {c.index for c in source.played_curves if c.muted and c.index < len(new.channels)}

@@ -70,9 +70,8 @@ def _is_wanted(reading: Reading, source: Source, name: str) -> bool:
     if any(rotation_property(other.mode, source.prefix) == name for other in sharers):
         return True
     readers = reading.dependents.readers
-    return any(
-        read == name for each in (source.target, *sharers) for read, _ in readers.get(each, ())
-    )
+    names_read = {read for each in (source.target, *sharers) for read, _ in readers.get(each, ())}
+    return name in names_read
 
 
 def mode_key_warnings(source: Source, mode: str) -> Iterator[Problem]:
@@ -97,10 +96,6 @@ def dropped_curve_warnings(source: Source, mode: str, placement: str) -> Iterato
         if count:
             text = f"dropped {counted(count, noun)} that did not play"
             yield warning(Code.DROPPED_CURVES, source, text)
-    if (
-        placement == AUTO_KEYS
-        and source.track
-        and any(c.opaque for c in source.track.all_channels())
-    ):
+    if placement == AUTO_KEYS and source.track and source.track.opaque:
         text = "its modifiers were dropped, since AUTO adds no keys; FIT would bake them"
         yield warning(Code.MODIFIERS, source, text)

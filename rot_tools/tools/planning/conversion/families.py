@@ -34,8 +34,10 @@ def family_sources(reading: Reading, family: Family) -> list[Source]:
 
 def _sharers(source: Source) -> list[Target]:
     """The others that play the source's curves in the same mode."""
+    if not source.track:
+        return []
     return [
         other
-        for other in (source.catalog.sharers(source.slot, source.target) if source.track else ())
+        for other in source.catalog.sharers(source.slot, source.target)
         if keyed_modes(other, source.slot) == source.modes or other.mode == source.target.mode
     ]

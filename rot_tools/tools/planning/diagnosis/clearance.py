@@ -7,6 +7,7 @@ import numpy as np
 from ....curves.evaluation.motion import KeyedMotion
 from ....curves.evaluation.outline import key_outline, motion_outline
 from ....curves.fitter.beyond_keys import extents
+from ....curves.frames import Frames
 from ....curves.limits import ALL_FRAMES, CurveError
 from ....curves.memo import each_remembered
 from ....curves.modes import rotations_from_values
@@ -23,7 +24,7 @@ from ....rotation import EULER_ORDERS
 from ....rotation.array_types import Floats
 from ....scene.sources import Source
 from ....scene.targets import Target
-from ...arguments import Frames, FrameScope, all_frames
+from ...arguments import FrameScope, all_frames
 from ..plan import Plan
 from ..reading import distinct
 

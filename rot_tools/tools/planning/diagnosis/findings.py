@@ -11,6 +11,7 @@ from ....curves.choices import BLEND_FLIP, DOUBT, FAULT, MODE_MISMATCH, STALE, W
 from ....curves.limits import CurveError
 from ....curves.memo import each_remembered
 from ....curves.operations.gimbal import LockRange, Survey
+from ....curves.refit.record import is_pending
 from ....curves.refit.refit import Stale, Verdict
 from ....curves.track import Track
 from ....curves.troubles.blends import Blend, Clip
@@ -112,8 +113,8 @@ def findings_of(
         for source in reading.sources(target):
             own = [Finding(source, t) for t in (*on_curves.get(source, ()), *_idle(plan, source))]
             own += [each for each in blends if each.source is source]
-            for each in sorted(own, key=lambda finding: finding.trouble[:3]):
-                kind, frames = each.trouble.kind, each.trouble[:2]
+            for each in sorted(own, key=lambda found: (found.trouble.frames, found.trouble.kind)):
+                kind, frames = each.trouble.kind, each.trouble.frames
                 findings.append(replace(each, kept=kept.holds(source, kind, *frames)))
     return found
 
@@ -159,8 +160,13 @@ def _left_stale(plan: Plan, source: Source, verdict: Verdict) -> list[Stale]:
     purpose = plan.purposes.get(source.identity)
     if not purpose or not purpose.refitted:
         return verdict.stretches()
-    waiting = purpose.refitted.intervals[purpose.refitted.intervals["pending"] > 0]
-    return [s for s in verdict.stretches() if any(s.start <= at < s.end for at in waiting["start"])]
+    intervals = purpose.refitted.intervals
+    waiting = intervals["start"][is_pending(intervals)].tolist()
+    return [
+        stretch
+        for stretch in verdict.stretches()
+        if any(stretch.start <= frame < stretch.end for frame in waiting)
+    ]
 
 
 def _with_stale(troubles: list[Trouble], stale: list[Stale]) -> list[Trouble]:

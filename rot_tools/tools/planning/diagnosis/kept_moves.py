@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from ....curves.frames import Frames, overlap
 from ....scene.kept import Kept
 from ....scene.sources import Source
-from ...arguments import Frames, FrameScope
+from ...arguments import FrameScope
 from ..frame_names import named_frames
 from ..problems import Code, Problem, warning
 
@@ -14,9 +15,7 @@ def kept_moves(sources: Iterable[Source], scope: FrameScope) -> dict[Source, lis
     """For each source, the frames of its kept moves that reach into the scope, in order."""
     kept, found = Kept(), {}
     for source in sources:
-        first, last = scope(source)
-        moves = kept.moves(source)
-        found[source] = [(start, end) for start, end in moves if start < last and first < end]
+        found[source] = [move for move in kept.moves(source) if overlap(move, scope(source))]
     return found
 
 

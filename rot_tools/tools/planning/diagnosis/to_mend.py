@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 
 from ....curves.choices import FAULT, GIMBAL, STALE
+from ....curves.frames import Frames
 from ....scene.targets import Target
-from ...arguments import Frames, FrameScope
+from ...arguments import FrameScope
 from ...finding_kinds import BY_FIX, KINDS
 from ...report import KIND_LABELS, FindingEntry, can_fix, can_smooth
 from ..frame_names import FrameNames, named_frames
@@ -48,17 +49,19 @@ def findings_to_smooth(
     """The spikes and snaps that `named` means. The plan says why any other entry stays."""
     plan, matches = named_findings(plan, found, [entry for entry in named if can_smooth(entry)])
     targets = {(target.owner.name, target.bone): target for target in found}
-    problems = [
-        skip(Code.OTHER_TOOL, target, f"the {_told(entry)} is no spike or snap; {_tool_for(entry)}")
-        for entry in named
-        if not can_smooth(entry) and (target := targets.get((entry["object"], entry["bone"])))
-    ]
-    chosen = []
+    problems, chosen = [], []
+    for entry in named:
+        target = targets.get((entry["object"], entry["bone"]))
+        if target and not can_smooth(entry):
+            text = f"the {_told(entry)} is no spike or snap; {_tool_for(entry)}"
+            problems.append(skip(Code.OTHER_TOOL, target, text))
     for finding in within((finding for _, finding in matches), frames):
-        if plan.may_change(finding.source):
-            problem = _why_it_is_not_smoothed(finding, frames(finding.source))
-            problems += [problem] if problem else []
-            chosen += [] if problem else [finding]
+        if not plan.may_change(finding.source):
+            continue
+        if problem := _why_it_is_not_smoothed(finding, frames(finding.source)):
+            problems.append(problem)
+        else:
+            chosen.append(finding)
     return plan.with_problems(problems), chosen
 
 
@@ -76,7 +79,7 @@ def _why_it_is_not_smoothed(finding: Finding, frames: Frames) -> Problem | None:
     if source.track and source.track.switches:
         return skip(Code.KEYED_MODE, source, KEYED_MODE_TEXT)
     if not trouble.needs_smooth:
-        over = named_frames(source, *trouble[:2])
+        over = named_frames(source, *trouble.frames)
         text = (
             f"the turn reverses at full speed over {over}, as a wheel seems "
             "to once it passes half a turn from key to key, and the keys do not hold the turns "
@@ -93,7 +96,7 @@ def _why_it_is_not_smoothed(finding: Finding, frames: Frames) -> Problem | None:
 
 
 def _reaches_outside(finding: Finding, frames: Frames) -> list[Problem]:
-    over = named_frames(finding.source, *finding.trouble[:2])
+    over = named_frames(finding.source, *finding.trouble.frames)
     text = (
         f"the {KIND_LABELS[finding.trouble.kind].lower()} over {over} "
         "reaches outside the chosen frames, and only intervals wholly within them are mended"
@@ -103,14 +106,13 @@ def _reaches_outside(finding: Finding, frames: Frames) -> list[Problem]:
 
 
 def _is_open_fault(finding: Finding, all_findings: Sequence[Finding]) -> bool:
-    """A new path over a kept flip would undo that too."""
+    """Whether Fix is to mend it unasked. Not if its new path would undo a flip that is kept."""
     trouble = finding.trouble
     if trouble.severity != FAULT or finding.kept:
         return False
     kept = (e.trouble for e in all_findings if e.kept and e.source is finding.source)
-    return not (
-        trouble.needs_path and any(t.needs_unflip and t.overlaps(*trouble[:2]) for t in kept)
-    )
+    covers_kept_flip = any(each.needs_unflip and each.overlaps(*trouble.frames) for each in kept)
+    return not (trouble.needs_path and covers_kept_flip)
 
 
 def _why_it_stays(finding: Finding) -> Problem | None:

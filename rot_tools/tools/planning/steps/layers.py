@@ -190,14 +190,14 @@ def _retracked(plan: Plan, source: Source, track: Track, moved: float) -> Change
     """The source's change with this track in its place, which moves it by up to `moved`."""
     old = plan.change(source) or Change(source, track, 0.0)
     warnings = (*old.warnings, *side_effects(plan.reading, source, track, ROUNDING))
-    return replace(old, track=track, moved=max(_move(old), moved), warnings=warnings)
+    return replace(old, track=track, moved=max(old.whole_move, moved), warnings=warnings)
 
 
 def _with_move_told(before: Plan, after: Plan, stack: PlayedStack, played: float) -> Plan:
     """Keys that are moved on purpose can move the mix further, and the report must say so."""
-    changes = [c for s in stack.sources if (c := after.change(s)) and c is not before.change(s)]
-    return after.with_changes(replace(c, moved=max(_move(c), played)) for c in changes)
-
-
-def _move(change: Change) -> float:
-    return change.error if change.moved is None else change.moved
+    told = []
+    for source in stack.sources:
+        change = after.change(source)
+        if change and change is not before.change(source):
+            told.append(replace(change, moved=max(change.whole_move, played)))
+    return after.with_changes(told)

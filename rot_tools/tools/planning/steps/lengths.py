@@ -6,8 +6,9 @@ from functools import cache
 
 from bpy.types import Action, NlaStrip
 
+from ....curves.frames import Frames, covering
 from ....curves.keys import Keys, key_range
-from ....scene.actions.lengths import Span, joined_span, key_spans, synced_strips
+from ....scene.actions.lengths import key_spans, synced_strips
 from ....scene.actions.slots import Slot
 from ....scene.sources import Curve
 from ....scene.targets import rotation_property
@@ -59,10 +60,10 @@ def _keepers(
     new = key_spans(action, without={c.fcurve for change in changes for c in _replaced(change)})
     for change in changes:
         handle = change.source.slot.handle
-        new[handle] = joined_span([new[handle], change.track.key_range()])
-    target, whole = changes[0].source.target, joined_span(old.values())
-    synced: dict[int, Span | None] = new
-    if whole and whole != joined_span(new.values()):
+        new[handle] = covering([new[handle], change.track.key_range()])
+    target, whole = changes[0].source.target, covering(old.values())
+    synced: dict[int, Frames | None] = new
+    if whole and whole != covering(new.values()):
         start, end = action.frame_range[:]
         for name, value in (("use_frame_range", True), ("frame_start", start), ("frame_end", end)):
             yield Setting(action, name, value)

@@ -12,6 +12,7 @@ from ....curves.choices import QUATERNION
 from ....curves.evaluation.comparison import largest_differences
 from ....curves.evaluation.motion import values_at
 from ....curves.fitter.whole_tracks import FittedTrack
+from ....curves.frames import Frames, covering
 from ....curves.limits import CurveError
 from ....curves.loops.closing import closed
 from ....curves.loops.seams import Loop, own_loops
@@ -20,7 +21,7 @@ from ....curves.track import MIRROR, REPEAT_OFFSET, Track
 from ....scene.actions.slots import Slot
 from ....scene.sources import Source
 from ....scene.targets import Target
-from ...arguments import Frames, FrameScope
+from ...arguments import FrameScope
 from ..frame_names import named_frames
 from ..plan import Plan
 from ..problems import Code, Effect, Problem, warning
@@ -41,7 +42,7 @@ def declared_loops(source: Source, track: Track) -> list[Loop]:
     found = [Loop(s.action_frame_start, s.action_frame_end) for s in strips if s.repeat > 1]
     found += [loop for loop in own_loops(track) if Loop(loop.start, loop.end) not in found]
     action = source.slot.action
-    cycles = any(channel.cycle for channel in track.channels)
+    cycles = track.cyclic
     if not found and not cycles and action.use_frame_range and action.use_cyclic:
         found.append(Loop(*source.slot.frame_range))
     return [loop for loop in dict.fromkeys(found) if loop.end - loop.start >= _SHORTEST_LOOP]
@@ -50,8 +51,8 @@ def declared_loops(source: Source, track: Track) -> list[Loop]:
 def loop_frames(plan: Plan, source: Source, scope: FrameScope) -> Frames:
     """The frames that the call names, or else those that repeat, or else the whole clip."""
     loops = declared_loops(source, plan.keys(source))
-    whole = (min(loop.start for loop in loops), max(loop.end for loop in loops)) if loops else None
-    own, named = whole or source.slot.frame_range, scope(source)
+    own = covering((loop.start, loop.end) for loop in loops) or source.slot.frame_range
+    named = scope(source)
     first, last = np.where(np.isfinite(named), named, own).tolist()
     return first, last
 
@@ -99,7 +100,8 @@ def _strays(old: Track, frames: Frames, found: FittedTrack) -> bool:
     if old.mode == QUATERNION or dense_runs(old):
         return False
     ends = rotations_from_values(old.mode, values_at(old, np.array(frames)))
-    return found.error > _STRAYS * float(angles_apart(ends[:, :1], ends[:, 1:])[0]) + _UNSEEN
+    gap = float(angles_apart(*ends.T))
+    return found.error > _STRAYS * gap + _UNSEEN
 
 
 def _cut_off(plan: Plan, source: Source, frames: Frames) -> Iterator[Problem]:

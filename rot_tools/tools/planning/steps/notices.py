@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from functools import cache, partial
 
 from ....curves.choices import ADVICE, FAULT
+from ....curves.frames import Frames, overlap
 from ....curves.limits import NEAR_LOCK
 from ....curves.operations.gimbal import nearest_key_to_lock
 from ....curves.track import Track
@@ -14,7 +15,6 @@ from ....rotation import EULER_ORDERS
 from ....scene.kept import Kept
 from ....scene.sources import Source
 from ....scene.targets import Target
-from ...arguments import Frames
 from ..conversion.additive_layers import is_matched_layer
 from ..frame_names import named_frames
 from ..plan import Plan
@@ -60,16 +60,15 @@ def with_new_lock_reported(plan: Plan) -> Plan:
             clearance, frame = nearest_key(track)
             if clearance < nearest.get(source.target, (NEAR_LOCK,))[0]:
                 nearest[source.target] = clearance, frame, source
-    return plan.with_problems(
-        warning(
-            Code.NEAR_LOCK,
-            source,
+    problems = []
+    for target, (clearance, frame, source) in nearest.items():
+        text = (
             f"{plan.mode(target)} comes within {math.degrees(clearance):.0f}° of gimbal lock near "
             f"{named_frames(source, frame, frame)}, where it will be hard to edit; "
-            "Scan compares the orders",
+            "Scan compares the orders"
         )
-        for target, (clearance, frame, source) in nearest.items()
-    )
+        problems.append(warning(Code.NEAR_LOCK, source, text))
+    return plan.with_problems(problems)
 
 
 def with_lost_turns_reported(plan: Plan) -> Plan:
@@ -80,9 +79,7 @@ def with_lost_turns_reported(plan: Plan) -> Plan:
         old, new = change.source.track.bare(), change.track
         meant = [flip.frames for flip in flips(old) if flip.severity != FAULT] + spins(old)
         left = [flip.frames for flip in flips(new)] + spins(new) if meant else []
-        if lost := [
-            (a, b) for a, b in meant if not any(a < end and start < b for start, end in left)
-        ]:
+        if lost := [turn for turn in meant if not any(overlap(turn, other) for other in left)]:
             over = _listed(change.source, sorted(lost))
             text = (
                 f"took out a turn the long way round over {over}, which may have been meant; "

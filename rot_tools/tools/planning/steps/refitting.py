@@ -6,6 +6,7 @@ from functools import partial
 
 from ....curves.choices import AUTO_KEYS, FIT, SAME
 from ....curves.fitter.whole_tracks import FittedTrack
+from ....curves.frames import Frames
 from ....curves.refit.record import (
     AskedPath,
     Intent,
@@ -17,7 +18,6 @@ from ....curves.refit.record import (
 )
 from ....curves.refit.refit import Verdict, refitted
 from ....scene.sources import Source
-from ...arguments import Frames
 from ..frame_names import named_frames
 from ..plan import Plan, Purpose
 from ..problems import Code, warning
@@ -73,11 +73,9 @@ def recorded(plan: Plan) -> tuple[Plan, dict[Source, Record | None]]:
 
     Also the plan, with added keys selected as the poses around them are.
     """
-    sources = [
-        *(c.source for c in plan.changes.values()),
-        *(p.source for p in plan.purposes.values()),
-    ]
-    verdicts = plan.reading.verdicts(sources := distinct(sources))
+    changed = [change.source for change in plan.changes.values()]
+    sources = distinct(changed + [purpose.source for purpose in plan.purposes.values()])
+    verdicts = plan.reading.verdicts(sources)
     records, changes = {}, []
     for source in filter(partial(_may_have_record, plan), sources):
         intent = _final_intent(plan, source, verdicts.get(source))

@@ -84,7 +84,7 @@ def _measured(
         if isinstance(fitted, FittedTrack) and source.track:
             old = source.track.bare()
             is_curved = any((c.keys.interpolation[:-1] >= BEZIER).any() for c in old.channels)
-            if not all(c.plain for c in old.channels) or (is_curved and placement == FEWEST):
+            if not old.plain or (is_curved and placement == FEWEST):
                 doubted[source] = old, fitted
     olds, news = [old for old, _ in doubted.values()], [new for _, new in doubted.values()]
     played = [source.played_frames() for source in doubted]

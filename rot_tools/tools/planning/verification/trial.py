@@ -176,7 +176,7 @@ class Trial:
         reading = self.plan.reading
         tracks = [source.track for source in reading.playing(target) if source.track]
         start, end = reading.catalog.scene_frames(target.owner)
-        plain = all(channel.plain for track in tracks for channel in track.all_channels())
+        plain = all(track.plain for track in tracks)
         return plain | ((self.times >= start) & (self.times <= end))
 
     def _error_when_posed(self, index: int) -> float:

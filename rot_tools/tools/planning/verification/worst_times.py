@@ -61,7 +61,7 @@ def _frame_ranges(catalog: Catalog, take: Take) -> list[tuple[float, float]]:
     owners = dict.fromkeys(target.owner for target in take.changes)
     ranges = [catalog.scene_frames(owner) for owner in owners]
     tracks = [change.source.track for own in take.changes.values() for change in own]
-    if all(channel.plain for track in tracks if track for channel in track.all_channels()):
+    if all(track.plain for track in tracks if track):
         ranges += [
             (placed.strip.frame_start, placed.strip.frame_end) if placed.strip else slot.frame_range
             for owner in owners
