@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 from ..rotation.array_types import Floats, Times
+from .frames import Frames
 from .keys import (
     CONSTANT,
     ELASTIC,
@@ -127,6 +130,12 @@ class Track:
     def key_count(self) -> int:
         """The keys of all channels, added up."""
         return sum(len(channel.keys) for channel in self.all_channels())
+
+    def phases(self) -> list[tuple[Track, Frames]]:
+        """Under a keyed rotation mode, each mode's curves with the frames on which they play."""
+        tracks = [self, *(later for _, later in self.switches)]
+        edges = [-math.inf, *(frame for frame, _ in self.switches), math.inf]
+        return [*zip(tracks, pairwise(edges))]
 
     def is_still(self) -> bool:
         """Whether it holds one pose for ever, as most bones of a rig's action do."""

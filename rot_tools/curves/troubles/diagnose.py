@@ -1,6 +1,6 @@
 """All that is wrong with tracks' keys, with each trouble told once."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -35,8 +35,11 @@ def troubles(
     threshold: float,
 ) -> list[list[Trouble]]:
     """For each track, its troubles in order of time. `locks` are its passes near gimbal lock."""
-    # Under a keyed rotation mode, each mode's curves count for the frames on which they play.
-    parts = [(index, *part) for index, track in enumerate(tracks) for part in _by_mode(track)]
+    parts = [
+        (index, part.bare(), frames)
+        for index, track in enumerate(tracks)
+        for part, frames in track.phases()
+    ]
     bare = [part for _, part, _ in parts]
     played = _on_keys(bare, [_glitches(part, shots[index]) for index, part, _ in parts], threshold)
     coming = _once_splined(bare, played, threshold)
@@ -45,14 +48,6 @@ def troubles(
         own = now + later + _unexplained(too_fast(part), now)
         found[index] += [trouble for trouble in own if trouble.lies_within(*frames)]
     return [sorted(own, key=lambda each: (each.frames, each.kind)) for own in found]
-
-
-def _by_mode(track: Track) -> Iterator[tuple[Track, tuple[float, float]]]:
-    """The keys of each mode that the track plays in, with the frames on which they play."""
-    parts = [(-np.inf, track), *track.switches]
-    ends = [start for start, _ in track.switches] + [np.inf]
-    for (start, part), end in zip(parts, ends):
-        yield part.bare(), (start, end)
 
 
 def _unexplained(fast: list[Trouble], others: list[Trouble]) -> list[Trouble]:

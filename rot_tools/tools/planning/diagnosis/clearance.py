@@ -30,6 +30,8 @@ from ..reading import distinct
 
 Surveys = dict[Source, Survey | CurveError]
 
+_BEFORE_SWITCH = 1e-3  # frames: on a key of the rotation mode, the next mode plays already
+
 
 def survey_sources(
     plan: Plan,
@@ -63,7 +65,8 @@ def _surveys(
         return results
     motion = KeyedMotion([asked[index][0] for index in left])
     for watch, surveyed in zip(watches, survey(motion, watches, threshold or 0)):
-        earlier = results[index := left[watch.track_index]]
+        index = left[watch.track_index]
+        earlier = results[index]
         results[index] = joined_surveys(earlier, surveyed) if earlier else surveyed
     return results
 
@@ -77,9 +80,9 @@ def _watches(
     if first > last and frames != ALL_FRAMES and extent.cycle:
         first, last = max(played[0], frames[0]), min(played[1], frames[1])
     keyed, watches = key_outline(track), []
-    ends = [*(frame - 1e-3 for frame, _ in track.switches), np.inf]
-    for (start, phase), end in zip([(-np.inf, track), *track.switches], ends):
-        if (start := max(start, first)) <= (end := min(end, last)):
+    for phase, (switch, next_switch) in track.phases():
+        start, end = max(switch, first), min(next_switch - _BEFORE_SWITCH, last)
+        if start <= end:
             order = phase.mode if find_lock and phase.mode in EULER_ORDERS else None
             watches.append(Watch(index, motion_outline(track, keyed, start, end).frames, order))
     return watches

@@ -149,9 +149,8 @@ def within(findings: Iterable[Finding], scope: FrameScope) -> Iterator[Finding]:
         if trouble.kind == MODE_MISMATCH:
             start, end = max(trouble.start, frames[0]), min(trouble.end, frames[1])
             trouble = trouble._replace(start=start, end=end, worst_frame=start)
-        if trouble.start <= trouble.end and (
-            trouble.overlaps(*frames) or trouble.lies_within(*frames)
-        ):
+        reaches_in = trouble.overlaps(*frames) or trouble.lies_within(*frames)
+        if reaches_in and trouble.start <= trouble.end:
             yield replace(finding, trouble=trouble)
 
 
@@ -190,9 +189,10 @@ def _open_seams(plan: Plan, sources: Sequence[Source]) -> Iterator[tuple[Source,
 def _blend_flips(plan: Plan, target: Target, stacks: Stacks) -> Iterator[Finding]:
     sources: dict[Clip, Source] = {s.identity: s for s in plan.reading.playing(target)}
     for prefix in {source.prefix for source in sources.values()}:
-        stack = stacks.of(plan, target, prefix)
-        for blend, verdict in stack.verdicts({}).items() if stack else ():
-            if stack and (source := sources.get(stack.clips[blend.incoming])):
+        if not (stack := stacks.of(plan, target, prefix)):
+            continue
+        for blend, verdict in stack.verdicts({}).items():
+            if source := sources.get(stack.clips[blend.incoming]):
                 start, end = map(float, blend.action_frames)
                 severity = FAULT if verdict.sure else DOUBT
                 measures = (start + end) / 2, verdict.sweep, verdict.stray
@@ -203,7 +203,8 @@ def _idle(plan: Plan, source: Source) -> Iterator[Trouble]:
     """Curves for another rotation mode. A conversion replaces or mutes most of them."""
     new = plan.modes.get(source.target)
     for mode, curves in source.idle_curves().items():
-        if not (new and (source.track or rotation_property(mode) == rotation_property(new.mode))):
+        will_play = new and rotation_property(mode) == rotation_property(new.mode)
+        if not (will_play or (new and source.track)):
             ends = [frame for curve in curves for frame in curve.range()[:] if math.isfinite(frame)]
             start, end = min(ends, default=0), max(ends, default=0)
             yield Trouble(start, end, MODE_MISMATCH, DOUBT, start, None)
