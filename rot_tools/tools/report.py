@@ -31,6 +31,7 @@ SMOOTHED, REDUCED, CLOSED = _MOVING_KEYS = (
     "closed the loop",
 )
 _MOST_DEEDS = 2
+_NOTICED_IN_THE_WORLD = 0.5  # degrees: what Convert allows there at its default tolerance
 
 
 class _AboutTarget(TypedDict):
@@ -185,7 +186,11 @@ def _what_was_done(changed: Sequence[ChangeEntry]) -> list[str]:
             if modes
             else f"Re-keyed {count_targets(changed)}"
         )
-        return [f"{what}, within {moved:g}° of the old motion", keys]
+        within = f"within {moved:g}° of the old motion"
+        in_world = _rounded_up(max(entry.get("world_error_deg") or 0 for entry in changed))
+        if in_world > max(moved, _NOTICED_IN_THE_WORLD):
+            within = f"{in_world:g}° from the old motion in the world"
+        return [f"{what}, {within}", keys]
     deeds = list(dict.fromkeys(entry["done"] for entry in repaired))
     listed = " and ".join(deeds) if len(deeds) <= _MOST_DEEDS else f"{deeds[0]} and mended more"
     parts = [f"{listed[0].upper()}{listed[1:]} on {count_targets(repaired)}"]

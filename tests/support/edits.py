@@ -101,10 +101,6 @@ def velocities(target, first, last, step=0.25):
     return np.degrees(2 * turns[:, 1:] * np.sign(turns[:, :1])) / step
 
 
-def travel(target, first, last):
-    return np.linalg.norm(velocities(target, first, last), axis=1).sum() * 0.25
-
-
 def acceleration(target, first, last):
     """The largest change of velocity within a frame."""
     velocity = velocities(target, first, last)

@@ -197,3 +197,17 @@ def test_baking_channels_that_cycle_apart_keeps_the_length_of_the_action():
     assert rot_tools.reduce([thing]).changed
     assert key_frames(thing)[-1] > 59
     assert thing.animation_data.action.frame_range[:] == (1, 59)
+
+
+def test_an_error_that_grows_in_an_offset_cycle_is_told_with_a_way_out_that_works():
+    # Near lock the errors of the outer angles cancel, but no longer once the offset has left it.
+    poses = {f: (20 * np.sin(f / 2), 70 + f, 20 * np.sin(f / 3)) for f in range(1, 41)}
+    frames, errors = np.arange(1, 250, 0.5), []
+    for tolerance in (0.5, 0.02):
+        thing = key(new_object(), poses, "LINEAR")
+        add_modifier(thing, "CYCLES", mode_after="REPEAT_OFFSET")
+        before = play(thing, frames)
+        report = rot_tools.reduce([thing], tolerance_deg=tolerance)
+        errors.append(degrees_apart(before, play(thing, frames)).max())
+        assert errors[-1] <= tolerance or "a smaller tolerance" in report.warnings[0]["message"]
+    assert errors[1] < 0.5 < errors[0]

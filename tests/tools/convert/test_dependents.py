@@ -124,6 +124,15 @@ def test_an_expression_that_reads_its_own_rotation_is_an_obstacle():
     assert "raw" in refused(thing)
 
 
+def test_the_summary_of_a_forced_conversion_says_how_far_it_plays_from_before():
+    bone = key(new_bone(), WAVE)
+    bone.driver_add("rotation_euler", 1).driver.expression = "frame / 9"
+    report = rot_tools.convert([bone], "QUATERNION", force=True)
+    assert report.changed[0]["world_error_deg"] > 45
+    assert "from the old motion in the world" in str(report)
+    assert "within" in str(rot_tools.convert([key(new_object(), WAVE)], "QUATERNION"))
+
+
 def test_a_driven_rotation_is_skipped_unless_forced():
     bone = new_bone()
     bone.driver_add("rotation_euler", 1).driver.expression = "frame / 9"

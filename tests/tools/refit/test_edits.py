@@ -18,10 +18,10 @@ from ...support.edits import (
     paste_keys,
     pose_at,
     transform_keys,
-    travel,
     update,
     velocities,
 )
+from ...support.paths import travel
 from ...support.playback import degrees_apart, play, same_motion, untouched
 from ...support.scenes import add_modifier, all_keys, curves, key, new_object, set_interpolation
 

@@ -3,8 +3,9 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from ....curves.choices import EVERY_FRAME, SAME
+from ....curves.choices import EVERY_FRAME, FEWEST, SAME
 from ....curves.fitter.whole_tracks import FittedTrack
+from ....curves.track import REPEAT_OFFSET, Track
 from ....scene.actions.slots import Slot
 from ....scene.sources import Source, unkeyed_values
 from ....scene.targets import Target, is_editable, is_local
@@ -51,6 +52,11 @@ def missed_tolerance(error: float, placement: str) -> str:
     return f"{reached}; unflip the curves first, or allow a larger tolerance"
 
 
+def _gains_an_offset(track: Track) -> bool:
+    cycles = (channel.cycle for channel in track.channels if channel.cycle)
+    return any(REPEAT_OFFSET in (cycle.before, cycle.after) for cycle in cycles)
+
+
 def fit_warnings(
     source: Source, fitted: FittedTrack, placement: str, tolerance: float
 ) -> Iterator[Problem]:
@@ -64,7 +70,13 @@ def fit_warnings(
         general = text.format("the frames that play")
         yield warning(Code.BAKED, source, text.format(named_frames(source, *fitted.baked)), general)
     if fitted.error > tolerance:
-        yield warning(Code.TOLERANCE, source, missed_tolerance(fitted.error, placement))
+        text = missed_tolerance(fitted.error, placement)
+        if placement == FEWEST and _gains_an_offset(fitted.track):
+            text = (
+                f"the error grows to {math.degrees(fitted.error):.3g}° in the repeats of its cycle "
+                "with offset; a smaller tolerance makes it less"
+            )
+        yield warning(Code.TOLERANCE, source, text)
     if fitted.crowded_frame is not None:
         frame = FrameNames.of(source).exact(fitted.crowded_frame)
         text = (
