@@ -1,5 +1,7 @@
 """Goes on animating after a tool, by real keystrokes: added keys and findings have to follow."""
 
+import time
+from functools import partial
 from typing import Any
 
 import bpy
@@ -24,6 +26,7 @@ from .driver import (
     settle,
     state,
     type_in,
+    until,
 )
 
 
@@ -118,6 +121,39 @@ def playback_and_the_switch() -> Steps:
     blender.context.window_manager.rot_tools.follow_edits = True
 
 
+def edit_in_a_render() -> Steps:
+    """A render reads the keys on a thread of its own, so ours have to wait for its end."""
+    view, sheet, scene = area_of("VIEW_3D"), area_of("DOPESHEET_EDITOR"), blender.context.scene
+    if not scene.camera:
+        scene.camera = blender.data.objects.new("Camera", blender.data.cameras.new("Camera"))
+        scene.collection.objects.link(scene.camera)
+    scene.render.engine, scene.render.resolution_percentage = "BLENDER_WORKBENCH", 2
+    scene.render.filepath, scene.frame_step = bpy.app.tempdir, 20
+    blender.context.preferences.view.render_display_type = "NONE"
+    _select_keys(_curves(None), 0, 0)
+    _select_keys(_curves("upper_arm"), 24, 24)
+    is_rendering = partial(bpy.app.is_job_running, "RENDER")
+    is_edited = False
+
+    def wait_for_the_edit(*_: object) -> None:
+        while not is_edited:
+            time.sleep(0.05)
+
+    bpy.app.handlers.render_post.append(wait_for_the_edit)
+    yield from press("F12", *middle_of(view), ctrl=True)
+    yield from until(is_rendering, "it rendered")
+    yield from type_in(sheet, "G", "-", "6", "RET")
+    for _ in range(3):
+        yield from settle()
+    assert is_rendering() and "STALE" in _kinds(), "Nothing should run during a render"
+    is_edited = True
+    yield from until(lambda: not is_rendering(), "the render had ended")
+    bpy.app.handlers.render_post.remove(wait_for_the_edit)
+    scene.frame_step = 1
+    yield from caught_up()
+    assert "STALE" not in _kinds(), "It should catch up when the render ends"
+
+
 def flip_as_it_is_keyed() -> Steps:
     view = area_of("VIEW_3D")
     scenes.clear()
@@ -151,4 +187,11 @@ def selected_keys() -> Steps:
     area.ui_type = "VIEW_3D"
 
 
-PARTS = (drag_and_undo, key_over_ours, playback_and_the_switch, flip_as_it_is_keyed, selected_keys)
+PARTS = (
+    drag_and_undo,
+    key_over_ours,
+    playback_and_the_switch,
+    edit_in_a_render,
+    flip_as_it_is_keyed,
+    selected_keys,
+)

@@ -58,6 +58,18 @@ def escape() -> Steps:
     assert file_keys() == keys, "It should be one undo step"
 
 
+def escape_with_max_drift() -> Steps:
+    """With Max Drift, Reduce cannot take the targets one by one."""
+    view, running = area_of("VIEW_3D"), module("ui.operators.running").state
+    keys = file_keys()
+    with inside(view):
+        blender.ops.rot_tools.reduce("INVOKE_DEFAULT", max_drift=0.001)
+    yield from until(lambda: not running.job or running.job.share_done > 0.1, "it was under way")
+    assert running.job and not running.job.is_rehearsed, "It should pause on its way"
+    yield from press("ESC", *middle_of(view))
+    assert not running.job and file_keys() == keys, "Esc should stop it, and change nothing"
+
+
 def changed_meanwhile() -> Steps:
     """Another add-on's timer may do anything between two turns."""
     view, running = area_of("VIEW_3D"), module("ui.operators.running").state
@@ -88,4 +100,4 @@ def disabled_meanwhile() -> Steps:
     yield from press("ESC", *middle_of(view))
 
 
-PARTS = (escape, changed_meanwhile, disabled_meanwhile)
+PARTS = (escape, escape_with_max_drift, changed_meanwhile, disabled_meanwhile)

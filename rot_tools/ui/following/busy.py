@@ -23,6 +23,8 @@ def is_busy() -> bool:
 
 def _is_an_edit(operator: Operator) -> bool:
     """Blender's own modal operators all end soon. An add-on's may only listen, for hours."""
+    if operator.bl_idname == "RENDER_OT_render":
+        return False  # it outlasts its render until the next event
     is_from_python = hasattr(bpy.types, operator.bl_idname) or "." in operator.bl_idname
     return not is_from_python or "UNDO" in getattr(operator, "bl_options", ())
 
