@@ -96,6 +96,6 @@ def test_the_preview_shows_the_open_loop_and_the_closed_one():
     thing = clip(AJAR, cycle="REPEAT")
     with untouched():
         preview = preview_fix(thing, *loops(thing))
-    assert preview.mends and (preview.frames[0], preview.frames[-1]) == (1, END)
+    assert preview.mended_by == "Close Loop" and (preview.frames[0], preview.frames[-1]) == (1, END)
     assert np.degrees(angle_between(*preview.before[[0, -1]])) > 10
     assert np.degrees(angle_between(*preview.after[[0, -1]])) < 0.001
