@@ -60,13 +60,17 @@ def pose_velocities(turns: Vectors, durations: Floats) -> Vectors:
     return (padded_turns[:-1] + padded_turns[1:]) / both_durations[:, None]
 
 
+def rate_of_turn(turn: Vectors, velocity: Vectors) -> Vectors:
+    """How fast a rotation vector changes at this local angular velocity. At zero they are equal."""
+    angle = np.maximum(length(turn), 1e-4)[..., None]
+    across = cross(turn, velocity)
+    curl = (1 - angle / 2 / np.tan(angle / 2)) / angle**2
+    return velocity + across / 2 + curl * cross(turn, across)
+
+
 def curved_turn(turn: Vectors, leaving: Vectors, arriving: Vectors, fraction: Floats) -> Vectors:
     """A cubic rotation vector from zero to `turn`, with these local velocities at its ends."""
-    # A rotation vector's rate differs from the angular velocity, except at zero.
-    angle = np.maximum(length(turn), 1e-4)[..., None]
-    across = cross(turn, arriving)
-    curl = (1 - angle / 2 / np.tan(angle / 2)) / angle**2
-    end_rate = arriving + across / 2 + curl * cross(turn, across)
+    end_rate = rate_of_turn(turn, arriving)
     done = np.asarray(fraction)[..., None]
     left = 1 - done
     return done * (left * left * leaving + done * ((3 - 2 * done) * turn - left * end_rate))

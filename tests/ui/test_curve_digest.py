@@ -20,8 +20,6 @@ def curve():
         ("LINEAR", "interpolation", "CONSTANT"),
         ("LINEAR", "handle_left_type", "FREE"),
         ("LINEAR", "handle_right_type", "VECTOR"),
-        ("BEZIER", "handle_left", (8, 5)),
-        ("BEZIER", "handle_right", (10, 5)),
         ("BACK", "easing", "EASE_IN_OUT"),
         ("BACK", "back", 3),
         ("ELASTIC", "amplitude", 3),
@@ -36,11 +34,21 @@ def test_an_edit_of_a_key_changes_it(curve, interpolation, name, value):
     assert curve_digest(curve) != before
 
 
+@pytest.mark.parametrize("side", ["handle_left", "handle_right"])
+def test_so_does_dragging_a_handle(curve, side):
+    point = curve.keyframe_points[1]
+    setattr(point, f"{side}_type", "FREE")
+    before = curve_digest(curve)
+    getattr(point, side).y += 1
+    assert curve_digest(curve) != before
+
+
 def test_so_does_each_edit_of_the_whole_curve(curve):
     edits = [
         lambda: setattr(curve, "mute", True),
         lambda: setattr(curve, "lock", True),
         lambda: setattr(curve, "extrapolation", "LINEAR"),
+        lambda: setattr(curve, "auto_smoothing", "NONE"),
         lambda: setattr(curve.group, "mute", True),
         lambda: curve.modifiers.new("NOISE"),
         lambda: setattr(curve.modifiers[0], "strength", 3),

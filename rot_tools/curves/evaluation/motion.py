@@ -156,4 +156,10 @@ def values_at(track: Track, frames: Times) -> ChannelValues:
     keys = [channel.keys for channel in track.channels]
     if all(np.array_equal(each.frames, frames) for each in keys):
         return np.array([each.values for each in keys], dtype=np.float64)
+    first = keys[0].frames
+    # Getting ready to evaluate takes long, and is needless for a few frames that all have keys.
+    if 0 < len(frames) < len(first) and not any(channel.opaque for channel in track.channels):
+        place = np.minimum(np.searchsorted(first, frames), len(first) - 1)
+        if all(len(k) == len(first) and np.array_equal(k.frames[place], frames) for k in keys):
+            return np.array([each.values[place] for each in keys], dtype=np.float64)
     return KeyedMotion([track]).values(np.zeros(len(frames), dtype=int), frames, len(keys))

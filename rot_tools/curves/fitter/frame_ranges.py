@@ -14,10 +14,10 @@ import numpy as np
 from ...rotation.array_types import Floats, Times
 from ..editing.insert_keys import InexactError
 from ..editing.replace_ranges import with_ranges_replaced
-from ..evaluation.motion import Motion, values_at
+from ..evaluation.motion import KeyedMotion, Motion, values_at
 from ..evaluation.outline import Outline, motion_outline
 from ..limits import POSE_LIMIT_DEG, CurveError
-from ..modes import angles_apart, rotations_from_values
+from ..modes import angles_apart
 from ..track import Track
 from .fit import Fit, FitRequest, fit
 from .whole_tracks import FittedTrack, TrackRequest, fit_tracks
@@ -73,9 +73,10 @@ def _check_outside_windows(
     when = np.append(poses, between)
     on_poses = motion.rotations(np.full(len(poses), request.index), poses)
     # Outside the windows the old keys count. The motion differs from them where they are stale.
-    outside = rotations_from_values(request.track.mode, values_at(request.track, between))
-    wanted = np.concatenate([on_poses, outside], axis=1)
-    miss = angles_apart(wanted, rotations_from_values(track.mode, values_at(track, when)))
+    which = np.repeat([0, 1], [len(between), len(when)])
+    both = KeyedMotion([request.track, track]).rotations(which, np.append(between, when))
+    outside, joined = np.split(both, [len(between)], axis=1)
+    miss = angles_apart(np.concatenate([on_poses, outside], axis=1), joined)
     limits = np.repeat([np.radians(POSE_LIMIT_DEG), tolerance], [len(poses), len(between)])
     if (miss > limits).any():
         raise InexactError("the curves outside the new stretches would move")

@@ -12,6 +12,7 @@ Counts and the mode are 32-bit integers, and all other numbers 32-bit floats.
 
 import base64
 import zlib
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -64,8 +65,9 @@ def _track_parts(track: Track) -> list[bytes]:
     return parts
 
 
+@lru_cache(maxsize=4)  # the scan after one edit reads the record that the next edit starts from
 def decoded(text: str, placement: str, tolerance: float) -> Record:
-    """Raises ValueError unless the text is a whole and sound record."""
+    """Raises ValueError unless the text is a whole and sound record. Do not change it in place."""
     unpacker = zlib.decompressobj()
     try:
         reader = _Reader(unpacker.decompress(base64.b64decode(text, validate=True), _MOST_BYTES))

@@ -31,7 +31,7 @@ from ...rotation.array_types import (
     Vectors,
 )
 from ...rotation.arrays import dot, length
-from ...rotation.interpolation import curved_turn, turn_between
+from ...rotation.interpolation import rate_of_turn, turn_between
 from ..evaluation.easing import eased_change
 from ..evaluation.motion import KeyedMotion
 from ..evaluation.segments import bezier
@@ -85,7 +85,9 @@ class Shapes:
         # How fast the origin leaves and arrives, (n, 2), as a multiple of its mean speed.
         self._briskness = length(self._old_velocities) / np.maximum(self._travel, 1e-9)[:, None]
         self._time_slopes = self._flowing_time_slopes()
-        self._spline_velocities = self._velocities_of_splines()
+        leaving, arriving = self._velocities_of_splines().swapaxes(0, 1)
+        # A spline's rotation vector is a Bezier from zero to `turn`, with these handles.
+        self._spline_handles = np.array([leaving, rate_of_turn(self.turn, arriving)]) / 3
 
     def _take_origins_apart(self) -> None:
         """Sets each origin's arc, and whether it has an ease, and follows that arc at all."""
@@ -214,8 +216,8 @@ class Shapes:
         return shares
 
     def _along_spline(self, index: Integers, share: Floats) -> Quaternions:
-        leaving, arriving = self._spline_velocities[index].swapaxes(0, 1)
-        turn = curved_turn(self.turn[index], leaving, arriving, share)
+        rise, fall = self._spline_handles[:, index]
+        turn = bezier(rise, fall, self.turn[index], share[:, None])
         return multiply(self.edited.poses[index, 0], turned_by(turn))
 
     def _along_arc(self, index: Integers, share: Floats) -> Quaternions:

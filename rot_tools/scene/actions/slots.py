@@ -28,6 +28,16 @@ def parse_path(path: str) -> tuple[str | int | None, str | None]:
     return bone, path if path in _ROTATION_PROPERTIES else None
 
 
+@lru_cache(maxsize=8)
+def _rotation_places(paths: tuple[str, ...]) -> dict[str | None, dict[str, list[int]]]:
+    """Where the rotations are among these paths, by bone and property. Edits seldom change that."""
+    found: dict[str | None, dict[str, list[int]]] = {}
+    for place, (bone, name) in enumerate(map(parse_path, paths)):
+        if name and not isinstance(bone, int):
+            found.setdefault(bone, {}).setdefault(name, []).append(place)
+    return found
+
+
 def bone_name(rig: Object, index: int) -> str | None:
     return rig.pose.bones[index].name if rig.pose and index < len(rig.pose.bones) else None
 
@@ -53,8 +63,8 @@ class Slot:
         return self.holder.fcurves[:]
 
     @cached_property
-    def _paths(self) -> list[str]:
-        return [*map(_read_path, self._curves)]
+    def _paths(self) -> tuple[str, ...]:
+        return tuple(map(_read_path, self._curves))
 
     @cached_property
     def _all_paths(self) -> str:
@@ -84,10 +94,17 @@ class Slot:
     @cached_property
     def rotations(self) -> dict[str | None, dict[str, list[FCurve]]]:
         """The rotation curves by bone (None for the object itself), and then by property."""
-        found: dict[str | None, dict[str, list[FCurve]]] = {}
-        for (bone, name), curve in zip(map(parse_path, self._paths), self._curves):
-            if name and not isinstance(bone, int):
-                found.setdefault(bone, {}).setdefault(name, []).append(curve)
+        curves = self._curves
+        return {
+            bone: {name: [curves[place] for place in own] for name, own in by_name.items()}
+            for bone, by_name in _rotation_places(self._paths).items()
+        }
+
+    def curves_by_path(self) -> dict[str, list[FCurve]]:
+        """All of its curves, for any property."""
+        found: dict[str, list[FCurve]] = {}
+        for path, curve in zip(self._paths, self._curves):
+            found.setdefault(path, []).append(curve)
         return found
 
     def name_bones(self, rig: Object) -> None:

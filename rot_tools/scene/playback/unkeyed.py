@@ -3,8 +3,6 @@
 import re
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
-from itertools import groupby
-from operator import attrgetter
 from typing import Any, NamedTuple
 
 import bpy
@@ -31,7 +29,7 @@ class _Property(NamedTuple):
     def value(self) -> object:
         """Raises ValueError if there is no such property."""
         value: Any = self.owner.path_resolve(self.path)
-        if match := _CUSTOM_PROPERTY.fullmatch(self.path):
+        if self.path.endswith("]") and (match := _CUSTOM_PROPERTY.fullmatch(self.path)):
             value = self._struct(match[1])[bpy.utils.unescape_identifier(match[2])]
         return value[:] if hasattr(value, "__getitem__") else value
 
@@ -120,20 +118,21 @@ def _off_its_action(catalog: Catalog, owner: Object, frame: float) -> Iterator[_
     """Far quicker than playing the object. A value that is no float may be listed in vain."""
     assert owner.animation_data
     driven = {curve.data_path for curve in owner.animation_data.drivers}
-    curves = (curve for slot, _ in catalog.stack(owner) for curve in slot.holder.fcurves[:])
-    for path, own in groupby(curves, attrgetter("data_path")):
+    ((slot, _),) = catalog.stack(owner)
+    for path, curves in slot.curves_by_path().items():
         with suppress(ValueError, IndexError):  # a curve for something that is gone
-            value = _Property(owner, path).value()
-            if path not in driven and any(_is_off(curve, value, frame) for curve in own):
-                yield _Property(owner, path)
+            keyed = _Property(owner, path)
+            if path not in driven and _is_off(keyed.value(), curves, frame):
+                yield keyed
 
 
-def _is_off(curve: FCurve, value: object, frame: float) -> bool:
-    """Whether the curve would give its property another value than this."""
-    if curve.mute:
-        return False
-    own = value[curve.array_index] if isinstance(value, tuple | list) else value
-    return own != curve.evaluate(frame)
+def _is_off(value: object, curves: list[FCurve], frame: float) -> bool:
+    """Whether the curves would give their property another value than this."""
+    for curve in curves:
+        own = value[curve.array_index] if isinstance(value, (tuple, list)) else value
+        if own != curve.evaluate(frame) and not curve.mute:
+            return True
+    return False
 
 
 def _off_their_stacks(catalog: Catalog, owners: list[Object], frame: float) -> list[_Property]:

@@ -14,7 +14,7 @@ from ...curves.keys import AUTO, AUTO_CLAMPED, BEZIER, CONSTANT, LINEAR, VECTOR
 from ...rotation.array_types import AnyArray
 from ...scene.modifiers import Modifier
 
-_STRAIGHT = bytes([CONSTANT, LINEAR])
+_WITHOUT_EASING = bytes([CONSTANT, LINEAR, BEZIER])
 _AUTOMATIC_HANDLES = bytes([AUTO, VECTOR, AUTO_CLAMPED])
 _read_settings = attrgetter(
     "data_path", "array_index", "extrapolation", "auto_smoothing", "mute", "lock"
@@ -39,11 +39,10 @@ def _keys(keyframes: FCurveKeyframePoints) -> list[bytes]:
     interpolations = read("interpolation", flag_row)
     handle_types = read("handle_left_type", flag_row) + read("handle_right_type", flag_row)
     parts = [read("co", point_row), read("type", flag_row), interpolations, handle_types]
-    curved = interpolations.translate(None, _STRAIGHT)
-    # Handles are slow to read, and between straight keys automatic ones have no effect.
-    if curved or handle_types.translate(None, _AUTOMATIC_HANDLES):
+    # Handles are slow to read, and automatic ones follow from the rest.
+    if handle_types.translate(None, _AUTOMATIC_HANDLES):
         parts += [read("handle_left", point_row), read("handle_right", point_row)]
-    if curved.count(BEZIER) < len(curved):  # an easing, such as Bounce
+    if interpolations.translate(None, _WITHOUT_EASING):
         parts.append(read("easing", flag_row))
         parts += [read(name, number_row) for name in ("back", "amplitude", "period")]
     return parts
