@@ -202,7 +202,13 @@ class Sampler:
             divisible = np.minimum(middle - gaps.start, gaps.end - middle) >= FINEST_STEP
             middle = np.where(divisible, middle, (gaps.start + gaps.end) / 2)
             rotations = self.rotations(gaps.request, middle)
-            error, stride = self._chord_error(gaps, middle, rotations)
+            duration = gaps.end - gaps.start
+            off_centre = np.abs(2 * middle - gaps.start - gaps.end) > duration / 2
+            too_wide = divisible & (off_centre | (duration > gaps.longest * 1.001))
+            # In the first rounds all are often halved anyway, however straight they are.
+            error = stride = np.zeros(len(middle))
+            if not too_wide.all():
+                error, stride = self._chord_error(gaps, middle, rotations)
             allowed = np.where(gaps.smooth, _STRAIGHT_IF_SMOOTH, _STRAIGHT_ELSEWHERE)
             tolerance = self.tolerances[gaps.request]
             rough = error > tolerance * allowed
@@ -211,11 +217,9 @@ class Sampler:
             found.append(
                 Grid.unkeyed(gaps.request, middle, rotations).take(np.flatnonzero(divisible))
             )
-            duration = gaps.end - gaps.start
-            off_centre = np.abs(2 * middle - gaps.start - gaps.end) > duration / 2
             # A quaternion that has changed sign has been all the way round.
             goes_far = (stride > 0.5) | (dots(gaps.first, gaps.second) < 0)
-            again = rough | off_centre | goes_far | (duration > gaps.longest * 1.001)
+            again = rough | too_wide | goes_far
             if self.for_engines:
                 again |= (error > tolerance * _STRAIGHT_FOR_ENGINES) & (duration > 1 / 16)
             again &= divisible

@@ -108,9 +108,11 @@ def publish(scan: Scan) -> None:
 
 def _label(targets: Collection[Target]) -> str:
     """Return whom a scan is of, such as "Wobbly Arm, 4 bones"."""
+    if not targets:
+        return "nothing any more"
     owners = list(dict.fromkeys(target.owner.name for target in targets))
     bones = [target.bone for target in targets if target.bone]
-    names = ", ".join(owners) if 0 < len(owners) <= _MOST_NAMES else counted(len(owners), "object")
+    names = ", ".join(owners) if len(owners) <= _MOST_NAMES else counted(len(owners), "object")
     if len(targets) == len(bones) == 1:
         return f"{bones[0]} of {names}"
     return f"{counted(len(bones), 'bone')} of {names}" if bones else names
