@@ -36,6 +36,7 @@ MOST_PLAYED_MOVE = np.radians(0.05)  # a mix can magnify the rounding of its cli
 _UNMOVED = np.radians(2 * POSE_LIMIT_DEG)
 # Smooth and the like move keys. Beyond this they have replaced a key, not adjusted it.
 _ADJUSTED = np.radians(20)
+_MOST_MAGNIFIED, _UNNOTICED = 4, np.radians(1)
 _NO_CLIP = -1
 
 
@@ -53,8 +54,13 @@ class PlayedPoses:
         long_fades: Sequence[tuple[float, float]],
         *,
         moves_poses: bool,
+        follows_edits: bool,
     ) -> None:
-        """`long_fades` are scene frames that went the long way round, so they are free to move."""
+        """`long_fades` are scene frames that went the long way round, so they are free to move.
+
+        With `follows_edits`, the old keys were stale. So what a layer played with them
+        over a pose beneath it need not stay.
+        """
         self._stack = stack
         old, new = ([plan.track(source) for source in stack.sources] for plan in (before, after))
         self._mode = mode = old[0].mode
@@ -71,10 +77,13 @@ class PlayedPoses:
         self._posed_by = posed_by
 
         self._held = ~_within_fades(layers, self.frames, long_fades)
+        self._own_move = 0.0  # the farthest that any clip moves alone
         for index in np.flatnonzero(changed).tolist():
             own = (rotations_from_values(mode, each[index]) for each in (old_values, new_values))
-            moves = angles_apart(*own) > (_ADJUSTED if moves_poses else _UNMOVED)
-            if layers[index].blend != "REPLACE" and not moves_poses:
+            apart = angles_apart(*own)
+            self._own_move = max(self._own_move, apart.max(initial=0))
+            moves = apart > (_ADJUSTED if moves_poses else _UNMOVED)
+            if layers[index].blend != "REPLACE" and not (moves_poses or follows_edits):
                 over_a_pose = self._is_pose & (posed_by < index)
                 moves &= ~over_a_pose | _beside_a_flip(old[index], new[index], layers[index].frames)
             self._held &= ~(moves & self._shown[index])
@@ -93,6 +102,16 @@ class PlayedPoses:
     def largest_move(self, plan: Plan) -> float:
         """How far the plan moves a played pose, in radians."""
         return float((angles_apart(self._before, self._played(plan)) * self._held).max(initial=0))
+
+    def magnified_move(self, plan: Plan) -> tuple[float, float] | None:
+        """The largest move of the mix and its frame, if that is far more than any clip's own.
+
+        A clip's new keys are fitted as rotations. Near gimbal lock, those can take other values.
+        """
+        moves = angles_apart(self._before, self._played(plan))
+        if moves.max(initial=0) <= _MOST_MAGNIFIED * self._own_move + _UNNOTICED:
+            return None
+        return float(moves.max()), float(self.frames[moves.argmax()])
 
     def matching_layers(self, plan: Plan) -> dict[Source, Track]:
         """New tracks for the additive layers over poses that now take the other Euler solution.

@@ -24,7 +24,9 @@ from ..plan import Change, Plan
 from ..problems import Code, skip, warning
 
 
-def with_changes_under_layers(plan: Plan, changes: Sequence[Change], *, moves_poses: bool) -> Plan:
+def with_changes_under_layers(
+    plan: Plan, changes: Sequence[Change], *, moves_poses: bool, follows_edits: bool
+) -> Plan:
     """The plan with those of the changes that the NLA can take, and a skip for each other one."""
     waiting = {change.source.identity: change for change in changes}
     fades = Stacks()
@@ -34,7 +36,9 @@ def with_changes_under_layers(plan: Plan, changes: Sequence[Change], *, moves_po
             continue
         players = fellow_players(plan.reading, target)
         seen.update((player, prefix) for player in players)
-        mixes = _Mixes(plan, players, prefix, fades, moves_poses=moves_poses)
+        mixes = _Mixes(
+            plan, players, prefix, fades, moves_poses=moves_poses, follows_edits=follows_edits
+        )
         own = [waiting.pop(identity) for identity in mixes.clips() if identity in waiting]
         if own:
             plan = mixes.with_changes(plan, own)
@@ -69,10 +73,12 @@ class _Mixes:
         fades: Stacks,
         *,
         moves_poses: bool,
+        follows_edits: bool = False,
     ) -> None:
         stacks = (played_stack(plan.reading, player, prefix, silent=True) for player in players)
         self._stacks = [stack for stack in stacks if stack and _is_mixed(plan, stack)]
         self._prefix, self._fades, self._moves_poses = prefix, fades, moves_poses
+        self._follows_edits = follows_edits
 
     def clips(self) -> list[Identity]:
         """From the top down: a layer is settled first, since it may then be changed to match."""
@@ -121,6 +127,8 @@ class _Mixes:
             misses = poses.misses(after)
             if misses.max(initial=0) > MOST_PLAYED_MOVE:
                 return _moved_pose_text(stack, misses.max(), poses.frames[misses.argmax()])
+            if self._follows_edits and (swing := poses.magnified_move(after)):
+                return _magnified_move_text(*swing)
             if self._moves_poses:
                 after = _with_move_told(before, after, stack, poses.largest_move(after))
         return after
@@ -136,7 +144,15 @@ class _Mixes:
             if any(before.change(source) is not after.change(source) for source in stack.sources):
                 long = faded[stack.target].verdicts({}) if stack.target in faded else ()
                 fades = [blend.scene_frames for blend in long]
-                yield stack, PlayedPoses(stack, before, after, fades, moves_poses=self._moves_poses)
+                poses = PlayedPoses(
+                    stack,
+                    before,
+                    after,
+                    fades,
+                    moves_poses=self._moves_poses,
+                    follows_edits=self._follows_edits,
+                )
+                yield stack, poses
 
 
 def _is_mixed(plan: Plan, stack: PlayedStack) -> bool:
@@ -156,6 +172,14 @@ def _moved_pose_text(stack: PlayedStack, angle: float, frame: float) -> str:
         f"{math.degrees(angle):.3g}° at {frame_range(frame, frame)} of the scene, since Blender "
         "mixes channel values; bake the NLA to one action first, or mute that layer's track. To "
         "give a layer a new path over the poses beneath it, choose its action alone"
+    )
+
+
+def _magnified_move_text(angle: float, frame: float) -> str:
+    return (
+        f"new keys would swing what the NLA plays by {math.degrees(angle):.3g}° at "
+        f"{frame_range(frame, frame)} of the scene, since Blender mixes channel values; move the "
+        "added keys by hand, or bake the NLA to one action first"
     )
 
 

@@ -38,7 +38,8 @@ def with_refits(
     for source, verdict in chosen.items():
         if verdict.edited.adopted and not found[source]:  # those keys still need their new type
             found[source] = FittedTrack(verdict.edited.track.bare(), 0.0)
-    plan = with_repairs(plan, {source: result for source, result in found.items() if result})
+    results = {source: result for source, result in found.items() if result}
+    plan = with_repairs(plan, results, follows_edits=True)
     purposes = [
         Purpose(source, verdicts[source].intent_after(done), plan.keys(source))
         for source, done in chosen.items()

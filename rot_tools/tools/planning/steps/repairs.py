@@ -45,13 +45,14 @@ def with_repairs(
     *,
     moves_poses: bool = False,
     errors_are_moves: bool = False,
+    follows_edits: bool = False,
 ) -> Plan:
     """The plan with these new keys. A source that cannot take them gets a skip instead.
 
     A channel counts as changed unless it has the very same `Keys` object as before. If an outer key
     moves, the action keeps its old length by a manual frame range. `moves_poses` lets key poses
     move. How far the motion moves is measured here, unless `errors_are_moves` says that the tool
-    has put just that in each result's `error`.
+    has put just that in each result's `error`. `follows_edits` says that the old keys are stale.
     """
     changes, skips = [], []
     slack = SMALL_MOVE if moves_poses else ROUNDING
@@ -68,7 +69,9 @@ def with_repairs(
             changes.append(Change(source, fitted.track, fitted.error, warnings=warnings))
     if plan.measures_moves and not errors_are_moves:
         changes = with_moves_measured(changes)
-    plan = with_changes_under_layers(plan.with_problems(skips), changes, moves_poses=moves_poses)
+    plan = with_changes_under_layers(
+        plan.with_problems(skips), changes, moves_poses=moves_poses, follows_edits=follows_edits
+    )
     return with_lengths_kept(plan)
 
 
