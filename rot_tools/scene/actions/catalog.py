@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 from copy import copy
 from functools import cached_property
@@ -229,10 +230,11 @@ class Catalog:
         animation = owner.animation_data
         on_top = any(slot is each and not placed.strip for each, placed in self.stack(owner)[-1:])
         extrapolation = animation.action_extrapolation if on_top and animation else "HOLD"
-        if extrapolation != "HOLD" and nla.has_strips(animation) and not slot.endless:
+        if extrapolation != "HOLD" and nla.has_strips(animation):
             # It plays over its own range only, and more keys would make it cover the strips.
-            start = slot.frame_range[0]
-            end = slot.frame_range[1] if extrapolation == "NOTHING" else end
+            first, last = slot.active_range
+            start = first if math.isfinite(first) else start
+            end = last if extrapolation == "NOTHING" and math.isfinite(last) else end
         return start, end
 
     def _spare_for(self, target: Target) -> dict[Slot, Owners]:

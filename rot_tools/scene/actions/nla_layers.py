@@ -6,11 +6,14 @@ import numpy as np
 from bpy.types import AnimData, NlaStrip
 
 from ...curves.evaluation.nla_blending import Layer
+from ...curves.limits import ALL_FRAMES
 from ...rotation.array_types import Floats, Mask, Times
 from ..fcurves import evaluate
 from .nla import Placement, Spot, control_curve, is_fade
+from .slots import Slot
 
 JUST_INSIDE = 1e-6  # on the very frame where a strip repeats, both ends of its action play
+ON_A_KEY = 1e-4  # frames: within this of a key, Blender plays the key's own value
 
 
 def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Times:
@@ -21,15 +24,23 @@ def sample_frames(stack: Sequence[Placement], played: tuple[float, float]) -> Ti
     for start, end in ranges:
         count = np.clip((end - start) * 4.3, 50, 4000)  # not in step with whole frames
         rows.append(np.linspace(start - 1, end + 1, int(count)))
-    # The offset avoids frames where two strips meet, on which either could be the one that plays.
+    # The offset avoids frames where a strip jumps, since rounding decides which side plays there.
     return np.unique(np.concatenate(rows)) + 0.0013
 
 
-def layer(animation: AnimData, placement: Placement, frames: Times) -> Layer:
+def active_frames(animation: AnimData, slot: Slot) -> tuple[float, float]:
+    """The scene frames on which the active action plays, or holds, over the strips."""
+    if animation.action_extrapolation == "HOLD":
+        return ALL_FRAMES
+    start, end = slot.active_range
+    return start, end if animation.action_extrapolation == "NOTHING" else np.inf
+
+
+def layer(animation: AnimData, slot: Slot, placement: Placement, frames: Times) -> Layer:
     share = np.full(len(frames), float(placement.playing))
     if not (strip := placement.strip):
-        start, end = placement.action.frame_range[:]
-        present = _extended(animation.action_extrapolation, frames, start, end, first=True)
+        start, end = active_frames(animation, slot)
+        present = (frames >= start) & (frames <= end)
         influence = np.full(len(frames), 1.0 if placement.plain else animation.action_influence)
         blend = "REPLACE" if placement.plain else animation.action_blend_type
         return Layer(blend, placement.level, frames, influence, share * present)
@@ -56,8 +67,12 @@ def first_showing(placement: Placement, own: Times) -> Times:
         return own
     first, last = strip.action_frame_start, strip.action_frame_end
     length = last - first - (JUST_INSIDE if strip.repeat > 1 else 0)
-    elapsed = np.clip(last - own if strip.use_reverse else own - first, 0, max(length, 0))
-    return np.minimum(strip.frame_start + elapsed * abs(strip.scale), strip.frame_end)
+    end = min(strip.frame_start + max(length, 0) * abs(strip.scale), strip.frame_end)
+    elapsed = last - own if strip.use_reverse else own - first
+    scene = strip.frame_start + elapsed * abs(strip.scale)
+    # A key of a scaled strip misses a whole frame by its rounding, but Blender plays it there.
+    is_whole = np.abs(scene - scene.round()) < ON_A_KEY * abs(strip.scale)
+    return np.clip(np.where(is_whole, scene.round(), scene), strip.frame_start, end)
 
 
 def _share(spot: Spot, frames: Times) -> Floats:
@@ -66,7 +81,12 @@ def _share(spot: Spot, frames: Times) -> Floats:
     present = _extended(
         strip.extrapolation, frames, strip.frame_start, strip.frame_end, first=not before
     )
-    share = 1.0 * (present & (frames < after.frame_start if after else True))
+    # On the frame where two strips meet, Blender plays the earlier one.
+    if after:
+        present &= (frames < after.frame_start) | (frames <= strip.frame_end)
+    if before and not is_fade(before):
+        present &= frames > before.frame_end
+    share = 1.0 * present
     for fade, ends in ((before, (0, 1)), (after, (1, 0))):
         if is_fade(fade):
             inside = (frames > fade.frame_start) & (frames < fade.frame_end)

@@ -1,13 +1,14 @@
 """Slots: the curves of one slot of an action, or of a whole action before Blender 4.4."""
 
+import math
 import re
 from functools import cached_property, lru_cache
 from operator import attrgetter
 
 import bpy
-from bpy.types import Action, FCurve, Object
+from bpy.types import Action, FCurve, FModifier, FModifierCycles, FModifierLimits, Object
 
-from ..compat import CurveHolder
+from ..compat import CurveHolder, curve_holders
 from .uses import Use
 
 _BONE_PATH = re.compile(r'pose\.bones\[(?:"((?:[^"\\]|\\.)*)"|(\d+))\]\.?(.*)', re.DOTALL)
@@ -36,6 +37,16 @@ def _rotation_places(paths: tuple[str, ...]) -> dict[str | None, dict[str, list[
         if name and not isinstance(bone, int):
             found.setdefault(bone, {}).setdefault(name, []).append(place)
     return found
+
+
+def _frames_reached(modifier: FModifier) -> list[float]:
+    """The frames to which a curve's last modifier lengthens its action, for the NLA."""
+    ends, reaches = (-math.inf, math.inf), (True, True)
+    if isinstance(modifier, FModifierCycles):
+        reaches = modifier.mode_before != "NONE", modifier.mode_after != "NONE"
+    elif isinstance(modifier, FModifierLimits):
+        ends, reaches = (modifier.min_x, modifier.max_x), (modifier.use_min_x, modifier.use_max_x)
+    return [end for end, is_reached in zip(ends, reaches) if is_reached]
 
 
 def bone_name(rig: Object, index: int) -> str | None:
@@ -145,9 +156,17 @@ class Slot:
         return constrained or any(group.mute for group in self.holder.groups)
 
     @cached_property
-    def endless(self) -> bool:
-        """Whether a curve has modifiers, which make the NLA play the action on all frames."""
-        return any(len(curve.modifiers) for curve in self.holder.fcurves)
+    def active_range(self) -> tuple[float, float]:
+        """The frames on which it plays over NLA strips as the active action, if it does not hold.
+
+        Blender goes by the keys and modifiers of the whole action, and not by a manual range.
+        """
+        ends = [*self.action.curve_frame_range[:]]
+        for _, _, holder in curve_holders(self.action, of_objects=False):
+            for stack in (curve.modifiers for curve in holder.fcurves):
+                ends += _frames_reached(stack[-1]) if len(stack) else []
+        start, end = min(ends), max(ends)
+        return start, end if end > start else start + 1
 
     @cached_property
     def frame_range(self) -> tuple[float, float]:

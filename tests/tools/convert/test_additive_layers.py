@@ -12,6 +12,7 @@ from ...support.scenes import (
     add_modifier,
     add_strip,
     curves,
+    holders,
     key,
     new_bone,
     new_object,
@@ -108,6 +109,95 @@ def test_one_key_in_the_active_action_offsets_all_that_is_beneath_it(influence, 
     length = animation.action.frame_range[:]
     convert(bone, mode, LONG)
     assert animation.action.frame_range[:] == length
+
+
+def layer_in_the_active_action(extrapolation):
+    bone = new_bone()
+    add_strip(bone, unassign(key(bone, REACH)))
+    animation = key(bone, {12: (10, 20, -15), 20: (-16, 12, 15)}).id_data.animation_data
+    animation.action_blend_type, animation.action_extrapolation = "COMBINE", extrapolation
+    return bone, animation.action
+
+
+@pytest.mark.parametrize("extrapolation", ["NOTHING", "HOLD_FORWARD"])
+@pytest.mark.parametrize("manual_range", [None, (1, 33), (14, 16)])
+def test_an_active_layer_that_does_not_hold_plays_on_the_same_frames(extrapolation, manual_range):
+    bone, action = layer_in_the_active_action(extrapolation)
+    if manual_range:
+        action.use_frame_range = True
+        action.frame_start, action.frame_end = manual_range
+    convert(bone, "QUATERNION")
+
+
+@pytest.mark.parametrize("mode_before", ["REPEAT", "NONE"])
+def test_a_cycle_on_any_curve_makes_an_active_layer_play_on(mode_before):
+    bone, action = layer_in_the_active_action("NOTHING")
+    for frame in (12, 20):
+        bone.keyframe_insert("location", index=0, frame=frame)
+    location = holders(action)[0].fcurves.find(bone.path_from_id("location"))
+    location.modifiers.new("CYCLES").mode_before = mode_before
+    convert(bone, "QUATERNION")
+
+
+def test_a_scaled_layer_jumps_on_the_very_frame_that_its_base_does():
+    bone, base, _ = layered(blend="ADD", scale=2.1)
+    base.extrapolation = "NOTHING"
+    convert(bone, "ZXY", np.arange(1, 75))
+
+
+@pytest.mark.parametrize("mode", ["QUATERNION", "ZXY"])
+def test_a_layer_is_matched_on_the_frame_where_two_strips_meet(mode):
+    bone, *_ = layered(scale=2)
+    second = unassign(key(bone, SHRUG))
+    bone.id_data.animation_data.nla_tracks[0].strips.new("Shrug", 33, second)
+    convert(bone, mode, np.arange(1, 70, 0.5))
+
+
+@pytest.mark.parametrize("start", [1, 4])
+def test_a_layer_is_left_where_a_brief_fade_would_move(start):
+    bone = new_bone()
+    add_strip(bone, unassign(key(bone, REACH)))
+    wide = unassign(key(bone, {1: (17.5, -15, 16), 33: (15, 12.5, -17.5)}))
+    add_strip(bone, wide, start, blend_type="ADD", extrapolation="NOTHING", blend_in=1)
+    assert "would move by" in refused(bone)
+
+
+def test_a_layer_is_left_where_it_holds_over_a_twitch_in_a_long_shot():
+    still = dict.fromkeys((3020, 3022, 30000), REACH[33])
+    bone, *_ = layered(base={**REACH, 3021: (0, 0, 0), **still})
+    assert "would move by" in refused(bone)
+
+
+def raise_key(bone, action, frame, by):
+    curve = curves(bone, action)[1]
+    (point,) = (each for each in curve.keyframe_points if each.co.x == frame)
+    for place in (point.co, point.handle_left, point.handle_right):
+        place.y += by
+    curve.update()
+
+
+@pytest.mark.parametrize("blend", ["COMBINE", "ADD"])
+@pytest.mark.parametrize("mode", ["QUATERNION", "ZXY"])
+def test_the_added_keys_of_a_matched_layer_follow_an_edit(mode, blend):
+    bone, _, layer = layered(blend=blend)
+    convert(bone, mode)
+    before = play(bone)
+    raise_key(bone, layer.action, 16, 0.05)
+    edit = degrees_apart(before, play(bone)).max()
+    with same_motion(bone, [*LEAN]):
+        report = rot_tools.refit([bone])
+    assert report.changed
+    assert not report.skipped
+    assert degrees_apart(before, play(bone)).max() < 1.2 * edit
+
+
+def test_a_refit_does_not_swing_the_mix_where_a_layer_passes_gimbal_lock():
+    bone, _, layer = layered("QUATERNION", "SUBTRACT")
+    convert(bone, "XYZ")
+    raise_key(bone, layer.action, 16, 0.05)
+    with untouched():
+        (skipped,) = rot_tools.refit([bone], actions=[layer.action]).skipped
+    assert "would swing" in skipped["reason"]
 
 
 def test_noise_on_a_layer_is_baked():

@@ -92,12 +92,15 @@ def test_transitions_and_meta_strips_are_measured(join):
 
 
 @pytest.mark.parametrize("extrapolation", ["NOTHING", "HOLD_FORWARD"])
-def test_a_bake_does_not_make_the_active_action_cover_the_strips(extrapolation):
+@pytest.mark.parametrize("manual_range", [False, True])
+def test_a_bake_does_not_make_the_active_action_cover_the_strips(extrapolation, manual_range):
     bone = new_bone()
     add_strip(bone, unassign(key(bone, WAVE)))
     for curve in curves(key(bone, {15: (0, 0, 0), 25: (30, 20, 40)}, "LINEAR")):
         curve.extrapolation = "LINEAR"
-    bone.id_data.animation_data.action_extrapolation = extrapolation
+    animation = bone.id_data.animation_data
+    animation.action_extrapolation, action = extrapolation, animation.action
+    action.use_frame_range, action.frame_start, action.frame_end = manual_range, 5, 35
     convert(bone, "QUATERNION")
 
 

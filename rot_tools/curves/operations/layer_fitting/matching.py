@@ -31,7 +31,7 @@ from ...track import Channel, Track
 from .computed_motion import fitted_to_rotations, fitted_to_values
 
 # A fainter layer would need huge values to make up for the least error beneath it.
-_LEAST_INFLUENCE = 0.125
+LEAST_INFLUENCE = 0.125
 _SHARE_OF_THE_MIX = 0.2  # of the tolerance. The rest is for the layer's own keys
 _LEVERAGE = 3**0.5  # the most that a rotation turns when its values move by one unit
 
@@ -87,7 +87,7 @@ class _Mix:
 
 
 def _influence(layer: Layer) -> Floats:
-    return np.maximum(layer.influence, _LEAST_INFLUENCE)
+    return np.maximum(layer.influence, LEAST_INFLUENCE)
 
 
 def _as_a_turn(request: LayerRequest, mix: _Mix) -> Fit:

@@ -97,7 +97,7 @@ class PlayedStack:
     def _layer(self, index: int, frames: Times) -> Layer:
         animation = self.target.owner.animation_data
         assert animation
-        return nla_layers.layer(animation, self.placements[index], frames)
+        return nla_layers.layer(animation, self.sources[index].slot, self.placements[index], frames)
 
 
 def played_stack(

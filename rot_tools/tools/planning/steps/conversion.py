@@ -23,7 +23,7 @@ from ..checks.common import (
 )
 from ..checks.locked_axes import lock_warnings
 from ..conversion import curves, poses
-from ..conversion.additive_layers import matched_layers
+from ..conversion.additive_layers import matched_layers, mix_error
 from ..conversion.families import Family, family_sources
 from ..conversion.feedback import Feedback
 from ..layers.stack import played_stack
@@ -240,15 +240,11 @@ def _check_fitted(plan: Plan, attempt: _Attempt) -> None:
                 attempt.problems.append(obstacle(Code.UNKEYED_CHANNELS, target, text))
         for prefix in target.prefixes:
             error, cause = obstacles.nla_error(plan, target, prefix, tracks)
-            if (
-                error
-                and error > allowed
-                and (mix := _matched(plan, attempt, target, prefix, tracks))
-            ):
-                new = {identity: change.track for identity, change in mix.items()}
-                left, _ = obstacles.nla_error(plan, target, prefix, tracks | new)
-                if left is not None and left <= allowed:
-                    changes, tracks, error = changes | mix, tracks | new, left
+            if error and error > allowed:
+                layers, left = _matched(plan, attempt, target, prefix, tracks)
+                if left <= allowed:
+                    tracks |= {identity: change.track for identity, change in layers.items()}
+                    changes, error = changes | layers, left
             if error is None or error > allowed:
                 moves = (
                     "may change" if error is None else f"would move by {math.degrees(error):.2f}°"
@@ -266,26 +262,30 @@ def _check_fitted(plan: Plan, attempt: _Attempt) -> None:
 
 def _matched(
     plan: Plan, attempt: _Attempt, target: Target, prefix: str, tracks: Mapping[Identity, Track]
-) -> dict[Identity, Change]:
-    """Changes that make the target's additive layers match these converted tracks, if any can."""
+) -> tuple[dict[Identity, Change], float]:
+    """Changes that make the target's additive layers match these converted tracks.
+
+    Also how far the mix would then move, which is infinite if they cannot be matched.
+    """
     stack = played_stack(plan.reading, target, prefix, silent=True)
     # The other placements prescribe the keys, or are for engines, which play each action alone.
     if not stack or attempt.options.placement != FIT:
-        return {}
+        return {}, math.inf
     text = (
         "the layer was changed to match the converted motion beneath it, so the two play together "
         "as before; alone, or over other motion, it plays differently"
     )
     with progress.stage(1, 1):
         layers = matched_layers(plan, stack, tracks, attempt.aims)
+    if not layers or any(each.error > attempt.options.tolerance for each in layers.values()):
+        return {}, math.inf
     changes = {}
     for source, fitted in layers.items():
-        if fitted.error > attempt.options.tolerance:
-            return {}
         change = _change(source, fitted, attempt.options)
         warnings = (*change.warnings, warning(Code.MATCHED_LAYER, source, text))
         changes[source.identity] = replace(change, warnings=warnings)
-    return changes
+    matched = {source.identity: fitted.track for source, fitted in layers.items()}
+    return changes, mix_error(plan, stack, {**tracks, **matched})
 
 
 def _follow_ups(plan: Plan, attempt: _Attempt) -> Iterator[Setting | Problem]:
