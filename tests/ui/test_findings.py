@@ -88,6 +88,20 @@ def test_a_finding_in_an_idle_action_is_shown_and_the_own_action_given_back(exte
     assert bone.rotation_euler.y == pytest.approx(-1.396, abs=1e-3)
 
 
+def test_a_file_saved_while_an_idle_action_is_shown_has_the_own_action(extension, tmp_path):
+    bone = new_bone()
+    idle = unassign(key(bone, LOCK_AT_10))
+    animation = key(bone, {1: (0, 0, 0), 9: (0, 10, 0)}).id_data.animation_data
+    own = animation.action.name
+    scan_all()
+    operators.show_finding()
+    assert animation.action == idle
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "shot.blend"))
+    bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "shot.blend"))
+    saved = bpy.data.objects["Puppet"].animation_data.action
+    assert (saved.name, saved.use_fake_user) == (own, False)
+
+
 def test_an_undo_that_shows_an_idle_action_again_offers_the_way_back_again(extension):
     bone, names = new_bone(), extension.ui.findings.borrowing.names
     idle = unassign(key(bone, LOCK_AT_10)).name

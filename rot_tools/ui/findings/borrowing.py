@@ -38,7 +38,7 @@ def show(owner: Object, action: Action) -> bool:
     if not is_editable(owner) or (animation and animation.use_tweak_mode):
         return False
     own = animation.action if animation else None
-    # An action that nothing uses would be lost if the file were saved meanwhile.
+    # An action that nothing uses would be lost if Blender autosaved meanwhile.
     needs_user = bool(own and own.users == 1 and not own.use_fake_user)
     if own and needs_user:
         own.use_fake_user = True
@@ -100,6 +100,11 @@ def _after_undo(*_: object) -> None:
             _state.loan = loan
 
 
+def _before_saving(*_: object) -> None:
+    """The file is to open, and to render, with the animator's own action."""
+    give_back()
+
+
 def _forget(*_: object) -> None:
     global _state
     _state = _State()
@@ -110,6 +115,7 @@ HOOKS = (
     handler("redo_pre", _before_undo),
     handler("undo_post", _after_undo),
     handler("redo_post", _after_undo),
+    handler("save_pre", _before_saving),
     handler("load_post", _forget),
     Hook(detach=_forget),
 )
