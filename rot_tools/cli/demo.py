@@ -51,7 +51,9 @@ def key_poses(bone: PoseBone, poses: Poses) -> None:
 
 
 def build_arm(name: str, offset: float = 0) -> Object:
-    scene, layer, armature = bpy.context.scene, bpy.context.view_layer, bpy.data.armatures.new(name)
+    scene = bpy.context.scene
+    layer = bpy.context.view_layer
+    armature = bpy.data.armatures.new(name)
     assert scene and layer
     rig = bpy.data.objects.new(name, armature)
     rig.location.x, rig.show_name = offset, bool(offset)
@@ -61,7 +63,10 @@ def build_arm(name: str, offset: float = 0) -> Object:
     parent = None
     for bone_name, (head, tail) in _BONES.items():
         new = armature.edit_bones.new(bone_name)
-        new.head, new.tail, new.parent, new.use_connect = head, tail, parent, bool(parent)
+        new.head = head
+        new.tail = tail
+        new.parent = parent
+        new.use_connect = bool(parent)
         parent = new
     bpy.ops.object.mode_set(mode="OBJECT")
     for bone in _bones(rig):
@@ -86,7 +91,8 @@ def tell() -> str:
 def build_and_tell() -> str:
     wobbly = build_arm("Wobbly Arm")
     converted, fixed = build_arm("Converted Arm", 3), build_arm("Fixed Arm", 6)
-    all_times, key_times = np.arange(1, _LAST_FRAME, 0.125), np.array([*POSES["upper_arm"]])
+    all_times = np.arange(1, _LAST_FRAME, 0.125)
+    key_times = np.array([*POSES["upper_arm"]])
     steps = {"Scan the wobbling arm": str(scan(_bones(wobbly)))}
 
     report = convert(_bones(converted), "QUATERNION")
@@ -129,7 +135,8 @@ def _present(rig: Object) -> None:
     for area in bpy.data.screens["Layout"].areas:
         if isinstance(space := area.spaces.active, SpaceView3D) and (view := space.region_3d):
             space.show_region_ui = True
-            view.view_location, view.view_distance = Vector((0.5, 0.25, 1.65)), 2.0
+            view.view_location = Vector((0.5, 0.25, 1.65))
+            view.view_distance = 2.0
             view.view_rotation = Euler((1.66, 0, 0.9)).to_quaternion()
 
 

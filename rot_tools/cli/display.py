@@ -62,7 +62,8 @@ def table(items: Sequence[Item], arguments: Namespace) -> str:
     """Each file's details, then a row for each."""
     lines, rows = [], [("File", "Result")]
     for item in items:
-        name, result = printable(str(item.path)), f"FAILED: {item.error}"
+        name = printable(str(item.path))
+        result = f"FAILED: {item.error}"
         if item.report and not item.error:
             result, *details = _lines(item.report)
             if arguments.command == "scan" and not (item.report.orders or item.report.skipped):
@@ -73,7 +74,8 @@ def table(items: Sequence[Item], arguments: Namespace) -> str:
         rows.append((name, printable(result)))
     column = max(_width(name) for name, _ in rows)
     lines += [f"{name}{' ' * (column - _width(name))}  {result}" for name, result in rows]
-    failed, written = sum(bool(i.error) for i in items), sum(i.written for i in items)
+    failed = sum(bool(i.error) for i in items)
+    written = sum(i.written for i in items)
     totals = f"{counted(len(items), 'file')}: {written} written, {failed} failed"
     return "\n".join([*lines, "", totals + (" (dry run)" if arguments.dry_run else "")])
 

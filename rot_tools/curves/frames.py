@@ -1,10 +1,13 @@
 """Ranges of frames, each a first and a last frame."""
 
+import math
 from collections.abc import Iterable
 
 from ..rotation.array_types import Times
 
 Frames = tuple[float, float]
+
+ALL_FRAMES = (-math.inf, math.inf)
 
 
 def overlap(one: Frames, other: Frames) -> bool:

@@ -8,12 +8,11 @@ extrapolation, rounding can move that pose by 0.002°.
 import math
 from collections.abc import Callable
 
-ALL_FRAMES = (-math.inf, math.inf)
 MOST_SAMPLES = 2_000_000  # to look through one track, as scan does
 MOST_FITTED_SAMPLES = 8_000_000  # to fit one track. Default noise on three channels has 60 a frame
 MOST_ADDED_KEYS = 400_000  # on one track: with Blender's copy they take about 250 MB
 LAST_FRAME = 2**24  # single precision cannot count whole frames beyond this
-FINEST_STEP = 2.0**-12  # Blender shows a key's own value within 0.0001 frames of it
+FINEST_GAP = 2.0**-12  # Blender shows a key's own value within 0.0001 frames of it
 POSE_LIMIT_DEG = 0.001  # how far a repair may move a key pose
 # Radians: two keys this close were meant to hold one pose, in single precision or a few decimals.
 SAME_KEY_POSE = math.radians(0.01)

@@ -82,7 +82,8 @@ def each_with_pauses(
     Postponed work cannot have Blender evaluate a curve, so no channel in the items may be opaque.
     """
     if _in_use and _in_use[-1].postpones:
-        memo, pairs = _in_use[-1].memo, zip(items, _contents(work, items, settings))
+        memo = _in_use[-1].memo
+        pairs = zip(items, _contents(work, items, settings))
         if missing := [(item, content) for item, content in pairs if content.key not in memo]:
             copies = [content.detach(item) for item, content in missing]
             contents = [content for _, content in missing]
@@ -122,7 +123,8 @@ class _Content:
     """A digest of a value, and the parts in it that a result may share with it."""
 
     def __init__(self, value: object) -> None:
-        self._digest, self._parts = hashlib.blake2b(digest_size=20), list[object]()
+        self._digest = hashlib.blake2b(digest_size=20)
+        self._parts = list[object]()
         self._add(value)
         self.key = self._digest.digest()
 

@@ -79,7 +79,8 @@ class Channel:
         return self._slopes
 
     def _slope(self, end: int, neighbour: int, side: int) -> float:
-        kind, point = self.keys.flags.item(INTERPOLATION, end), self.keys.points.item
+        kind = self.keys.flags.item(INTERPOLATION, end)
+        point = self.keys.points.item
         if kind == CONSTANT or (kind == LINEAR and len(self.keys) == 1):
             return 0.0
         row, other = (KEY, neighbour) if kind == LINEAR else (side, end)

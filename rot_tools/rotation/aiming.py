@@ -34,7 +34,8 @@ def look_along(
     The default axes are a Blender camera's. Looking straight along `up`, it adds no roll.
     """
     forward = _direction(direction, "direction")
-    track, local_up = _direction(track_axis, "track_axis"), _direction(up_axis, "up_axis")
+    track = _direction(track_axis, "track_axis")
+    local_up = _direction(up_axis, "up_axis")
     if np.any(length(np.cross(track, local_up)) < _PARALLEL):
         raise ValueError("track_axis and up_axis are parallel; choose two different axes")
     swing = rotation_between(track, forward)

@@ -37,7 +37,8 @@ def at_most(vectors: Vectors, longest: Elementwise) -> Vectors:
 
 def cross(first: Vectors, second: Vectors) -> Vectors:
     """On a few vectors, `np.cross` spends most of its time on its options."""
-    (ax, ay, az), (bx, by, bz) = components(first, 3, "first"), components(second, 3, "second")
+    ax, ay, az = components(first, 3, "first")
+    bx, by, bz = components(second, 3, "second")
     return joined(ay * bz - az * by, az * bx - ax * bz, ax * by - ay * bx)
 
 

@@ -53,9 +53,12 @@ class EulerSequence:
         self, half_sum: Elementwise, half_difference: Elementwise, opening: Elementwise
     ) -> Vectors:
         """From the points' directions, and twice the arc tangent of the ratio of their radii."""
-        first, middle, last = half_sum - half_difference, opening, half_sum + half_difference
+        first = half_sum - half_difference
+        middle = opening
+        last = half_sum + half_difference
         if not self.repeats:
-            middle, last = opening - np.pi / 2, last * self.handedness
+            middle = opening - np.pi / 2
+            last = last * self.handedness
         turns = (first, middle, last)
         return joined(*(turns[self.slots.index(slot)] for slot in range(3)))
 
@@ -86,7 +89,8 @@ def quaternion_from_euler(
     hand = layout.handedness
     cc, ss, cs, sc = c1 * c3, s1 * s3, c1 * s3, s1 * c3
     if layout.repeats:
-        w, parts = c2 * (cc - ss), (c2 * (sc + cs), s2 * (cc + ss), hand * s2 * (cs - sc))
+        w = c2 * (cc - ss)
+        parts = (c2 * (sc + cs), s2 * (cc + ss), hand * s2 * (cs - sc))
     else:
         s2_hand = s2 * hand
         w = c2 * cc + s2_hand * ss
@@ -140,14 +144,17 @@ def _solutions(
     quaternion: ArrayLike, layout: EulerSequence, reference: Vectors, *, share_lock: bool = False
 ) -> tuple[Vectors, Vectors]:
     (sum_x, sum_y), (difference_x, difference_y) = layout.points(normalize(quaternion))
-    sum_radius, difference_radius = np.hypot(sum_x, sum_y), np.hypot(difference_x, difference_y)
-    half_sum, half_difference = np.arctan2(sum_y, sum_x), np.arctan2(difference_y, difference_x)
+    sum_radius = np.hypot(sum_x, sum_y)
+    difference_radius = np.hypot(difference_x, difference_y)
+    half_sum = np.arctan2(sum_y, sum_x)
+    half_difference = np.arctan2(difference_y, difference_x)
     free_sum, free_difference = half_difference, half_sum
     if share_lock:
         # Both outer angles move from the reference by the same amount, and by as little as can be.
         first = reference[..., layout.slots[0]]
         last = reference[..., layout.slots[2]] * (1 if layout.repeats else layout.handedness)
-        free_sum, free_difference = (last + first) / 2, (last - first) / 2
+        free_sum = (last + first) / 2
+        free_difference = (last - first) / 2
         half_sum = np.where(
             difference_radius < _AT_LOCK,
             free_sum + wrapped(2 * (half_sum - free_sum)) / 2,

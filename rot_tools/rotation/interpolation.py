@@ -28,7 +28,8 @@ def spline(times: ArrayLike, quaternions: ArrayLike, at: ArrayLike) -> Quaternio
 
     Before the first time and after the last it holds still.
     """
-    knots, poses = np.asarray(times, dtype=np.float64), make_continuous(normalize(quaternions))
+    knots = np.asarray(times, dtype=np.float64)
+    poses = make_continuous(normalize(quaternions))
     if knots.ndim != 1 or poses.shape != (len(knots), 4) or len(knots) < 2:
         raise ValueError("spline needs at least two times, and one quaternion for each")
     durations = np.diff(knots)
@@ -55,7 +56,8 @@ def turn_between(start: ArrayLike, end: ArrayLike) -> Vectors:
 
 def pose_velocities(turns: Vectors, durations: Floats) -> Vectors:
     """At each pose, the mean angular velocity over the intervals on either side."""
-    padded_turns, padded_durations = np.pad(turns, ((1, 1), (0, 0))), np.pad(durations, 1)
+    padded_turns = np.pad(turns, ((1, 1), (0, 0)))
+    padded_durations = np.pad(durations, 1)
     both_durations = padded_durations[:-1] + padded_durations[1:]
     return (padded_turns[:-1] + padded_turns[1:]) / both_durations[:, None]
 

@@ -38,7 +38,8 @@ def inverse(quaternion: ArrayLike) -> Quaternions:
 
 def rotate(quaternion: ArrayLike, vector: ArrayLike) -> Vectors:
     """Turn vectors (..., 3). The quaternion's length does not scale them."""
-    rotation, points = normalize(quaternion), checked(vector, (3,), "vector")
+    rotation = normalize(quaternion)
+    points = checked(vector, (3,), "vector")
     swing = 2 * cross(rotation[..., 1:], points)
     return points + rotation[..., :1] * swing + cross(rotation[..., 1:], swing)
 

@@ -1,4 +1,4 @@
-"""All writing goes through an Edit, which undoes everything if any step fails."""
+"""All writing goes through an Edit, which undoes everything if any write fails."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ _WORTH_FREEING = 256
 
 
 class Edit:
-    """Each step notes how to undo itself before it starts, so a step cut short is undone too."""
+    """Each write notes how to undo itself before it starts, so one cut short is undone too."""
 
     def __init__(self) -> None:
         self._undo: list[Callable[[], None]] = []
@@ -40,7 +40,7 @@ class Edit:
             self._tag()
             yield self
             if not self._kept:
-                self._undo_steps()
+                self._undo_writes()
         except BaseException:
             self._roll_back()
             raise
@@ -124,7 +124,7 @@ class Edit:
             elif not isinstance(block, Scene):  # its tag would reset all that is in it
                 block.update_tag()
 
-    def _undo_steps(self) -> None:
+    def _undo_writes(self) -> None:
         with _without_replay():
             while self._undo:
                 self._undo[-1]()
@@ -135,7 +135,7 @@ class Edit:
         while True:
             # A second Ctrl-C must not leave the file half changed.
             with suppress(KeyboardInterrupt):
-                return self._undo_steps()
+                return self._undo_writes()
 
 
 def replaying_instead(spare: Scene) -> AbstractContextManager[object]:

@@ -94,7 +94,9 @@ def read_curve(curve: FCurve, known: KnownKeys | None = None) -> CurveState:
         points = np.empty(2 * len(curve.sampled_points), dtype=np.float32)
         curve.sampled_points.foreach_get("co", points)
         keys = Keys.plain(points[::2], points[1::2])
-    settings, group, stack = shared_settings(_read_settings(curve)), curve.group, curve.modifiers
+    settings = shared_settings(_read_settings(curve))
+    group = curve.group
+    stack = curve.modifiers
     color = curve.color[:] if settings.color_mode == "CUSTOM" else None
     modifiers = tuple(map(Modifier.read, stack[:])) if len(stack) else ()
     name = None if group is None else group.name
@@ -134,7 +136,8 @@ def _filled_style(keyframes: FCurveKeyframePoints, count: int) -> Keys:
 
 def _read_dense_keys(keyframes: FCurveKeyframePoints) -> tuple[Keys, bool]:
     """The keys, and whether their handles were left out."""
-    get, (keys, by_name) = keyframes.foreach_get, _empty_rows(len(keyframes))
+    get = keyframes.foreach_get
+    keys, by_name = _empty_rows(len(keyframes))
     rows = [*by_name.items()]
     for name, row in rows[:-_HANDLE_ROWS]:
         get(name, row)
@@ -148,7 +151,8 @@ def _read_dense_keys(keyframes: FCurveKeyframePoints) -> tuple[Keys, bool]:
 
 def _empty_rows(count: int) -> tuple[Keys, dict[str, memoryview]]:
     """Blank keys, and a buffer into them for each property (handles last)."""
-    points, dynamics = np.empty((3, 2 * count), np.float32), np.empty((3, count), np.float32)
+    points = np.empty((3, 2 * count), np.float32)
+    dynamics = np.empty((3, count), np.float32)
     flags = np.empty((8, count), np.uint8)
     rows: list[tuple[str, AnyArray]] = [*zip(_ENUMS, flags), *zip(_DYNAMICS, dynamics)]
     for pair in zip(zip(_POINTS, points), zip(_SELECTIONS, flags[SELECTED:].view(bool))):

@@ -172,7 +172,8 @@ def _store(action: Action, entries: list[KeptEntry]) -> None:
 
 def _is_about(entry: KeptEntry, source: Source) -> bool:
     """Whether the entry can be this source's. A bone whose name is gone was perhaps renamed."""
-    bone, handles = entry["bone"], {entry["slot"], source.slot.handle} - {NO_SLOT}
+    bone = entry["bone"]
+    handles = {entry["slot"], source.slot.handle} - {NO_SLOT}
     renamed = bool(bone and source.target.bone) and bone not in source.slot.rotations
     same_target = bone == source.target.bone or renamed
     return same_target and len(handles) < 2 and entry["prefix"] == source.prefix
@@ -190,7 +191,9 @@ def _covers(entry: KeptEntry, source: Source, kind: str, start: float, end: floa
 
 def _is_current(entry: KeptEntry, source: Source) -> bool:
     """Whether the keys, or else the motion, are still those that were kept."""
-    start, end, keys = entry["start"], entry["end"], _keys_of(source, entry["kind"])
+    start = entry["start"]
+    end = entry["end"]
+    keys = _keys_of(source, entry["kind"])
     digests = (_digest(each, start, end) for each in _both_solutions(keys, source.mode))
     if entry["mode"] == source.mode and entry["keys"] in digests:
         return True
@@ -247,7 +250,8 @@ def _digest(channels: Sequence[Keys], start: float, end: float) -> str:
         points = keys.points.astype(np.float64)
         origin, interpolation = points[KEY, 0, 1], keys.interpolation[:-1]
         left_is_set, right_is_set = ~keys.automatic
-        curved, eased = interpolation == BEZIER, interpolation > BEZIER
+        curved = interpolation == BEZIER
+        eased = interpolation > BEZIER
         numbers = (
             [index, np.cos(origin), np.sin(origin)],
             points[KEY] - (0, origin),

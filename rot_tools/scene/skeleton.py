@@ -136,7 +136,8 @@ class _Builder:
         }
         if owner.parent:
             carrier = target.parent() or Target.of(owner.parent)
-            parent, rest = self._node_of[carrier], np.array(owner.matrix_parent_inverse)
+            parent = self._node_of[carrier]
+            rest = np.array(owner.matrix_parent_inverse)
             if isinstance(carrier.struct, PoseBone):
                 rest = _bone_mount(carrier.struct.bone) @ rest
         # Blender applies both locations, the delta rotation, the rotation, and then both scales.
@@ -173,10 +174,8 @@ class _Builder:
         parent, rest, inheritance = armature, np.array(bone.matrix_local), None
         if pose_bone.parent:
             parent_rest = np.array(pose_bone.parent.bone.matrix_local)
-            parent, rest = (
-                self._node_of[Target.of(pose_bone.parent)],
-                np.linalg.solve(parent_rest, rest),
-            )
+            parent = self._node_of[Target.of(pose_bone.parent)]
+            rest = np.linalg.solve(parent_rest, rest)
             scales = bone.inherit_scale not in ("NONE", "NONE_LEGACY")
             if not (scales and bone.use_inherit_rotation):
                 hinge = None if bone.use_inherit_rotation else parent_rest[:3, :3]

@@ -155,7 +155,8 @@ def _read_as(source: Source, mode: str) -> None:
     playing = (
         each for name, each in names.items() if source.slot.playing(source.target.bone, name)
     )
-    source.rescued, source.later_mode = source.read_modes != [mode], next(playing, None)
+    source.rescued = source.read_modes != [mode]
+    source.later_mode = next(playing, None)
     source.modes = [(-np.inf, mode)]
 
 
@@ -214,7 +215,8 @@ def unkeyed_values(
 
 
 def _track(source: Source, mode: str) -> Track:
-    curves, used = source.curves_of(rotation_property(mode, source.prefix)), source.used_curves
+    curves = source.curves_of(rotation_property(mode, source.prefix))
+    used = source.used_curves
     by_index = {curve.index: curve for curve in curves if curve in used}
     rest = rest_values(mode)
     if not all(map(by_index.get, range(len(rest)))):
@@ -244,7 +246,8 @@ def _content(curve: Curve) -> object:
 def _channel(source: Source, curve: Curve) -> Channel:
     state, keys = curve.state, vetted(curve.state, curve.fcurve)
     extrapolates = state.settings.extrapolation == "LINEAR" and not state.sampled
-    playback, smoothing = partial(evaluate, curve.fcurve), state.settings.auto_smoothing
+    playback = partial(evaluate, curve.fcurve)
+    smoothing = state.settings.auto_smoothing
     channel = Channel(keys, 0.0, extrapolates, None, playback, None, smoothing, state.sampled)
     if state.modifiers:
         channel.cycle = state.modifiers[0].cycle

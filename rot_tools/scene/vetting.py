@@ -6,7 +6,7 @@ import numpy as np
 from bpy.types import FCurve
 
 from ..curves.keys import BEZIER, CONSTANT, GENERATED, INTERPOLATION, KEY_TYPE, LINEAR, Keys
-from ..curves.limits import FINEST_STEP, LAST_FRAME, CurveError
+from ..curves.limits import FINEST_GAP, LAST_FRAME, CurveError
 from ..curves.ragged import true_runs
 from ..rotation.array_types import Times
 from .fcurves import CurveState
@@ -63,7 +63,7 @@ def _well_apart(frames: Times) -> bool:
 
 def _spread(keys: Keys, curve: FCurve) -> Keys:
     """Move keys that share a frame just apart. The one whose value Blender shows stays put."""
-    runs = [*zip(*true_runs(np.diff(keys.frames) < FINEST_STEP))]
+    runs = [*zip(*true_runs(np.diff(keys.frames) < FINEST_GAP))]
     keys = keys.copy() if runs else keys
     for first, last in runs:
         group = np.arange(first, last + 1)
@@ -73,7 +73,7 @@ def _spread(keys: Keys, curve: FCurve) -> Keys:
         shown = candidates[
             np.argmin(np.abs(keys.values[candidates] - curve.evaluate(float(frame))))
         ]
-        step = max(2 * FINEST_STEP, abs(np.spacing(frame)))
+        step = max(2 * FINEST_GAP, abs(np.spacing(frame)))
         keys.points[:, group, 0] += (group - shown) * step
         holding = group[:-1]
         # An end key's interpolation also sets the extrapolation. Blender follows a Bezier key's

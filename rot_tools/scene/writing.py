@@ -37,7 +37,7 @@ def replace_tracks(edit: Edit, tracks: Iterable[tuple[Source, Track]]) -> None:
         own, unused = _replacement(source, track)
         curves += own
         leftovers += [(source.slot, curve) for curve in unused]
-    # One kind of step at a time, which on many short curves is quicker than curve by curve.
+    # One kind of write at a time, which on many short curves is quicker than curve by curve.
     for slot, curve in leftovers:
         edit.remove(slot, curve.fcurve, curve.state)
     for new in curves:
@@ -55,8 +55,11 @@ def replace_tracks(edit: Edit, tracks: Iterable[tuple[Source, Track]]) -> None:
 def _replacement(source: Source, track: Track) -> tuple[list[_NewCurve], Iterable[Curve]]:
     """The curves to write for a track, and the old ones that are then left over."""
     name = rotation_property(track.mode, source.prefix)
-    path, models, stale = source.target.path(name), source.played_curves, source.curves_of(name)
-    in_place, by_axis = {curve.index: curve for curve in stale}, _by_axis(source, track.mode)
+    path = source.target.path(name)
+    models = source.played_curves
+    stale = source.curves_of(name)
+    in_place = {curve.index: curve for curve in stale}
+    by_axis = _by_axis(source, track.mode)
     curves, leftovers = [], dict.fromkeys(models + stale)
     # Reusing a curve is quickest. If one must be added, all are new, to be listed together.
     reuses = len(models) >= len(track.channels) and len(source.modes) == 1

@@ -9,8 +9,7 @@ from typing import NamedTuple, TypeVar
 import bpy
 import numpy as np
 
-from ..curves.frames import Frames
-from ..curves.limits import ALL_FRAMES
+from ..curves.frames import ALL_FRAMES, Frames
 from ..scene.actions.timing import SceneFrames, action_range
 from ..scene.sources import Source
 from ..scene.targets import Rotatable, Target

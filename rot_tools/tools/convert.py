@@ -50,7 +50,8 @@ def convert(
     )
     if from_mode is not None:
         arguments.choice("from_mode", from_mode, MODES)
-    verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
+    verify = arguments.flag("verify", verify)
+    dry_run = arguments.flag("dry_run", dry_run)
 
     planned = conversion_planner(targets, mode, options, from_mode)
     plan = planned(Feedback())

@@ -73,7 +73,8 @@ def fix_gimbal(
         arguments.choice("keys", keys, KEY_PLACEMENTS),
     )
     named, allowed = arguments.finding_list(findings), arguments.action_set(actions)
-    verify, dry_run = arguments.flag("verify", verify), arguments.flag("dry_run", dry_run)
+    verify = arguments.flag("verify", verify)
+    dry_run = arguments.flag("dry_run", dry_run)
 
     # All actions are read, since a new mode must suit those that are not to be mended too.
     plan = Plan(Reading(targets), actions=allowed, fitting=(keys, _TOLERANCE))

@@ -54,7 +54,8 @@ def preview_fix(
         fixed = with_loops_closed(plan, {source: found.reach})
     elif tool == BY_SMOOTH:
         fixed = with_glitches_out(plan, [found], all_frames)
-        first, last = first - _AROUND_A_GLITCH, last + _AROUND_A_GLITCH
+        first = first - _AROUND_A_GLITCH
+        last = last + _AROUND_A_GLITCH
     else:
         plan, chosen = chosen_findings(plan, {target: [found]}, [finding], all_frames)
         fixed = with_fixes(plan, chosen, options, Feedback())

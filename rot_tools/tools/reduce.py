@@ -115,7 +115,8 @@ def _within_drift(
     unbroken: bool,
 ) -> tuple[_Results, list[Problem]]:
     """A result for each request, and warnings of the tips that may drift further all the same."""
-    hierarchies, catalog = Hierarchies(plan.reading.catalog), plan.reading.catalog
+    hierarchies = Hierarchies(plan.reading.catalog)
+    catalog = plan.reading.catalog
     numbers = {source.identity: number for number, source in enumerate(requests)}
     tracks = [request.track for request in requests.values()]
     # Whoever shares the curves moves with them, and may have longer bones.

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import bpy
 
-from ..curves.limits import ALL_FRAMES
+from ..curves.frames import ALL_FRAMES
 from ..scene.targets import Rotatable
 from . import arguments
 from .planning.plan import Plan

@@ -119,7 +119,8 @@ def _with_results(
         elif _has_keys_around(plan.keys(source), span(source)):
             problems.append(skip(Code.SPARSE, source, _SPARSE))
         if found and found.is_changed:
-            results[source], flips[source] = FittedTrack(found.track, found.moved), found.flips
+            results[source] = FittedTrack(found.track, found.moved)
+            flips[source] = found.flips
     plan = with_repairs(plan, results, moves_poses=True, errors_are_moves=True)
     for source, count in flips.items():
         if count and plan.change(source):

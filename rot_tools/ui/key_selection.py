@@ -38,7 +38,9 @@ def selected_stretches(*, or_curves: bool) -> list[Stretch]:
 
     With `or_curves`, a selected curve counts whole if none of its target's keys is selected.
     """
-    shown, catalog, found = set(bpy.context.editable_fcurves or ()), Catalog(), []
+    shown = set(bpy.context.editable_fcurves or ())
+    catalog = Catalog()
+    found = []
     for owner in bpy.data.objects:
         for slot in catalog.played_by(owner):
             for bone, by_name in slot.rotations.items():

@@ -11,7 +11,7 @@ from rot_tools.curves.capture.dense_runs import (
 from rot_tools.curves.capture.glitch import Shot
 from rot_tools.curves.capture.reposing import Reposing
 from rot_tools.curves.capture.smooth import smoothed, without_glitches
-from rot_tools.curves.limits import ALL_FRAMES
+from rot_tools.curves.frames import ALL_FRAMES
 from rot_tools.curves.operations.jumps import cuts
 
 from .captures import FRAMES, captured, glide, glitches_of, jitter, posed, poses

@@ -5,8 +5,9 @@ import pytest
 
 from rot_tools.curves.evaluation.auto_handles import with_auto_handles, with_auto_handles_unplaced
 from rot_tools.curves.evaluation.comparison import largest_differences
+from rot_tools.curves.frames import ALL_FRAMES
 from rot_tools.curves.keys import AUTO_CLAMPED, HANDLE_TYPES, KEY_TYPE, KEYFRAME
-from rot_tools.curves.limits import ALL_FRAMES, CurveError
+from rot_tools.curves.limits import CurveError
 from rot_tools.curves.operations.own_keys import on_own_keys
 from rot_tools.curves.track import Channel, Cycle, Track
 

@@ -66,7 +66,8 @@ def finish_imported_keys(all_roles: Sequence[KeyRoles]) -> None:
 
 def _merged(first: KeyRoles, second: KeyRoles) -> KeyRoles:
     """For two objects with samples on the same frames. A key that either has counts as own."""
-    is_own, holds = first.is_own | second.is_own, first.holds & second.holds
+    is_own = first.is_own | second.is_own
+    holds = first.holds & second.holds
     return KeyRoles(first.frames, is_own, holds, first.is_late & second.is_late)
 
 

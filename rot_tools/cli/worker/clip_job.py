@@ -12,7 +12,7 @@ from pathlib import Path
 import bpy
 
 from ...curves.choices import ADVICE, BEST_EULER, QUATERNION, SAME
-from ...curves.limits import ALL_FRAMES
+from ...curves.frames import ALL_FRAMES
 from ...curves.track import Track
 from ...tools.convert import convert
 from ...tools.planning.reading import without_collector

@@ -38,7 +38,8 @@ def bursts(run: DenseRun, shot: Shot) -> list[Glitch]:
 
 def _burst(run: DenseRun, before: int, after: int, shot: Shot) -> Glitch | None:
     """None unless the keys between these two are a burst."""
-    inside, size = np.arange(before + 1, after), min(run.angles[before], run.angles[after - 1])
+    inside = np.arange(before + 1, after)
+    size = min(run.angles[before], run.angles[after - 1])
     is_long = len(inside) > MOST_KEYS
     if _is_a_swing(run, before, after) or run.is_posed(before, after, always=is_long):
         return None
@@ -57,7 +58,8 @@ def _burst(run: DenseRun, before: int, after: int, shot: Shot) -> Glitch | None:
 
 def _is_a_swing(run: DenseRun, before: int, after: int) -> bool:
     """Whether either leap is only the first part of a fast move, which goes on as far again."""
-    outer, inner = run.rotations[:, [before, after]], run.rotations[:, [before + 2, after - 2]]
+    outer = run.rotations[:, [before, after]]
+    inner = run.rotations[:, [before + 2, after - 2]]
     gained = angles_apart(outer, inner) / run.angles[[before, after - 1]]
     return bool(np.any(gained > 2 - COMES_BACK))
 

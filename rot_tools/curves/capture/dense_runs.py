@@ -104,7 +104,8 @@ def dense_runs(track: Track) -> list[DenseRun]:
         return [DenseRun(keys, unrolled, rotations[:, keys], np.tile(stepped, 3), own)]
     for first, last in zip(*true_runs(dense)):
         if last + 1 - first >= FEWEST_KEYS:
-            part, keys = slice(first, last + 1), np.arange(first, last + 1)
+            part = slice(first, last + 1)
+            keys = np.arange(first, last + 1)
             own = slice(0, len(keys))
             runs.append(DenseRun(keys, frames[part], rotations[:, part], stepped[first:last], own))
     return runs

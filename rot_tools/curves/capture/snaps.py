@@ -43,7 +43,8 @@ def snaps(run: DenseRun, shot: Shot) -> list[Glitch]:
                 and not _rolls_on(run, before, after)
             ):
                 continue
-            axis, (start, end) = roll_axis(run, before, after), run.frames[[before, after]].tolist()
+            axis = roll_axis(run, before, after)
+            start, end = run.frames[[before, after]].tolist()
             is_meant = run.is_posed(before, after, always=True) or run.stepped[before:after].any()
             if not is_meant and not shot.is_cut(start, end, axis):
                 found += _eased_jump(run, before, after, axis)
@@ -59,7 +60,8 @@ def _rolls_on(run: DenseRun, before: int, after: int) -> bool:
 def roll_axis(run: DenseRun, before: int, after: int) -> int | None:
     """The target's own axis, 0 to 2, that still points the same way after a jump, if one does."""
     turn = turn_between(run.rotations[:, before], run.rotations[:, after])
-    axis, parts = int(np.abs(turn).argmax()), quaternion_from_rotation_vector(turn)
+    axis = int(np.abs(turn).argmax())
+    parts = quaternion_from_rotation_vector(turn)
     swing = 2 * math.acos(min(math.hypot(parts[0], parts[axis + 1]), 1))
     return axis if swing <= _OFF_AXIS else None
 
@@ -76,7 +78,8 @@ def _eased_jump(run: DenseRun, before: int, after: int, axis: int | None) -> lis
     if size < LEAP:
         return []
     side = math.ceil(size / _EASED_TURN / 2)
-    first, last = max(before - side, run.own.start), min(after + side, run.own.stop - 1)
+    first = max(before - side, run.own.start)
+    last = min(after + side, run.own.stop - 1)
     moved = np.arange(first + 1, last)
     # How much of the excess each key has now, and how much it has once that is spread.
     present = np.pad(excess, ((0, 0), (1, 0)))[:, np.clip(moved - before, 0, after - before)]
@@ -103,6 +106,7 @@ def reversals(run: DenseRun) -> list[Glitch]:
         reverses = direction[:, out] @ direction[:, back] < -_STRAIGHT_ON
         # If it reverses between two keys, and not on one, a slow turn parts the stretches.
         if reverses and back - out <= 2:
-            size, nothing = float(run.angles[out]), np.empty(0, dtype=int)
+            size = float(run.angles[out])
+            nothing = np.empty(0, dtype=int)
             found.append(Glitch(SNAP, out, back + 1, out + 1, size, nothing, np.empty((4, 0))))
     return found

@@ -52,7 +52,8 @@ def spikes(run: DenseRun) -> list[Glitch]:
 
 def _candidates(run: DenseRun) -> tuple[Integers, Integers, Floats]:
     """The keys before and after each possible spike, and its least size. The briefest first."""
-    rough, noise = run.rough.copy(), usual_roughness(run.rough[1:-1])
+    rough = run.rough.copy()
+    noise = usual_roughness(run.rough[1:-1])
     rough[[0, -1]] = rough[[1, -2]] / 2  # what a pop on the key beside an end would give it
     is_abrupt = rough > _ABRUPT * max(SMALLEST, _ABOVE_NOISE * noise)
     # Calm means that the two keys on that side are under half as rough.
@@ -81,7 +82,8 @@ def _roughness_around(rough: Floats, before: Integers, after: Integers) -> Float
     Near an end of the run, the keys that one side lacks are taken from the other.
     """
     count, own = len(rough), (after - before + 1)[:, None]
-    width, others = min(2 * _NOISE_KEYS, count - 3), np.maximum(count - own, 1)
+    width = min(2 * _NOISE_KEYS, count - 3)
+    others = np.maximum(count - own, 1)
     # Count among the other keys first, and then skip the candidate's own.
     first = np.clip(before[:, None] - width // 2, 0, np.maximum(others - width, 0))
     around = first + np.arange(width) % others
@@ -92,7 +94,8 @@ def _roughness_around(rough: Floats, before: Integers, after: Integers) -> Float
 def _may_be_spikes(run: DenseRun, before: Integers, after: Integers, least_size: Floats) -> Mask:
     """A quick first look at all candidates at once, with straight lines in place of bridges."""
     frames, path = run.frames, run.path
-    duration, gain = frames[after] - frames[before], path[:, after] - path[:, before]
+    duration = frames[after] - frames[before]
+    gain = path[:, after] - path[:, before]
     inside = np.minimum(before + np.arange(1, MOST_KEYS + 1)[:, None], after - 1)
     elapsed = frames[inside] - frames[before]
     chord = path[:, None, before] + gain[:, None] * elapsed / duration
@@ -125,7 +128,8 @@ def _spike(run: DenseRun, before: int, after: int, least_size: float) -> Glitch 
     travel = lengths(np.diff(strays, prepend=0, append=0)).sum()
     if travel > _SHAKES * size or _displacement(sound) > COMES_BACK * size:
         return None
-    spoiled, worst = misses > _SPOILED * size, int(inside[misses.argmax()])
+    spoiled = misses > _SPOILED * size
+    worst = int(inside[misses.argmax()])
     return Glitch(SPIKE, before, after, worst, size, inside[spoiled], rotations[:, spoiled])
 
 
@@ -156,7 +160,8 @@ def _sound_motion(run: DenseRun, before: int, after: int) -> _SoundMotion:
 
 
 def _sound_keys(run: DenseRun, before: int, after: int) -> Integers:
-    first, stop = max(before + 1 - SOUND_KEYS, 0), min(after + SOUND_KEYS, len(run.keys))
+    first = max(before + 1 - SOUND_KEYS, 0)
+    stop = min(after + SOUND_KEYS, len(run.keys))
     return np.r_[first : before + 1, after:stop]
 
 

@@ -25,7 +25,7 @@ from ..keys import (
     RIGHT,
     Keys,
 )
-from ..limits import FINEST_STEP
+from ..limits import FINEST_GAP
 from ..track import Channel
 from .insert_keys import InexactError, freeze, nearest_keys, transform, with_keys_at
 
@@ -48,10 +48,11 @@ class Intervals(NamedTuple):
         keep = outline.keep.copy() if outline.keep.any() else ~outline.keep
         keep[[0, -1]] |= cyclic
         frames = outline.frames[keep]
-        start, end = np.append(-np.inf, frames), np.append(frames, np.inf)
+        start = np.append(-np.inf, frames)
+        end = np.append(frames, np.inf)
         chosen = np.zeros(len(start), dtype=bool)
         for first, last in ranges:
-            chosen |= (start >= first - FINEST_STEP) & (end <= last + FINEST_STEP)
+            chosen |= (start >= first - FINEST_GAP) & (end <= last + FINEST_GAP)
         # Where no key lies beyond a pose, there is nothing on that side to leave alone.
         if len(frames) > 1 and (not cyclic or chosen[1:-1].all()):
             chosen[[0, -1]] |= keep[[0, -1]] & chosen[[1, -2]]
@@ -62,12 +63,12 @@ class Intervals(NamedTuple):
     def locate(self, frames: Times) -> tuple[Integers, Mask]:
         """For each frame, the interval that it starts or lies in, and whether it is on a pose."""
         poses, frames = self.poses.frames, frames.astype(np.float64)
-        on_pose = np.abs(poses[nearest_keys(poses, frames)] - frames) < FINEST_STEP
-        return np.searchsorted(poses, frames + FINEST_STEP), on_pose
+        on_pose = np.abs(poses[nearest_keys(poses, frames)] - frames) < FINEST_GAP
+        return np.searchsorted(poses, frames + FINEST_GAP), on_pose
 
     def is_spanned_by(self, keys: Keys) -> bool:
         """Whether the keys start on the first pose and end on the last."""
-        return np.allclose(keys.frames[[0, -1]], self.poses.frames[[0, -1]], 0, FINEST_STEP)
+        return np.allclose(keys.frames[[0, -1]], self.poses.frames[[0, -1]], 0, FINEST_GAP)
 
     def is_clean(self, keys: Keys) -> bool:
         """Whether the keys in the chosen intervals are all on poses, and Auto Clamped."""
@@ -139,7 +140,7 @@ def _merged(old: Keys, added: Keys) -> Keys:
         added.flags[INTERPOLATION] = BEZIER
         return added
     nearest = old.frames[nearest_keys(old.frames, added.frames)]
-    added = added[np.abs(nearest - added.frames) >= FINEST_STEP]
+    added = added[np.abs(nearest - added.frames) >= FINEST_GAP]
     before = np.maximum(np.searchsorted(old.frames, added.frames) - 1, 0)
     added.flags[INTERPOLATION] = np.minimum(old.interpolation[before], BEZIER)
     keys = Keys.joined([old, added])

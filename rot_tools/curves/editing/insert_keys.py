@@ -26,7 +26,7 @@ from ..keys import (
     Keys,
     storable,
 )
-from ..limits import FINEST_STEP, CurveError
+from ..limits import FINEST_GAP, CurveError
 from ..ragged import beside
 from ..track import REPEAT, REPEAT_OFFSET, Channel, Cycle, Track, shared_cycle
 
@@ -37,7 +37,7 @@ class InexactError(CurveError):
 
 def nearest_keys(keyed: Times, frames: Times) -> Integers:
     """The index of the key on each frame, or else of the next one."""
-    earliest = frames.astype(np.float64) - FINEST_STEP
+    earliest = frames.astype(np.float64) - FINEST_GAP
     return np.minimum(np.searchsorted(keyed.astype(np.float64), earliest, "right"), len(keyed) - 1)
 
 
@@ -73,7 +73,7 @@ def with_keys_at(channel: Channel, frames: Times, outline: Outline, cycle: Cycle
         types = outline.key_types[nearest_keys(outline.frames, keys.frames)]
         keys.flags[KEY_TYPE, (keys.flags[KEY_TYPE] == GENERATED) & (types != GENERATED)] = KEYFRAME
         frames = frames[
-            np.abs(keys.frames[nearest_keys(keys.frames, frames)] - frames) >= FINEST_STEP
+            np.abs(keys.frames[nearest_keys(keys.frames, frames)] - frames) >= FINEST_GAP
         ]
     if not len(frames):
         return replace(channel, keys=keys, cycle=cycle or channel.cycle, playback=None)

@@ -46,10 +46,8 @@ def with_ranges_replaced(track: Track, outline: Outline, ranges: Sequence[list[K
     done = np.zeros(width, dtype=int)
     for number, curves in enumerate(ranges):
         first, last = bounds[:, number].T
-        has_head, has_tail = (
-            edges[number, 0] > outline.frames[0],
-            edges[number, 1] < outline.frames[-1],
-        )
+        has_head = edges[number, 0] > outline.frames[0]
+        has_tail = edges[number, 1] < outline.frames[-1]
         news = [keys.copy() for keys in curves]
         heads = [keys[a : b + 1].copy() for keys, a, b in zip(olds, done, first)]
         _apply(shift, heads)

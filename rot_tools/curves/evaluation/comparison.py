@@ -13,8 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...rotation.array_types import AnyArray, Floats, Integers, Mask, Times
+from ..frames import ALL_FRAMES
 from ..keys import EASING, LINEAR, Keys
-from ..limits import ALL_FRAMES, FINEST_STEP
+from ..limits import FINEST_GAP
 from ..modes import angles_apart, rotations_from_values
 from ..ragged import chunks, even_chunks, opens_run, slices_of, spread, starts_of
 from ..track import Channel, Track
@@ -22,7 +23,7 @@ from .motion import KeyedMotion, Motion, values_at
 
 _LEAST_PROBES, _MOST_PROBES = 16, 20_000  # in one stretch
 _PROBES_BETWEEN_DENSE_KEYS = 5
-_SHORT_STEP = 0.1  # radians: a straight step this short strays in one hump at most
+_SHORT_STRIDE = 0.1  # radians: a straight way this short strays in one hump at most
 _PROBES_A_FRAME = 4  # where a cycle or a modifier may bring anything
 _PROBES_AT_ONCE = 8000  # so that temporary arrays stay in the processor's cache
 _LONG = 64  # keys: on fewer, looking for the part that differs costs more than it saves
@@ -55,7 +56,7 @@ class Stretches(NamedTuple):
     def probe_counts(self, motion: KeyedMotion, least: Integers | int = _LEAST_PROBES) -> Integers:
         """How many probes show the motion's shape in each."""
         pieces = motion.pieces(*self)
-        short = (pieces.interpolation == LINEAR) & (pieces.travel < _SHORT_STEP)
+        short = (pieces.interpolation == LINEAR) & (pieces.travel < _SHORT_STRIDE)
         modified = [track.cyclic or track.opaque for track in motion.tracks]
         by_time = _PROBES_A_FRAME * (self.end - self.start) * np.array(modified)[self.track_index]
         counts = np.maximum(np.where(short, 3, np.maximum(least, 2 * pieces.samples)), by_time)
@@ -169,7 +170,7 @@ def _settled_on_keys(first: Track, second: Track, frames: Times) -> tuple[float,
     old, new = (values_at(track, keyed)[:, at] for track in (first, second))
     angles = angles_apart(*(rotations_from_values(first.mode, each) for each in (old, new)))
     widest_change = np.abs(np.diff(np.vstack([old, new]))).max(axis=0)
-    return float(angles.max()), widest_change < _SHORT_STEP
+    return float(angles.max()), widest_change < _SHORT_STRIDE
 
 
 def _is_straight(channel: Channel, frames: Times) -> bool:
@@ -186,7 +187,8 @@ def _differing_frames(one: Keys, other: Keys) -> tuple[float, float]:
     if equally_long and heads.all():
         return np.inf, -np.inf
     tails = heads if equally_long else _are_equal(one[-count:], other[-count:])
-    head, tail = _leading_trues(heads), _leading_trues(tails[::-1])
+    head = _leading_trues(heads)
+    tail = _leading_trues(tails[::-1])
     start = float(one.frames[head - 1]) if head else -np.inf
     return start, float(one.frames[-tail]) if tail else np.inf
 
@@ -249,10 +251,11 @@ def peaks(
         track_index, start, end = stretches.take(own)
         centre, reach = where[own], (end - start) / counts[own]
         # Blender cannot resolve the moment next to a key, so a jump may fall anywhere in it.
-        margin = np.minimum(2 * FINEST_STEP, (end - start) / 2)
+        margin = np.minimum(2 * FINEST_GAP, (end - start) / 2)
         for _ in range(_CLOSER_LOOKS):
             frames = np.clip(centre + reach * _CLOSER_SHARES[:, None], start + margin, end - margin)
             angles = difference(np.repeat(own, len(frames)), frames.T.ravel()).reshape(len(own), -1)
-            centre, reach = frames[angles.argmax(axis=1), np.arange(len(own))], reach / 4
+            centre = frames[angles.argmax(axis=1), np.arange(len(own))]
+            reach = reach / 4
             np.maximum.at(found, track_index, angles.max(axis=1))
     return found

@@ -104,7 +104,9 @@ def _segments(curves: KeyRows, chosen: Mask) -> _Links:
     loose[_LEFT, curves.last] |= is_auto[_LEFT, curves.last]
 
     # A cycle starts from its first bound, and goes round to it.
-    first, last, cyclic = curves.first[chosen], curves.last[chosen], curves.cyclic[chosen]
+    first = curves.first[chosen]
+    last = curves.last[chosen]
+    cyclic = curves.cyclic[chosen]
     bounds = np.append(np.flatnonzero(is_bound), len(is_bound))
     first_bound = bounds[np.searchsorted(bounds, first)]
     is_ring = cyclic & (first_bound > last)
@@ -112,7 +114,8 @@ def _segments(curves: KeyRows, chosen: Mask) -> _Links:
     curve, position = spread(last - first)
     leaves = first[curve] + (position + shift[curve]) % (last - first)[curve]
 
-    opens, in_ring = (position == 0) | is_bound[leaves], is_ring[curve]
+    opens = (position == 0) | is_bound[leaves]
+    in_ring = is_ring[curve]
     closes = np.roll(opens, -1)
     # Blender leaves a chain of one segment alone, unless just one of its handles is loose.
     has_one_loose = loose[_RIGHT, leaves] != loose[_LEFT, leaves + 1]
@@ -125,7 +128,8 @@ def _chains(curves: KeyRows, segments: _Links) -> _Chains:
     segment, position = spread(1 + (segments.closes & ~segments.in_ring))
     is_far_end, in_ring = position == 1, segments.in_ring[segment]
     chain = np.cumsum(segments.opens)[segment] - 1
-    has_left, has_right = is_far_end | ~segments.opens[segment] | in_ring, ~is_far_end
+    has_left = is_far_end | ~segments.opens[segment] | in_ring
+    has_right = ~is_far_end
     linked = np.array([has_left, has_right])
 
     member, sizes = np.arange(len(chain)), np.bincount(chain)
@@ -141,21 +145,25 @@ def _chains(curves: KeyRows, segments: _Links) -> _Chains:
     clamps = (curves.types == AUTO_CLAMPED).any(axis=0)
     by_left_key = np.array([clamps[left_key], clamps[left_key] & ~in_ring])
     clamped = linked & (clamps[right_key] | by_left_key)
-    key, given = np.array([left_key, right_key]), is_given_start | is_given_end
+    key = np.array([left_key, right_key])
+    given = is_given_start | is_given_end
     return _Chains(chain, key, neighbour, linked, given, clamped, segments.origins)
 
 
 def _slopes(handles: Points, curves: KeyRows, chains: _Chains) -> Floats:
     """(m,): the slopes at which each member's acceleration is the same on both sides."""
     to_neighbours = curves.to_neighbours[_SIDES, chains.key]
-    times, chords = to_neighbours[..., 0], to_neighbours[..., 1] / to_neighbours[..., 0]
+    times = to_neighbours[..., 0]
+    chords = to_neighbours[..., 1] / to_neighbours[..., 0]
     # A given handle counts as a slope and a reach. One that overlaps the next counts for less.
-    reach, given_slope = np.full(len(chains.chain), 1 / 3), np.zeros(len(chains.chain))
+    reach = np.full(len(chains.chain), 1 / 3)
+    given_slope = np.zeros(len(chains.chain))
     given = np.flatnonzero(chains.given)
     inner_side = np.where(chains.linked[_RIGHT, given], _RIGHT, _LEFT)
     share, rise = handles[inner_side, chains.key[inner_side, given]].T / times[inner_side, given]
     shrink = np.minimum(1 / (share + 1 / 3), 1)
-    reach[given], given_slope[given] = share * shrink, 3 * rise * shrink
+    reach[given] = share * shrink
+    given_slope[given] = 3 * rise * shrink
 
     # Each member's equation, as: slope = alone + pull * (each neighbour's slope).
     weights = (chains.linked & ~chains.given) / np.abs(times)
@@ -174,8 +182,10 @@ def _solve_within(
 ) -> Floats:
     """`_solve`, with each slope that passes `low` or `high` pinned there, in Blender's order."""
     chain, neighbour = chains.chain, chains.neighbour
-    slopes, pinned = np.zeros(len(chain)), np.zeros(len(chain), dtype=bool)
-    releases, unsettled = np.zeros(len(chain), dtype=int), np.ones(len(chain), dtype=bool)
+    slopes = np.zeros(len(chain))
+    pinned = np.zeros(len(chain), dtype=bool)
+    releases = np.zeros(len(chain), dtype=int)
+    unsettled = np.ones(len(chain), dtype=bool)
 
     def anywhere_in_chain(mask: Mask) -> Mask:
         return np.bincount(chain[mask], minlength=chain[-1] + 1)[chain] > 0
@@ -184,7 +194,8 @@ def _solve_within(
         part = np.flatnonzero(unsettled)
         place_in_part = np.cumsum(unsettled) - 1
         # A pinned slope's equation is just its value.
-        constants, pulls = np.where(pinned, slopes, alone), pull * ~pinned
+        constants = np.where(pinned, slopes, alone)
+        pulls = pull * ~pinned
         slopes[part] = _solve(constants[part], pulls[:, part], place_in_part[neighbour[:, part]])
         limited = np.clip(slopes, low, high)
         outside = (slopes < low) | (slopes > high)

@@ -24,7 +24,7 @@ from ..track import Track
 from .table import CurveTable
 
 _STILL = 1e-9  # radians a frame
-_WIDEST_STEP = 0.5  # the most radians between samples, so that none skips a full turn
+_WIDEST_STRIDE = 0.5  # the most radians between samples, so that none skips a full turn
 
 
 @dataclass(slots=True)
@@ -66,11 +66,13 @@ class KeyedMotion:
 
     def values(self, track_index: Integers, frames: Times, width: int) -> ChannelValues:
         """The channel values (width, n) of tracks that have `width` channels."""
-        channel, in_step = self._channels(track_index, width), self._in_step.take(track_index)
-        if in_step.all():
+        channel = self._channels(track_index, width)
+        in_sync = self._in_sync.take(track_index)
+        if in_sync.all():
             return self.table.values(channel, frames)
         values = np.empty(channel.shape)
-        together, apart = np.flatnonzero(in_step), np.flatnonzero(~in_step)
+        together = np.flatnonzero(in_sync)
+        apart = np.flatnonzero(~in_sync)
         shared = self.table.values(channel.take(together, axis=1), frames[together])
         own = self.table.values(channel.take(apart, axis=1).ravel(), np.tile(frames[apart], width))
         for row, first, second in zip(values, shared, own.reshape(width, -1)):
@@ -78,11 +80,11 @@ class KeyedMotion:
         return values
 
     @cached_property
-    def _in_step(self) -> Mask:
+    def _in_sync(self) -> Mask:
         """For each variant, whether one search for a frame serves all its channels, as is usual."""
         widths = np.diff(self.first_channel, append=len(self.table.channels))
-        in_step = self.table.in_step(self.first_channel.repeat(widths))
-        return np.logical_and.reduceat(in_step, self.first_channel)
+        in_sync = self.table.in_sync(self.first_channel.repeat(widths))
+        return np.logical_and.reduceat(in_sync, self.first_channel)
 
     def rotations(self, track_index: Integers, frames: Times) -> QuaternionColumns:
         variant = self._variants(track_index, frames)
@@ -98,7 +100,8 @@ class KeyedMotion:
         values = self.values(variant, frames, channel_count(mode))
         if mode == QUATERNION and (tiny := np.flatnonzero(lengths(values) < 1e-5)).size:
             # Halfway between q and -q, only Blender's own rounding decides what is shown.
-            channel, when = self._channels(variant[tiny], 4).ravel(), np.tile(frames[tiny], 4)
+            channel = self._channels(variant[tiny], 4).ravel()
+            when = np.tile(frames[tiny], 4)
             played = self.table.played(channel, when, values[:, tiny].ravel())
             values[:, tiny] = played.reshape(4, -1)
         return rotations_from_values(mode, values)
@@ -127,7 +130,7 @@ class KeyedMotion:
         travel = (speed * moves).sum(axis=0) * duration
         is_quaternion = self._mode[variant] == MODES.index(QUATERNION)
         travel = np.where(is_quaternion, np.minimum(2 * travel, 4 * np.pi), travel)
-        samples = np.maximum(travel / _WIDEST_STEP, np.where(interpolation == LINEAR, 1, 4))
+        samples = np.maximum(travel / _WIDEST_STRIDE, np.where(interpolation == LINEAR, 1, 4))
         if (elastic := moves & (kind == ELASTIC)).any():
             period = np.abs(segments.keys.dynamics[2, key])
             period = np.where(period > 0, period, 0.3 * segments.length[key])
@@ -135,7 +138,8 @@ class KeyedMotion:
         detail = self.table.detail[channel].min(axis=0)
         if (opaque := np.isfinite(detail)).any():
             samples = np.maximum(samples, duration / detail)
-            interpolation[opaque], travel[opaque] = BEZIER, np.maximum(travel[opaque], _STILL)
+            interpolation[opaque] = BEZIER
+            travel[opaque] = np.maximum(travel[opaque], _STILL)
         easing = segments.keys.flags[EASING, leading_key]
         jumps = self.table.may_jump(channel, start, end) | stepped | (kind > BEZIER)
         smooth = ~jumps.any(axis=0) & (not self._switches)

@@ -73,7 +73,8 @@ def played_values(layers: Sequence[Layer], motion: KeyedMotion) -> list[ChannelV
     """`layer_values` for a motion that has a track for each layer."""
     found = []
     for index, (layer, track) in enumerate(zip(layers, motion.tracks)):
-        active, values = layer.active, np.zeros((len(track.channels), len(layer.frames)))
+        active = layer.active
+        values = np.zeros((len(track.channels), len(layer.frames)))
         values[:, active] = motion.values(
             np.full(len(active), index), layer.frames[active], len(values)
         )

@@ -18,7 +18,7 @@ from ..keys import (
     Keys,
     storable,
 )
-from ..limits import FINEST_STEP, check_added_keys
+from ..limits import FINEST_GAP, check_added_keys
 from ..ragged import opens_run, true_runs
 from ..track import Channel, Track
 from .easing import corners
@@ -49,7 +49,8 @@ class Outline:
 
     def between(self, start: float, end: float) -> Outline:
         """The part from `start` to `end`. Both ends are in it, and must have keys."""
-        first, stop = self.frames.searchsorted(start), self.frames.searchsorted(end, "right")
+        first = self.frames.searchsorted(start)
+        stop = self.frames.searchsorted(end, "right")
         part = Outline(self.frames[first:stop], self.marks[:, first:stop], self.keep[first:stop])
         if first == stop or part.frames[0] != start or part.frames[-1] != end:
             return part.with_frames(np.array([start, end]), keep=True)
@@ -155,7 +156,7 @@ def _merged(frames: Times, marks: Integers, keep: Mask) -> Outline:
     if not len(frames):
         return Outline(frames, marks, keep)
     order = np.argsort(frames, kind="stable")
-    group = np.cumsum(np.diff(frames[order], prepend=-np.inf) >= FINEST_STEP)
+    group = np.cumsum(np.diff(frames[order], prepend=-np.inf) >= FINEST_GAP)
     kind = marks[0, order]
     rank = 3 * ~keep[order] + np.where(kind == GENERATED, 2, kind == KEYFRAME)
     starts = np.flatnonzero(opens_run(group))

@@ -26,7 +26,8 @@ class Segments:
 
     def __init__(self, keys: Keys, ends: Integers) -> None:
         self.keys = keys
-        self.start, self.value = keys.frames.astype(np.float64), keys.values.astype(np.float64)
+        self.start = keys.frames.astype(np.float64)
+        self.value = keys.values.astype(np.float64)
         self.kind = keys.interpolation.copy()
         self.kind[ends] = CONSTANT
         self.length = np.diff(self.start, append=0.0)
@@ -53,8 +54,10 @@ class Segments:
         share = (frames - self.start.take(first)) / self.length.take(first)
         kinds = self.kind.take(first)
         if BEZIER in self._kinds:
-            parameter, curved = share.copy(), np.flatnonzero(kinds == BEZIER)
-            time, used = self._times.take(first.take(curved), axis=1), share.take(curved)
+            parameter = share.copy()
+            curved = np.flatnonzero(kinds == BEZIER)
+            time = self._times.take(first.take(curved), axis=1)
+            used = share.take(curved)
             parameter[curved] = solved(time, used, used)
             moved = cubic_at(self._cubics.take(index, axis=1), parameter)
         else:
@@ -165,7 +168,8 @@ def solved(
         step /= np.maximum(slope, precision / last_step, out=slope)
         parameter = parameter - step
         np.minimum(np.maximum(parameter, 0.0, out=parameter), 1.0, out=parameter)
-        unsolved, rounds = np.abs(step, out=step) > last_step, rounds - 1
+        unsolved = np.abs(step, out=step) > last_step
+        rounds = rounds - 1
         if not (count := np.count_nonzero(unsolved)):
             return parameter
         if not rounds or 3 * count + 1000 < unsolved.size:

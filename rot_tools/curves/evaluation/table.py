@@ -45,9 +45,10 @@ class CurveTable:
         self._any_opaque = np.isfinite(self.detail).any()
 
     def values(self, channel: Integers, frames: Times) -> ChannelValues:
-        """`channel` may also be (rows, n), if the channels in each column are `in_step`."""
+        """`channel` may also be (rows, n), if the channels in each column are `in_sync`."""
         progress.tick()
-        timeline, first = self.timeline, channel[0] if channel.ndim > 1 else channel
+        timeline = self.timeline
+        first = channel[0] if channel.ndim > 1 else channel
         local, offsets = self._cycled(first, frames)
         inside, index = timeline.locate(first, local)
         if channel.ndim > 1:
@@ -64,7 +65,7 @@ class CurveTable:
             values[opaque] = self.played(channel[opaque], when, values[opaque])
         return values
 
-    def in_step(self, leaders: Integers) -> Mask:
+    def in_sync(self, leaders: Integers) -> Mask:
         """Whether each channel has the same key frames, timing and cycle as its leader."""
         timeline = self.timeline
         counts = timeline.last - timeline.first + 1
@@ -122,7 +123,8 @@ class CurveTable:
             return frames, None
         if not (index := np.flatnonzero(self._repeats(channel, frames, frames))).size:
             return frames, None
-        local, offsets = frames.astype(np.float64), np.zeros(len(frames))
+        local = frames.astype(np.float64)
+        offsets = np.zeros(len(frames))
         local[index], offsets[index] = self._into_cycle(channel[index], frames[index])
         return local, offsets
 

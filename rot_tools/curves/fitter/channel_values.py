@@ -105,7 +105,8 @@ def _euler(order: str, series: Series) -> ChannelValues:
         free = ~known[:, 0]
         radii[free, 0], bearings[free, 0], known[free, 0] = _TINY, given[free], True
     # Through lock a point crosses zero: keep its direction, and let its radius go negative.
-    directions, never_known = np.zeros(x.shape), np.zeros(x.shape, dtype=bool)
+    directions = np.zeros(x.shape)
+    never_known = np.zeros(x.shape, dtype=bool)
     for point, own in enumerate(known):
         directions[point][own] = _unwrapped(bearings[point][own], np.pi)
         never_known[point] = _bridge(directions[point, None], own, series)

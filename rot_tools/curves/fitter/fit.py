@@ -167,7 +167,8 @@ def _fit_together(
     """Place keys on the samples, measure between them, and try again where that shows a miss."""
     first, outlines = requests[0], [request.outline for request in requests]
     track_indices = np.array([request.track_index for request in requests])
-    tolerances, for_engines = np.array([*map(_tolerance, requests)]), placement == LINEAR_KEYS
+    tolerances = np.array([*map(_tolerance, requests)])
+    for_engines = placement == LINEAR_KEYS
     sampler = Sampler(
         motion, track_indices, outlines, first.mode, tolerances, for_engines=for_engines
     )

@@ -69,7 +69,8 @@ def _check_outside_windows(
     """Raise if joining moved a pose or the motion outside the windows, as easings can make it."""
     frames, edges = request.outline.frames, np.ravel(request.windows)
     between = frames[:-1] + 0.618 * np.diff(frames)
-    poses, between = frames[request.outline.keep], between[np.searchsorted(edges, between) % 2 == 0]
+    poses = frames[request.outline.keep]
+    between = between[np.searchsorted(edges, between) % 2 == 0]
     when = np.append(poses, between)
     on_poses = motion.rotations(np.full(len(poses), request.index), poses)
     # Outside the windows the old keys count. The motion differs from them where they are stale.

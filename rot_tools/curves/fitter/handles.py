@@ -68,7 +68,8 @@ class HandleFitter:
 
     def fit(self, start: Integers, end: Integers) -> Handles:
         """Handles for the spans between these samples. Only poor ones get their lengths fitted."""
-        found, poor = self._fit_in_chunks(start, end, 0), np.arange(len(start))
+        found = self._fit_in_chunks(start, end, 0)
+        poor = np.arange(len(start))
         for rounds, share in ((1, 0.5), (_ROUNDS, 0.75)):
             poor = poor[found.error[poor] > share * self._aims[start[poor]]]
             self._improve(found, start, end, poor, rounds)
@@ -77,7 +78,8 @@ class HandleFitter:
     def fits(self, start: Integers, end: Integers, *, noisy: bool) -> Mask:
         """Whether `fit` would hold the tolerance. On noise, rounds after the first gain little."""
         counts, aims = end - start, self._aims[start]
-        error, unsure = np.full(len(start), np.inf), np.ones(len(start), dtype=bool)
+        error = np.full(len(start), np.inf)
+        unsure = np.ones(len(start), dtype=bool)
         # Most long spans miss by far, which a few of their samples show.
         is_long = counts > _LONG_SPAN
         if counts[is_long].sum() > _LEAST_SAMPLES_TO_SCREEN:
@@ -228,7 +230,8 @@ def keys_with_handles(
     points = np.repeat(template.points[None], width, axis=0)
     points[:, KEY, :, 1] = values
     touched = np.union1d(curved, curved + 1)
-    leaves, arrives = np.searchsorted(touched, curved), np.searchsorted(touched, curved + 1)
+    leaves = np.searchsorted(touched, curved)
+    arrives = np.searchsorted(touched, curved + 1)
     frames = template.frames.astype(np.float64)
     duration = frames[curved + 1] - frames[curved]
     left, right = np.full((2, width, len(touched), 2), np.nan)

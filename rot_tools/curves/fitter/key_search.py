@@ -55,7 +55,8 @@ class KeySearch:
         self, grid: Grid, fits: Fits, *, on_source_keys: bool, anywhere: bool = False
     ) -> None:
         self._fits = fits
-        is_whole, is_corner = grid.frames == np.round(grid.frames), grid.corner >= 0
+        is_whole = grid.frames == np.round(grid.frames)
+        is_corner = grid.corner >= 0
         preferred = grid.keep | grid.added | is_whole | (is_corner & on_source_keys)
         landmark = preferred | is_corner
         before, after = grid.frames[latest(landmark)], grid.frames[earliest(landmark)]
@@ -95,27 +96,29 @@ class KeySearch:
 
     def _walk(self, start: Integers, end: Integers) -> Integers:
         """The keys that take each span from its start to its end."""
-        keys, reach = [start[:0]], np.minimum(end - start, _FIRST_REACH)
+        keys = [start[:0]]
+        reach = np.minimum(end - start, _FIRST_REACH)
         walks = _Walks(start, end, start.copy(), end.copy(), np.full(len(end), _BEST_TIER), reach)
         while len(walks.key):
             has_no_more = self._at_or_after[walks.tier, walks.good + 1] >= walks.bad
             is_near = walks.bad - walks.good <= _NEAR_ENOUGH * (walks.good - walks.key)
             is_settled = has_no_more | (is_near & (walks.tier == _BEST_TIER))
             if is_settled.any():
-                keys.append(self._step(walks, is_settled))
+                keys.append(self._advance(walks, is_settled))
             else:
                 self._narrow(walks)
             walks = walks.unfinished()
         return np.concatenate(keys)
 
-    def _step(self, walks: _Walks, is_settled: Mask) -> Integers:
+    def _advance(self, walks: _Walks, is_settled: Mask) -> Integers:
         """Key the settled walks, or give them the next tier if nothing fitted. Returns the keys."""
         needs_finer = is_settled & (walks.good == walks.key) & (walks.tier < _LAST_TIER)
         moves = is_settled & ~needs_finer
         key = np.maximum(walks.good, walks.key + 1)
         # The next span is likely to be about as long as this one.
         walks.reach = np.where(moves, (key - walks.key) * 3 // 2 + 1, walks.reach)
-        walks.key, walks.good = np.where(moves, key, walks.key), np.where(moves, key, walks.good)
+        walks.key = np.where(moves, key, walks.key)
+        walks.good = np.where(moves, key, walks.good)
         walks.bad = np.where(moves, walks.end + 1, walks.bad)
         walks.tier = np.where(moves, _BEST_TIER, walks.tier + needs_finer)
         return key[moves & (key < walks.end)]
@@ -130,7 +133,8 @@ class KeySearch:
         tries = np.maximum(tries, self._at_or_after[tier, good + 1])
         is_distinct = np.ones(tries.shape, dtype=bool)
         is_distinct[1:] = tries[1:] != tries[:-1]
-        starts, fit = np.broadcast_to(walks.key, tries.shape), np.zeros(tries.shape, dtype=bool)
+        starts = np.broadcast_to(walks.key, tries.shape)
+        fit = np.zeros(tries.shape, dtype=bool)
         fit[is_distinct] = self._fits(starts[is_distinct], tries[is_distinct])
         walks.good = np.where(fit, tries, good).max(axis=0)
         walks.bad = np.where(is_distinct & (tries > walks.good), tries, bad).min(axis=0)

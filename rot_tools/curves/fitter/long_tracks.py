@@ -19,7 +19,7 @@ from ..ragged import even_chunks
 from .sampling import Sampler, TooManySamples
 
 _FRAMES_AT_ONCE = 50_000
-_TRIALS, _TRIAL_STEPS = 32, 8
+_TRIALS, _TRIAL_GAPS = 32, 8
 _MOST_TRIAL_SAMPLES = 50_000
 _EXCERPTS, _EXCERPT_SAMPLES = 16, 400
 
@@ -41,16 +41,17 @@ def estimated_samples(
     if not fewest[-1] <= MOST_FITTED_SAMPLES:
         return fewest
     starts = fewest[-1] * np.arange(_TRIALS) / _TRIALS
-    bounds = storable(np.interp([starts, starts + _TRIAL_STEPS], fewest, frames))
+    bounds = storable(np.interp([starts, starts + _TRIAL_GAPS], fewest, frames))
     trials = [outline.between(start, end) for start, end in bounds.T]
-    track_indices, tolerances = np.full(_TRIALS, track_index), np.full(_TRIALS, tolerance)
+    track_indices = np.full(_TRIALS, track_index)
+    tolerances = np.full(_TRIALS, tolerance)
     sampler = Sampler(motion, track_indices, trials, mode, tolerances)
     try:
         # Each trial has five samples for its two ends that a long fit would not have.
         found = len(sampler.grid(_MOST_TRIAL_SAMPLES)) - 5 * _TRIALS
     except TooManySamples:
         found = 2 * _MOST_TRIAL_SAMPLES
-    return fewest * max(found / (_TRIALS * _TRIAL_STEPS), 1)
+    return fewest * max(found / (_TRIALS * _TRIAL_GAPS), 1)
 
 
 def excerpts(outline: Outline, samples: Floats) -> tuple[list[Outline], float]:

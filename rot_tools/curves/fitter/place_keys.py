@@ -111,7 +111,8 @@ class KeyPlacer:
         return PlacedKeys(keyed, channels, draft.error[keyed], unsure)
 
     def _channel_values(self, grid: Grid) -> ChannelValues:
-        slack, jumps = self.sampler.tolerances[grid.request] / 2, np.flatnonzero(grid.jump)
+        slack = self.sampler.tolerances[grid.request] / 2
+        jumps = np.flatnonzero(grid.jump)
         series = Series(
             grid.request, grid.frames, grid.rotations, grid.keep, slack, self.first_values
         )
@@ -150,7 +151,8 @@ class KeyPlacer:
 
     def _errors_without_handles(self, draft: _Draft, start: Integers, end: Integers) -> Floats:
         """How far spans miss at their samples, with the interpolation that the draft gives them."""
-        grid, pairs = draft.grid, np.stack([start, end], axis=1).ravel()
+        grid = draft.grid
+        pairs = np.stack([start, end], axis=1).ravel()
         template = self._template(draft, pairs)
         span, position = spread(end - start)
         sample = start[span] + position
@@ -207,7 +209,8 @@ class KeyPlacer:
             fails = (handles.error > draft.aims[start]) | self._looks_flipped(fitter, start, end)
             if fails.any():
                 draft.grid.added[self._keys_to_add(fitter, start[fails], end[fails])] = True
-                good, good_start = handles.take(np.flatnonzero(~fails)), start[~fails]
+                good = handles.take(np.flatnonzero(~fails))
+                good_start = start[~fails]
                 start, end = draft.undecided_spans()
                 is_new = ~np.isin(start, good_start)
                 handles = Handles.empty(len(draft.values), len(start))
@@ -215,14 +218,16 @@ class KeyPlacer:
                 handles.put(is_new, fitter.fit(start[is_new], end[is_new]))
         draft.error[start] = handles.error
         keyed = draft.keyed()
-        template, values = self._template(draft, keyed), draft.values.take(keyed, axis=1)
+        template = self._template(draft, keyed)
+        values = draft.values.take(keyed, axis=1)
         curved = np.searchsorted(keyed, start)
         return keys_with_handles(template, values, curved, handles, fitter.slopes.smooth[keyed])
 
     def _template(self, draft: _Draft, keyed: Integers) -> Keys:
         """Keys on these samples, with all but their values and handles."""
         grid, pieces = draft.grid, self.sampler.pieces
-        keys, corner = Keys.plain(grid.frames[keyed], np.zeros(1)), grid.corner[keyed]
+        keys = Keys.plain(grid.frames[keyed], np.zeros(1))
+        corner = grid.corner[keyed]
         keys.flags[INTERPOLATION] = draft.interpolation[keyed]
         eased = np.flatnonzero(keys.interpolation > BEZIER)
         keys.flags[EASING, eased] = pieces.easing[corner[eased]]
@@ -255,7 +260,8 @@ class KeyPlacer:
         if self.mode != AXIS_ANGLE and lengths(after - before).max(initial=0) < _NO_FLIP:
             return np.zeros(len(start), dtype=bool)
         duration = grid.frames[end] - grid.frames[start]
-        spins, angles = np.zeros(before.shape, dtype=bool), angle_channels(self.mode)
+        spins = np.zeros(before.shape, dtype=bool)
+        angles = angle_channels(self.mode)
         spins[angles] = is_spin((after - before)[angles], duration)
         animators_own = grid.keep[start] & grid.keep[end] & (self.placement != FEWEST)
         # A span of one frame is left, since keeping keys on whole frames matters more.

@@ -24,7 +24,7 @@ from ..columns import Columns
 from ..evaluation.motion import Motion, Pieces
 from ..evaluation.outline import Outline
 from ..keys import LINEAR, MERGE_DISTANCE, storable
-from ..limits import FINEST_STEP
+from ..limits import FINEST_GAP
 from ..modes import angles_apart, dots, lengths, rotations_from_values
 from ..ragged import closes_run, opens_run
 from .channel_values import Series, continuous_values
@@ -56,7 +56,8 @@ class Grid(Columns):
     def unkeyed(cls, request: Integers, frames: Times, rotations: QuaternionColumns) -> Grid:
         count = len(request)
         keep, added, jump = np.zeros((3, count), dtype=bool)
-        corner, known_error = np.full(count, -1), np.full(count, np.nan)
+        corner = np.full(count, -1)
+        known_error = np.full(count, np.nan)
         return cls(request, frames, rotations, corner, keep, added, jump, known_error)
 
     def __len__(self) -> int:
@@ -171,7 +172,8 @@ class Sampler:
 
     def _find_known_errors(self, grid: Grid, index: Integers, gaps: _Gaps) -> None:
         """Set `known_error` for holds and short linear gaps, which need no more samples."""
-        travel, turn = self.pieces.travel[index], angles_apart(gaps.first, gaps.second)
+        travel = self.pieces.travel[index]
+        turn = angles_apart(gaps.first, gaps.second)
         still = travel == 0
         # A mirrored hold, or the seam of a cycle, jumps at the start of its gap instead.
         held = gaps.take(np.flatnonzero(still))
@@ -199,7 +201,7 @@ class Sampler:
             if (room := room - len(gaps.request)) < 0:
                 raise TooManySamples
             middle = _split_points(gaps.start, gaps.end)
-            divisible = np.minimum(middle - gaps.start, gaps.end - middle) >= FINEST_STEP
+            divisible = np.minimum(middle - gaps.start, gaps.end - middle) >= FINEST_GAP
             middle = np.where(divisible, middle, (gaps.start + gaps.end) / 2)
             rotations = self.rotations(gaps.request, middle)
             duration = gaps.end - gaps.start
@@ -253,10 +255,13 @@ class Sampler:
         """Two samples just inside both ends of each sampled piece, to give its slopes there."""
         is_sampled = np.isnan(grid.known_error) & ~grid.jump
         gap = np.flatnonzero(is_sampled & ~closes_run(grid.request))
-        leaving, arriving = gap[grid.corner[gap] >= 0], gap[grid.corner[gap + 1] >= 0]
-        corner, other = np.append(leaving, arriving + 1), np.append(leaving + 1, arriving)
-        start, reach = grid.frames[corner], grid.frames[other] - grid.frames[corner]
-        least = np.maximum(FINEST_STEP, np.abs(np.spacing(start.astype(np.float32))))
+        leaving = gap[grid.corner[gap] >= 0]
+        arriving = gap[grid.corner[gap + 1] >= 0]
+        corner = np.append(leaving, arriving + 1)
+        other = np.append(leaving + 1, arriving)
+        start = grid.frames[corner]
+        reach = grid.frames[other] - grid.frames[corner]
+        least = np.maximum(FINEST_GAP, np.abs(np.spacing(start.astype(np.float32))))
         nudge = np.copysign(np.maximum(np.abs(reach) / 32, 2 * least), reach)
         room = np.abs(reach) >= 5 * np.abs(nudge)
         frames = start[room, None] + nudge[room, None] * (1, 2)
@@ -269,7 +274,8 @@ def _with_ends_of_holds(grid: Grid) -> Grid:
     landing = grid.frames[jumps + 1]
     gap = np.maximum(1.1 * MERGE_DISTANCE, 2 * np.spacing(np.abs(landing).astype(np.float32)))
     is_long = landing - grid.frames[jumps] > 2 * gap
-    jumps, frames = jumps[is_long], storable(landing - gap)[is_long]
+    jumps = jumps[is_long]
+    frames = storable(landing - gap)[is_long]
     ends = Grid.unkeyed(grid.request[jumps], frames, grid.rotations[:, jumps])
     ends.jump[:], grid.jump[jumps] = True, False
     return grid.merged([ends])
@@ -280,5 +286,5 @@ def _split_points(start: Times, end: Times) -> Times:
     middle = (start + end) / 2
     whole = np.round(middle)
     unit = 2.0 ** np.floor(np.log2((end - start) / 2))
-    inside = np.minimum(whole - start, end - whole) >= 2 * FINEST_STEP
+    inside = np.minimum(whole - start, end - whole) >= 2 * FINEST_GAP
     return storable(np.where(inside, whole, np.round(middle / unit) * unit))

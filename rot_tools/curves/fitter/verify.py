@@ -10,7 +10,7 @@ from ...rotation import slerp
 from ...rotation.array_types import Integers, QuaternionColumns, Times
 from ..evaluation.segments import Segments
 from ..keys import LINEAR, storable
-from ..limits import FINEST_STEP
+from ..limits import FINEST_GAP
 from ..modes import angles_apart, rotations_from_values
 from ..ragged import opens_run, spread
 from .place_keys import PlacedKeys
@@ -49,7 +49,8 @@ def _probe_times(
     """For each probe: the key that starts its span, the sample that starts its gap, its frame."""
     first, last = placed.keyed[placed.unsure], placed.keyed[placed.unsure + 1]
     span, position = spread(last - first)
-    gap, gaps_in_span = first[span] + position, (last - first)[span]
+    gap = first[span] + position
+    gaps_in_span = (last - first)[span]
     # Evenly over the gaps, and over time too, since samples crowd where the motion is fast.
     duration = (grid.frames[last] - grid.frames[first])[span]
     share = np.maximum((grid.frames[gap + 1] - grid.frames[gap]) / duration, 1 / gaps_in_span)
@@ -65,7 +66,7 @@ def _probe_times(
     start, end = grid.frames[gap], grid.frames[gap + 1]
     # Off the middle, so that probes do not fall in step with the motion.
     frames = storable(start + (end - start) * (position + 0.47) / counts[which])
-    is_clear = np.minimum(frames - start, end - frames) >= FINEST_STEP
+    is_clear = np.minimum(frames - start, end - frames) >= FINEST_GAP
     return key[is_clear], gap[is_clear], frames[is_clear]
 
 
@@ -73,7 +74,8 @@ def _as_blender_plays(
     mode: str, placed: PlacedKeys, key: Integers, frames: Times
 ) -> QuaternionColumns:
     used = np.union1d(placed.unsure, placed.unsure + 1)
-    ends, index = np.flatnonzero(~np.isin(used, placed.unsure)), np.searchsorted(used, key)
+    ends = np.flatnonzero(~np.isin(used, placed.unsure))
+    index = np.searchsorted(used, key)
     values = [Segments(keys[used], ends).values(index, frames) for keys in placed.channels]
     return rotations_from_values(mode, np.array(values))
 

@@ -197,7 +197,8 @@ def _extended(motion: Motion, tried: Sequence[_Tried]) -> list[Track]:
     for mode, numbers in by_mode.items():
         track_indices = np.repeat([tried[number][0].index for number in numbers], 2)
         ends = np.hstack([[keys.points[KEY, [0, -1]] for keys in curves[n]] for n in numbers])
-        frames, stored = ends[0, :, 0].astype(np.float64), ends[..., 1].astype(np.float64)
+        frames = ends[0, :, 0].astype(np.float64)
+        stored = ends[..., 1].astype(np.float64)
         _, slopes = _end_slopes(motion, mode, track_indices, frames, stored)
         for number, pairs in zip(numbers, np.hsplit(slopes, len(numbers))):
             curves[number] = [with_end_slopes(k, *pair) for k, pair in zip(curves[number], pairs)]

@@ -34,7 +34,7 @@ from ..keys import (
     Keys,
     storable,
 )
-from ..limits import FINEST_STEP, CurveError
+from ..limits import FINEST_GAP, CurveError
 from ..modes import Equivalence, nearest_equivalence, rotations_from_values, whole_turns
 from ..track import Channel, Track
 from .handles import with_handles_joined
@@ -83,9 +83,9 @@ def closed(track: Track, start: float, end: float, *, as_rotation: bool = True) 
     keyed = track.key_range()
     assert keyed
     # Beyond its keys a plain track holds still, so it has no speed to carry across there.
-    holds = keyed[0] > start + FINEST_STEP or keyed[1] < end - FINEST_STEP
+    holds = keyed[0] > start + FINEST_GAP or keyed[1] < end - FINEST_GAP
     start, end = storable(np.array([max(start, keyed[0]), min(end, keyed[1])])).tolist()
-    if end - start < FINEST_STEP or not any(channel.moves() for channel in track.channels):
+    if end - start < FINEST_GAP or not any(channel.moves() for channel in track.channels):
         return track
     frames = key_outline(track).between(start, end).frames
     old = values_at(track, frames)
@@ -145,7 +145,7 @@ def _keys_set_the_speed(track: Track, frames: Times) -> bool:
     if len(frames) < 4:
         return False
     leading = next(channel.keys for channel in track.channels if channel.moves())
-    segments = np.searchsorted(leading.frames, frames[[0, -2]] + FINEST_STEP) - 1
+    segments = np.searchsorted(leading.frames, frames[[0, -2]] + FINEST_GAP) - 1
     kinds = leading.interpolation[np.maximum(segments, 0)]
     is_dense = np.diff(frames)[[0, -1]].max() <= WIDEST_SPACING
     return CONSTANT not in kinds and (is_dense or BEZIER not in kinds)
@@ -223,7 +223,8 @@ def _move_keys(keys: Keys, frames: Times, change: Floats, slopes: FloatGrid | No
     """
     first, last = nearest_keys(keys.frames, frames[[0, -1]]).tolist()
     inside = slice(first, last + 1)
-    at, arriving = nearest_keys(frames, keys.frames[inside]), keys.points[LEFT, first].copy()
+    at = nearest_keys(frames, keys.frames[inside])
+    arriving = keys.points[LEFT, first].copy()
     keys.points[:, inside, 1] += change[at]
     if slopes is None:
         return

@@ -56,7 +56,8 @@ def _joined(channel: Channel, start: float, end: float, sign: float) -> Channel:
     kinds = keys.interpolation[[first, last - 1]].tolist()
     if BEZIER not in kinds or not {*kinds} <= {BEZIER, LINEAR}:
         return channel
-    leaving, arriving = _slope(keys, first, RIGHT), sign * _slope(keys, last, LEFT)
+    leaving = _slope(keys, first, RIGHT)
+    arriving = sign * _slope(keys, last, LEFT)
     if abs(leaving - arriving) < _SAME_SLOPE:
         return channel
 

@@ -17,8 +17,9 @@ from ...rotation.array_types import ChannelValues, Floats, Integers, Mask, Quate
 from ..choices import AXIS_ANGLE, QUATERNION
 from ..evaluation.motion import values_at
 from ..evaluation.outline import Outline, key_outline
+from ..frames import ALL_FRAMES
 from ..keys import BEZIER, CONSTANT, LEFT, RIGHT, Keys
-from ..limits import ALL_FRAMES, FINEST_STEP
+from ..limits import FINEST_GAP
 from ..modes import (
     TURN,
     Equivalence,
@@ -64,7 +65,8 @@ class KeyPairs:
 
     def only(self, ranges: Sequence[tuple[float, float]]) -> KeyPairs:
         """The same, with only the flips that lie wholly within one of these frame ranges."""
-        frames, chosen = self.outline.frames, np.zeros(len(self.flipped), dtype=bool)
+        frames = self.outline.frames
+        chosen = np.zeros(len(self.flipped), dtype=bool)
         for first, last in ranges:
             chosen |= (frames[:-1] >= first) & (frames[1:] <= last)
         scale, offset = self.mend
@@ -77,11 +79,11 @@ def may_flip(track: Track) -> bool:
     keys = [channel.keys for channel in track.channels]
     if track.mode != AXIS_ANGLE and all(each.level for each in keys):
         return False
-    in_step = len({each.frames.tobytes() for each in keys}) == 1  # all keyed on the same frames
-    if track.mode in EULER_ORDERS and (in_step or track.plain):
+    in_sync = len({each.frames.tobytes() for each in keys}) == 1  # all keyed on the same frames
+    if track.mode in EULER_ORDERS and (in_sync or track.plain):
         changes = (np.abs(each.values[1:] - each.values[:-1]) for each in keys)
         return any(change.max(initial=0) > _LEAST_EULER_FLIP for change in changes)
-    if track.mode == AXIS_ANGLE or not in_step:
+    if track.mode == AXIS_ANGLE or not in_sync:
         return moves_far(track)
     quaternions = np.array([each.values for each in keys])
     return bool(dots(quaternions[:, :-1], quaternions[:, 1:]).min(initial=1) < 0)
@@ -156,7 +158,7 @@ def plain_flips(mode: str, values: ChannelValues, among: Mask) -> tuple[Integers
 
 def spans_a_frame(frames: Times) -> Mask:
     """(n - 1,): whether a whole frame lies between each two of these, where a render shows it."""
-    return np.floor(frames[:-1] + FINEST_STEP) + 1 < frames[1:] - FINEST_STEP
+    return np.floor(frames[:-1] + FINEST_GAP) + 1 < frames[1:] - FINEST_GAP
 
 
 def _own_segments(keys: Keys, at: Times) -> tuple[Integers, Mask]:
@@ -189,11 +191,13 @@ def _spins_and_split_wraps(
     track: Track, at: Times, *, keep_spins: bool, lone_keys: bool
 ) -> tuple[Mask, list[tuple[float, float, float]]]:
     """Which channels spin in which pairs, and the wraps that have another channel's key inside."""
-    spins, wraps = np.zeros((len(track.channels), max(len(at) - 1, 0)), dtype=bool), []
+    spins = np.zeros((len(track.channels), max(len(at) - 1, 0)), dtype=bool)
+    wraps = []
     for index, channel in enumerate(track.channels[angle_channels(track.mode)]):
         if len(keys := channel.keys) < 2:
             continue
-        change, duration = np.diff(keys.values.astype(np.float64)), np.diff(keys.frames)
+        change = np.diff(keys.values.astype(np.float64))
+        duration = np.diff(keys.frames)
         moves = keys.interpolation[:-1] != CONSTANT
         spinning = is_spin(change, duration) & keep_spins & moves
         if lone_keys:

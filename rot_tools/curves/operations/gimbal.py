@@ -227,7 +227,8 @@ class _Samples:
             frame = np.where(nearer, frames[rows, best], frame)
             least = np.where(nearer, values[rows, best], least)
             reach = (high - low) / (len(_ZOOM) - 1)
-            low, high = np.maximum(low, frame - reach), np.minimum(high, frame + reach)
+            low = np.maximum(low, frame - reach)
+            high = np.minimum(high, frame + reach)
         return frame, least
 
     def _lock_ranges(self, threshold: float) -> list[tuple[int, LockRange]]:

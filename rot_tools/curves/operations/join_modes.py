@@ -13,7 +13,7 @@ from ..evaluation.motion import KeyedMotion
 from ..evaluation.outline import key_outline
 from ..fitter.channel_values import values_from_poses
 from ..keys import BEZIER, GENERATED, INTERPOLATION, KEY_TYPE, KEYFRAME, Keys
-from ..limits import FINEST_STEP
+from ..limits import FINEST_GAP
 from ..modes import angles_apart, nearest_equivalence, rotations_from_values
 from ..track import NO_CYCLE, Channel, Track
 
@@ -38,18 +38,19 @@ def joined(rescued: Track, playing: Track) -> Joined:
     motion = KeyedMotion([rescued, playing])
     start, end = own[[0, -1]].tolist()
     overlap = _overlap(rescued, playing, np.union1d(own, other))
-    before, after = other[other < start - FINEST_STEP], other[other > end + FINEST_STEP]
+    before = other[other < start - FINEST_GAP]
+    after = other[other > end + FINEST_GAP]
     if overlap:
         playing = _without_poses(playing, start, end)
 
     # From each of these frames on, that track plays.
     parts = [(start, rescued)]
     if len(before):
-        meets = not overlap and other[-1] >= start - FINEST_STEP
+        meets = not overlap and other[-1] >= start - FINEST_GAP
         gap = [] if meets else [(float(before[-1]), _bridge(motion, [1, 0], [before[-1], start]))]
         parts = [(float(other[0]), playing), *gap, *parts]
     if len(after):
-        meets = not overlap and other[0] <= end + FINEST_STEP
+        meets = not overlap and other[0] <= end + FINEST_GAP
         gap = [] if meets else [(end, _bridge(motion, [0, 1], [end, after[0]]))]
         parts += [*gap, (end if meets else float(after[0]), playing)]
     starts = [frame for frame, _ in parts]
@@ -75,7 +76,8 @@ def _reach(track: Track) -> tuple[float, float]:
 def _overlap(rescued: Track, playing: Track, keyed: Times) -> tuple[float, float] | None:
     """Among the `keyed` frames, the range that both tracks reach, unless they agree on it."""
     starts, ends = zip(_reach(rescued), _reach(playing))
-    first, last = max(starts) - FINEST_STEP, min(ends) + FINEST_STEP
+    first = max(starts) - FINEST_GAP
+    last = min(ends) + FINEST_GAP
     shared = keyed[(keyed > first) & (keyed < last)]
     if not len(shared):
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ...rotation.array_types import Floats, Mask
-from ..limits import FINEST_STEP
+from ..limits import FINEST_GAP
 
 # Times the speed beside it. Eased keys gain speed more gently: a baked ease-in at most triples it.
 ABRUPT = 4
@@ -28,5 +28,5 @@ def jumps(distances: Floats, durations: Floats, count: int = 1) -> Mask:
 
 def cuts(angles: Floats, durations: Floats, longest: float = 1) -> Mask:
     """Which of these successive turns are cuts: jumps of the pose within `longest` frames."""
-    is_brief = durations <= longest + FINEST_STEP
+    is_brief = durations <= longest + FINEST_GAP
     return jumps(angles, durations) & is_brief & (angles > _SMALLEST_CUT) & (len(angles) > 1)

@@ -147,7 +147,9 @@ class _Candidates:
         counts = self.stretches.probe_counts(self.motion)
         limits = self.limits[self.fit_of_stretch]
         spare = np.maximum(self.limits - self.fit_errors, 0) / self.width
-        keys, errors, shares = self.fitted, np.zeros(len(self.leaving)), iter(_SHARES)
+        keys = self.fitted
+        errors = np.zeros(len(self.leaving))
+        shares = iter(_SHARES)
         while True:
             progress.tick()
             before, keys = keys, self._tried_keys()

@@ -17,8 +17,9 @@ from ..evaluation.motion import KeyedMotion
 from ..evaluation.outline import key_outline
 from ..fitter.channel_values import Series, continuous_values, nearest_values, starting_reference
 from ..fitter.whole_tracks import FittedTrack, TrackRequest
+from ..frames import ALL_FRAMES
 from ..keys import BEZIER, EASING, INTERPOLATION, MARKS, Keys
-from ..limits import ALL_FRAMES, CurveError
+from ..limits import CurveError
 from ..modes import angles_apart, channel_count, dots, nearest_equivalence, rotations_from_values
 from ..ragged import chunks, opens_run, slices_of, spread, starts_of
 from ..track import Channel, Track
@@ -57,7 +58,8 @@ def on_own_keys(
                 results[n] = error
         placed = all_with_auto_handles([*new.values()])
         compared = [played[n] if played else work[n].poses.frames[[0, -1]].tolist() for n in new]
-        olds, news = [tracks[n].bare() for n in new], [track.bare() for track in placed]
+        olds = [tracks[n].bare() for n in new]
+        news = [track.bare() for track in placed]
         errors = largest_differences(olds, news, compared)
         for n, track, difference in zip(new, placed, errors.tolist()):
             if not all(map(_is_unchanged, tracks[n].channels, track.channels)):
@@ -74,7 +76,8 @@ def converted_on_own_keys(
     """
     tracks = [request.track for request in requests]
     same = [n for n, r in enumerate(requests) if r.track.mode == r.mode and not r.track.switches]
-    whole, played = [[ALL_FRAMES]] * len(same), [requests[n].played for n in same]
+    whole = [[ALL_FRAMES]] * len(same)
+    played = [requests[n].played for n in same]
     results = dict(zip(same, on_own_keys([tracks[n] for n in same], whole, played)))
     modes = {n: r.mode for n, r in enumerate(requests) if n not in results and r.track.key_range()}
     for batch in _batches(tracks, modes):
@@ -119,7 +122,8 @@ def _own_values(
     tracks: Sequence[Track], work: Sequence[Intervals]
 ) -> list[tuple[ChannelValues, ChannelValues]]:
     """For each track, its channel values (channels, poses), and those that suit own keys best."""
-    mode, motion = tracks[0].mode, KeyedMotion([track.bare() for track in tracks])
+    mode = tracks[0].mode
+    motion = KeyedMotion([track.bare() for track in tracks])
     series = _sampled(motion, work)
     along = motion.values(series.run, series.frames, channel_count(mode))
     values, run = along[:, series.exact], series.run[series.exact]
@@ -141,7 +145,8 @@ def _fitted_intervals(track: Track, intervals: Intervals) -> Mask:
 
 def _in_mode(tracks: Sequence[Track], mode: str) -> list[Track]:
     """With a key on each pose, whose handles are yet to be placed."""
-    motion, work = KeyedMotion(tracks), [_intervals(track, [ALL_FRAMES]) for track in tracks]
+    motion = KeyedMotion(tracks)
+    work = [_intervals(track, [ALL_FRAMES]) for track in tracks]
     series = _sampled(motion, work)
     along = continuous_values(mode, series)
     references = np.tile(starting_reference(mode), (len(tracks), 1)).T
@@ -219,7 +224,8 @@ def _better_the_short_way(mode: str, series: Series, along: ChannelValues) -> In
     tried = np.flatnonzero(change.changes() & ~opens_run(series.run[poses])[1:])
     if not len(tried):
         return tried
-    before, ends = before[:, tried], (after[:, tried], change.apply(after)[:, tried])
+    before = before[:, tried]
+    ends = (after[:, tried], change.apply(after)[:, tried])
     start, counts = poses[tried], np.diff(poses)[tried]
     interval, position = spread(counts)
     sample = start[interval] + position

@@ -22,8 +22,8 @@ from ..evaluation.motion import KeyedMotion, values_at
 from ..evaluation.outline import Outline
 from ..fitter.frame_ranges import RangeRequest, fit_ranges
 from ..fitter.whole_tracks import FittedTrack
-from ..frames import Frames, as_ranges
-from ..limits import ALL_FRAMES, FINEST_STEP, WIDEST_TURN, CurveError
+from ..frames import ALL_FRAMES, Frames, as_ranges
+from ..limits import FINEST_GAP, WIDEST_TURN, CurveError
 from ..modes import angles_apart, rotations_from_values
 from ..track import Track
 from .flips import key_pairs
@@ -207,7 +207,7 @@ def _deviations(keyed: KeyedMotion, arcs: Arcs, outlines: dict[int, Outline]) ->
         end_parts.append(frames[1:][inside])
     arc, start, end = map(np.concatenate, (arc_parts, start_parts, end_parts))
     # Blender cannot resolve the moment next to a key, and neither does the fitter.
-    margin = np.minimum(2 * FINEST_STEP, end - start)
+    margin = np.minimum(2 * FINEST_GAP, end - start)
     start, end = np.where(end - start > 2 * margin, (start + margin, end - margin), start)
     stretches = Stretches(arcs.track_index[arc], start, end)
     counts = stretches.probe_counts(keyed, _LEAST_PROBES)

@@ -23,7 +23,7 @@ from ..editing.insert_keys import (
 from ..evaluation.auto_handles import channels_with_auto_handles
 from ..evaluation.motion import values_at
 from ..keys import AUTO_CLAMPED, BEZIER, HANDLE_TYPES, LEFT, LINEAR, Keys
-from ..limits import FINEST_STEP, POSE_LIMIT_DEG
+from ..limits import FINEST_GAP, POSE_LIMIT_DEG
 from ..modes import Equivalence, angles_apart, rotations_from_values
 from ..ragged import at_either_end, beside, earliest, latest
 from ..track import Channel, Track
@@ -68,7 +68,9 @@ def _shifted(
 ) -> Channel:
     """One channel with the `total` change of each key. It gets keys at both ends of each flip."""
     track, at, values = pairs.track, pairs.outline.frames, pairs.values[index]
-    channel, scale, offset = track.channels[index], total.scale[index], total.offset[index]
+    channel = track.channels[index]
+    scale = total.scale[index]
+    offset = total.offset[index]
     flips = np.flatnonzero((np.diff(scale) != 0) | (np.abs(np.diff(offset)) > 1e-9))
     if not len(flips):
         return channel
@@ -165,7 +167,7 @@ def _may_follow(channel: Channel, poses: Times, within: tuple[float, float]) -> 
     padded = np.pad(keys.frames.astype(np.float64), 1, mode="edge")
     previous, following = padded[:-2].copy(), padded[2:].copy()
     free = (previous >= within[0]) & (following <= within[1])
-    unkeyed = poses[np.abs(keys.frames[nearest_keys(keys.frames, poses)] - poses) >= FINEST_STEP]
+    unkeyed = poses[np.abs(keys.frames[nearest_keys(keys.frames, poses)] - poses) >= FINEST_GAP]
     if channel.extrapolates:
         previous[0], following[-1] = -math.inf, math.inf
     free &= np.searchsorted(unkeyed, previous) == np.searchsorted(unkeyed, following)

@@ -83,7 +83,8 @@ def _is_unedited(old_channel: Channel, new_channel: Channel) -> bool:
 
 def edited_track(record: Record, track: Track) -> EditedTrack:
     """The track, which has keys and is in the record's mode, with what its intervals now are."""
-    recorded, new = with_auto_handles(record.track), KeyTable.of(track)
+    recorded = with_auto_handles(record.track)
+    new = KeyTable.of(track)
     diff = KeyDiff.of(KeyTable.of(record.track), new, record.intent.intervals)
     if (diff.was == NEW).all():  # nothing of it is left
         return EditedTrack(track, Intent(), np.empty((len(track.channels), 0)), np.empty(0))
@@ -136,7 +137,8 @@ def _with_origins(
     diff: KeyDiff, was: Integers, recorded: Track, track: Track, intent: Intent
 ) -> tuple[StructArray, list[Track]]:
     """The old intervals, each with an origin that is a track of its own, and those tracks."""
-    old, origins = diff.intervals.copy(), [*intent.origins, recorded, track.bare()]
+    old = diff.intervals.copy()
+    origins = [*intent.origins, recorded, track.bare()]
     as_recorded, as_it_is_now = len(origins) - 2, len(origins) - 1
     as_left = old["origin"] == AS_LEFT
     old["smooth"][as_left] = _smooth_ends(diff.old)[as_left]

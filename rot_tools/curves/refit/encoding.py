@@ -120,7 +120,8 @@ class _Reader:
         )
 
     def _channel(self) -> Channel:
-        rest, count = float(self.array(_NUMBER, 1)[0]), self.count()
+        rest = float(self.array(_NUMBER, 1)[0])
+        count = self.count()
         frames, values = self.array(_NUMBER, 2 * count).reshape(-1, 2).T
         keys = Keys.plain(frames, values)
         keys.flags[:SELECTED] = self.array(np.uint8, SELECTED * count).reshape(SELECTED, count)

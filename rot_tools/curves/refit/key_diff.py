@@ -57,7 +57,8 @@ class KeyDiff:
     def displaced(self) -> Mask:
         """For each new pose, whether it is new, or one of its keys has another frame or value."""
         old_columns, new_columns = self.matches
-        before, now = self.old.points[KEY][:, old_columns], self.new.points[KEY][:, new_columns]
+        before = self.old.points[KEY][:, old_columns]
+        now = self.new.points[KEY][:, new_columns]
         same = (before == now) | (np.isnan(before) & np.isnan(now))
         displaced = self.was == NEW
         displaced[~displaced] = ~same.all(axis=(0, 2))

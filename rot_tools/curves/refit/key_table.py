@@ -17,7 +17,7 @@ from ...rotation.array_types import (
 )
 from ..editing.insert_keys import nearest_keys
 from ..keys import ALIGNED, FREE, GENERATED, KEY, KEY_TYPE, LEFT, SELECTED
-from ..limits import FINEST_STEP
+from ..limits import FINEST_GAP
 from ..track import Track
 
 _NO_KEY = 255
@@ -36,7 +36,7 @@ class KeyTable:
         frames = curves[0].frames.astype(np.float64)
         if len({keys.frames.tobytes() for keys in curves}) > 1:
             frames = np.unique(np.concatenate([keys.frames for keys in curves])).astype(np.float64)
-            frames = frames[np.diff(frames, prepend=-np.inf) >= FINEST_STEP]
+            frames = frames[np.diff(frames, prepend=-np.inf) >= FINEST_GAP]
         shape = len(curves), len(frames)
         points = np.full((3, *shape, 2), np.nan, dtype=np.float32)
         flags = np.full((SELECTED, *shape), _NO_KEY, dtype=np.uint8)
@@ -84,7 +84,7 @@ class KeyTable:
     def columns_on(self, frames: Times) -> Integers:
         """The column on each frame, or -1 where there is none."""
         column = nearest_keys(self.frames, frames)
-        return np.where(np.abs(self.frames[column] - frames) < FINEST_STEP, column, -1)
+        return np.where(np.abs(self.frames[column] - frames) < FINEST_GAP, column, -1)
 
     def added_between(self, poses: Integers) -> Integers:
         """How many columns lie between each two of these."""

@@ -230,7 +230,8 @@ def abandoned_intervals(diff: KeyDiff, poses: Integers) -> Mask:
     moved_here = totals_between(new.generated & ~is_pose, new_columns)
 
     # In an interval that is as it was, one missing key counts. In any other, all must be gone.
-    old_time, new_time = np.diff(old.frames[old_columns]), np.diff(new.frames[new_columns])
+    old_time = np.diff(old.frames[old_columns])
+    new_time = np.diff(new.frames[new_columns])
     was_one_interval = np.diff(np.searchsorted(old.poses, old_columns)) == 1
     is_as_it_was = was_one_interval & (old_time == new_time)
     one_is_gone = (has < had) & (in_place < had)

@@ -126,7 +126,8 @@ class Intent:
         intervals = self.intervals[is_recorded(self.intervals)]
         if not self.origins:
             return replace(self, intervals=intervals)
-        numbers, origins = intervals["origin"].copy(), list[Track]()
+        numbers = intervals["origin"].copy()
+        origins = list[Track]()
         for number in np.unique(numbers[numbers != AS_LEFT]).tolist():
             users = numbers == number
             intervals["origin"][users] = len(origins)
@@ -149,7 +150,8 @@ def record_of(track: Track, intent: Intent) -> Record | None:
     intent = intent.tidied()
     if not len(intent.intervals):
         return None
-    channels, bounds = [], (intent.intervals["start"].copy(), intent.intervals["end"].copy())
+    channels = []
+    bounds = (intent.intervals["start"].copy(), intent.intervals["end"].copy())
     for channel in track.channels:
         keys = channel.keys
         if not (used := _within(keys.frames, *bounds)).all():
@@ -223,7 +225,8 @@ def _flags_with_selection(keys: Keys, intervals: StructArray) -> Integers:
     if not len(own) or not len(added):
         return keys.flags
     following = np.searchsorted(own, added)
-    before, after = own[np.maximum(following - 1, 0)], own[np.minimum(following, len(own) - 1)]
+    before = own[np.maximum(following - 1, 0)]
+    after = own[np.minimum(following, len(own) - 1)]
     flags = keys.flags.copy()
     flags[SELECTED:, added] = flags[SELECTED, before] & flags[SELECTED, after]
     return flags

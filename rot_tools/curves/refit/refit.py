@@ -57,7 +57,8 @@ class Verdict:
         intervals, found = self.edited.intent.intervals, []
         for first, stop in zip(*true_runs(self.redraws | self.clears)):
             worst = first + self.angles[first:stop].argmax()
-            start, end = intervals["start"].item(first), intervals["end"].item(stop - 1)
+            start = intervals["start"].item(first)
+            end = intervals["end"].item(stop - 1)
             found.append(Stale(start, end, self.worst_frames.item(worst), self.angles.item(worst)))
         return found
 
@@ -105,7 +106,8 @@ def _judge(
     verdict: Verdict, motion: WantedMotion, reached: Mask, angles: Floats, worst_frames: Times
 ) -> None:
     """Fill in the verdict on the `reached` intervals, from arrays for all those of `motion`."""
-    place, own = np.flatnonzero(reached), motion.intervals_of(verdict.motion_index, reached)
+    place = np.flatnonzero(reached)
+    own = motion.intervals_of(verdict.motion_index, reached)
     verdict.angles[place], verdict.worst_frames[place] = angles[own], worst_frames[own]
     verdict.gained[place] = motion.shapes.gained[own]
     verdict.clears[place] = native = motion.plays_natively[own]
@@ -163,7 +165,8 @@ def _first_verdict(edited: EditedTrack) -> Verdict:
     intervals = edited.intent.intervals
     clears = is_recorded(intervals) & is_pending(intervals) & ~is_drawn(edited)
     middles = (intervals["start"].astype(np.float64) + intervals["end"]) / 2
-    nothing, gained = np.zeros(len(intervals), dtype=bool), intervals["gained"].copy()
+    nothing = np.zeros(len(intervals), dtype=bool)
+    gained = intervals["gained"].copy()
     return Verdict(
         edited, np.zeros(len(intervals)), middles, nothing, clears, gained, edited.strays
     )
@@ -183,7 +186,8 @@ def _differences(motion: WantedMotion) -> tuple[Floats, Times]:
 
 def _find_strays(verdict: Verdict) -> None:
     """Adds our keys in the intervals to clear, and leaves only intervals that have some as such."""
-    intervals, outline = verdict.edited.intent.intervals, key_outline(verdict.edited.track)
+    intervals = verdict.edited.intent.intervals
+    outline = key_outline(verdict.edited.track)
     if not len(intervals):
         return
     place = _interval_of(intervals, outline.frames)

@@ -66,12 +66,14 @@ class Regrouping:
 
     def _joined(self, parts: StructArray, ends: Quaternions) -> StructArray:
         """One interval in the place of these, whose inner poses have been deleted."""
-        whole, paths = parts[:1].copy(), set(parts["path"].tolist()) - {PLAIN}
+        whole = parts[:1].copy()
+        paths = set(parts["path"].tolist()) - {PLAIN}
         if len(parts) == 1 or not paths:
             return whole
         for name in ("smooth", "pinned"):
             whole[name][0, 1] = parts[name][-1, 1]
-        whole["path"], whole["gained"] = max(paths), parts["gained"].sum(axis=0)
+        whole["path"] = max(paths)
+        whole["gained"] = parts["gained"].sum(axis=0)
         if self._was_one_interval(parts):
             whole["span"][0, 1] = parts["span"][-1, 1]
             return whole
@@ -122,7 +124,8 @@ class Regrouping:
     ) -> StructArray:
         """Gives the one interval a new origin: a turn about one axis of the parent's."""
         self.origins.append(_keyed_turn(pose, turn, slopes))
-        interval["origin"], interval["gained"] = len(self.origins) - 1, 0
+        interval["origin"] = len(self.origins) - 1
+        interval["gained"] = 0
         interval["span"] = 0, 1
         return interval
 
@@ -131,7 +134,8 @@ class Regrouping:
         if not len(beside_new := np.flatnonzero((was[:-1] == NEW) | (was[1:] == NEW))):
             return
         old, new = self._diff.old, self._diff.new
-        before, now = Poses.of(old, old.poses).values, Poses.of(new, poses).values
+        before = Poses.of(old, old.poses).values
+        now = Poses.of(new, poses).values
         for index in beside_new.tolist():
             starts_alike = (before[:-1] == now[index]).all(axis=1)
             ends_alike = (before[1:] == now[index + 1]).all(axis=1)

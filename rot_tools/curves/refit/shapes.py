@@ -108,7 +108,8 @@ class Shapes:
         """Sets `turn` for intervals that follow an arc, and the offsets of those that do not."""
         intervals = self.edited.intervals
         first, last = self.edited.poses.swapaxes(0, 1)
-        gained, is_slerp = intervals["gained"].astype(np.float64), intervals["path"] >= ARC
+        gained = intervals["gained"].astype(np.float64)
+        is_slerp = intervals["path"] >= ARC
         expected = self._old_turn + rotate(conjugate(first), gained)
         shortest = turn_between(first, last)
         turn = nearest_branch(shortest, expected)

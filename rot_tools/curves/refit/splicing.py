@@ -8,7 +8,7 @@ from ...rotation.array_types import Floats, Mask, Times
 from ..editing.insert_keys import nearest_keys
 from ..evaluation.auto_handles import with_auto_handles, with_auto_handles_unplaced
 from ..keys import GENERATED, HANDLE_TYPES, KEY, KEY_TYPE, LEFT, MARKS, RIGHT, Keys
-from ..limits import FINEST_STEP
+from ..limits import FINEST_GAP
 from ..track import Track
 from .edits import EditedTrack
 from .record import bounds_of
@@ -34,7 +34,8 @@ def with_own_keys_restored(fitted: Track, edited: EditedTrack, redrawn: Mask) ->
     """The fitted track with all that the animator had set on their keys, and that a fit loses."""
     intervals = edited.intent.intervals[redrawn]
     ends = bounds_of(intervals)
-    poses, pinned = np.unique(ends), np.unique(ends[intervals["pinned"] > 0])
+    poses = np.unique(ends)
+    pinned = np.unique(ends[intervals["pinned"] > 0])
     channels = [
         replace(new, keys=_restored(new.keys, old.keys, poses, pinned)) if len(new.keys) else new
         for old, new in zip(edited.track.channels, fitted.channels)
@@ -71,4 +72,4 @@ def _restored(fitted: Keys, old: Keys, poses: Floats, pinned: Floats) -> Keys:
 def _lie_on(frames: Times, others: Times) -> Mask:
     if not len(others):
         return np.zeros(len(frames), dtype=bool)
-    return np.abs(others[nearest_keys(others, frames)] - frames) < FINEST_STEP
+    return np.abs(others[nearest_keys(others, frames)] - frames) < FINEST_GAP

@@ -23,7 +23,7 @@ from ..modes import TURN, nearest_equivalence, rotations_from_values, straight_p
 from ..ragged import spread, starts_of
 
 _LEAST_SAMPLES = 16
-_WIDEST_STEP = 0.3  # radians between samples
+_WIDEST_STRIDE = 0.3  # radians between samples
 _MOST_SAMPLES = 100_000  # in one span
 
 
@@ -45,7 +45,7 @@ def swept(motion: KeyedMotion, track_index: Integers, spans: FrameRanges) -> Swe
     counts = np.full(len(spans), _LEAST_SAMPLES)
     for index in np.unique(track_index).tolist():
         own = track_index == index
-        counts[own] += _steps_needed(motion, index, spans[own])
+        counts[own] += _samples_needed(motion, index, spans[own])
     span, position = spread(counts + 1)
     share = position / counts[span]
     frames = spans[span, 0] * (1 - share) + spans[span, 1] * share
@@ -62,12 +62,12 @@ def swept(motion: KeyedMotion, track_index: Integers, spans: FrameRanges) -> Swe
     return Sweep(span, share, rotations, travelled, first, last, own_turn, parent_turn)
 
 
-def _steps_needed(motion: KeyedMotion, index: int, spans: FrameRanges) -> Integers:
+def _samples_needed(motion: KeyedMotion, index: int, spans: FrameRanges) -> Integers:
     frames = key_outline(motion.tracks[index]).frames
     if len(frames) < 2:
         return np.zeros(len(spans), dtype=int)
     pieces = motion.pieces(np.full(len(frames) - 1, index), frames[:-1], frames[1:])
-    steps = np.append(0, np.cumsum(pieces.travel / _WIDEST_STEP + pieces.samples))
+    steps = np.append(0, np.cumsum(pieces.travel / _WIDEST_STRIDE + pieces.samples))
     needed = np.diff(np.interp(spans, frames, steps))[:, 0]
     return np.minimum(needed, _MOST_SAMPLES).astype(int)
 
@@ -99,7 +99,7 @@ def edited_turns(mode: str, before: ChannelValues, now: ChannelValues) -> Vector
     mirrored = (nearest_equivalence(mode, now, before).scale != 1).any(axis=0)
     is_single = (np.abs(now - before) > TURN / 4).sum(axis=0) == 1
     if len(far := np.flatnonzero((change > TURN / 2) & (is_single | ~mirrored))):
-        count = int(min(change.max() / _WIDEST_STEP, _MOST_SAMPLES / len(far))) + 2
+        count = int(min(change.max() / _WIDEST_STRIDE, _MOST_SAMPLES / len(far))) + 2
         path = np.moveaxis(straight_paths(mode, before[:, far], now[:, far], count), 0, -1)
         turns[far] = parent_turn_between(path[:, :-1], path[:, 1:]).sum(axis=1)
     return turns

@@ -37,7 +37,7 @@ from .turns import velocity_at_first
 _NUDGE = 1 / 1024  # frames: the step over which the velocity of what plays is measured
 _MOST_SPEED = 3  # times an interval's mean: a cubic that starts faster overshoots its end
 _ROUNDING = 1e-5  # Blender puts a pasted value on a key by adding the difference
-_WIDEST_STEP = 0.5  # radians between samples
+_WIDEST_STRIDE = 0.5  # radians between samples
 _WINDS = np.radians(170)  # two keys alone cannot hold a wider turn in every mode
 
 
@@ -171,7 +171,7 @@ class WantedMotion:
         pieces.dynamics[:, inside] = np.where(dormant, intervals["dynamics"].T, played.dynamics)
         pieces.travel[inside] = np.where(travel > 1e-7, travel, 0)
         least = np.maximum(self.shapes.detail[index] * part, np.where(kinds > BEZIER, 32, 4))
-        pieces.samples[inside] = np.maximum(least, travel / _WIDEST_STEP)
+        pieces.samples[inside] = np.maximum(least, travel / _WIDEST_STRIDE)
         pieces.smooth[inside] = False
         return pieces
 

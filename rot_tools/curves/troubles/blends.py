@@ -132,7 +132,10 @@ class Stack:
     def __init__(
         self, blends: Blends, clips: Sequence[Clip], tracks: Sequence[Track], pose: Sequence[float]
     ) -> None:
-        self.blends, self.clips, self.mode, self._pose = blends, clips, tracks[0].mode, pose
+        self.blends = blends
+        self.clips = clips
+        self.mode = tracks[0].mode
+        self._pose = pose
         self._keyed = keyed_channels(tracks)
         both = [
             replace(a, influence=a.influence + b.influence, share=a.share + b.share)

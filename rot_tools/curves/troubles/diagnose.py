@@ -11,8 +11,8 @@ from ..capture.glitches import glitches, is_own, stray
 from ..choices import ADVICE, DOUBT, FAULT, GIMBAL
 from ..evaluation.motion import KeyedMotion
 from ..evaluation.outline import key_outline
-from ..frames import as_ranges
-from ..limits import ALL_FRAMES, CurveError
+from ..frames import ALL_FRAMES, as_ranges
+from ..limits import CurveError
 from ..operations.flips import key_pairs, may_flip, moves_far, suspect_pairs
 from ..operations.gimbal import LockRange
 from ..operations.paths.arcs import pose_arcs

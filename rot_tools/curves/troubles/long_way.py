@@ -198,7 +198,8 @@ def _is_wrapped(pairs: KeyPairs) -> bool:
     if pairs.track.mode == QUATERNION:
         return bool(pairs.values[0].min() >= 0)
     angles = pairs.values[angle_channels(pairs.track.mode)]
-    low, high = angles.min() + _ROUNDING, angles.max() - _ROUNDING
+    low = angles.min() + _ROUNDING
+    high = angles.max() - _ROUNDING
     return any(least <= low and high <= least + TURN for least in (-np.pi, 0))
 
 
@@ -280,7 +281,8 @@ def _ways_of(pairs: KeyPairs) -> _Ways:
         axis = np.where(angle > _ROUNDING, short / np.maximum(angle, _ROUNDING), [[1], [0], [0]])
         played = short - TURN * axis * (pairs.flipped & moves)
         return _Ways(played, short, duration, lengths(played) < _WHIP)
-    total, angles = pairs.mend.accumulated(), angle_channels(mode)
+    total = pairs.mend.accumulated()
+    angles = angle_channels(mode)
     played = np.diff(pairs.values) * total.scale[:, :-1] * moves
     short = np.diff(total.apply(pairs.values)) * moves
     credible = ~pairs.flipped if _is_wrapped(pairs) else moves
@@ -308,7 +310,8 @@ def _strays(pairs: KeyPairs, flips: Integers) -> Floats:
     mode = pairs.track.mode
     before, after = pairs.values[:, flips], pairs.values[:, flips + 1]
     mended = pairs.mend.take(flips).apply(after)
-    old_way, new_way = straight_paths(mode, before, after), straight_paths(mode, before, mended)
+    old_way = straight_paths(mode, before, after)
+    new_way = straight_paths(mode, before, mended)
     widest = angles_apart(old_way, new_way).max(axis=0)
     # Ways that end on opposite quaternions are exactly half a turn apart somewhere, unless
     # a reversed axis jumps over that point.

@@ -8,7 +8,8 @@ import numpy as np
 from ...rotation.array_types import Times
 from ..evaluation.comparison import Stretches, stretch_differences
 from ..evaluation.motion import KeyedMotion
-from ..limits import ALL_FRAMES, CurveError
+from ..frames import ALL_FRAMES
+from ..limits import CurveError
 from ..operations.flips import KeyPairs
 from ..operations.paths.arcs import Arcs
 from ..operations.paths.motion import ArcMotion
@@ -53,7 +54,8 @@ def with_unflipping_tried(found: Sequence[Trouble], pairs: KeyPairs) -> list[Tro
             mended, _ = unflipped(pairs.only([found[n].frames for n in batch]), ALL_FRAMES)
         except CurveError:
             continue  # Fix will say why it leaves them
-        old, new = KeyedMotion([pairs.track]), KeyedMotion([mended])
+        old = KeyedMotion([pairs.track])
+        new = KeyedMotion([mended])
         for number in batch:
             tried[number] = found[number]._replace(spread=_spread(old, new, frames, found[number]))
     return tried
@@ -93,7 +95,8 @@ def _spread(
     moved = np.flatnonzero(apart > _UNMOVED)
     if not len(moved):
         return flip.start, flip.end
-    start, end = float(near[moved[0]]), float(near[moved[-1] + 1])
+    start = float(near[moved[0]])
+    end = float(near[moved[-1] + 1])
     keyed = old.tracks[0].key_range() or (start, end)
     # What differs beyond the keys goes on differing for ever.
     start = -math.inf if start < keyed[0] else start

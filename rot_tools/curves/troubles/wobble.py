@@ -26,8 +26,8 @@ from ..choices import DOUBT, FAULT, QUATERNION, WOBBLE
 from ..evaluation.motion import KeyedMotion, values_at
 from ..evaluation.outline import key_outline
 from ..evaluation.segments import bezier
+from ..frames import ALL_FRAMES
 from ..keys import LINEAR
-from ..limits import ALL_FRAMES
 from ..modes import across, directions, lengths, straight_paths
 from ..operations.flips import key_pairs, spans_a_frame
 from ..operations.gimbal import clearances
@@ -113,7 +113,8 @@ def _departures(keyed: KeyedMotion, intervals: Sequence[FloatGrid]) -> list[_Dep
     angle, share = np.empty((2, len(start)))
     for part in even_chunks(len(start), _INTERVALS_AT_ONCE):
         off = _off_the_arc(_paths(keyed, track_index[part], start[part], end[part]))
-        angle[part], share[part] = off.max(axis=1), _SHARES[off.argmax(axis=1)]
+        angle[part] = off.max(axis=1)
+        share[part] = _SHARES[off.argmax(axis=1)]
     frame = start + (end - start) * share
     return [_Departures(start[own], angle[own], frame[own]) for own in slices_of(counts)]
 

@@ -149,7 +149,8 @@ class Catalog:
 
     def with_slot_alone(self, owner: Object, slot: Slot) -> Catalog:
         """A copy in which the object's stack has nothing but this slot, as its active action."""
-        catalog, placed = copy(self), nla.Placement(slot.action, slot.handle, True, True, True, 0)
+        catalog = copy(self)
+        placed = nla.Placement(slot.action, slot.handle, True, True, True, 0)
         catalog._stacks = {**self._stacks, owner: [(slot, placed)]}
         catalog._uncovered = {}
         return catalog
@@ -197,7 +198,8 @@ class Catalog:
         Unassigned bone curves count for every rig that could own them. Object curves count only
         where the owner is certain.
         """
-        played, spares = self.played_by(owner), self._spares.get(owner, {})
+        played = self.played_by(owner)
+        spares = self._spares.get(owner, {})
         for slot in (*played, *spares):
             owners = spares.get(slot, (owner,))
             is_certain = len(owners) == 1

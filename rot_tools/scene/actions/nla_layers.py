@@ -6,7 +6,7 @@ import numpy as np
 from bpy.types import AnimData, NlaStrip
 
 from ...curves.evaluation.nla_blending import Layer
-from ...curves.limits import ALL_FRAMES
+from ...curves.frames import ALL_FRAMES
 from ...rotation.array_types import Floats, Mask, Times
 from ..fcurves import evaluate
 from .nla import Placement, Spot, control_curve, is_fade
@@ -95,7 +95,8 @@ def _share(spot: Spot, frames: Times) -> Floats:
 
 
 def _extended(extrapolation: str, frames: Times, start: float, end: float, *, first: bool) -> Mask:
-    holds_before, holds_after = first and extrapolation == "HOLD", extrapolation != "NOTHING"
+    holds_before = first and extrapolation == "HOLD"
+    holds_after = extrapolation != "NOTHING"
     return ((frames >= start) | holds_before) & ((frames <= end) | holds_after)
 
 

@@ -12,11 +12,11 @@ from ..data_blocks.users import Users
 def scenes_showing(owner: Object, users: Users) -> list[Scene]:
     """Also those that instance it, have it in their background, or have what it moves."""
     scenes = list(bpy.data.scenes)
-    reached = users.reached_from([owner], _plays_in_step) if len(scenes) > 1 else []
+    reached = users.reached_from([owner], _plays_in_sync) if len(scenes) > 1 else []
     return [each for each in reached if isinstance(each, Scene)] or scenes
 
 
-def _plays_in_step(block: ID, user: ID) -> bool:
+def _plays_in_sync(block: ID, user: ID) -> bool:
     # Other users of a scene, such as the sequencer, play it over its own frames.
     return not isinstance(block, Scene) or (
         isinstance(user, Scene) and user.background_set == block

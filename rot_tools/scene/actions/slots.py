@@ -45,7 +45,8 @@ def _frames_reached(modifier: FModifier) -> list[float]:
     if isinstance(modifier, FModifierCycles):
         reaches = modifier.mode_before != "NONE", modifier.mode_after != "NONE"
     elif isinstance(modifier, FModifierLimits):
-        ends, reaches = (modifier.min_x, modifier.max_x), (modifier.use_min_x, modifier.use_max_x)
+        ends = (modifier.min_x, modifier.max_x)
+        reaches = (modifier.use_min_x, modifier.use_max_x)
     return [end for end, is_reached in zip(ends, reaches) if is_reached]
 
 

@@ -106,7 +106,8 @@ def _channels(owner: Object) -> Iterator[tuple[Integers, FloatGrid]]:
     yield np.full(len(own), MODE_NUMBERS[mode]), np.array(own)
     if owner.pose:
         bones = owner.pose.bones
-        numbers, values = np.empty(len(bones), np.int32), np.zeros((len(bones), 4))
+        numbers = np.empty(len(bones), np.int32)
+        values = np.zeros((len(bones), 4))
         bones.foreach_get(MODE_PROPERTY, numbers)
         for number in set(numbers.tolist()):
             read = np.empty((len(bones), channel_count(MODES[number])), np.float32)

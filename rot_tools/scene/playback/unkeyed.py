@@ -97,7 +97,8 @@ def _keyed_paths(action: Action, slot_handle: int) -> Iterator[str]:
 
 
 def _off_their_curves(catalog: Catalog, owners: Collection[Object]) -> list[_Property]:
-    scene, animated = bpy.context.scene, [owner for owner in owners if catalog.stack(owner)]
+    scene = bpy.context.scene
+    animated = [owner for owner in owners if catalog.stack(owner)]
     if not (scene and bpy.context.view_layer) or abs(scene.frame_current_final) >= LAST_FRAME:
         return []
     frame = scene.frame_current_final
@@ -136,7 +137,8 @@ def _is_off(value: object, curves: list[FCurve], frame: float) -> bool:
 
 
 def _off_their_stacks(catalog: Catalog, owners: list[Object], frame: float) -> list[_Property]:
-    unplayable, found = behind_simulations(catalog.users), list[_Property]()
+    unplayable = behind_simulations(catalog.users)
+    found = list[_Property]()
     if not (shown := [owner for owner in owners if owner not in unplayable]):
         return []
     with stage_for(shown) as stage:

@@ -29,7 +29,9 @@ def report_of(plan: Plan) -> Report:
     told: set[str] = set()
     count = cache(count_frames)
     for target in dict.fromkeys((*plan.modes, *plan.reading.targets, *problems)):
-        name, bone, own = target.owner.name, target.bone, list(problems.get(target, ()))
+        name = target.owner.name
+        bone = target.bone
+        own = list(problems.get(target, ()))
         report.changed += _change_entries(plan, target, count)
         for reason in _skip_reasons(own):
             report.skipped.append(SkipEntry(object=name, bone=bone, reason=reason))

@@ -9,7 +9,7 @@ from ..hooks import Hook, handler, watching
 from ..settings import current_settings
 from . import listing, results
 
-_STEP = 0.01  # action frames over which the speed of a strip is measured
+_NUDGE = 0.01  # action frames over which the speed of a strip is measured
 
 
 class Timing(NamedTuple):
@@ -84,13 +84,13 @@ def _timings(chosen: results.Listed, preview: Preview) -> list[Timing]:
         return []
     target, action, entry = located
     # A strip may play only a part of the finding, so try more than one of its frames.
-    for frame in (entry["worst_frame"], entry["start"], entry["end"] - _STEP):
-        plays = scene_ranges(target.owner, action, [(frame, frame, frame + _STEP)])
-        timings = [
-            Timing(frame, at, (end - start) / _STEP * (1 if at == start else -1))
-            for _, start, at, end in plays
-            if end > start
-        ]
+    for frame in (entry["worst_frame"], entry["start"], entry["end"] - _NUDGE):
+        plays = scene_ranges(target.owner, action, [(frame, frame, frame + _NUDGE)])
+        timings = []
+        for _, start, at, end in plays:
+            direction = 1 if at == start else -1  # a reversed strip ends on the frame
+            if end > start:
+                timings.append(Timing(frame, at, direction * (end - start) / _NUDGE))
         if timings:
             return timings
     return []

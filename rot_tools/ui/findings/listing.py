@@ -21,7 +21,8 @@ def group_of(finding: Listed) -> str:
 
 def listed(scan: Scan) -> list[int]:
     """Return the indices of the findings that pass the filters."""
-    settings, candidates = current_settings(), set(_candidates(scan))
+    settings = current_settings()
+    candidates = set(_candidates(scan))
     groups = {group for group, name in FILTERS.items() if getattr(settings, name)}
     return [
         index

@@ -33,7 +33,8 @@ class Listed:
 
     def locate(self) -> tuple[Target, Action, FindingEntry] | None:
         """Return its target, its action, and its entry with their present names, if they exist."""
-        targets, action = resolve([self.address]), by_uid(bpy.data.actions).get(self.action_uid)
+        targets = resolve([self.address])
+        action = by_uid(bpy.data.actions).get(self.action_uid)
         if not targets or not action:
             return None
         entry = self.entry.copy()

@@ -39,7 +39,8 @@ def watch(
 
 def rescan(scan: Scan, addresses: Iterable[Address], action: Action | None) -> None:
     """Scan these targets again, in one action or in all. `publish` then shows the result."""
-    targets, uids = [target.struct for target in resolve(addresses)], scan.action_uids
+    targets = [target.struct for target in resolve(addresses)]
+    uids = scan.action_uids
     actions = None if uids is None else [a for a in bpy.data.actions if a.session_uid in uids]
     if action:
         actions = [action] if actions is None or action in actions else []
@@ -75,7 +76,9 @@ def _listed(finding: Finding, kept: Sequence[Finding]) -> Listed:
         can_fix(entry)
         and is_local(source.slot.action)
         and not any(map(is_locked, source.played_curves))
-        and not any(k.source is source and k.trouble.overlaps(*finding.trouble[:2]) for k in kept)
+        and not any(
+            k.source is source and k.trouble.overlaps(*finding.trouble.frames) for k in kept
+        )
     )
     rescue = None
     if entry["kind"] == MODE_MISMATCH and not finding.kept:

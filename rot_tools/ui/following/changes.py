@@ -36,7 +36,8 @@ class Digests:
         before, self._curves[uid] = self._curves.get(uid, {}), curves
         edited = {each for each in before.keys() | curves if before.get(each) != curves.get(each)}
         settings = _read_action(action), str(action.get(kept.PROPERTY))
-        same_settings, self._settings[uid] = self._settings.get(uid) == settings, settings
+        same_settings = self._settings.get(uid) == settings
+        self._settings[uid] = settings
         return edited, edited if same_settings else edited | curves.keys()
 
     def accept(self, action: Action, which: Iterable[Channels]) -> None:

@@ -30,7 +30,8 @@ def curve_digest(curve: FCurve) -> int:
 
 
 def _keys(keyframes: FCurveKeyframePoints) -> list[bytes]:
-    get, (flag_row, point_row, number_row) = keyframes.foreach_get, _reused_rows(len(keyframes))
+    get = keyframes.foreach_get
+    flag_row, point_row, number_row = _reused_rows(len(keyframes))
 
     def read(name: str, row: AnyArray) -> bytes:
         get(name, row)

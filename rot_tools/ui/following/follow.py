@@ -126,7 +126,8 @@ def _note_objects(scan: Scan) -> None:
 
 def _note_renamed_bones(scan: Scan, owner: Object) -> None:
     """Where a watched bone has gone, the bones that have come are watched in its place."""
-    uid, names = owner.session_uid, set(owner.pose.bones.keys() if owner.pose else ())
+    uid = owner.session_uid
+    names = set(owner.pose.bones.keys() if owner.pose else ())
     before, _state.bones[uid] = _state.bones.get(uid, names), names
     if any(Address(uid, name) in scan.results for name in before - names):
         scan.results.update({Address(uid, name): {} for name in names - before})

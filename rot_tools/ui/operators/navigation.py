@@ -122,12 +122,13 @@ class ROT_TOOLS_OT_step_finding(OnFindings):
     }
 
     def execute(self, _context: Context | None) -> Outcome:
-        return guarded(self, lambda: _show(self, _step(self.properties.backwards)))
+        return guarded(self, lambda: _show(self, _next_index(self.properties.backwards)))
 
 
-def _step(backwards: bool) -> int:
+def _next_index(backwards: bool) -> int:
     """Return the index of the next or the previous finding that is listed, going round."""
-    scan, row = present(results.state.scan), current_settings().row
+    scan = present(results.state.scan)
+    row = current_settings().row
     if not (rows := listing.listed(scan)):
         raise ScopeError("No finding is listed. Switch on a filter above the list")
     if backwards:
@@ -137,7 +138,8 @@ def _step(backwards: bool) -> int:
 
 
 def _show(operator: Operator, index: int) -> None:
-    scan, settings = present(results.state.scan), current_settings()
+    scan = present(results.state.scan)
+    settings = current_settings()
     finding, scan.visited = scan.findings[index], True
     setattr(settings, listing.FILTERS[listing.group_of(finding)], True)
     settings.row = index
@@ -166,7 +168,8 @@ def _show(operator: Operator, index: int) -> None:
     own = finding.entry["start"], finding.entry["worst_frame"], finding.entry["end"]
     start, worst, end = shown[0][1:] if shown else own
     # A whole frame, unless the trouble lies wholly between two.
-    frame = round(worst) if start <= round(worst) <= end and end - start > 1 else worst
+    has_whole_frame = start <= round(worst) <= end and end - start > 1
+    frame = round(worst) if has_whole_frame else worst
     present(bpy.context.scene).frame_set(math.floor(frame), subframe=frame % 1)
 
 

@@ -97,7 +97,9 @@ class Stoppable(Operator):
             self.finish(report)
             return {"FINISHED"}
         manager = present(bpy.context.window_manager)
-        state.job, state.label, state.modal = Job(request), self.bl_label, type(self)
+        state.job = Job(request)
+        state.label = self.bl_label
+        state.modal = type(self)
         self._timer = manager.event_timer_add(_BETWEEN_TURNS, window=bpy.context.window)
         manager.modal_handler_add(self)
         return self._pause()

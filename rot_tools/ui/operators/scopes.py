@@ -6,8 +6,7 @@ from itertools import zip_longest
 import bpy
 from bpy.types import Scene
 
-from ...curves.frames import Frames
-from ...curves.limits import ALL_FRAMES
+from ...curves.frames import ALL_FRAMES, Frames
 from ...scene.actions.catalog import Catalog
 from ...scene.actions.timing import SceneFrames
 from ...scene.sources import Source

@@ -56,8 +56,11 @@ def arcs_of(outlook: Outlook, inner: Matrix) -> TipPaths:
         axis = int(np.argmin(change.diagonal(axis1=1, axis2=2).min(axis=0) - (0, 0, 0.01)))
     i, j = (axis + 1) % 3, (axis + 2) % 3
     # The 1e-3 is for half a turn of pure swing, where both sums are rounding errors.
-    twists = np.arctan2(change[:, j, i] - change[:, i, j], change[:, i, i] + change[:, j, j] + 1e-3)
-    twist, swing = np.abs(twists).max(), np.arccos(change[:, axis, axis].min().clip(-1, 1))
+    sines = change[:, j, i] - change[:, i, j]
+    cosines = change[:, i, i] + change[:, j, j] + 1e-3
+    twists = np.arctan2(sines, cosines)
+    twist = np.abs(twists).max()
+    swing = np.arccos(change[:, axis, axis].min().clip(-1, 1))
     tips, sides = (rotations @ np.array(inner.copy())[:, each] for each in (axis, i))
     has_rim = bool(twist > max(2 * swing, _VISIBLE_TWIST))
     lengths = np.reshape(_LONG_RIBS, (2, 1, 1)) if has_rim else _SHORT_RIB
@@ -168,7 +171,8 @@ def _enlargement(to_world: Matrix, reach: float) -> float:
 def _draw_label(text: str, color: Color, path: list[Vector], away_from: Vector) -> None:
     """Name a path beside the middle one of three of its pixels, at right angles to it."""
     before, anchor, after = path
-    across, away = (after - before).orthogonal(), anchor - away_from
+    across = (after - before).orthogonal()
+    away = anchor - away_from
     direction = across * across.dot(away) + away * 1e-3
     strokes.label(text, anchor, direction.normalized(), color)
 

@@ -30,7 +30,9 @@ def rings_of(target: Target, threshold: float) -> Rings:
     """Return the rings of a target that is in an Euler mode. The threshold is in radians."""
     pivot, angles = pivot_of(target), target.pose(target.mode)
     size = abs(pivot.inner.median_scale) * _share_of_reach(target)
-    axes, frame, matrices = ["XYZ".index(letter) for letter in target.mode], pivot.outer, []
+    axes = ["XYZ".index(letter) for letter in target.mode]
+    frame = pivot.outer
+    matrices = []
     for axis, radius in reversed([*zip(axes, _RADII)]):
         frame = frame @ Matrix.Rotation(angles[axis], 4, [axis == each for each in range(3)])
         matrices.append(frame @ _FACING[axis] @ Matrix.Scale(radius * size, 4))

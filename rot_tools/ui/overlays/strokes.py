@@ -107,7 +107,9 @@ def drawing_of(strokes: Iterable[Stroke]) -> GPUBatch:
 
 
 def draw(drawing: GPUBatch, to_world: Matrix, tint: Color = WHITE, added_width: float = 0) -> None:
-    region, view, program = present(bpy.context.region), present(bpy.context.region_data), shader()
+    region = present(bpy.context.region)
+    view = present(bpy.context.region_data)
+    program = shader()
     gpu.state.blend_set("ALPHA")
     program.bind()
     to_clip: Any = view.perspective_matrix @ to_world  # the stubs allow no matrix as a uniform

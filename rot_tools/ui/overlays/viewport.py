@@ -37,7 +37,8 @@ def draw() -> None:
 
 def has_euler_keys(target: Target) -> bool:
     """Whether it is in an Euler mode, and an action in its stack has curves for that."""
-    animation, path = target.owner.animation_data, target.path(rotation_property(target.mode))
+    animation = target.owner.animation_data
+    path = target.path(rotation_property(target.mode))
     if target.mode not in EULER_ORDERS or not animation:
         return False
     return any(
@@ -53,7 +54,8 @@ def why_no_arcs(finding: Listed) -> str | None:
     """Return why no viewport of this window shows the chosen finding's path, if none does."""
     areas = present(bpy.context.screen).areas
     spaces = [s for area in areas if isinstance(s := area.spaces.active, SpaceView3D)]
-    outlook, targets = chosen.outlook(), resolve([finding.address])
+    outlook = chosen.outlook()
+    targets = resolve([finding.address])
     if not current_settings().show_arcs:
         return "they are switched off under Display"
     if not outlook or not targets:

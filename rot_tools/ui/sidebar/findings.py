@@ -59,7 +59,8 @@ def _draw_decisions(row: UILayout, finding: Listed | None) -> None:
     """Two buttons, always in the same place: the one that mends the finding, and Keep."""
     row.enabled = finding is not None
     halves = row.split(factor=0.5, align=True)
-    mend, entry = halves.row(align=True), finding.entry if finding else None
+    mend = halves.row(align=True)
+    entry = finding.entry if finding else None
     mend.enabled = not (finding and finding.kept)
     if entry and can_smooth(entry):
         mend.operator("rot_tools.smooth_finding", text="Smooth", icon="SMOOTHCURVE")

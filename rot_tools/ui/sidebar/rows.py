@@ -54,7 +54,8 @@ class ROT_TOOLS_UL_findings(UIList):
             _cell(columns, cells.frames, index)
             return
         # The frames go beside the shorter of the two texts, so that the longer is not cut.
-        is_name_short = _names_actions(scan) or widths[0] <= widths[1] + _ICON_WIDTH * ui_scale()
+        kind_width = widths[1] + _ICON_WIDTH * ui_scale()
+        is_name_short = _names_actions(scan) or widths[0] <= kind_width
         texts: list[tuple[str, IconItems, bool]] = [
             (cells.name, ICONS[group], is_name_short),
             (kind, "BLANK1", not is_name_short),
@@ -69,7 +70,8 @@ class ROT_TOOLS_UL_findings(UIList):
 
     def filter_items(self, _context: Context | None, _data: object, _name: str) -> Any:
         scan, rows = results.state.scan, current_settings().rows
-        listed, words = set(listing.listed(scan) if scan else ()), self.filter_name.lower().split()
+        listed = set(listing.listed(scan) if scan else ())
+        words = self.filter_name.lower().split()
         passing = (
             index in listed and all(word in row.name.lower() for word in words)
             for index, row in enumerate(rows)

@@ -73,7 +73,8 @@ def order_bars(layout: UILayout, target: Target, scan: results.Scan) -> None:
     address = Address.of(target)
     if (clearances := scan.clearances(address)) is None:
         return
-    column, best_one = layout.column(align=True), best_order(clearances, target.mode)
+    column = layout.column(align=True)
+    best_one = best_order(clearances, target.mode)
     column.label(text="Least distance from lock:")
     for order, degrees in zip(EULER_ORDERS, map(math.degrees, clearances)):
         row = column.split(factor=0.36, align=True)
@@ -84,7 +85,9 @@ def order_bars(layout: UILayout, target: Target, scan: results.Scan) -> None:
             icon="SOLO_ON" if best else "ERROR" if degrees <= scan.threshold_deg else "BLANK1",
             depress=order == target.mode,
         )
-        button.mode, button.from_mode, button.addresses = order, CURRENT, json.dumps([address])
+        button.mode = order
+        button.from_mode = CURRENT
+        button.addresses = json.dumps([address])
         row.progress(factor=degrees / 90, text=f"{degrees:.0f}°" + ("  best" if best else ""))
 
 

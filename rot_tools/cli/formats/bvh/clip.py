@@ -31,10 +31,13 @@ class BvhClip(Clip):
     def __init__(self, bvh: Bvh, name: str, *, stepped: bool = False) -> None:
         """With `stepped`, each pose holds until the next, so that only poses are converted."""
         self._bvh = self._written = bvh
-        self._name, self._frames = name, np.arange(1.0, len(bvh.values) + 1)
+        self._name = name
+        self._frames = np.arange(1.0, len(bvh.values) + 1)
         self._meant: dict[Node, Rotations] = {}
         self._now: dict[Node, Node] = {}  # each joint as it is written
-        self.data, self.rate, self.notes = bvh.data, 1 / bvh.frame_time, bvh.notes
+        self.data = bvh.data
+        self.rate = 1 / bvh.frame_time
+        self.notes = bvh.notes
         self.nodes, self.unread = [*bvh.channels], {}
         for node in self.nodes:
             node.owner = name

@@ -86,7 +86,8 @@ def read_bvh(data: bytes, encoding: str | None) -> Bvh:
     (seconds,) = _numbers(parts["time"], _line_of(text, parts.start("time")))
     if seconds <= 0:
         raise FileError(f"its Frame Time is {seconds:g}; set it to the seconds between frames")
-    span, stated = slice(parts.end(), len(text)), int(parts["count"])
+    span = slice(parts.end(), len(text))
+    stated = int(parts["count"])
     rows = _motion(text[span], _line_of(text, span.start), width)
     if len(rows) < stated:
         raise FileError(

@@ -51,7 +51,8 @@ class Table:
         values = np.where(changed, np.round(values, self._decimals) + 0.0, old)  # no -0.0
         spelled, new_starts, new_ends = self._spelled(values[changed])
         starts, ends = self._starts[:, sources], self._ends[:, sources]
-        starts[changed], ends[changed] = new_starts + len(self._data), new_ends + len(self._data)
+        starts[changed] = new_starts + len(self._data)
+        ends[changed] = new_ends + len(self._data)
 
         # Each cell is three pieces: the white space before it, spaces added to that, and its word.
         gap_starts = np.append(0, self._ends.ravel()[:-1])
@@ -75,7 +76,8 @@ class Table:
         characters[:, :point] = _digits(wholes, point)
         characters[:, point] = ord("," if b"," in self._data else ".")
         characters[:, point + 1 :] = _digits(fractions * 10**self._decimals, self._decimals)
-        flat, points = characters.ravel(), np.arange(point, characters.size, len(characters.T))
+        flat = characters.ravel()
+        points = np.arange(point, characters.size, len(characters.T))
         starts = points - 1 - np.searchsorted(10.0 ** np.arange(1, point), wholes, "right")
         flat[starts - 1] = ord("-")
         starts -= numbers < 0
@@ -95,8 +97,10 @@ class Table:
         elif _are_in_line(self._starts):
             padding[:, 1:] = shortening[:, :-1]
         # Only spaces may go, and one character must still part each word from the last.
-        characters, starts = np.frombuffer(self._data, np.uint8), self._starts.ravel()
-        spare, gaps = np.zeros_like(starts), starts - np.append(0, self._ends.ravel()[:-1])
+        characters = np.frombuffer(self._data, np.uint8)
+        starts = self._starts.ravel()
+        spare = np.zeros_like(starts)
+        gaps = starts - np.append(0, self._ends.ravel()[:-1])
         for _ in range(-padding.min()):
             spare += (characters[starts - spare - 1] == _SPACE) & (spare < gaps - 1)
         return np.maximum(padding.ravel(), -spare)
@@ -104,7 +108,8 @@ class Table:
 
 def _digits(numbers: Floats, count: int) -> Integers:
     """(n, count): the last digits of these numbers, rounded to whole ones, as characters."""
-    digits, left = np.empty((count, len(numbers)), np.uint8), np.rint(numbers).astype(np.int64)
+    digits = np.empty((count, len(numbers)), np.uint8)
+    left = np.rint(numbers).astype(np.int64)
     for row in digits[::-1]:
         tens = left // 10
         row[:], left = left - 10 * tens, tens

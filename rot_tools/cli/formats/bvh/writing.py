@@ -23,7 +23,8 @@ class Rotations(NamedTuple):
 def rewritten(bvh: Bvh, changes: Mapping[Node, Rotations], decimals: int) -> Bvh:
     """The file with new rotation channels, written with its own decimals or at least these."""
     head, span = list(bvh.text[: bvh.values_span.start]), bvh.values_span
-    values, sources = bvh.values.copy(), np.arange(len(bvh.values.T))
+    values = bvh.values.copy()
+    sources = np.arange(len(bvh.values.T))
     channels: Channels = {}
     for joint, olds in bvh.channels.items():
         if joint not in changes:
@@ -47,7 +48,8 @@ def rewritten(bvh: Bvh, changes: Mapping[Node, Rotations], decimals: int) -> Bvh
 
 
 def _encoded(bvh: Bvh, text: str) -> bytes:
-    data, unchanged = text.encode(bvh.codec), bvh.text.encode(bvh.codec)
+    data = text.encode(bvh.codec)
+    unchanged = bvh.text.encode(bvh.codec)
     if unchanged == bvh.data:
         return data
     # Some code pages have two codes for one character, so untouched lines keep their own bytes.

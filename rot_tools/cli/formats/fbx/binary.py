@@ -161,7 +161,8 @@ class BinaryFile:
 def write(root: FbxRecord, version: int, original: BinaryFile | None = None) -> bytes:
     """The file. Records that are not new are copied from the `original` that they were read in."""
     head = _head(version)
-    closing, source = bytes(head.size), memoryview(original.data if original else b"")
+    closing = bytes(head.size)
+    source = memoryview(original.data if original else b"")
     out = bytearray(MAGIC + b"\0" + _LENGTH.pack(version))
 
     copies: list[tuple[int, int, int]] = []
@@ -173,7 +174,8 @@ def write(root: FbxRecord, version: int, original: BinaryFile | None = None) -> 
             copies.append((record.place.start, record.place.end, start - record.place.start))
             return
         if record.is_new or not record.place:
-            name, encoded = record.name.encode("latin-1"), b"".join(map(_encoded, record.values))
+            name = record.name.encode("latin-1")
+            encoded = b"".join(map(_encoded, record.values))
             out.extend(head.pack(0, len(record.values), len(encoded), len(name)) + name + encoded)
         else:
             out.extend(source[record.place.start : record.place.values_end])
@@ -203,8 +205,10 @@ def _move_ends(out: bytearray, starts: Integers, copies: Integers, head: struct.
     stretch = np.searchsorted(first, starts, "right") - 1
     was_copied = (stretch >= 0) & (starts < end[stretch])
     shifts = shift[stretch[was_copied]]
-    dtype, places = np.dtype(head.format[:2]), starts[was_copied] + shifts
-    characters, index = np.frombuffer(out, np.uint8), places[:, None] + np.arange(dtype.itemsize)
+    dtype = np.dtype(head.format[:2])
+    places = starts[was_copied] + shifts
+    characters = np.frombuffer(out, np.uint8)
+    index = places[:, None] + np.arange(dtype.itemsize)
     ends = characters[index].view(dtype)[:, 0].astype(np.int64)
     moved = np.where(ends, ends + shifts, 0).astype(dtype)
     characters[index] = moved.view(np.uint8).reshape(index.shape)

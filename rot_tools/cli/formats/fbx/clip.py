@@ -40,7 +40,7 @@ _BONES = (b"LimbNode", b"Limb")
 _LIMITS = [b"Rotation" + end + axis for end in (b"Min", b"Max") for axis in (b"X", b"Y", b"Z")]
 _ZEROS = (0.0, 0.0, 0.0)
 _RADIANS = math.pi / 180
-_WIDE_STEP = 150  # degrees from one key to the next, as at a wrap or a change of Euler solution
+_WIDE_STRIDE = 150  # degrees from one key to the next, as at a wrap or a change of Euler solution
 
 Pose = list[float]  # x, y and z in degrees
 
@@ -78,7 +78,8 @@ class FbxClip(Clip):
             return name.decode(self._encoding or "cp1252", "replace")
 
     def _node(self, model: FbxRecord) -> Node:
-        name, order = self._name(model) or "Model", order_of(self._document, model)
+        name = self._name(model) or "Model"
+        order = order_of(self._document, model)
         return Node(name, order, owner=self._rig_name(model) if _is_bone(model) else None)
 
     def _rig_name(self, bone: FbxRecord) -> str:
@@ -115,7 +116,8 @@ class FbxClip(Clip):
 
     def _take(self, record: FbxRecord) -> ClipTake:
         layers = self._document.incoming(record, "AnimationLayer")
-        name, frames = self._name(record) or "Take", take_frames(self._document, record)
+        name = self._name(record) or "Take"
+        frames = take_frames(self._document, record)
         return ClipTake(name, frames, {}, self._name(layers[0].source) if layers else name)
 
     def _fill_takes(self) -> None:
@@ -137,7 +139,8 @@ class FbxClip(Clip):
         keyed = [channel_of(each, clock, played, _RADIANS) if each else None for each in curves]
         if not (frames := key_range(channel.keys for channel in keyed if channel)):
             return None
-        first_frame, unkeyed = np.array(frames[:1]), unkeyed_values(self._document, animated)
+        first_frame = np.array(frames[:1])
+        unkeyed = unkeyed_values(self._document, animated)
         channels = [
             channel or Channel(own_keys(first_frame, np.radians([angle]), LINEAR))
             for channel, angle in zip(keyed, unkeyed)
@@ -257,7 +260,7 @@ def _free_spoiled_tangents(pairs: list[tuple[FbxCurve, Channel]]) -> None:
     """
     if not any(curve.auto_flags.any() for curve, _ in pairs):
         return
-    steps = [np.flatnonzero(np.abs(np.diff(curve.values)) > _WIDE_STEP) for curve, _ in pairs]
+    steps = [np.flatnonzero(np.abs(np.diff(curve.values)) > _WIDE_STRIDE) for curve, _ in pairs]
     if not any(map(len, steps)):
         return
     ticks = np.concatenate([c.ticks[np.r_[at, at + 1]] for (c, _), at in zip(pairs, steps)])

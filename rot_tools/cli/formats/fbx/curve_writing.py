@@ -156,7 +156,8 @@ def write_curve(
 
 def _attributes(curve: FbxCurve) -> tuple[Integers, FloatGrid]:
     """Each key's flags, and its four numbers."""
-    flags, numbers = _FLAGS[curve.kinds], np.zeros((len(curve.ticks), 4), "<f4")
+    flags = _FLAGS[curve.kinds]
+    numbers = np.zeros((len(curve.ticks), 4), "<f4")
     weights = np.full((len(flags), 2), round(THIRD / WEIGHT_UNIT), "<u2")
     if (curved := np.flatnonzero(curve.kinds[:-1] == BEZIER)).size:
         sides = (LEAVING, curved, RIGHT_WEIGHTED), (ARRIVING, curved + 1, NEXT_LEFT_WEIGHTED)

@@ -69,7 +69,8 @@ class FbxCurve:
     @classmethod
     def straight(cls, ticks: Integers, values: Floats, *sides: Extrapolation) -> FbxCurve:
         count = len(ticks)
-        kinds, weights = np.full(count, LINEAR, np.uint8), np.full((2, count), THIRD)
+        kinds = np.full(count, LINEAR, np.uint8)
+        weights = np.full((2, count), THIRD)
         return cls(
             ticks, values, kinds, np.zeros((2, count)), weights, np.zeros(count, "<i4"), *sides
         )
@@ -86,7 +87,8 @@ class FbxCurve:
 
 def read_curve(record: FbxRecord, clock: Clock) -> FbxCurve | None:
     """None if it has no keys. Raises CurveError for keys that cannot be played."""
-    ticks, values = _array(record, "KeyTime", "<i8"), _array(record, "KeyValueFloat", "<f8")
+    ticks = _array(record, "KeyTime", "<i8")
+    values = _array(record, "KeyValueFloat", "<f8")
     if len(ticks) != len(values):
         raise damaged("a curve does not have as many values as times")
     if not len(ticks):
@@ -106,7 +108,8 @@ def read_curve(record: FbxRecord, clock: Clock) -> FbxCurve | None:
     _check_finite(slopes, _LARGEST**2)
     held = np.where(flags & NEXT_FLAG, HOLD_NEXT, CONSTANT)
     kinds = np.where(flags & CONSTANT_FLAG, held, np.where(flags & CUBIC_FLAG, BEZIER, LINEAR))
-    weights, auto_flags = np.minimum(weights, 1), flags * is_auto(flags)
+    weights = np.minimum(weights, 1)
+    auto_flags = flags * is_auto(flags)
     return FbxCurve(
         ticks, values, kinds.astype(np.uint8), slopes, weights, auto_flags, before, after
     )
@@ -131,7 +134,8 @@ def _array(record: FbxRecord, name: str, dtype: str) -> AnyArray:
 
 def _attributes(record: FbxRecord, count: int) -> tuple[Integers, FloatGrid]:
     """Each key's flags and four numbers. The file has them once for each run of like keys."""
-    flags, runs = _array(record, "KeyAttrFlags", "<i4"), _array(record, "KeyAttrRefCount", "<i8")
+    flags = _array(record, "KeyAttrFlags", "<i4")
+    runs = _array(record, "KeyAttrRefCount", "<i8")
     numbers = _array(record, "KeyAttrDataFloat", "<f4")
     if not len(flags) or not len(runs):  # some simple exporters leave them out, and mean linear
         return np.zeros(count, "<i4"), np.zeros((count, 4), "<f4")
@@ -171,7 +175,8 @@ def channel_of(curve: FbxCurve, clock: Clock, played: tuple[float, float], scale
 
     is_sloped = np.array([curve.before.kind == SLOPE, curve.after.kind == SLOPE])
     if is_sloped.any() or BEZIER in curve.kinds[:-1]:
-        slopes, weights = curve.slopes / clock.rate, curve.weights.copy()
+        slopes = curve.slopes / clock.rate
+        weights = curve.weights.copy()
         spans = np.diff(apart)
         if is_sloped.any():
             _prepare_end_slopes(keys.flags[INTERPOLATION], slopes, weights, is_sloped)

@@ -15,7 +15,7 @@ from ....rotation.array_types import ChannelValues, Floats, FrameRanges, Mask, T
 
 _TOLERANCE = np.radians(0.04)
 _SHARE_OF_RANGE = 5e-4  # the tolerance of any other curve
-_WIDEST_STEP, _WIDEST_STEP_ABOUT_A_PIVOT = 120, 4  # degrees
+_WIDEST_STRIDE, _WIDEST_STRIDE_ABOUT_A_PIVOT = 120, 4  # degrees
 _LOST = 150  # degrees in one step, from where the way round is in doubt
 _LEAST_JUMP = 0.01  # degrees
 _GAP = 1.1 * MERGE_DISTANCE  # the importer merges keys that are any closer
@@ -110,7 +110,7 @@ class _Curves:
         line = before + (after * np.where(dots(before, after) < 0, -1, 1) - before) * _PROBES
         errors = angles_apart((line / lengths(line)).reshape(4, -1), poses[:, 1:-1].reshape(4, -1))
         error = errors.reshape(len(_PROBES), -1).max(axis=0)
-        widest = _WIDEST_STEP_ABOUT_A_PIVOT if has_pivot else _WIDEST_STEP
+        widest = _WIDEST_STRIDE_ABOUT_A_PIVOT if has_pivot else _WIDEST_STRIDE
         return strays | (error > _TOLERANCE) | (travel > widest), travel
 
 

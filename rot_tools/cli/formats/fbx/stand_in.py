@@ -137,7 +137,8 @@ class FbxStandIn:
         return Turning(order_of(document, model), has_pivot)
 
     def _warn_of_what_is_lost(self, group: Sequence[Animated], samples: Samples) -> None:
-        about, moves = self._about(group[0]), np.ptp(samples.values, axis=1) > _STILL
+        about = self._about(group[0])
+        moves = np.ptp(samples.values, axis=1) > _STILL
         if len(samples.lost):
             frames = frame_range(samples.lost.min(), samples.lost.max())
             self._notes.append(

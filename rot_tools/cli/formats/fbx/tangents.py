@@ -67,7 +67,8 @@ def _tcb_slopes(spans: FloatGrid, chords: FloatGrid, numbers: FloatGrid) -> Floa
     """The Kochanek-Bartels spline, by each key's tension, continuity and bias."""
     tension, continuity, bias = numbers[:, :3].T.astype(np.float64)
     scale = np.where((spans > 0).all(axis=0), 0.5, 1) * (1 - tension)
-    before, after = (1 + bias) * chords[ARRIVING], (1 - bias) * chords[LEAVING]
+    before = (1 + bias) * chords[ARRIVING]
+    after = (1 - bias) * chords[LEAVING]
     arriving = (1 - continuity) * before + (1 + continuity) * after
     leaving = (1 + continuity) * before + (1 - continuity) * after
     return scale * np.array([arriving, leaving])

@@ -179,7 +179,8 @@ class _Speller:
         for record in parent.children:
             if not record.place:
                 # Before the parent's closing brace, which is already indented one less.
-                brace, text = parent.place.end - 1, self._record(record, depth)
+                brace = parent.place.end - 1
+                text = self._record(record, depth)
                 yield brace, brace, b"\t" + text + self._new_line(depth - 1)
             elif record.is_new:
                 yield record.place.start, record.place.end, self._record(record, depth)
@@ -216,7 +217,8 @@ class _Speller:
         starts = range(0, len(words), _NUMBERS_A_LINE)
         lines = (b",".join(words[start : start + _NUMBERS_A_LINE]) for start in starts)
         body = (b"," + self._line_end).join(lines)
-        inside, outside = self._new_line(depth + 1), self._new_line(depth)
+        inside = self._new_line(depth + 1)
+        outside = self._new_line(depth)
         return b"*%d {%sa: %s%s}" % (len(words), inside, body, outside)
 
 

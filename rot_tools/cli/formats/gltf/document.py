@@ -33,7 +33,8 @@ class GltfDocument:
     """Raises one of MALFORMED for what is not glTF."""
 
     def __init__(self, path: Path) -> None:
-        data, self._folder = read_file(path), path.absolute().parent
+        data = read_file(path)
+        self._folder = path.absolute().parent
         self._chunks: dict[bytes, bytes] = {}
         position = 12 if data.startswith(_MAGIC) else len(data)
         while position < len(data):
@@ -90,7 +91,8 @@ class GltfDocument:
         buffers, views, accessors = (
             self.json.setdefault(name, []) for name in ("buffers", "bufferViews", "accessors")
         )
-        kinds, data = {width: name for name, width in _WIDTHS.items()}, bytearray()
+        kinds = {width: name for name, width in _WIDTHS.items()}
+        data = bytearray()
         for array in arrays:
             count, width = array.shape
             fields = {"count": count, "type": kinds[width], "componentType": _FLOAT}

@@ -52,7 +52,8 @@ def keyed_rate(times: Sequence[Floats]) -> float:
     steps = np.concatenate([np.empty(0), *map(np.diff, times)])
     if not (steps > 0).any():
         return _RATES[0]
-    seconds, sampled = np.concatenate(times), round(1 / np.median(steps[steps > 0]))
+    seconds = np.concatenate(times)
+    sampled = round(1 / np.median(steps[steps > 0]))
     whole = [sampled, *_RATES] if 12 <= sampled <= 1000 else _RATES
     # Blender's own exporter multiplies by the base where it should divide.
     rates = [rate * factor for rate in whole for factor in (1, 1 / NTSC, NTSC)]
@@ -86,9 +87,11 @@ def _slerp_keys(frames: Times, poses: Quaternions) -> list[Keys]:
     poses = np.insert(poses, wide + 1, normalize(poses[wide] + poses[wide + 1]), axis=0)
 
     start, end = poses[:-1], poses[1:]
-    turns, cosine = angle_between(start, end), dot(start, end)[:, None]
+    turns = angle_between(start, end)
+    cosine = dot(start, end)[:, None]
     scale = (1 / np.sinc(turns / 2 / np.pi) / np.diff(frames))[:, None]
-    leaving, arriving = (end - start * cosine) * scale, (end * cosine - start) * scale
+    leaving = (end - start * cosine) * scale
+    arriving = (end * cosine - start) * scale
     slopes = np.vstack([leaving[:1], arriving]), np.vstack([leaving, arriving[-1:]])
     channels = _keys(frames, poses, BEZIER, slopes)
     for keys in channels:

@@ -141,10 +141,8 @@ def _probed(
     """None where the importer's reading stands, as the specification does not say how it plays."""
     if not path:
         return None
-    rows, interpolation = (
-        document.numbers(sampler["output"]),
-        sampler.get("interpolation", "LINEAR"),
-    )
+    rows = document.numbers(sampler["output"])
+    interpolation = sampler.get("interpolation", "LINEAR")
     if rows.shape[1] != _PROBES[path].shape[1]:
         raise Unreadable
     values = rows[1::3] if interpolation == CUBICSPLINE else rows
@@ -175,14 +173,18 @@ def _rekey(curves: list[FCurve], probed: _Probed, rate: float) -> None:
     # Blender's values are the file's times a matrix, plus an offset such as a bone's rest position.
     seen = np.array([key_points(curve)[:, 1] for curve in curves], dtype=np.float64).T
     if probed.path == "rotation":
-        matrix, offset = np.linalg.solve(_ROTATION_PROBES, seen), np.zeros(4)
+        matrix = np.linalg.solve(_ROTATION_PROBES, seen)
+        offset = np.zeros(4)
     else:
-        matrix, offset = np.linalg.solve(_VECTOR_PROBES[1:], seen[1:] - seen[0]), seen[0]
+        matrix = np.linalg.solve(_VECTOR_PROBES[1:], seen[1:] - seen[0])
+        offset = seen[0]
     # What is all but a whole number was one, and a channel that is 0 in the file should stay 0.
     matrix = np.where(np.abs(matrix - matrix.round()) < 1e-6, matrix.round(), matrix)
     rows = probed.rows @ matrix
     if probed.interpolation == CUBICSPLINE:
-        arriving, values, leaving = rows[0::3] / rate, rows[1::3], rows[2::3] / rate
+        arriving = rows[0::3] / rate
+        values = rows[1::3]
+        leaving = rows[2::3] / rate
     else:
         arriving = leaving = values = rows
     real = GltfCurve(

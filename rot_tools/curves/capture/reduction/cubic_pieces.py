@@ -47,7 +47,8 @@ class CubicPieces(Columns):
 
     def slopes(self, points: Integers) -> FloatGrid:
         """(2, channels, n): how the curves arrive at these points, and how they leave them."""
-        before, after = np.maximum(points - 1, 0), np.minimum(points + 1, len(self.frames) - 1)
+        before = np.maximum(points - 1, 0)
+        after = np.minimum(points + 1, len(self.frames) - 1)
         here = self.controls[0][:, points]
         rises = np.array([here - self.controls[2][:, before], self.controls[1][:, points] - here])
         runs = np.diff(self.frames[np.array([before, points, after])], axis=0) / 3

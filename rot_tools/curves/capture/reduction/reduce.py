@@ -12,9 +12,9 @@ from ...evaluation.motion import KeyedMotion, values_at
 from ...evaluation.outline import key_outline
 from ...fitter.frame_ranges import RangeRequest, fit_ranges
 from ...fitter.whole_tracks import FittedTrack
-from ...frames import Frames
+from ...frames import ALL_FRAMES, Frames
 from ...keys import BEZIER, GENERATED, KEY_TYPE, KEYFRAME, LINEAR, count_frames
-from ...limits import ALL_FRAMES, CurveError
+from ...limits import CurveError
 from ...operations.flips import key_pairs, may_flip
 from ...pausable import Pausable, as_part
 from ...ragged import chunks, true_runs
@@ -54,7 +54,8 @@ def reduction_request(
 
 def _flipped_intervals(track: Track, frames: Times, flips: Sequence[Frames]) -> Mask:
     """These stay as they are: new keys inside a flip would hide it, and stop its repair."""
-    flipped, ranges = np.zeros(len(frames) - 1, dtype=bool), list(flips)
+    flipped = np.zeros(len(frames) - 1, dtype=bool)
+    ranges = list(flips)
     if may_flip(track):
         pairs = key_pairs(track, keep_spins=True, frames=ALL_FRAMES)
         flipped = pairs.flipped & ~pairs.held
@@ -90,10 +91,13 @@ class Reduction:
             if (unbroken or adjustable[number]) and _suits_a_spline(request):
                 by_mode.setdefault(request.track.mode, []).append(number)
         sizes = np.array([len(request.outline.frames) for request in requests])
-        others, done, total = set(range(len(requests))), 0, sizes.sum()
+        others = set(range(len(requests)))
+        done = 0
+        total = sizes.sum()
         for same in by_mode.values():
             for numbers in (same[part] for part in chunks(sizes[same], _KEYS_AT_ONCE)):
-                start, end = done / total, (done + sizes[numbers].sum()) / total
+                start = done / total
+                end = (done + sizes[numbers].sum()) / total
                 yield start, start
                 batch = [requests[number] for number in numbers]
                 spline = SplineFit(batch, tolerances[numbers], unbroken=unbroken)
@@ -159,7 +163,8 @@ def _suits_a_spline(request: RangeRequest) -> bool:
     """
     keys = max((channel.keys for channel in request.track.channels), key=len)
     first, last = np.searchsorted(keys.frames, [request.windows[0][0], request.windows[-1][1]])
-    kinds, dense = keys.interpolation[:-1][first:last], dense_intervals(keys.frames)[first:last]
+    kinds = keys.interpolation[:-1][first:last]
+    dense = dense_intervals(keys.frames)[first:last]
     suited = (kinds == LINEAR) | ((kinds == BEZIER) & dense)
     has_long_dense_part = (dense & suited).sum() >= 5 * FEWEST_KEYS
     return bool(has_long_dense_part or 2 * suited.sum() > len(suited))

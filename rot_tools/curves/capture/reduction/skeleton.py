@@ -59,7 +59,8 @@ class Skeleton:
 
         Third come the axes within which each node turns, (3, 3) or (n, 3, 3).
         """
-        heads, tips = np.empty((len(self.nodes), len(frames), 3)), []
+        heads = np.empty((len(self.nodes), len(frames), 3))
+        tips = []
         axes: list[Matrices] = []
         outer: list[Matrices] = []
         for index, node in enumerate(self.nodes):

@@ -114,7 +114,8 @@ class Spans:
         pull = turned @ pulls.transpose(2, 0, 1)
 
         count = len(freedom)
-        matrix, wanted = np.zeros((count, 6, 6)), np.zeros((count, 6, width))
+        matrix = np.zeros((count, 6, 6))
+        wanted = np.zeros((count, 6, width))
         for span, (free, places) in enumerate(_FREE_IN_SPAN):
             rows, columns = np.ix_(places, places)
             own_rows, own_columns = np.ix_(free, free)

@@ -101,7 +101,8 @@ class Spline:
 
     def _restore(self, points: Integers) -> None:
         """Put keys back on the pieces, as closely as each is to follow them."""
-        slopes, exact = self.pieces.slopes(points), self._closeness[points] == _EXACT
+        slopes = self.pieces.slopes(points)
+        exact = self._closeness[points] == _EXACT
         self.state[VALUE][:, points] = self.pieces.controls[0][:, points]
         self.state[ARRIVING:, :, points] = np.where(exact, slopes, slopes.mean(axis=0))
         self.broken[points], self.changed[points] = exact, True

@@ -36,7 +36,8 @@ class SplineKeys:
         self._spline = spline
         self.points = np.flatnonzero(spline.keyed)
         self.errors = spline.errors()
-        self._state, self._broken = spline.state[..., self.points], spline.broken[self.points]
+        self._state = spline.state[..., self.points]
+        self._broken = spline.broken[self.points]
         self._reach = np.full((2, len(self.points)), _THIRD)  # of the left and the right handles
         if unbroken:
             self._round_off_bends()
@@ -65,7 +66,8 @@ class SplineKeys:
             if holds.any(axis=0).all():
                 break
             rounded[ends[:, ~holds.any(axis=0)]] = False
-        longest, each = holds.argmax(axis=0), np.arange(len(spans))
+        longest = holds.argmax(axis=0)
+        each = np.arange(len(spans))
         self._reach[1, spans], self._reach[0, spans + 1] = reaches[longest, :, each].T
         self.errors[points[spans]] = errors[longest, each] + spline.pieces.error[points[spans]]
         self._state, self._broken = state, self._broken & ~rounded
@@ -87,7 +89,9 @@ class SplineKeys:
         """The keys from one point to another, for each channel."""
         own = slice(*np.searchsorted(self.points, [first, last + 1]))
         frames = self._spline.pieces.frames[self.points[own]]
-        state, broken, gaps = self._state[..., own], self._broken[own], np.diff(frames)
+        state = self._state[..., own]
+        broken = self._broken[own]
+        gaps = np.diff(frames)
         runs = self._reach[:, own] * np.array(
             [-np.append(gaps[0], gaps), np.append(gaps, gaps[-1])]
         )
@@ -101,7 +105,8 @@ class SplineKeys:
         straight &= np.append(True, corner[1:-1]) & np.append(corner[1:-1], True)
         channels = [Keys.plain(frames, row) for row in values]
         for keys, row, slope in zip(channels, values, slopes.transpose(1, 0, 2)):
-            keys.points[LEFT:, :, 0], keys.points[LEFT:, :, 1] = frames + runs, row + slope * runs
+            keys.points[LEFT:, :, 0] = frames + runs
+            keys.points[LEFT:, :, 1] = row + slope * runs
             keys.flags[HANDLE_TYPES] = np.where(corner, FREE, ALIGNED)
             keys.flags[INTERPOLATION] = np.where(np.append(straight, straight[-1]), LINEAR, BEZIER)
         return channels

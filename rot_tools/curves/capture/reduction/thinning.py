@@ -60,7 +60,8 @@ class Thinner:
         self._strain[changed] = 1
         for number, (moves, most) in enumerate(_STAGES):
             for turn in range(most):
-                done, tried = (number + turn / most) / len(_STAGES), 0
+                done = (number + turn / most) / len(_STAGES)
+                tried = 0
                 for move in moves:
                     yield done, done
                     tried += self._sweep(move)
@@ -166,7 +167,8 @@ class Thinner:
 
         If it `persists`, near misses are fitted again with more weight on their worst points.
         """
-        strain, chosen = np.empty((len(freedom), 3)), np.arange(len(freedom))
+        strain = np.empty((len(freedom), 3))
+        chosen = np.arange(len(freedom))
         spans = self._spans(new)
         allowed = self._spline.allowed(spans.points)
         # Points with a closer tolerance weigh more, relative to the closest of their move.

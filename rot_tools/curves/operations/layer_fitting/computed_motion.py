@@ -20,7 +20,7 @@ from ...track import Channel
 
 _LOOKS = 8  # in each piece, to see how far it turns
 _STILL = 1e-9  # radians
-_WIDEST_STEP = 0.25  # radians between samples
+_WIDEST_STRIDE = 0.25  # radians between samples
 _SAMPLES_A_FRAME, _LEAST_SAMPLES = 1, 4
 # Euler angles up to this size are far from lock, and turn about as far as their values change.
 _SMALL_ANGLE = 0.25
@@ -41,7 +41,7 @@ class _ComputedMotion:
         seen = self.rotations_at(frames.ravel()).reshape(4, count, _LOOKS)
         travel = angles_apart(seen[..., :-1], seen[..., 1:]).sum(axis=0)
         travel[travel < _STILL] = 0
-        samples = np.maximum(travel / _WIDEST_STEP, _SAMPLES_A_FRAME * duration * (travel > 0))
+        samples = np.maximum(travel / _WIDEST_STRIDE, _SAMPLES_A_FRAME * duration * (travel > 0))
         return Pieces(
             interpolation=np.full(count, BEZIER, dtype=np.uint8),
             easing=np.zeros(count, dtype=np.uint8),
@@ -77,9 +77,8 @@ def fitted_to_values(
     """
     on_outline = values_at(outline.frames)
     largest = max(float(np.abs(on_outline).max()), _SMALL_ANGLE)
-    scale = 2.0 ** np.floor(
-        np.log2(_SMALL_ANGLE / largest)
-    )  # which single precision undoes exactly
+    # A power of two, which single precision undoes exactly.
+    scale = 2.0 ** np.floor(np.log2(_SMALL_ANGLE / largest))
 
     def as_rotations(rows: slice, frames: Times) -> QuaternionColumns:
         own = values_at(frames)[rows] * scale

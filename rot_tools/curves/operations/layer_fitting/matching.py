@@ -82,7 +82,8 @@ class _Mix:
         *lower, top = request.layers_at(frames)
         if not self._new:
             return np.array(reset)[:, None].repeat(len(frames), axis=1), _influence(top)
-        own, keyed = played_values(lower, self._new), keyed_channels(request.beneath)
+        own = played_values(lower, self._new)
+        keyed = keyed_channels(request.beneath)
         return stacked_values(request.mode, lower, own, keyed, reset), _influence(top)
 
 

@@ -90,14 +90,16 @@ def pose_arcs(track_index: int, pairs: KeyPairs, *, keep_spins: bool) -> Arcs | 
     # Between two poses, added keys can lead the long way round, or through a spin.
     fitted = end - start > 1
     pair_turns = turn_between(rotations[:, :-1].T, rotations[:, 1:].T).T
-    played_turn, travel = total(pair_turns), total(lengths(pair_turns))
+    played_turn = total(pair_turns)
+    travel = total(lengths(pair_turns))
     # It goes by the sum of the turns: a shake also travels far, but its turns cancel each other.
     winds = fitted & (lengths(played_turn) > TURN / 2 * (1 + 10 * _TIE))
     goes_against_arc = dots(turn, played_turn) < -_NEARLY_NONE * lengths(played_turn)
     long_way = winds & goes_against_arc & (travel < 1.1 * TURN)
     spin = total(pairs.spins.any(axis=0)) > 0
     if keep_spins:
-        duration, angles = frames[end] - frames[start], pairs.values[angle_channels(track.mode)]
+        duration = frames[end] - frames[start]
+        angles = pairs.values[angle_channels(track.mode)]
         full_turn = winds & ~long_way & (travel > 0.99 * TURN)
         full_turn |= is_spin(angles[:, end] - angles[:, start], duration).any(axis=0)
         spin |= fitted & full_turn & (duration > 1)

@@ -11,7 +11,7 @@ from ...modes import TURN, angles_apart, dots, lengths
 from ...ragged import Timeline
 from .arcs import AS_PLAYED, CUBIC, EASED, EVEN, EVENED_SPIN, KEPT_PATH, Arcs
 
-_SPIN_STEP = np.radians(0.5)  # between the samples that measure how far a spin has come
+_SPIN_STRIDE = np.radians(0.5)  # between the samples that measure how far a spin has come
 _MOST_SPIN_SAMPLES = 500_000
 
 
@@ -37,12 +37,13 @@ class ArcMotion:
             frames = np.linspace(self.arcs.start[arc], self.arcs.end[arc], count)
             rotations = self.keyed.rotations(np.full(count, self.arcs.track_index[arc]), frames)
             travelled = np.append(0, np.cumsum(angles_apart(rotations[:, :-1], rotations[:, 1:])))
-            count = int(np.clip(travelled[-1] / _SPIN_STEP, count, _MOST_SPIN_SAMPLES))
+            count = int(np.clip(travelled[-1] / _SPIN_STRIDE, count, _MOST_SPIN_SAMPLES))
         return travelled, frames
 
     def _locate(self, track_index: Integers, frames: Times) -> tuple[Integers, Integers]:
         """The samples that lie on an arc, and their arcs."""
-        arcs, (_, arc) = self.arcs, self._timeline.locate(self._series[track_index], frames)
+        arcs = self.arcs
+        _, arc = self._timeline.locate(self._series[track_index], frames)
         inside = (arcs.start[arc] <= frames) & (frames < arcs.end[arc])
         inside &= arcs.track_index[arc] == track_index
         return np.flatnonzero(inside), arc[inside]

@@ -135,7 +135,8 @@ class _PlayedPoses(NamedTuple):
 
     @classmethod
     def of(cls, arcs: Arcs, keyed: KeyedMotion) -> Self:
-        frames, nudge = np.append(arcs.start, arcs.end[-1]), _NUDGE * arcs.duration
+        frames = np.append(arcs.start, arcs.end[-1])
+        nudge = _NUDGE * arcs.duration
         index = np.full(len(frames), arcs.track_index[0])
         arriving = _velocities(keyed, index, frames, -np.append(nudge[0], nudge))
         leaving = _velocities(keyed, index, frames, np.append(nudge, nudge[-1]))
@@ -153,7 +154,8 @@ def _bend(
 
     At a corner, a `cubic` arc that is not at rest there goes at its mean speed. Others stay.
     """
-    unbent, mean = ArcMotion(keyed, arcs), arcs.turn / arcs.duration
+    unbent = ArcMotion(keyed, arcs)
+    mean = arcs.turn / arcs.duration
     nudge = _NUDGE * arcs.duration
 
     def lacking(pose: slice, old: VectorColumns, step: Floats) -> VectorColumns:

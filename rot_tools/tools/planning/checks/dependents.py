@@ -228,7 +228,8 @@ def _follow_keying_sets(
 
 
 def _script_warnings(reading: Reading, target: Target, mode: str) -> Iterator[Problem]:
-    old, new = rotation_property(target.mode), rotation_property(mode)
+    old = rotation_property(target.mode)
+    new = rotation_property(mode)
     for script in reading.dependents.scripts.get(target, ()):
         if mode in script.overwritten:
             does = f"sets rotation modes, and curves for {mode} stop playing where it does"

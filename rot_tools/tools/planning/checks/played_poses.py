@@ -120,7 +120,8 @@ class PlayedPoses:
         """
         if self._mode not in EULER_ORDERS:
             return {}
-        middle, lowest = "XYZ".index(self._mode[1]), self._shown.argmax(axis=0)
+        middle = "XYZ".index(self._mode[1])
+        lowest = self._shown.argmax(axis=0)
         mirrored = np.array([change.scale[middle] < 0 for change in self._restored])
         base_is_mirrored = mirrored[lowest, np.arange(len(lowest))]
         on_base_pose = self._is_pose & (self._posed_by == lowest)

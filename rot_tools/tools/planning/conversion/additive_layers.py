@@ -67,7 +67,7 @@ def matched_layers(
         fitted = remembered(matched_layer, request)
         if isinstance(fitted, CurveError) or not _is_sound(old[index], fitted.track):
             return {}
-        if not all(channel.plain for channel in old[index].channels):
+        if not old[index].plain:
             first, last = request.outline.frames[[0, -1]].tolist()
             fitted = replace(fitted, baked=(first, last))
         found[source], new[index] = fitted, fitted.track
@@ -141,7 +141,7 @@ def _is_sound(old: Track, new: Track) -> bool:
         jumps = (np.diff(keys.frames) < MERGE_DISTANCE) & (keys.interpolation[:-1] == CONSTANT)
         if (jumps[:-1] & jumps[1:]).any():
             return False
-    return all(any(flip.overlaps(*each[:2]) for each in flips(old)) for flip in flips(new))
+    return all(any(flip.overlaps(*each.frames) for each in flips(old)) for flip in flips(new))
 
 
 def _request(

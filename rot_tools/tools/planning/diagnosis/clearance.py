@@ -7,8 +7,8 @@ import numpy as np
 from ....curves.evaluation.motion import KeyedMotion
 from ....curves.evaluation.outline import key_outline, motion_outline
 from ....curves.fitter.beyond_keys import extents
-from ....curves.frames import Frames
-from ....curves.limits import ALL_FRAMES, CurveError
+from ....curves.frames import ALL_FRAMES, Frames
+from ....curves.limits import CurveError
 from ....curves.memo import each_remembered
 from ....curves.modes import rotations_from_values
 from ....curves.operations.gimbal import (
@@ -81,7 +81,8 @@ def _watches(
         first, last = max(played[0], frames[0]), min(played[1], frames[1])
     keyed, watches = key_outline(track), []
     for phase, (switch, next_switch) in track.phases():
-        start, end = max(switch, first), min(next_switch - _BEFORE_SWITCH, last)
+        start = max(switch, first)
+        end = min(next_switch - _BEFORE_SWITCH, last)
         if start <= end:
             order = phase.mode if find_lock and phase.mode in EULER_ORDERS else None
             watches.append(Watch(index, motion_outline(track, keyed, start, end).frames, order))

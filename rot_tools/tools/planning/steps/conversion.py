@@ -147,7 +147,9 @@ def _rewritten(plan: Plan, attempt: _Attempt) -> list[Target]:
 
 
 def _problems_before_fitting(reading: Reading, attempt: _Attempt) -> Iterator[Problem]:
-    mode, placement, switching = attempt.mode, attempt.options.placement, set(attempt.switching)
+    mode = attempt.mode
+    placement = attempt.options.placement
+    switching = set(attempt.switching)
     yield from obstacles.bystander_obstacles(reading, attempt.family, mode)
     for target in attempt.family:
         slots = [s.slot for s in reading.sources(target) if curves.is_written(s, mode, placement)]

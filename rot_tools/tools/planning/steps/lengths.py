@@ -61,7 +61,8 @@ def _keepers(
     for change in changes:
         handle = change.source.slot.handle
         new[handle] = covering([new[handle], change.track.key_range()])
-    target, whole = changes[0].source.target, covering(old.values())
+    target = changes[0].source.target
+    whole = covering(old.values())
     synced: dict[int, Frames | None] = new
     if whole and whole != covering(new.values()):
         start, end = action.frame_range[:]

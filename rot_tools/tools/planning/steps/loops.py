@@ -89,7 +89,8 @@ def _closed(
                 tracks[source] = new
         except CurveError as error:
             results[source] = error
-    olds, played = [*map(plan.keys, tracks)], [source.played_frames() for source in tracks]
+    olds = [*map(plan.keys, tracks)]
+    played = [source.played_frames() for source in tracks]
     moves = largest_differences(olds, [*tracks.values()], played).tolist()
     results.update(zip(tracks, map(FittedTrack, tracks.values(), moves)))
     return results

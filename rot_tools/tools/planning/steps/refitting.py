@@ -94,7 +94,8 @@ def _may_have_record(plan: Plan, source: Source) -> bool:
 
 
 def _final_intent(plan: Plan, source: Source, verdict: Verdict | None) -> Intent | None:
-    change, purpose = plan.change(source), plan.purposes.get(source.identity) or Purpose(source)
+    change = plan.change(source)
+    purpose = plan.purposes.get(source.identity) or Purpose(source)
     track = change.track if change else source.track
     if purpose.refitted and not purpose.asked and _same_keys(plan, source, purpose):
         return purpose.refitted

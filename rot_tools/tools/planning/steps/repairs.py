@@ -89,7 +89,8 @@ def _measured(
             is_curved = any((c.keys.interpolation[:-1] >= BEZIER).any() for c in old.channels)
             if not old.plain or (is_curved and placement == FEWEST):
                 doubted[source] = old, fitted
-    olds, news = [old for old, _ in doubted.values()], [new for _, new in doubted.values()]
+    olds = [old for old, _ in doubted.values()]
+    news = [new for _, new in doubted.values()]
     played = [source.played_frames() for source in doubted]
     errors = largest_differences(olds, [new.track for new in news], played).tolist()
     measured = [replace(new, error=max(new.error, error)) for new, error in zip(news, errors)]

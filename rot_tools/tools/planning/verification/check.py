@@ -61,7 +61,9 @@ def _verified(plan: Plan, check: Check, cast: Cast, write: Write, *, keep: bool)
     moved = moved_in_other_actions(plan, suspects, check.tolerance, write)
     # The modes are tried once: closer fits do not change what a mode does.
     trial: Trial | None = _trial_of_the_scene(plan, cast, suspects, check.tolerance, write)
-    world, feedback, glimpse = WorldCheck(plan, cast, check.tolerance), Feedback(), None
+    world = WorldCheck(plan, cast, check.tolerance)
+    feedback = Feedback()
+    glimpse = None
     for rounds_left in reversed(range(_MOST_ROUNDS)):
         takes = world.next_round(plan, with_scene=not trial and glimpse is None)
         before = _recorded_unconverted(takes, plan, write)
@@ -80,7 +82,8 @@ def _verified(plan: Plan, check: Check, cast: Cast, write: Write, *, keep: bool)
         if trial and not modes_hold:
             found = culprits(trial, cleared(plan, [*plan.modes], moved))
             feedback = Feedback({**moved, **found})
-        plan, trial = check.replan(replace(feedback, fits=plan.fits)), None
+        plan = check.replan(replace(feedback, fits=plan.fits))
+        trial = None
     return plan
 
 

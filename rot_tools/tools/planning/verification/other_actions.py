@@ -24,7 +24,8 @@ def moved_in_other_actions(
     plan: Plan, suspects: Sequence[Target], tolerance: float, write: Write
 ) -> Moved:
     """Play each action alone that can pose these targets, and that does not show now."""
-    catalog, written = plan.reading.catalog, {slot for slot, _, _ in plan.changes}
+    catalog = plan.reading.catalog
+    written = {slot for slot, _, _ in plan.changes}
     moved: dict[Target, Problem] = {}
     for (owner, slot), targets in _other_slots(plan, suspects).items():
         if not (chosen := cleared(plan, targets, moved)):
@@ -32,7 +33,8 @@ def moved_in_other_actions(
         # Writing the other actions too would make the time grow with their number squared.
         idle = {each for each in written - {slot} if not _plays_without_stack(each, owner)}
         own = plan.without_changes({identity for identity in plan.changes if identity[0] in idle})
-        cast, alone = cast_for(catalog, chosen, ()), catalog.with_slot_alone(owner, slot)
+        cast = cast_for(catalog, chosen, ())
+        alone = catalog.with_slot_alone(owner, slot)
         times = times_for(alone, cast, _TIMES, with_parents(chosen))
         names = FrameNames(owner, slot.action)  # while its strips still play
         with Edit().on_trial(partial(Edit.play_alone, owner=owner, slot=slot)):

@@ -57,7 +57,9 @@ class WorldCheck:
     """Follows the plans of one call. A take that was found to hold is not played again."""
 
     def __init__(self, plan: Plan, cast: Cast, tolerance: float) -> None:
-        self._catalog, self._cast, self._tolerance = plan.reading.catalog, cast, tolerance
+        self._catalog = plan.reading.catalog
+        self._cast = cast
+        self._tolerance = tolerance
         self._limit = WORLD_FACTOR * tolerance
         self._influences = plan.reading.dependents.influences
         self._magnified = self._influences.magnified()
@@ -134,7 +136,8 @@ class WorldCheck:
 
     def _warnings(self) -> Iterator[Problem]:
         for result in filter(self._is_too_far, self._results.values()):
-            take, moved = result.take, result.placed[int(result.turns.argmax())]
+            take = result.take
+            moved = result.placed[int(result.turns.argmax())]
             behind = [each for each in self._influences.upstream([moved]) if each in take.changes]
             culprit = max(behind or take.changes, key=take.error_of)
             cause = "the errors of its chain add up"
