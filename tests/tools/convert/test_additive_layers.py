@@ -185,10 +185,20 @@ def test_the_added_keys_of_a_matched_layer_follow_an_edit(mode, blend):
     raise_key(bone, layer.action, 16, 0.05)
     edit = degrees_apart(before, play(bone)).max()
     with same_motion(bone, [*LEAN]):
-        report = rot_tools.refit([bone])
+        report = rot_tools.refit([bone], actions=[layer.action])
     assert report.changed
     assert not report.skipped
     assert degrees_apart(before, play(bone)).max() < 1.2 * edit
+
+
+@pytest.mark.parametrize("tool", [rot_tools.refit, rot_tools.fix_gimbal])
+def test_a_layers_stale_keys_stay_where_refitting_them_would_move_a_pose_beneath(tool):
+    bone, _, layer = layered()
+    convert(bone, "QUATERNION")
+    raise_key(bone, layer.action, 16, 0.05)
+    with same_motion(bone, [*REACH], within=0.05):
+        (skipped,) = tool([bone]).skipped
+    assert "choose its action alone" in skipped["reason"]
 
 
 def test_a_refit_does_not_swing_the_mix_where_a_layer_passes_gimbal_lock():

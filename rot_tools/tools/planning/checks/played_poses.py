@@ -54,13 +54,8 @@ class PlayedPoses:
         long_fades: Sequence[tuple[float, float]],
         *,
         moves_poses: bool,
-        follows_edits: bool,
     ) -> None:
-        """`long_fades` are scene frames that went the long way round, so they are free to move.
-
-        With `follows_edits`, the old keys were stale. So what a layer played with them
-        over a pose beneath it need not stay.
-        """
+        """`long_fades` are scene frames that went the long way round, so they are free to move."""
         self._stack = stack
         old, new = ([plan.track(source) for source in stack.sources] for plan in (before, after))
         self._mode = mode = old[0].mode
@@ -83,7 +78,7 @@ class PlayedPoses:
             apart = angles_apart(*own)
             self._own_move = max(self._own_move, apart.max(initial=0))
             moves = apart > (_ADJUSTED if moves_poses else _UNMOVED)
-            if layers[index].blend != "REPLACE" and not (moves_poses or follows_edits):
+            if layers[index].blend != "REPLACE" and not moves_poses:
                 over_a_pose = self._is_pose & (posed_by < index)
                 moves &= ~over_a_pose | _beside_a_flip(old[index], new[index], layers[index].frames)
             self._held &= ~(moves & self._shown[index])

@@ -144,15 +144,7 @@ class _Mixes:
             if any(before.change(source) is not after.change(source) for source in stack.sources):
                 long = faded[stack.target].verdicts({}) if stack.target in faded else ()
                 fades = [blend.scene_frames for blend in long]
-                poses = PlayedPoses(
-                    stack,
-                    before,
-                    after,
-                    fades,
-                    moves_poses=self._moves_poses,
-                    follows_edits=self._follows_edits,
-                )
-                yield stack, poses
+                yield stack, PlayedPoses(stack, before, after, fades, moves_poses=self._moves_poses)
 
 
 def _is_mixed(plan: Plan, stack: PlayedStack) -> bool:
